@@ -1,0 +1,212 @@
+"""Choose the next point from all that is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.stats import qmc
+
+from hack_plugins.core.acquisition import Acquisition, LogTerm, Term, Weighted
+from hack_plugins.core.arrays import Array, Mask
+from hack_plugins.core.expert import NOISE_FLOOR
+from hack_plugins.core.hypervolume import front_utility, pareto_front
+from hack_plugins.core.method import Method
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.region import Region
+from hack_plugins.core.runtime import generator, numerics
+from hack_plugins.core.search import Search
+from hack_plugins.core.success import success_term
+from hack_plugins.core.tasks import Constraint, Optimization
+from hack_plugins.core.tried import Tried
+
+# Under the default preset, experts below this weight are left out of the acquisition.
+ACTIVE_WEIGHT = 0.03
+# The search looks closely around this many of the best points.
+N_ANCHORS = 5
+# The best posterior mean is looked for among this many of the best observations.
+N_CONTENDERS = 64
+# A denser front changes the acquisition little, and its cost much.
+MAX_FRONT = 128
+# The newest failures that the experts are conditioned on. The classifier covers the rest.
+MAX_FAILED = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The mixtures, and the points (·, d) of the trials that they do not hold.
+
+    All objectives have the same rows. With no objective, the next point only fills the space.
+    `tried` holds every finished trial, the failed ones too.
+    """
+
+    tried: Array
+    pending: Array
+    failed: Array
+    objectives: Sequence[Mixture] = ()
+    constraints: Sequence[Mixture] = ()
+
+
+class Proposer:
+    """Its randomness derives from the seed and the trial's number alone.
+
+    A host's own `gain` takes the place of the objectives' and constraints' terms.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        evidence: Evidence,
+        seed: int,
+        trial: int,
+        notices: Notices,
+        gain: LogTerm | None = None,
+    ) -> None:
+        self.method, self.evidence, self.gain = method, evidence, gain
+        self.seed, self.trial = seed, trial
+        self.acquisition, self.anchors = Acquisition([]), evidence.tried[:0]
+        if evidence.objectives:
+            try:
+                with numerics():
+                    self._build(generator(seed, trial, "acquisition"))
+            except LinAlgError:
+                notices.warn("The acquisition could not be built, so a trial only fills the space.")
+
+    def in_region(self, region: Region, repeat: bool = False) -> Array | None:
+        """The next point, with NaN for what does not exist there. None if none is left."""
+        search = self._search(region, repeat)
+        with numerics():
+            start = None if self.acquisition.terms else self._space_filling(region)
+            if start is not None and search.best_of(start) is not None:
+                return region.activate(start)[0]
+            point = search.maximise(self.anchors)
+        return None if point is None else region.activate(point[None])[0]
+
+    def in_pool(self, region: Region, rows: Array, repeat: bool = False) -> int | None:
+        """The index of the next row. None if none is left."""
+        with numerics():
+            return self._search(region, repeat).best_of(rows)
+
+    def _search(self, region: Region, repeat: bool) -> Search:
+        evidence = self.evidence
+        closed = [
+            evidence.pending,
+            evidence.failed if self.method.allow_repeats else evidence.tried,
+        ]
+        tried = Tried(region.space, evidence.tried[:0] if repeat else np.vstack(closed))
+        rng = generator(self.seed, self.trial, "search")
+        return Search(self.acquisition, region, tried, rng)
+
+    def _space_filling(self, region: Region) -> Array:
+        d = len(region.space)
+        if not self.method.preset.space_filling:
+            return region.spread(generator(self.seed, self.trial, "start").random((1, d)))
+        sobol = qmc.Sobol(d, seed=generator(self.seed, 0, "start"))
+        return region.spread((sobol.fast_forward(self.trial) if self.trial else sobol).random(1))
+
+    def _build(self, rng: np.random.Generator) -> None:
+        evidence = self.evidence
+        objectives = [playing(mixture, self.method, rng) for mixture in evidence.objectives]
+        constraints = [playing(mixture, self.method, rng) for mixture in evidence.constraints]
+        observed = objectives[0].observations
+        terms: list[LogTerm] = [self._term(mixture, np.zeros(0)) for mixture in constraints]
+        if len(evidence.failed):
+            terms.append(success_term(observed.space, observed.points, evidence.failed))
+        gain = self.gain or self._gain(objectives, constraints, rng)
+        self.acquisition = Acquisition([*terms, gain] if gain else terms)
+        if self.acquisition.terms and not len(self.anchors):
+            recent = observed.take(observed.subset(N_CONTENDERS))
+            self.anchors = recent.points[np.argsort(-self.acquisition(recent.features))[:N_ANCHORS]]
+
+    def _gain(
+        self,
+        objectives: Sequence[Mixture],
+        constraints: Sequence[Mixture],
+        rng: np.random.Generator,
+    ) -> Term | None:
+        """The task's own term, with the anchors if it has natural ones.
+
+        There is none while nothing is feasible, when the constraints' terms alone lead the way,
+        or while the objectives are constant, when there is only space to fill.
+        """
+        first = objectives[0]
+        if all(np.ptp(mixture.observations.values) == 0 for mixture in objectives):
+            return None
+        if not isinstance(first.observations.task, Optimization):
+            return self._term(first, first.warp.apply(first.observations.values))
+        points, targets = self._reached(objectives, constraints)
+        if not len(points):
+            return None
+        if len(objectives) == 1:
+            self.anchors = points[np.argsort(-targets[:, 0])[:N_ANCHORS]]
+            return self._term(first, targets[:, 0])
+        front = rng.permutation(pareto_front(targets))[:MAX_FRONT]
+        self.anchors = points[front]
+        return Term(list(map(self._believing, objectives)), front_utility(targets[front], rng))
+
+    def _term(self, mixture: Mixture, reached: Array) -> Term:
+        utility = mixture.observations.task.utility(mixture.warp, reached)
+        return Term.single(self._believing(mixture), utility)
+
+    def _believing(self, mixture: Mixture) -> Weighted:
+        """The experts, had the pending trials come out as forecast. So batches spread out.
+
+        Failed trials count too, or their unseen values would stay uncertain and attract for ever.
+
+        Where variance is the prize, all experts take the mixture's forecast, which settles their
+        disagreement there too. Otherwise each takes its own, which leaves its mean as it is.
+        """
+        observed = mixture.observations
+        pending = np.vstack([self.evidence.pending, self.evidence.failed[-MAX_FAILED:]])
+        if not len(pending):
+            return mixture.weights, mixture.experts
+        rows = observed.space.features(pending)
+        means = np.array([expert.mean(rows) for expert in mixture.experts])
+        if observed.task.outputs == "scaled":
+            means[:] = mixture.weights @ means
+        return mixture.weights, [
+            expert.extended(rows, mean, NOISE_FLOOR)
+            for expert, mean in zip(mixture.experts, means, strict=True)
+        ]
+
+    def _reached(
+        self, objectives: Sequence[Mixture], constraints: Sequence[Mixture]
+    ) -> tuple[Array, Array]:
+        """The feasible points, finished or pending, and their targets (·, K)."""
+        observed, pending = objectives[0].observations, self.evidence.pending
+        rows = np.flatnonzero(feasible(constraints, observed.points, observed.trials))
+        targets = np.transpose([m.warp.apply(m.observations.values[rows]) for m in objectives])
+        points = observed.points[rows]
+        forecast = pending[feasible(constraints, pending, np.full(len(pending), -1))]
+        if self.method.preset.denoise:
+            # A lucky draw would set a bar that no point is expected to clear.
+            several = len(objectives) > 1
+            best = pareto_front(targets) if several else np.argsort(-targets[:, 0])[:N_CONTENDERS]
+            forecast, points, targets = np.vstack([points[best], forecast]), points[:0], targets[:0]
+        if len(forecast):
+            means = np.transpose([mixture.target_mean(forecast) for mixture in objectives])
+            points, targets = np.vstack([points, forecast]), np.vstack([targets, means])
+        return points, targets
+
+
+def playing(mixture: Mixture, method: Method, rng: np.random.Generator) -> Mixture:
+    """The experts whose acquisition counts in this round."""
+    weights = mixture.weights
+    if method.mode == "cat":
+        return mixture.among([int(rng.choice(len(weights), p=weights))])
+    floor = min(ACTIVE_WEIGHT, weights.max() / 2) if method.preset.thrifty else NEGLIGIBLE_WEIGHT
+    return mixture.among(np.flatnonzero(weights > floor).tolist())
+
+
+def feasible(constraints: Sequence[Mixture], points: Array, trials: np.ndarray) -> Mask:
+    """Whether trials meet every constraint: as observed or, lacking a value, as forecast."""
+    met = np.ones(len(points), dtype=bool)
+    for mixture in constraints:
+        own, task = mixture.observations, mixture.observations.task
+        assert isinstance(task, Constraint)
+        met &= ~np.isin(trials, own.trials[task.sign * (own.values - task.threshold) < 0])
+        if (unknown := ~np.isin(trials, own.trials)).any():
+            forecast = mixture.target_mean(points[unknown])
+            met[unknown] &= forecast >= mixture.warp.apply(task.threshold)
+    return met

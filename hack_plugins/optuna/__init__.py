@@ -1,0 +1,25 @@
+"""HACK for Optuna: the sampler, and questions and pictures for any study that it worked on."""
+
+from hack_plugins.optuna.queries import best_trial, kernel_weights, predict
+from hack_plugins.optuna.sampler import HackSampler
+from hack_plugins.optuna.visualization import (
+    plot_kernel_losses,
+    plot_kernel_weights,
+    plot_level_set,
+    plot_slice,
+    plot_variance,
+    weight_history,
+)
+
+__all__ = [
+    "HackSampler",
+    "best_trial",
+    "kernel_weights",
+    "plot_kernel_losses",
+    "plot_kernel_weights",
+    "plot_level_set",
+    "plot_slice",
+    "plot_variance",
+    "predict",
+    "weight_history",
+]

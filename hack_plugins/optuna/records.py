@@ -1,0 +1,63 @@
+"""JSON records in a trial's system attributes, safe against a worker that dies while writing.
+
+A record is cut into chunks under the keys `hack:<name>:0`, `:1`, and so on. Chunk 0 starts with
+`<format version>|<number of chunks>|<CRC-32>|` and is written last, so a record without it is
+unfinished, and one that disagrees with it is damaged.
+"""
+
+import json
+import zlib
+from typing import Any
+
+from optuna import Study
+from optuna.trial import FrozenTrial
+
+from hack_plugins.core.snapshot import FORMAT_VERSION, DamagedStateError, check_version
+from hack_plugins.optuna import host
+
+# Optuna's SQL schemas may hold no more than 2,046 characters, after JSON escaping and the header.
+CHUNK_LENGTH = 2000
+
+
+def _checksum(text: str) -> str:
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+def _chunks(text: str) -> list[str]:
+    chunks = []
+    while text:
+        size = CHUNK_LENGTH
+        while (excess := len(json.dumps(text[:size])) - CHUNK_LENGTH) > 0:
+            size -= (excess + 1) // 2
+        chunks.append(text[:size])
+        text = text[size:]
+    return chunks
+
+
+def write(study: Study, trial: FrozenTrial, name: str, record: Any) -> None:
+    text = json.dumps(record, separators=(",", ":"))
+    chunks = _chunks(text)
+    chunks[0] = f"{FORMAT_VERSION}|{len(chunks)}|{_checksum(text)}|{chunks[0]}"
+    for i in reversed(range(len(chunks))):
+        host.set_system_attr(study, trial, f"hack:{name}:{i}", chunks[i])
+
+
+def exists(trial: FrozenTrial, name: str) -> bool:
+    return f"hack:{name}:0" in trial.system_attrs
+
+
+def read(trial: FrozenTrial, name: str) -> Any:
+    """The record, or None. Raises `DamagedStateError` or `NewerFormatError`."""
+    attrs = trial.system_attrs
+    if (head := attrs.get(f"hack:{name}:0")) is None:
+        return None
+    try:
+        version, _, rest = str(head).partition("|")
+        check_version(int(version))
+        n_chunks, checksum, text = rest.split("|", 2)
+        text += "".join(attrs[f"hack:{name}:{i}"] for i in range(1, int(n_chunks)))
+        if _checksum(text) != checksum:
+            raise ValueError("wrong checksum")
+        return json.loads(text)
+    except (KeyError, TypeError, ValueError) as error:
+        raise DamagedStateError(f"unreadable record {name!r}: {error!r}") from error

@@ -1,0 +1,177 @@
+"""The Optuna sampler."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler, RandomSampler
+from optuna.trial import FrozenTrial, TrialState
+
+from hack_plugins.core import checks
+from hack_plugins.core.method import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.pool import Pool
+from hack_plugins.core.runtime import generator, resolve_seed
+from hack_plugins.core.tasks import UserTask
+from hack_plugins.optuna import host
+from hack_plugins.optuna.planner import Planner, Settings
+
+# Threads plan in turn, so that each sees where the others are going.
+_PLANNING = threading.RLock()
+
+
+class HackSampler(BaseSampler):
+    """Bayesian optimisation with a mixture of Gaussian-process kernels, reweighted every trial.
+
+    Its state is in the study, so it resumes, and shares a study between processes, as is.
+
+    Args:
+        seed: Makes a run repeatable. Workers that share a seed still differ.
+        task: `LevelSet(threshold)` or `ActiveLearning()`. By default, optimise.
+        pool: Candidates to choose from, as a list of dicts or a DataFrame.
+        preset: "default", or "paper" for the method as published.
+        kernels: The experts' names. By default, the preset's.
+        mode: "mog" maximises the mixture's acquisition; "cat", that of one expert drawn by weight.
+        alpha: The share of the Brier score in an expert's loss. The rest is likelihood.
+        nll_scale: The paper's C: the log-likelihood deficit, in nats, that counts as a loss of 1.
+        learning_rate: A fixed rate for Hedge. By default, AdaHedge sets the rate.
+        warp: Whether to warp an objective's values. By default, yes, but for the paper's preset.
+        n_startup_trials: Results to collect before modelling. By default 5.
+        deterministic_objective: Fix the noise at its minimum, in place of learning it.
+        allow_repeats: Let a point be tried again, which can pay for a noisy objective.
+        constraints_func: Gives a finished trial's constraint values. Zero or less is feasible.
+        independent_sampler: Samples the start-up trials, and a parameter on its first appearance.
+            By default, the start is a scrambled Sobol sequence.
+        warn_independent_sampling: Warn when a parameter is sampled without the model after that.
+
+    Example:
+        >>> import optuna
+        >>> study = optuna.create_study(sampler=HackSampler(seed=0))
+        >>> study.optimize(lambda t: (t.suggest_float("x", -5, 5) - 2) ** 2, n_trials=20)
+        >>> round(study.best_params["x"], 1)
+        2.0
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        task: UserTask | None = None,
+        pool: Any = None,
+        preset: str = "default",
+        kernels: Sequence[str] | None = None,
+        mode: str = "mog",
+        alpha: float = ALPHA,
+        nll_scale: float = NLL_SCALE,
+        learning_rate: float | None = None,
+        warp: bool | None = None,
+        n_startup_trials: int = N_STARTUP_TRIALS,
+        deterministic_objective: bool = False,
+        allow_repeats: bool = False,
+        constraints_func: host.ConstraintsFunc | None = None,
+        independent_sampler: BaseSampler | None = None,
+        warn_independent_sampling: bool = True,
+    ) -> None:
+        method = Method(
+            preset=preset,
+            kernels=kernels,
+            mode=mode,
+            task=task,
+            alpha=alpha,
+            nll_scale=nll_scale,
+            learning_rate=learning_rate,
+            warp=warp,
+            n_startup_trials=n_startup_trials,
+            deterministic_objective=deterministic_objective,
+            allow_repeats=allow_repeats,
+        )
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}.")
+        if independent_sampler is not None and not isinstance(independent_sampler, BaseSampler):
+            raise TypeError(
+                "independent_sampler must be an Optuna sampler such as RandomSampler(), "
+                f"got {independent_sampler!r}."
+            )
+        if independent_sampler is not None and pool is not None:
+            raise ValueError("independent_sampler would leave the pool. Give only one of the two.")
+        self._settings = Settings(
+            method, resolve_seed(seed), None if pool is None else Pool.of(pool), Notices()
+        )
+        self._constraints_func = constraints_func
+        self._independent_sampler = independent_sampler
+        self._warn = checks.flag("warn_independent_sampling", warn_independent_sampling)
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        """Every parameter so far, conditional ones too, with its latest distribution."""
+        latest: dict[str, BaseDistribution] = {}
+        for other in host.all_trials(study):
+            latest |= other.distributions
+        return {name: latest[name] for name in sorted(latest) if not latest[name].single()}
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        with _PLANNING:
+            planner = Planner(self._settings, study, trial, search_space)
+            if self._independent_sampler is not None and not planner.started:
+                return {}
+            return planner.plan_trial(search_space)
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        """Serves what the plan did not foresee, with the model wherever there is history."""
+        with _PLANNING:
+            trials = host.all_trials(study)
+            known = any(param_name in other.distributions for other in trials)
+            if known or self._settings.pool is not None:
+                planner = Planner(self._settings, study, trial, {param_name: param_distribution})
+                if planner.started or self._independent_sampler is None:
+                    return planner.plan_parameter(param_name, param_distribution)
+        n_complete = sum(other.state == TrialState.COMPLETE for other in trials)
+        if self._warn and not known and n_complete >= self._settings.method.results_needed:
+            self._settings.notices.warn(
+                f"The parameter {param_name!r} is new to this study, so it is sampled without the "
+                "model once. Pass warn_independent_sampling=False to silence this."
+            )
+        seed = int(generator(self._settings.seed, trial.number, param_name).integers(2**31))
+        sampler = self._independent_sampler or RandomSampler(seed)
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        # Refuses a task that does not suit the study before any objective has run.
+        self._settings.method.objective_task(True, len(study.directions))
+        if self._independent_sampler is not None:
+            self._independent_sampler.before_trial(study, trial)
+
+    def after_trial(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        state: TrialState,
+        values: Sequence[float] | None,
+    ) -> None:
+        if self._constraints_func is not None:
+            host.store_constraints(self._constraints_func, study, trial, state)
+        if self._independent_sampler is not None:
+            self._independent_sampler.after_trial(study, trial, state, values)
+
+    def reseed_rng(self) -> None:
+        """Threads need no new seed of ours: randomness derives from the trial's number."""
+        if self._independent_sampler is not None:
+            self._independent_sampler.reseed_rng()
+
+
+def method_of(sampler: BaseSampler) -> Method:
+    """The options of a `HackSampler`, and the default ones for any other sampler."""
+    return sampler._settings.method if isinstance(sampler, HackSampler) else Method()

@@ -1,0 +1,66 @@
+"""What the sampler keeps in a study: its snapshots, and the plans of running trials."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optuna import Study
+from optuna.trial import FrozenTrial
+
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.snapshot import DamagedStateError, Snapshot
+from hack_plugins.optuna import host, records
+
+# optuna-dashboard lists a trial's user attributes on its page.
+WEIGHTS_ATTR = "hack:kernel_weights"
+
+
+@dataclass(frozen=True)
+class State:
+    """The method's options as JSON, and one snapshot per metric."""
+
+    options: Mapping[str, Any]
+    snapshots: Mapping[str, Snapshot]
+
+
+def save(study: Study, trial: FrozenTrial, state: State) -> None:
+    snapshots = {metric: snapshot.to_json() for metric, snapshot in state.snapshots.items()}
+    records.write(study, trial, "state", {"options": state.options, "metrics": snapshots})
+    shown = {
+        metric: {name: round(weight, 3) for name, weight in snapshot.kernel_weights().items()}
+        for metric, snapshot in state.snapshots.items()
+    }
+    host.set_user_attr(study, trial, WEIGHTS_ATTR, shown if len(shown) > 1 else shown.popitem()[1])
+
+
+def is_saved(trial: FrozenTrial) -> bool:
+    return records.exists(trial, "state")
+
+
+def load(trial: FrozenTrial, notices: Notices) -> State | None:
+    """The state in which this trial was suggested, if it is there and whole."""
+    try:
+        if (record := records.read(trial, "state")) is None:
+            return None
+        snapshots = {name: Snapshot.from_json(one) for name, one in record["metrics"].items()}
+    except DamagedStateError:
+        notices.warn("A HACK snapshot in this study is damaged. It is rebuilt from the trials.")
+        return None
+    return State(record["options"], snapshots)
+
+
+def newest(trials: Sequence[FrozenTrial], notices: Notices) -> State | None:
+    return next(filter(None, (load(trial, notices) for trial in reversed(trials))), None)
+
+
+def save_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, float]) -> None:
+    """Tell the other workers where this trial is going, before its objective has asked."""
+    records.write(study, trial, "plan", plan)
+
+
+def load_plan(trial: FrozenTrial) -> dict[str, float]:
+    try:
+        return records.read(trial, "plan") or {}
+    except DamagedStateError:
+        # Its worker is rewriting it. The trial's own parameters still count.
+        return {}
