@@ -15,8 +15,8 @@ MAX_STEP = 2.0
 # A step that promises fewer nats than this is not worth a factorisation.
 TOLERANCE = 0.05
 BACKTRACKING = (1.0, 0.3, 0.08)
-# A restart climbs from the best of this many draws. Periods need it: their peaks are narrow.
-RESTART_DRAWS = 4
+# A few random starts let restarts reach different peaks. Each costs a factorisation.
+RESTART_DRAWS = 3
 
 
 class Fit:
@@ -73,8 +73,9 @@ class Fit:
         return step * min(1.0, MAX_STEP / np.abs(step).max())
 
     def restart(self, rng: np.random.Generator, n_steps: int) -> Expert:
-        """Climb from the usual start, or from a draw around it if one is more probable."""
-        spread = 0.5 * self.prior.sd * rng.standard_normal((RESTART_DRAWS, len(self.prior.sd)))
-        spread[0] = 0.0
-        starts = map(self.at, self.prior.start + spread)
-        return self.climb(max(starts, key=self.log_density), n_steps)
+        """Climb from the most probable of the usual start, the kernel's guesses and some draws."""
+        start, data = self.prior.start, self.data
+        guesses = self.kernel.guesses(start[:-2], data.layout, data.rows, data.targets)
+        draws = start + 0.5 * self.prior.sd * rng.standard_normal((RESTART_DRAWS, len(start)))
+        starts = [start, *(np.append(guess, start[-2:]) for guess in guesses), *draws]
+        return self.climb(max(map(self.at, starts), key=self.log_density), n_steps)

@@ -106,11 +106,13 @@ class Mixture:
                 effects[j] = np.abs(self.target_mean(swapped) - mean).mean()
         return effects / effects.sum() if effects.sum() else np.full(len(space), 1 / len(space))
 
-    def target_mean(self, points: Array) -> Array:
-        """The mixture's mean (q,) of the warped, standardised target."""
+    def target_means(self, points: Array) -> Array:
+        """Each expert's mean (M, q) of the warped, standardised target."""
         rows = self.observations.space.features(points)
-        parts = [[e.mean(rows[part]) for e in self.experts] for part in chunks(len(rows))]
-        return self.weights @ np.hstack(parts)
+        return np.hstack([[e.mean(rows[part]) for e in self.experts] for part in chunks(len(rows))])
+
+    def target_mean(self, points: Array) -> Array:
+        return self.weights @ self.target_means(points)
 
     def target_moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
         """Each expert's mean and variance (M, q) of the target; `noisy` adds its usual noise."""

@@ -29,6 +29,7 @@ WARP_PERIOD = 3
 RESTART_PERIOD = 3
 # One more row changes a fit less and less: every period stretches by one per this many rows.
 ROWS_PER_STRIDE = 120
+ROWS_PER_WARP_MOVE = 10
 # Keeps a snapshot short. The experts use the rounded values, so a resumed run is the same.
 DECIMALS = 5
 
@@ -71,7 +72,10 @@ class Panel:
         observations = observations.take(observations.subset(MAX_FIT_ROWS))
         self.params = [None] * len(self.params)
         self._fit(0, observations.data(self.warp(observations)), rng, 0, restart=True)
-        self._choose_shape(0, observations)
+        # A choice moves to a neighbouring warp at most. A longer history justifies more moves.
+        for _ in SHAPES[: 1 + len(observations) // ROWS_PER_WARP_MOVE]:
+            self._choose_shape(0, observations)
+            self._fit(0, observations.data(self.warp(observations)), rng, WARM_STEPS, restart=False)
         data = observations.data(self.warp(observations))
         for m in range(len(self.params)):
             self._fit(m, data, rng, COLD_STEPS, restart=m > 0)

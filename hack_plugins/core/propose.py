@@ -139,11 +139,13 @@ class Proposer:
         if not len(points):
             return None
         if len(objectives) == 1:
-            self.anchors = points[np.argsort(-targets[:, 0])[:N_ANCHORS]]
-            return self._term(first, targets[:, 0])
-        front = rng.permutation(pareto_front(targets))[:MAX_FRONT]
+            self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
+            return self._term(first, targets[0])
+        # Experts share one front. It is the most hopeful one, so that none sees a sure gain.
+        hoped = np.transpose([own.max(axis=0) for own in targets])
+        front = rng.permutation(pareto_front(hoped))[:MAX_FRONT]
         self.anchors = points[front]
-        return Term(list(map(self._believing, objectives)), front_utility(targets[front], rng))
+        return Term(list(map(self._believing, objectives)), front_utility(hoped[front], rng))
 
     def _term(self, mixture: Mixture, reached: Array) -> Term:
         utility = mixture.observations.task.utility(mixture.warp, reached)
@@ -162,7 +164,7 @@ class Proposer:
         if not len(pending):
             return mixture.weights, mixture.experts
         rows = observed.space.features(pending)
-        means = np.array([expert.mean(rows) for expert in mixture.experts])
+        means = mixture.target_means(pending)
         if observed.task.outputs == "scaled":
             means[:] = mixture.weights @ means
         return mixture.weights, [
@@ -172,21 +174,24 @@ class Proposer:
 
     def _reached(
         self, objectives: Sequence[Mixture], constraints: Sequence[Mixture]
-    ) -> tuple[Array, Array]:
-        """The feasible points, finished or pending, and their targets (·, K)."""
+    ) -> tuple[Array, list[Array]]:
+        """The feasible points, finished or pending, and per objective their targets (M, ·).
+
+        Each expert has its own idea of what is reached. Against a common bar, the most hopeful
+        would see a sure gain at a point already taken, and ask for it again and again.
+        """
         observed, pending = objectives[0].observations, self.evidence.pending
         rows = np.flatnonzero(feasible(constraints, observed.points, observed.trials))
-        targets = np.transpose([m.warp.apply(m.observations.values[rows]) for m in objectives])
-        points = observed.points[rows]
-        forecast = pending[feasible(constraints, pending, np.full(len(pending), -1))]
-        if self.method.preset.denoise:
-            # A lucky draw would set a bar that no point is expected to clear.
-            several = len(objectives) > 1
-            best = pareto_front(targets) if several else np.argsort(-targets[:, 0])[:N_CONTENDERS]
-            forecast, points, targets = np.vstack([points[best], forecast]), points[:0], targets[:0]
-        if len(forecast):
-            means = np.transpose([mixture.target_mean(forecast) for mixture in objectives])
-            points, targets = np.vstack([points, forecast]), np.vstack([targets, means])
+        seen = np.transpose([m.warp.apply(m.observations.values[rows]) for m in objectives])
+        best = pareto_front(seen) if len(objectives) > 1 else np.argsort(-seen[:, 0])[:N_CONTENDERS]
+        pending = pending[feasible(constraints, pending, np.full(len(pending), -1))]
+        points = np.vstack([observed.points[rows[best]], pending])
+        targets = [mixture.target_means(points) for mixture in objectives]
+        # Under the default, means stand in for observations: a lucky draw would set a bar that no
+        # point is expected to clear.
+        if not self.method.preset.denoise:
+            for own, values in zip(targets, seen[best].T, strict=True):
+                own[:, : len(best)] = values
         return points, targets
 
 

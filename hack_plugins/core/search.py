@@ -18,7 +18,7 @@ N_RANDOM = 192
 N_PERTURBED = 192
 N_STARTS = 3  # From each of the two kinds of candidate.
 # Perturbations have log-uniform sizes in this range of unit lengths.
-PERTURBATION_SIZES = (1e-3, 0.3)
+SMALLEST_MOVE, LARGEST_MOVE = 1e-3, 0.3
 # A grid this small is scored whole. The larger limit serves once it seems used up.
 SMALL_GRID, LARGE_GRID = 512, 1 << 18
 # A number with more levels than this is climbed like a continuous one, and then rounded.
@@ -71,7 +71,7 @@ class Search:
         """Anchors, the earlier ones more often, with a random share of their coordinates moved."""
         rng, space, shape = self.rng, self.space, (N_PERTURBED, len(self.space))
         unit = space.to_unit(anchors)[(len(anchors) * rng.random(N_PERTURBED) ** 2).astype(int)]
-        size = np.exp(rng.uniform(*np.log(PERTURBATION_SIZES), (N_PERTURBED, 1)))
+        size = np.exp(rng.uniform(np.log(SMALLEST_MOVE), np.log(LARGEST_MOVE), (N_PERTURBED, 1)))
         # On a coarse grid, a small move would be rounded away.
         size = np.maximum(size, 0.7 * self.region.discrete / self.region.n_levels)
         share = np.exp(rng.uniform(-np.log(len(space)), 0.0, (N_PERTURBED, 1)))
@@ -151,7 +151,7 @@ class Search:
                 else (-8, -4, -2, -1, 1, 2, 4, 8)
             )
         ]
-        column, jump = self.rng.permutation(moves)[:MAX_NEIGHBOURS].T
+        column, jump = self.rng.permutation(np.array(moves))[:MAX_NEIGHBOURS].T
         low, step = region.low[column], region.step[column]
         level = (np.round((points[:, column] - low) / step) + jump) % region.n_levels[column]
         near = np.repeat(points[:, None], len(column), axis=1)

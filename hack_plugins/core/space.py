@@ -130,7 +130,7 @@ class Space:
         return Layout(owner, len(self.numeric), len(self))
 
     def check(self, points: Array, rows: Sequence[Mapping[str, Any]]) -> None:
-        """Refuse a user's rows if a value could not be read, or if one that must exist is missing."""
+        """Refuse a user's rows if a value could not be read, or a required one is missing."""
         for i, j in np.argwhere(np.isnan(points)):
             name = self.names[j]
             value = rows[i].get(name)

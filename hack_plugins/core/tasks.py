@@ -27,7 +27,7 @@ class Task(Protocol):
         """For each target in turn, the level of the Brier loss's event. None for NLL alone."""
 
     def utility(self, warp: Warp, targets: Array) -> Utility:
-        """The worth of a query, given the targets reached so far."""
+        """The worth of a query, given the targets reached so far: (n,), or (M, n) by expert."""
 
     def remoteness(self, values: Array) -> Array | None:
         """Lowest for the values that matter most. None if all matter alike."""
@@ -52,7 +52,7 @@ class Optimization:
         return np.concatenate([[-np.inf], np.maximum.accumulate(targets)[:-1]])
 
     def utility(self, warp: Warp, targets: Array) -> Utility:
-        return utilities.log_expected_improvement(float(targets.max()))
+        return utilities.log_expected_improvement(targets.max(axis=-1, keepdims=True))
 
     def remoteness(self, values: Array) -> Array:
         return -self.sign * values

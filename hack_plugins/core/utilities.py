@@ -5,6 +5,7 @@ variances (M, q) to its value (q,) and its derivatives (M, q) by those means and
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -26,13 +27,13 @@ def mixed(weights: Array, logs: Array, d_means: Array, d_variances: Array) -> De
     return value, shares * d_means, shares * d_variances
 
 
-def decompose(weights: Array, means: Array, variances: Array) -> tuple[Array, Array, Array]:
-    """The mixture's mean, its variance within experts, and its variance between them."""
+def decompose(weights: Any, means: Any, variances: Any) -> tuple[Any, Any, Any]:
+    """The mixture's mean, and its variance within and between experts, of arrays or tensors."""
     mean = weights @ means
     return mean, weights @ variances, weights @ (means - mean) ** 2
 
 
-def log_expected_improvement(best: float) -> Utility:
+def log_expected_improvement(best: Array | float) -> Utility:
     return lambda weights, means, variances: mixed(weights, *log_excess(means, variances, best))
 
 

@@ -76,14 +76,14 @@ class History:
         }
         if stops and len(known):
             steps = {step for step, _ in stops.values()}
-            reports = (trials[i].intermediate_values for i in known)
+            reports = (trials[i].intermediate_values for i in known.tolist())
             curves = [{s: task.sign * own[s] for s in steps & own.keys()} for own in reports]
             gains[list(stops)] = outcomes.pruned_gains(list(stops.values()), curves, gains[known])
         return task.sign * gains
 
     def _constraints(self) -> dict[str, Observations]:
         columns: dict[str, Array] = {}
-        for i in np.flatnonzero(self._placed):
+        for i in np.flatnonzero(self._placed).tolist():
             for name, value in host.constraints(self.trials[i]).items():
                 if name not in columns:
                     columns[name] = np.full(len(self.trials), np.nan)

@@ -46,8 +46,10 @@ class Reading:
         keys: dict[Metric, str] = {
             name: constraint_key(name) for trial in self.trials for name in host.constraints(trial)
         }
-        for names in (self.study.metric_names or (), range(len(self.study.directions))):
-            keys |= {name: objective_key(k) for k, name in enumerate(names)}
+        for k in range(len(self.study.directions)):
+            keys[k] = objective_key(k)
+            if self.study.metric_names:
+                keys[self.study.metric_names[k]] = objective_key(k)
         if metric not in keys:
             raise ValueError(f"metric must be one of {list(keys)}, got {metric!r}.")
         return keys[metric]

@@ -52,7 +52,7 @@ def read(trial: FrozenTrial, name: str) -> Any:
     if (head := attrs.get(f"hack:{name}:0")) is None:
         return None
     try:
-        version, _, rest = str(head).partition("|")
+        version, rest = str(head).split("|", 1)
         check_version(int(version))
         n_chunks, checksum, text = rest.split("|", 2)
         text += "".join(attrs[f"hack:{name}:{i}"] for i in range(1, int(n_chunks)))

@@ -55,6 +55,9 @@ class Kernel(Protocol):
     def prior(self, layout: Layout, anchor: Array) -> Prior:
         """The prior of the hyperparameters. `anchor` (D,) is the best row so far."""
 
+    def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
+        """Variants of `start` that the data suggest, where climbing alone would not get."""
+
     def gram(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, GramDerivatives]:
         """The covariance of the rows, which the caller must not change, and its derivatives."""
 

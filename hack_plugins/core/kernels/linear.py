@@ -17,6 +17,9 @@ class Linear:
     def prior(self, layout: Layout, anchor: Array) -> Prior:
         return self.map.prior(layout, anchor)
 
+    def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
+        return []
+
     def gram(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, GramDerivatives]:
         mapped = self.map.apply(params, layout, rows)
 

@@ -20,6 +20,9 @@ LENGTHSCALE_CENTRE, LENGTHSCALE_SD = -1.5, 2.5
 START_SHIFT = 2.5
 # A shear has a hyperparameter per pair of numbers. Beyond this many, trials cannot settle them.
 MAX_SHEARED = 12
+# The periodogram's frequencies, in cycles per range. Noise alone has a mean power of 1.
+CYCLES = np.arange(1.5, 16.0, 0.2)
+CLEAR_POWER = 4.0
 
 
 class Tangents(NamedTuple):
@@ -55,6 +58,9 @@ class Scaled:
         return Prior.of(
             layout.n_dimensions, centre, LENGTHSCALE_SD, (-12.0, 14.0), start=centre + START_SHIFT
         )
+
+    def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
+        return []
 
     def apply(self, params: Array, layout: Layout, rows: Array) -> Array:
         return rows * inverse_lengthscales(params, layout)
@@ -96,6 +102,22 @@ class Circle(Scaled):
     def prior(self, layout: Layout, anchor: Array) -> Prior:
         log_periods = Prior.of(layout.n_numeric, 0.0, 1.0, (-4.0, 3.0), start=0.7)
         return super().prior(layout, anchor) + log_periods
+
+    def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
+        """A period's peak is too narrow to climb to, so take it from a periodogram.
+
+        The strongest frequency may be an overtone. A number with no clear one keeps its start.
+        """
+        centred = (targets - targets.mean()) / (targets.std() or 1.0)
+        waves = np.exp(2j * np.pi * rows[:, : layout.n_numeric, None] * CYCLES)
+        power = np.abs(np.tensordot(centred, waves, axes=1)) ** 2 / len(rows)
+        clear = np.flatnonzero(power.max(axis=1, initial=0.0) > CLEAR_POWER)
+        guesses = np.tile(start, (3 if len(clear) else 0, 1))
+        for overtone, guess in enumerate(guesses, 1):
+            guess[layout.n_dimensions + clear] = np.log(
+                overtone / CYCLES[power[clear].argmax(axis=1)]
+            )
+        return list(guesses)
 
     def _frequencies(self, params: Array, layout: Layout) -> Array:
         return 2 * np.pi * np.exp(-params[layout.n_dimensions :])

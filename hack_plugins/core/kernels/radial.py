@@ -43,6 +43,9 @@ class Radial:
         prior = self.map.prior(layout, anchor)
         return prior + Prior.of(self.n_shape, 0.5, 1.5, (-4.0, 6.0)) if self.n_shape else prior
 
+    def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
+        return self.map.guesses(start, layout, rows, targets)
+
     def split(self, params: Array) -> tuple[Array, Array]:
         cut = len(params) - self.n_shape
         return params[:cut], params[cut:]

@@ -1,0 +1,37 @@
+# Each target sets up its own environment. The demo's has no torch.
+PYTHON ?= python3
+# For development only: the package itself takes any torch that Ax does.
+TORCH := torch==2.13.0
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test lint test-package benchmarks
+
+demo: .venv-demo/ready
+	.venv-demo/bin/python examples/demo.py
+
+test: .venv/ready
+	$(ONE_THREAD) .venv/bin/python -m pytest -n 2
+
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+test-package: .venv/ready
+	$(ONE_THREAD) TORCH=$(TORCH) bash .ci/check-package
+
+benchmarks: .venv/ready
+	.venv/bin/pip install --quiet --no-deps HEBO disjoint-set
+	.venv/bin/python -m benchmarks
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install --quiet -e . scikit-learn
+	touch $@
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet $(TORCH)
+	.venv/bin/pip install --quiet -e ".[dev]"
+	touch $@

@@ -1,0 +1,40 @@
+"""HACK for Ax. Importing this package also lets Ax load what was saved with it."""
+
+from hack_plugins.core.extras import require
+
+require("ax", "ax", "botorch", "torch")
+
+from hack_plugins.ax import storage as _storage  # noqa: E402
+from hack_plugins.ax.analyses import (  # noqa: E402
+    KernelLossesPlot,
+    KernelWeightsPlot,
+    LevelSetPlot,
+    MixtureSlicePlot,
+    VariancePlot,
+)
+from hack_plugins.ax.nodes import (  # noqa: E402
+    active_learning_node,
+    hack_generation_strategy,
+    hack_node,
+    level_set_node,
+)
+from hack_plugins.ax.queries import kernel_weights, predict, weight_history  # noqa: E402
+from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
+
+_storage.register()
+
+__all__ = [
+    "HackSurrogate",
+    "KernelLossesPlot",
+    "KernelWeightsPlot",
+    "LevelSetPlot",
+    "MixtureSlicePlot",
+    "VariancePlot",
+    "active_learning_node",
+    "hack_generation_strategy",
+    "hack_node",
+    "kernel_weights",
+    "level_set_node",
+    "predict",
+    "weight_history",
+]

@@ -1,0 +1,156 @@
+"""Cards for `client.compute_analyses`. Before there is a model, each says what it needs."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pandas as pd
+from ax.adapter.base import Adapter
+from ax.analysis.analysis import Analysis
+from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard, create_plotly_analysis_card
+from ax.core.experiment import Experiment
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from plotly.graph_objects import Figure
+
+from hack_plugins.ax.queries import Reading
+from hack_plugins.core.notices import TooFewTrialsError
+from hack_plugins.core.snapshot import Snapshot
+from hack_plugins.plots import beliefs, weights
+from hack_plugins.plots.style import message_figure
+from hack_plugins.plots.view import View
+
+
+@dataclass
+class _Card(Analysis):
+    metric: str | None = field(default=None, kw_only=True)
+    title: ClassVar[str]
+    subtitle: ClassVar[str]
+
+    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        raise NotImplementedError
+
+    def validate_applicable_state(
+        self,
+        experiment: Experiment | None = None,
+        generation_strategy: GenerationStrategy | None = None,
+        adapter: Adapter | None = None,
+    ) -> str | None:
+        if experiment is None or generation_strategy is None:
+            return "It needs an experiment and its HACK generation strategy."
+        return None
+
+    def compute(
+        self,
+        experiment: Experiment | None = None,
+        generation_strategy: GenerationStrategy | None = None,
+        adapter: Adapter | None = None,
+    ) -> PlotlyAnalysisCard:
+        if experiment is None:
+            raise ValueError("experiment must be given, got None.")
+        reading, subtitle = Reading(experiment, generation_strategy), self.subtitle
+        key = reading.key(self.metric)
+        name = experiment.signature_to_metric[key].name
+        try:
+            figure, table = self._draw(reading, key, name)
+        except TooFewTrialsError as error:
+            figure, table, subtitle = message_figure(str(error)), pd.DataFrame(), str(error)
+        # Ax puts a card's title into its HTML as it is.
+        title = f"{self.title} for {html.escape(name)}"
+        return create_plotly_analysis_card(type(self).__name__, title, subtitle, table, figure)
+
+
+def _snapshots(reading: Reading, key: str) -> dict[int, Snapshot]:
+    """The stored ones or, before the first, the one that the next trial would get."""
+    return reading.stored(key) or {len(reading.experiment.trials): reading.fit(key)[0]}
+
+
+class KernelWeightsPlot(_Card):
+    """The kernels' weights over the trials. `metric=` defaults to the first objective."""
+
+    title = "Kernel weights"
+    subtitle = "A kernel gains weight by forecasting trials well before it has seen them."
+
+    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        table = weights.weight_table(_snapshots(reading, key))
+        return weights.weights_figure(table, name), table.reset_index()
+
+
+class KernelLossesPlot(_Card):
+    """Each kernel's cumulative loss against the leader's. `metric=` as for `KernelWeightsPlot`."""
+
+    title = "Kernel losses"
+    subtitle = "A line that keeps rising belongs to a kernel that does not suit the metric."
+
+    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        table = weights.loss_table(_snapshots(reading, key))
+        return weights.losses_figure(table, name), table.reset_index()
+
+
+@dataclass
+class _BeliefCard(_Card):
+    at: Mapping[str, Any] | None = field(default=None, kw_only=True)
+
+    def _figure(self, view: View) -> Figure:
+        raise NotImplementedError
+
+    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        _, mixture = reading.fit(key)
+        axes = reading.ax_space.axes
+        choices = {k: axis.parameter.values for k, axis in axes.items() if axis.by_index}
+        held = {k: axes[k].encode(v) if k in axes else 0.0 for k, v in (self.at or {}).items()}
+        view = View(mixture, reading.ax_space.region({}), name, choices, held)
+        observed = mixture.observations
+        return self._figure(view), pd.DataFrame(
+            {"trial": observed.trials, "value": observed.values}
+        )
+
+
+@dataclass
+class MixtureSlicePlot(_BeliefCard):
+    """Each expert, the mixture with its 95% interval, and the trials, along one parameter.
+
+    Args:
+        param: The parameter to vary.
+        metric: A metric's name. By default, the first objective's.
+        at: Values to hold other parameters at. By default, those of the best trial.
+    """
+
+    param: str
+    title = "Mixture slice"
+    subtitle = "Where the experts part, the choice of kernel matters."
+
+    def _figure(self, view: View) -> Figure:
+        return beliefs.slice_figure(view, self.param)
+
+
+@dataclass
+class LevelSetPlot(_BeliefCard):
+    """The probability of reaching a threshold, the estimated boundary, and the trials.
+
+    Args:
+        params: One or two parameters to vary. By default, the first two by name.
+        threshold: By default, that of the `LevelSet` task.
+        metric: A metric's name. By default, the first objective's.
+        at: Values to hold other parameters at.
+    """
+
+    params: Sequence[str] | None = None
+    threshold: float | None = None
+    title = "Level set"
+    subtitle = "The boundary is where the mixture's mean meets the threshold."
+
+    def _figure(self, view: View) -> Figure:
+        return beliefs.level_set_figure(view, self.params, self.threshold)
+
+
+@dataclass
+class VariancePlot(_BeliefCard):
+    """The variance within and between experts. It takes `params`, `metric` and `at`."""
+
+    params: Sequence[str] | None = None
+    title = "Variance"
+    subtitle = "Active learning queries where the two parts add up to the most."
+
+    def _figure(self, view: View) -> Figure:
+        return beliefs.variance_figure(view, self.params)

@@ -1,0 +1,162 @@
+"""Generation nodes and the strategy. They are stock Ax objects, because only those can be saved."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any, Unpack
+
+from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
+from ax.core.experiment import Experiment
+from ax.core.experiment_status import ExperimentStatus
+from ax.core.trial_status import TrialStatus
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generation_strategy.transition_criterion import (
+    MinTrials,
+    TransitionCriterion,
+    TrialCountPausingCriterion,
+)
+
+from hack_plugins.ax import host
+from hack_plugins.ax.adapter import HackAdapter, StartAdapter
+from hack_plugins.ax.generator import HackGenerator
+from hack_plugins.ax.state import dump_method
+from hack_plugins.core.method import Method, Options
+from hack_plugins.core.pool import Pool
+from hack_plugins.core.runtime import resolve_seed
+from hack_plugins.core.tasks import ActiveLearning, LevelSet
+
+
+class HackGenerators(GeneratorRegistryBase, Enum):
+    START = "HACK-Start"
+    MODEL = "HACK"
+
+    @property
+    def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:  # noqa: N802
+        return {
+            key: GeneratorSetup(adapter, HackGenerator, [], None, None, ["state", "pool"])
+            for key, adapter in (("HACK-Start", StartAdapter), ("HACK", HackAdapter))
+        }
+
+
+class PoolRowsLeft(TrialCountPausingCriterion):
+    """Cuts a batch down to the pool's rows that are left. It never pauses: the search says why."""
+
+    def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
+        keys = {generator.value for generator in HackGenerators}
+        runs = (run for trial in experiment.trials.values() for run in trial.generator_runs)
+        drawn = {
+            arm.signature for run in runs if host.generator_key(run) in keys for arm in run.arms
+        }
+        return max(self.threshold - len(drawn), 1)
+
+    def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
+        return False
+
+    def block_continued_generation_error(self, *_: Any, **__: Any) -> None:
+        """Never called."""
+
+
+def _node(
+    generator: HackGenerators,
+    name: str,
+    method: Method,
+    seed: int,
+    pool: Pool | None,
+    transition_criteria: Sequence[TransitionCriterion] | None = None,
+) -> GenerationNode:
+    kwargs = {"method": dump_method(method), "seed": seed, "pool": pool.dumps() if pool else None}
+    starting = generator is HackGenerators.START
+    return GenerationNode(
+        name,
+        [GeneratorSpec(generator, kwargs)],
+        transition_criteria,
+        [PoolRowsLeft(len(pool))] if pool and not method.allow_repeats else None,
+        suggested_experiment_status=(
+            ExperimentStatus.INITIALIZATION if starting else ExperimentStatus.OPTIMIZATION
+        ),
+    )
+
+
+def hack_node(
+    *,
+    name: str = "HACK",
+    seed: int | None = None,
+    pool: Any = None,
+    transition_criteria: Sequence[TransitionCriterion] | None = None,
+    **options: Unpack[Options],
+) -> GenerationNode:
+    """A node that optimises with the mixture, for a `GenerationStrategy` of your own.
+
+    It fills the space until it has `n_startup_trials` results. All of an experiment's data carry
+    over from earlier nodes. Weights do not: a node replays the data under its own task's loss.
+
+    Args:
+        name: The node's name, which other nodes' criteria refer to.
+        seed: Makes a run repeatable. It is saved with the strategy.
+        pool: Candidates to choose from, as a list of dicts or a DataFrame.
+        transition_criteria: When to move on, and to which node.
+        **options: The method's options, as for `HackSampler`.
+
+    Example:
+        >>> strategy = GenerationStrategy(nodes=[hack_node(mode="cat")])
+    """
+    rows = None if pool is None else Pool.of(pool)
+    method = Method(**options)
+    return _node(HackGenerators.MODEL, name, method, resolve_seed(seed), rows, transition_criteria)
+
+
+def level_set_node(
+    threshold: float,
+    *,
+    acquisition: str | None = None,
+    beta: float | None = None,
+    name: str = "HACK-LevelSet",
+    **arguments: Any,
+) -> GenerationNode:
+    """A node that finds where the objective's metric is at least `threshold`, in its own units.
+
+    It takes the arguments of `LevelSet` and of `hack_node`.
+
+    Example:
+        >>> node = level_set_node(0.9, pool=[{"x": 0.1}, {"x": 0.7}])
+    """
+    return hack_node(name=name, task=LevelSet(threshold, acquisition, beta), **arguments)
+
+
+def active_learning_node(*, name: str = "HACK-ActiveLearning", **arguments: Any) -> GenerationNode:
+    """A node that learns the objective's metric everywhere. It takes the arguments of `hack_node`.
+
+    Example:
+        >>> explore = active_learning_node(transition_criteria=[MinTrials(20, "HACK")])
+        >>> strategy = GenerationStrategy(nodes=[explore, hack_node()])
+    """
+    return hack_node(name=name, task=ActiveLearning(), **arguments)
+
+
+def hack_generation_strategy(
+    *, seed: int | None = None, pool: Any = None, **options: Unpack[Options]
+) -> GenerationStrategy:
+    """A space-filling start, and then HACK. Pass it to `client.set_generation_strategy`.
+
+    Args:
+        seed: Makes a run repeatable. It is saved with the strategy.
+        pool: Candidates to choose from, as a list of dicts or a DataFrame.
+        **options: The method's options, as for `HackSampler`, such as `task=LevelSet(0.9)`.
+
+    Example:
+        >>> hack_generation_strategy(seed=0, kernels=["matern52", "se"]).name
+        'HACK'
+    """
+    method, seed = Method(**options), resolve_seed(seed)
+    rows = None if pool is None else Pool.of(pool)
+    enough = MinTrials(
+        threshold=method.results_needed,
+        transition_to="HACK",
+        only_in_statuses=[TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED],
+        use_all_trials_in_exp=True,
+        count_only_trials_with_data=True,
+    )
+    start = _node(HackGenerators.START, "HACK-Start", method, seed, rows, [enough])
+    model = _node(HackGenerators.MODEL, "HACK", method, seed, rows)
+    return GenerationStrategy(name="HACK", nodes=[start, model])

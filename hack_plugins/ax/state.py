@@ -1,0 +1,56 @@
+"""What is saved with an Ax strategy. It is JSON text, which Ax's storages pass through as it is."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from hack_plugins.core.method import Method
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.pool import Pool
+from hack_plugins.core.snapshot import FORMAT_VERSION, Snapshot, check_version
+
+
+def dump_method(method: Method) -> str:
+    return json.dumps({"version": FORMAT_VERSION, "options": method.to_json()})
+
+
+def load_method(text: str) -> Method:
+    stored = json.loads(text)
+    check_version(stored["version"])
+    return Method.from_json(stored["options"])
+
+
+# Ax builds a new generator for every trial.
+load_pool = lru_cache(maxsize=1)(Pool.loads)
+
+
+@dataclass
+class State:
+    """One snapshot per metric signature, and the warnings already given."""
+
+    snapshots: Mapping[str, Snapshot] = field(default_factory=dict)
+    notices: Notices = field(default_factory=Notices)
+
+    def dumps(self) -> str:
+        metrics = {metric: snapshot.to_json() for metric, snapshot in self.snapshots.items()}
+        stored = {
+            "version": FORMAT_VERSION,
+            "metrics": metrics,
+            "warned": sorted(self.notices.given),
+        }
+        return json.dumps(stored, separators=(",", ":"))
+
+    @classmethod
+    def loads(cls, text: str | None) -> "State":
+        if text is None:
+            return cls()
+        try:
+            stored = json.loads(text)
+            check_version(stored["version"])
+            snapshots = {name: Snapshot.from_json(one) for name, one in stored["metrics"].items()}
+            return cls(snapshots, Notices(stored["warned"]))
+        except (AttributeError, KeyError, TypeError, ValueError):
+            blank = cls()
+            blank.notices.warn("The stored HACK state is damaged. It is rebuilt from the trials.")
+            return blank

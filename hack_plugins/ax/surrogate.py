@@ -1,0 +1,141 @@
+"""The mixture as a Modular BoTorch surrogate."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import torch
+from ax.core.search_space import SearchSpaceDigest
+from ax.exceptions.model import ModelError
+from ax.generators.torch.botorch_modular.surrogate import Surrogate
+from botorch.utils.datasets import SupervisedDataset
+from torch import Tensor
+
+from hack_plugins.ax.state import State
+from hack_plugins.botorch.fit import box_space
+from hack_plugins.botorch.model import Inputs, MixtureModel
+from hack_plugins.botorch.tensors import to_array, to_tensor
+from hack_plugins.core.advance import advance, condition
+from hack_plugins.core.method import Method, Options
+from hack_plugins.core.mixture import Mixture
+from hack_plugins.core.observations import Observations
+from hack_plugins.core.tasks import ActiveLearning
+
+
+class HackSurrogate(Surrogate):
+    """Keeps one mixture per metric, and carries its weights from fit to fit.
+
+    HACK's own nodes use it with each metric's direction and threshold. Passed as `surrogate=` to
+    Ax's stock generator, it learns neither, so it scores by likelihood alone and does not warp.
+
+    Args:
+        **options: The method's options, as for `HackSampler`.
+
+    Example:
+        >>> from ax.adapter.registry import Generators
+        >>> from ax.generation_strategy.generator_spec import GeneratorSpec
+        >>> surrogate = HackSurrogate(kernels=["matern52", "se"])
+        >>> spec = GeneratorSpec(Generators.BOTORCH_MODULAR, {"surrogate": surrogate})
+    """
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        super().__init__(allow_batched_models=False)
+        self.method, self.state = Method(**options), State()
+        self.mixtures: dict[str, Mixture] = {}
+        self.inputs: Inputs | None = None
+        self._model: MixtureModel | None = None
+        self._frozen = False
+
+    @classmethod
+    def resumed(cls, method: Method, state: State) -> "HackSurrogate":
+        surrogate = cls()
+        surrogate.method, surrogate.state = method, state
+        return surrogate
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HackSurrogate) and self.method.to_json() == other.method.to_json()
+
+    def __repr__(self) -> str:
+        return f"HackSurrogate({self.method.to_json()})"
+
+    def clone_reset(self) -> "HackSurrogate":
+        """A clone for cross-validation: its fits keep the weights and hyperparameters."""
+        clone = self.resumed(self.method, self.state)
+        clone._frozen = True
+        return clone
+
+    def fit(
+        self,
+        datasets: Sequence[SupervisedDataset],
+        search_space_digest: SearchSpaceDigest,
+        *_: Any,
+        **__: Any,
+    ) -> None:
+        bounds = np.array(search_space_digest.bounds, dtype=float).T
+        choices = search_space_digest.discrete_choices
+        indexed = [
+            j
+            for j in search_space_digest.categorical_features
+            if sorted(choices[j]) == list(range(len(choices[j])))
+        ]
+        inputs = Inputs(box_space(bounds, indexed))
+        observations = {d.outcome_names[0]: self._read(d, inputs) for d in datasets}
+        self.take_in(observations, inputs)
+        self.describe(datasets, search_space_digest)
+
+    def _read(self, dataset: SupervisedDataset, inputs: Inputs) -> Observations:
+        (y,) = to_array(dataset.Y).T
+        noise = np.full(len(y), np.nan) if dataset.Yvar is None else to_array(dataset.Yvar)[:, 0]
+        groups = dataset.group_indices
+        trials = np.arange(len(y)) if groups is None else to_array(groups).astype(np.intp)
+        awaited = frozenset(range(trials.max())) - set(trials.tolist())
+        x = to_array(dataset.X)
+        return Observations(inputs.space, ActiveLearning(), trials, x, y, noise, awaited)
+
+    def take_in(self, observations: Mapping[str, Observations], inputs: Inputs) -> None:
+        """Advance each metric. One that no expert can fit is left without a mixture."""
+        snapshots, notices = dict(self.state.snapshots), self.state.notices
+        self.mixtures, self.inputs, self._model = {}, inputs, None
+        for metric, own in observations.items():
+            if self._frozen:
+                mixture = condition(snapshots[metric], own, self.method, notices)
+            else:
+                snapshots[metric], mixture = advance(
+                    snapshots.get(metric), own, self.method, notices
+                )
+            if mixture is not None:
+                self.mixtures[metric] = mixture
+        self.state = State(snapshots, notices)
+
+    def describe(self, datasets: Sequence[SupervisedDataset], digest: SearchSpaceDigest) -> None:
+        """Record what Ax reads back from a fitted surrogate."""
+        self._training_data, self._last_search_space_digest = list(datasets), digest
+        self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
+
+    def with_mixtures(self, mixtures: Mapping[str, Mixture]) -> "HackSurrogate":
+        view = copy.copy(self)
+        view.mixtures, view._model = dict(mixtures), None
+        return view
+
+    def _fitted(self) -> tuple[list[Mixture], Inputs]:
+        if self.inputs is None or not self.mixtures.keys() >= set(self.outcomes):
+            raise ModelError("HACK has no fitted model of every metric. Run more trials first.")
+        return [self.mixtures[metric] for metric in self.outcomes], self.inputs
+
+    @property
+    def model(self) -> MixtureModel:
+        """Built when first asked for: the core's own search needs no GPyTorch."""
+        if self._model is None:
+            self._model = MixtureModel(*self._fitted())
+        return self._model
+
+    def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
+        mixtures, inputs = self._fitted()
+        points = inputs.points(to_array(X))
+        moments = [mixture.moments(points, use_posterior_predictive) for mixture in mixtures]
+        means, variances = to_tensor(moments).permute(1, 2, 0)
+        return means, torch.diag_embed(variances)
+
+    def models_for_gen(self, n: int) -> tuple[list[dict[str, str]], list[Any]]:
+        return [self.model_name_by_metric], [self.model]

@@ -1,0 +1,112 @@
+"""The mixture's exact acquisitions for `optimize_acqf`, and BoTorch's for the core's search."""
+
+import numpy as np
+import torch
+from botorch.acquisition import AcquisitionFunction, AnalyticAcquisitionFunction
+from botorch.utils.transforms import t_batch_mode_transform
+from torch import Tensor
+
+from hack_plugins.botorch.model import MixtureModel
+from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
+from hack_plugins.core import checks, utilities
+from hack_plugins.core.acquisition import LogTerm, Term
+from hack_plugins.core.arrays import Array
+from hack_plugins.core.runtime import numerics
+from hack_plugins.core.space import Space
+from hack_plugins.core.tasks import LevelSet
+
+# Monte Carlo acquisitions hold samples × points × boxes for each candidate of a batch.
+HOST_BATCH = 64
+
+
+class _MixtureAcquisition(AnalyticAcquisitionFunction):
+    def __init__(self, model: MixtureModel) -> None:
+        if not isinstance(model, MixtureModel) or model.num_outputs != 1:
+            raise TypeError(
+                "model must be a MixtureModel with one output, from fit_mixture or "
+                f"subset_output, got {type(model).__name__} with {model.num_outputs}."
+            )
+        super().__init__(model)
+        self._mixture, self._inputs = model.mixtures[0], model.inputs
+
+
+class _LogUtility(_MixtureAcquisition):
+    """One of the core's utilities, brought to the output's units by the warp's slope at a level."""
+
+    _log = True
+    _utility: utilities.Utility
+    _level: float
+
+    @t_batch_mode_transform(expected_q=1)
+    def forward(self, X: Tensor) -> Tensor:
+        rows, mixture = self._inputs.features(X).flatten(0, -2), self._mixture
+        gradient = np.zeros(rows.shape)
+        term = Term.single((mixture.weights, mixture.experts), self._utility)
+        with numerics():
+            value = term(to_array(rows), gradient if rows.requires_grad else None)
+            value -= mixture.warp.log_slope(np.asarray(self._level))
+        total = to_tensor(value) + first_order(rows, gradient).sum(dim=-1)
+        return total.reshape(X.shape[:-2]).to(X)
+
+
+class LogMixtureEI(_LogUtility):
+    """log Σ wₘ EIₘ, exactly. If the output is warped, it is the EI of the warped value.
+
+    Args:
+        model: A mixture with one output. Its direction is the one that it was fitted for.
+        best_f: The value to improve on. By default, the best observation.
+    """
+
+    def __init__(self, model: MixtureModel, best_f: float | Tensor | None = None) -> None:
+        super().__init__(model)
+        warp = self._mixture.warp
+        self._level = checks.number(
+            "best_f", float(warp.sign * warp.best if best_f is None else best_f)
+        )
+        self._utility = utilities.log_expected_improvement(float(warp.apply(self._level)))
+
+
+class LogMixtureEILSE(_LogUtility):
+    """log(Σ wₘ EI-LSEₘ + β · variance), exactly, to find a level set.
+
+    Args:
+        model: A mixture with one output, best fitted with `task=LevelSet(threshold)`.
+        threshold: In the output's units.
+        beta: The weight of the variance, when the output is standardised. By default 0.1.
+    """
+
+    def __init__(self, model: MixtureModel, threshold: float, beta: float | None = None) -> None:
+        super().__init__(model)
+        task, warp = LevelSet(threshold, "ei", beta), self._mixture.warp
+        self._level = task.threshold
+        self._utility = task.utility(warp, warp.apply(self._mixture.observations.values))
+
+
+class MixtureVariance(_MixtureAcquisition):
+    """The mixture's variance, within experts and between them, for active learning.
+
+    Args:
+        model: A mixture with one output, best fitted with `task=ActiveLearning()`.
+    """
+
+    @t_batch_mode_transform(expected_q=1)
+    def forward(self, X: Tensor) -> Tensor:
+        return self.model.posterior(X).variance[..., 0, 0]
+
+
+def as_term(acquisition: AcquisitionFunction, space: Space) -> LogTerm:
+    """A log-scale BoTorch acquisition over unit coordinates, as a term of the core's search."""
+
+    def term(rows: Array, gradient: Array | None) -> Array:
+        values = []
+        for start in range(0, len(rows), HOST_BATCH):
+            part = slice(start, start + HOST_BATCH)
+            with torch.set_grad_enabled(gradient is not None):
+                x = to_tensor(space.unit_of(rows[part])).requires_grad_(gradient is not None)
+                values.append(acquisition(x[:, None]))
+                if gradient is not None:
+                    (slope,) = torch.autograd.grad(values[-1].sum(), x)
+                    gradient[part, : len(space.numeric)] += to_array(slope)[:, space.numeric]
+        return np.concatenate([np.zeros(0), *map(to_array, values)])
+
+    return term

@@ -1,0 +1,110 @@
+"""The fitted mixture as a BoTorch model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
+from botorch.exceptions import UnsupportedError
+from botorch.models.model import Model
+from torch import Tensor
+
+from hack_plugins.botorch.posterior import Marginal, MixturePosterior
+from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
+from hack_plugins.botorch.twins import ExpertGP
+from hack_plugins.core.arrays import Array
+from hack_plugins.core.conditions import Condition, activate
+from hack_plugins.core.mixture import Mixture
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.snapshot import Snapshot
+from hack_plugins.core.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """How X (..., d) is read: as the core's points, without log scales, or as unit coordinates."""
+
+    space: Space
+    in_unit: bool = False
+    conditions: Mapping[int, Condition] = field(default_factory=dict)
+
+    def points(self, x: Array) -> Array:
+        points = self.space.from_unit(x) if self.in_unit else x
+        return activate(self.conditions, np.where(self._whole, np.round(points), points))
+
+    @property
+    def _whole(self) -> np.ndarray:
+        """Choices, and the parents of conditions, are indices."""
+        whole = self.space.categorical.copy()
+        clauses = (clause for condition in self.conditions.values() for clause in condition)
+        whole[[test.parent for clause in clauses for test in clause]] = True
+        return whole
+
+    def features(self, X: Tensor) -> Tensor:
+        space, numeric = self.space, self.space.numeric
+        if X.shape[-1] != len(space):
+            raise ValueError(f"X must have {len(space)} columns, got shape {tuple(X.shape)}.")
+        x = X.to("cpu", torch.float64).reshape(-1, len(space))
+        points = self.points(to_array(x))
+        rows = to_tensor(space.features(points))
+        slope = ~np.isnan(points) / (1.0 if self.in_unit else space.scaling[1])
+        rows[:, : len(numeric)] += first_order(x, slope)[:, numeric.tolist()]
+        return rows.reshape(*X.shape[:-1], rows.shape[-1])
+
+
+class MixtureModel(Model):
+    """One mixture of GPyTorch GPs per output. Make one with `fit_mixture`.
+
+    Its posterior is in the outputs' own units, and Monte Carlo acquisitions honour its weights.
+    BoTorch's analytic acquisitions would see only its mean and variance: use `LogMixtureEI`.
+    It computes on the CPU in float64.
+    """
+
+    def __init__(self, mixtures: Sequence[Mixture], inputs: Inputs) -> None:
+        super().__init__()
+        self.mixtures, self.inputs = list(mixtures), inputs
+        # What `fit_mixture` carries from one round to the next.
+        self.snapshots: list[Snapshot] = []
+        self.notices = Notices()
+        self.experts: Any = torch.nn.ModuleList(
+            torch.nn.ModuleList(map(ExpertGP, mixture.experts)) for mixture in mixtures
+        )
+
+    @property
+    def num_outputs(self) -> int:
+        return len(self.mixtures)
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    def kernel_weights(self, output: int = 0) -> dict[str, float]:
+        """Each kernel's weight in the mixture of one output."""
+        mixture = self.mixtures[output]
+        return dict(zip(mixture.names, mixture.weights.tolist(), strict=True))
+
+    def subset_output(self, idcs: list[int]) -> "MixtureModel":
+        return MixtureModel([self.mixtures[k] for k in idcs], self.inputs)
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> MixturePosterior:
+        if isinstance(observation_noise, Tensor):
+            raise UnsupportedError("observation_noise must be True or False for a MixtureModel.")
+        if not isinstance(posterior_transform, ScalarizedPosteriorTransform | None):
+            raise UnsupportedError(
+                "posterior_transform must be a ScalarizedPosteriorTransform for a MixtureModel, "
+                f"got {type(posterior_transform).__name__}. Use a Monte Carlo objective for others."
+            )
+        rows = self.inputs.features(X)
+        outputs = range(self.num_outputs) if output_indices is None else output_indices
+        marginals = [
+            Marginal(self.mixtures[k], self.experts[k], rows, observation_noise) for k in outputs
+        ]
+        return MixturePosterior(marginals, X, posterior_transform)

@@ -1,0 +1,177 @@
+"""A posterior whose samples honour the mixture's weights.
+
+BoTorch's ensembles treat their members alike. Here each sample belongs to one expert per metric,
+in proportion to the weights, so stock Monte Carlo acquisitions are right as they are.
+Shapes: S samples, q points, m metrics.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from botorch.acquisition.objective import ScalarizedPosteriorTransform
+from botorch.models.utils import gpt_posterior_settings
+from botorch.posteriors import GPyTorchPosterior
+from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
+from linear_operator.operators import DiagLinearOperator
+from torch import Tensor
+
+from hack_plugins.botorch.tensors import first_order, to_array, to_tensor, unwarp
+from hack_plugins.botorch.twins import ExpertGP
+from hack_plugins.core.arrays import Array
+from hack_plugins.core.expert import Expert
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, node_moments
+from hack_plugins.core.runtime import numerics
+from hack_plugins.core.utilities import decompose
+
+# Added to a posterior covariance, in standardised units, until it factorises. At points already
+# observed it is singular but for rounding.
+JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+
+
+def _root(covariance: Tensor, noise: float) -> Tensor:
+    identity = torch.eye(covariance.shape[-1], dtype=covariance.dtype, device="cpu")
+    for jitter in JITTERS[:-1]:
+        root, failed = torch.linalg.cholesky_ex(covariance + (noise + jitter) * identity)
+        if not failed.any():
+            return root
+    return torch.linalg.cholesky(covariance + (noise + JITTERS[-1]) * identity)
+
+
+def _linked(rows: Tensor, expert: Expert) -> Tensor:
+    """An expert's means and variances (2, N) at rows (N, D), differentiable by those."""
+    with numerics():
+        mean, variance, pull_back = expert.moments(to_array(rows))
+        moments = to_tensor([mean, variance])
+        if not rows.requires_grad:
+            return moments
+        one, zero = np.ones(len(mean)), np.zeros(len(mean))
+        slopes = np.array([pull_back(one, zero), pull_back(zero, one)])
+    return moments + first_order(rows, slopes).sum(dim=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """One metric at features (..., q, D).
+
+    Joint samples come from the GPyTorch experts. Means and variances come from the core's, which
+    agree, because GPyTorch builds a q × q matrix for them, and Ax's analyses ask for q = 4096.
+    """
+
+    mixture: Mixture
+    twins: Sequence[ExpertGP]
+    rows: Tensor
+    noisy: bool
+
+    @cached_property
+    def moments(self) -> tuple[Tensor, Tensor]:
+        """The mixture's mean and variance (..., q) in the metric's units."""
+        kept = np.flatnonzero(self.mixture.weights > NEGLIGIBLE_WEIGHT)
+        mixture, rows = self.mixture.among(kept.tolist()), self.rows.flatten(0, -2)
+        means, variances = torch.stack([_linked(rows, e) for e in mixture.experts], dim=1)
+        noise = to_tensor([[expert.typical_noise * self.noisy] for expert in mixture.experts])
+        nodes, node_weights = map(to_tensor, mixture.quadrature)
+        targets = means[..., None] + (variances + noise).sqrt()[..., None] * nodes
+        each = node_moments(unwarp(mixture.warp, targets), node_weights)
+        mean, within, between = decompose(to_tensor(mixture.weights), *each)
+        return mean.reshape(self.rows.shape[:-1]), (within + between).reshape(self.rows.shape[:-1])
+
+    def sample(self, base: Tensor, positions: Array) -> Tensor:
+        """From normals (S, ..., q). Positions (S,) in [0, 1) choose each sample's expert."""
+        owners = np.searchsorted(np.cumsum(self.mixture.weights)[:-1], positions, side="right")
+        parts = []
+        for m in np.unique(owners).tolist():
+            with gpt_posterior_settings():
+                normal = self.twins[m].eval()(self.rows)
+            noise = self.mixture.experts[m].typical_noise * self.noisy
+            root = _root(normal.covariance_matrix, noise)
+            own = base[torch.from_numpy(owners == m)].movedim(0, -1)
+            parts.append(normal.mean + (root @ own).movedim(-1, 0))
+        order = torch.from_numpy(np.argsort(np.argsort(owners, kind="stable")))
+        return unwarp(self.mixture.warp, torch.cat(parts)[order])
+
+
+class MixturePosterior(GPyTorchPosterior):
+    """Independent metrics, or a weighted sum of them.
+
+    It is a `GPyTorchPosterior` because Ax's analyses accept no other kind. Its `distribution` has
+    the mixture's means and variances, and none of its correlation or shape.
+    """
+
+    def __init__(
+        self,
+        marginals: Sequence[Marginal],
+        like: Tensor,
+        scalarisation: ScalarizedPosteriorTransform | None = None,
+    ) -> None:
+        self._marginals, self._scalarisation = marginals, scalarisation
+        self._points_shape, self._dtype, self._device = like.shape[:-1], like.dtype, like.device
+        self._n_outputs = len(marginals) if scalarisation is None else 1
+        self._is_mt = self._n_outputs > 1
+
+    @cached_property
+    def distribution(self) -> MultivariateNormal:
+        covariance = DiagLinearOperator(self.variance.flatten(-2))
+        if self._is_mt:
+            return MultitaskMultivariateNormal(self.mean, covariance)
+        return MultivariateNormal(self.mean[..., 0], covariance)
+
+    @property
+    def device(self) -> torch.device:
+        return self._device
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self._dtype
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return self._points_shape[:-1]
+
+    @property
+    def base_sample_shape(self) -> torch.Size:
+        return torch.Size([*self._points_shape, len(self._marginals)])
+
+    @property
+    def batch_range(self) -> tuple[int, int]:
+        return 0, -2
+
+    def _extended_shape(self, sample_shape: Sequence[int] = ()) -> torch.Size:
+        return torch.Size([*sample_shape, *self._points_shape, self._n_outputs])
+
+    def _joined(self, per_metric: Sequence[Tensor], power: int = 1) -> Tensor:
+        joined = torch.stack(list(per_metric), dim=-1).to(self._device, self._dtype)
+        if self._scalarisation is None:
+            return joined
+        total = joined @ self._scalarisation.weights.to(joined)[:, None] ** power
+        return total + self._scalarisation.offset if power == 1 else total
+
+    @property
+    def mean(self) -> Tensor:
+        return self._joined([marginal.moments[0] for marginal in self._marginals])
+
+    @property
+    def variance(self) -> Tensor:
+        return self._joined([marginal.moments[1] for marginal in self._marginals], power=2)
+
+    def _samples(self, sample_shape: torch.Size, base: Tensor, positions: Array) -> Tensor:
+        base = base.to("cpu", torch.float64).reshape(-1, *self.base_sample_shape)
+        samples = [one.sample(base[..., k], positions[k]) for k, one in enumerate(self._marginals)]
+        return self._joined(samples).reshape(self._extended_shape(sample_shape))
+
+    def rsample_from_base_samples(self, sample_shape: torch.Size, base_samples: Tensor) -> Tensor:
+        """Experts get runs of consecutive samples, which stay evenly spread if those are Sobol's.
+
+        Later metrics shuffle the runs, or the same experts would always be paired.
+        """
+        n = sample_shape.numel()
+        strata, rng = (np.arange(n) + 0.5) / n, np.random.default_rng(0)
+        positions = [strata, *(rng.permutation(strata) for _ in self._marginals[1:])]
+        return self._samples(sample_shape, base_samples, np.array(positions))
+
+    def rsample(self, sample_shape: torch.Size | None = None) -> Tensor:
+        shape = torch.Size([1] if sample_shape is None else sample_shape)
+        positions = torch.rand(len(self._marginals), shape.numel(), device="cpu").double().numpy()
+        return self._samples(shape, torch.randn(shape + self.base_sample_shape), positions)

@@ -1,0 +1,113 @@
+"""A line or a plane through the space, along which a mixture is drawn."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.arrays import Array
+from hack_plugins.core.mixture import Mixture
+from hack_plugins.core.region import Region
+from hack_plugins.plots.style import text
+
+# Points along a line, and along each side of a plane.
+RESOLUTION = {1: 200, 2: 60}
+MAX_HELD_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class View:
+    """What an adapter knows beyond the mixture.
+
+    Attributes:
+        choices: The values of each parameter whose coordinate is an index.
+        at: Coordinates at which the user wants other parameters held.
+        relative: The parameters whose coordinate is a position within each trial's own range.
+    """
+
+    mixture: Mixture
+    region: Region
+    metric: str
+    choices: Mapping[str, Sequence[Any]]
+    at: Mapping[str, float]
+    relative: frozenset[str] = frozenset()
+
+
+class Section:
+    """A grid over one or two parameters, the first changing fastest.
+
+    The others are held at the observation that the task cares most about.
+    """
+
+    def __init__(self, view: View, params: Sequence[str] | None) -> None:
+        self.view, self.space = view, view.region.space
+        names = list(self.space.names)
+        self.params = names[:2] if params is None else list(params)
+        if len(set(self.params)) != len(self.params) or len(self.params) not in RESOLUTION:
+            raise ValueError(
+                f"params must be one or two different names of {names}, got {params!r}."
+            )
+        for name in [*self.params, *view.at]:
+            if name not in names:
+                raise ValueError(f"The parameter must be one of {names}, got {name!r}.")
+            if np.isnan(view.at.get(name, 0.0)):
+                raise ValueError(f"at must give a legal value for {name!r}.")
+        self.columns = [names.index(name) for name in self.params]
+        self.ticks = [self._ticks(j) for j in self.columns]
+        self.held = self._held()
+        grid = np.tile(self.held, (math.prod(map(len, self.ticks)), 1))
+        grid[:, self.columns] = np.stack(np.meshgrid(*self.ticks), -1).reshape(len(grid), -1)
+        self.points = view.region.activate(grid)
+        observed = view.mixture.observations
+        self.observed = observed.take(
+            np.flatnonzero(~np.isnan(observed.points[:, self.columns]).any(axis=1))
+        )
+
+    def _ticks(self, j: int) -> Array:
+        d, region, n = self.space.dimensions[j], self.view.region, RESOLUTION[len(self.params)]
+        if d.categorical:
+            return np.arange(d.high + 1)
+        ticks = (np.geomspace if d.log else np.linspace)(d.low, d.high, n)
+        step, origin = region.step[j], region.low[j]
+        return np.unique(origin + step * np.round((ticks - origin) / step)) if step else ticks
+
+    def _held(self) -> Array:
+        observed = self.view.mixture.observations
+        distance = observed.task.remoteness(observed.values)
+        if distance is None:
+            distance = np.square(observed.features).sum(axis=1)
+        lacking = np.isnan(observed.points[:, self.columns]).sum(axis=1)
+        ranked = observed.points[np.lexsort([distance, lacking])]
+        # Each parameter comes from the first row that has it, for a slice that changes branch.
+        held = ranked[np.isnan(ranked).argmin(axis=0), np.arange(len(self.space))]
+        for name, coordinate in self.view.at.items():
+            held[self.space.names.index(name)] = coordinate
+        return np.asarray(held)
+
+    def shaped(self, values: Array) -> Array:
+        return values.reshape([len(ticks) for ticks in reversed(self.ticks)])
+
+    def axis(self, k: int) -> dict[str, Any]:
+        """Plotly's settings for the axis of the k-th parameter."""
+        name, d = self.params[k], self.space.dimensions[self.columns[k]]
+        title = text(name) + (" (position in its range)" if name in self.view.relative else "")
+        settings: dict[str, Any] = {"title": title, "type": "log" if d.log else "linear"}
+        if name not in self.view.choices:
+            return settings
+        labels = list(map(text, self.view.choices[name]))
+        return settings | {"tickvals": list(range(len(labels))), "ticktext": labels}
+
+    def subtitle(self) -> str:
+        """Where the other parameters are held."""
+        held, choices = self.view.region.activate(self.held[None])[0], self.view.choices
+        parts = [
+            text(f"{name} = {choices[name][int(x)] if name in choices else format(x, '.3g')}")
+            for name, x in zip(self.space.names, held, strict=True)
+            if name not in self.params and not np.isnan(x)
+        ]
+        more = ", ..." if len(parts) > MAX_HELD_SHOWN else ""
+        return (
+            f"At {', '.join(parts[:MAX_HELD_SHOWN])}{more}. All trials are shown." if parts else ""
+        )

@@ -1,0 +1,105 @@
+"""What the tests share. It imports no torch."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import optuna
+
+from hack_plugins import HackSampler
+from hack_plugins.core.advance import advance
+from hack_plugins.core.method import Method
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.observations import Observations
+from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.tasks import ActiveLearning
+
+ROOT = Path(__file__).parent.parent
+
+
+def unit_space(d):
+    return Space(tuple(Dimension(f"x{j}", 0.0, 1.0) for j in range(d)))
+
+
+def observations(points, values, task=None, trials=None, awaited=()):
+    n, d = points.shape
+    trials = np.arange(n) if trials is None else np.array(trials)
+    noise = np.full(n, np.nan)
+    task = task or ActiveLearning()
+    return Observations(unit_space(d), task, trials, points, values, noise, frozenset(awaited))
+
+
+def one_by_one(observed, **options):
+    """The snapshot and mixture after taking in the rows one at a time."""
+    method, snapshot = Method(**options), None
+    for n in range(method.n_startup_trials, len(observed) + 1):
+        snapshot, mixture = advance(snapshot, observed.take(np.arange(n)), method, Notices())
+    return snapshot, mixture
+
+
+def differences(function, x, step=1e-6):
+    """Central differences by each element of x, stacked along the last axis."""
+    moves = step * np.eye(x.size).reshape(-1, *x.shape)
+    return np.stack([(function(x + h) - function(x - h)) / (2 * step) for h in moves], axis=-1)
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", 0, 1) - 0.3) ** 2 + (trial.suggest_float("y", 0, 1) - 0.6) ** 2
+
+
+def mixed(trial):
+    value = bowl(trial) + np.log10(trial.suggest_float("rate", 1e-4, 1, log=True) / 0.01) ** 2
+    if trial.suggest_categorical("kind", ["a", "b", "c"]) == "b":
+        return value + 0.1 * (trial.suggest_int("n", 1, 9) - 4) ** 2
+    return value + 1
+
+
+def run(objective, n_trials, seed=0, *, directions=("minimize",), storage=None, **options):
+    sampler = HackSampler(seed=seed, **options)
+    study = optuna.create_study(
+        sampler=sampler, directions=directions, storage=storage, study_name="test"
+    )
+    study.optimize(objective, n_trials, catch=CrashError)
+    return study
+
+
+def open_storage(kind, place):
+    if kind == "journal":
+        return optuna.storages.JournalStorage(
+            optuna.storages.journal.JournalFileBackend(str(place))
+        )
+    return f"sqlite:///{place}" if kind == "sqlite" else place
+
+
+def suggestions(study):
+    return [trial.params for trial in study.trials]
+
+
+def column(study, name):
+    return np.array([trial.params[name] for trial in study.trials if name in trial.params])
+
+
+def start_python(code, *args, **kwargs):
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    command = [
+        sys.executable,
+        *([code] if isinstance(code, Path) else ["-c", code]),
+        *map(str, args),
+    ]
+    return subprocess.Popen(
+        command, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **kwargs
+    )
+
+
+def python(code, *args, **kwargs):
+    """Run code or a script in a new process, and return what it printed."""
+    process = start_python(code, *args, **kwargs)
+    out, err = process.communicate()
+    assert process.returncode == 0, err
+    return out
+
+
+class CrashError(Exception):
+    pass

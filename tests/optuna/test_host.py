@@ -1,0 +1,39 @@
+"""If one of these fails, Optuna has moved something private: mend hack_plugins/optuna/host.py."""
+
+import re
+
+import optuna
+
+from hack_plugins.optuna import host
+from tests.helpers import ROOT
+
+
+def test_optunas_storage_is_where_host_expects_it():
+    study = optuna.create_study()
+    study.ask()
+    (trial,) = host.all_trials(study)
+    host.set_system_attr(study, trial, "a", "1")
+    host.set_user_attr(study, trial, "b", "2")
+    assert (study.trials[0].system_attrs, study.trials[0].user_attrs) == ({"a": "1"}, {"b": "2"})
+
+
+def test_fixed_values_are_where_host_expects_them():
+    sampler = optuna.samplers.PartialFixedSampler({"x": 1, "y": 1}, optuna.samplers.RandomSampler())
+    study = optuna.create_study(sampler=sampler)
+    study.enqueue_trial({"y": 2})
+    assert host.fixed_params(study, study.trials[0]) == {"x": 1, "y": 2}
+
+
+def test_constraints_are_where_host_expects_them():
+    study = optuna.create_study()
+    study.ask()
+    host.store_constraints(
+        lambda _: [0.5], study, study.trials[0], optuna.trial.TrialState.COMPLETE
+    )
+    assert host.constraints(study.trials[0]) == {"0": 0.5}
+
+
+def test_no_other_module_touches_optunas_private_names():
+    private = re.compile(r"\b(study|trial|distribution)\._|from optuna[\w.]*\._")
+    paths = (ROOT / "hack_plugins" / "optuna").glob("*.py")
+    assert [path.name for path in paths if private.search(path.read_text())] == ["host.py"]

@@ -1,0 +1,113 @@
+import json
+import pickle
+
+import optuna
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hack_plugins import ActiveLearning, HackSampler, HackWarning
+from hack_plugins.core.notices import Notices
+from hack_plugins.core.snapshot import NewerFormatError
+from hack_plugins.optuna import kernel_weights, records, state
+from tests.helpers import bowl, mixed, open_storage, python, run, suggestions
+
+RESUME = """
+import sys, optuna
+from hack_plugins import HackSampler
+from tests.helpers import mixed, open_storage
+storage, sampler = open_storage(*sys.argv[1:]), HackSampler(seed=0, mode="cat")
+optuna.load_study(study_name="test", storage=storage, sampler=sampler).optimize(mixed, 7)
+"""
+
+
+def last_snapshot(study):
+    return state.newest(study.trials, Notices()).snapshots["objective:0"]
+
+
+def edited(study, edit):
+    """A copy of the study, with each of HACK's stored texts passed through `edit`."""
+    copy = optuna.create_study(sampler=HackSampler(seed=0))
+    for trial in study.trials:
+        attrs = {
+            k: edit(v) if k.startswith("hack:state") else v for k, v in trial.system_attrs.items()
+        }
+        trial.system_attrs = attrs
+        copy.add_trial(trial)
+    return copy
+
+
+@pytest.mark.parametrize(("kind", "n_before"), [("sqlite", 9), ("journal", 3)])
+def test_a_run_resumed_in_a_new_process_equals_an_unbroken_one(kind, n_before, tmp_path):
+    storage = open_storage(kind, tmp_path / "study")
+    run(mixed, n_before, storage=storage, mode="cat")
+    python(RESUME, kind, tmp_path / "study")
+    resumed = optuna.load_study(study_name="test", storage=storage)
+    unbroken = run(mixed, n_before + 7, mode="cat")
+    assert suggestions(resumed) == suggestions(unbroken)
+    assert kernel_weights(resumed) == kernel_weights(unbroken)
+
+
+def test_a_pickled_run_equals_an_unbroken_one_even_without_a_seed():
+    study = run(bowl, 8, seed=None)
+    copy = pickle.loads(pickle.dumps(study))
+    for each in (study, copy):
+        each.optimize(bowl, 4)
+    assert suggestions(copy) == suggestions(study)
+
+
+def test_another_samplers_study_is_taken_over():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(bowl, 20)
+    study.sampler = HackSampler(seed=0)
+    study.optimize(bowl, 5)
+    assert study.best_value < 1e-4
+    assert last_snapshot(study).n_scored == 24 - 5
+
+
+def test_asking_for_the_weights_changes_no_later_suggestion():
+    study = optuna.create_study(sampler=HackSampler(seed=0))
+    study.optimize(bowl, 10, callbacks=[lambda study, _: kernel_weights(study)])
+    assert suggestions(study) == suggestions(run(bowl, 10))
+
+
+@pytest.mark.parametrize("edit", [lambda text: text[:-9], lambda text: "?", lambda text: 7])
+def test_a_damaged_snapshot_is_rebuilt_with_one_warning(edit):
+    study = edited(run(bowl, 9), edit)
+    with pytest.warns(HackWarning, match="damaged") as caught:
+        study.optimize(bowl, 3)
+    assert len(caught) == 1
+    assert last_snapshot(study).n_scored == 11 - 5
+
+
+def test_a_newer_format_is_refused_and_left_as_it_is():
+    study = edited(run(bowl, 7), lambda text: "2" + text[1:])
+    before = [trial.system_attrs for trial in study.trials]
+    with pytest.raises(NewerFormatError, match="Upgrade hack-plugins"):
+        study.optimize(bowl, 1)
+    assert [trial.system_attrs for trial in study.trials] == [*before, {}]
+
+
+@pytest.mark.parametrize("change", [{"kernels": ["se", "matern12"]}, {"task": ActiveLearning()}])
+def test_new_kernels_or_a_new_task_replay_the_history(change):
+    study = run(bowl, 10)
+    bare = optuna.create_study(sampler=HackSampler(seed=0, **change))
+    for trial in study.trials:
+        bare.add_trial(
+            optuna.create_trial(
+                params=trial.params, distributions=trial.distributions, value=trial.value
+            )
+        )
+    study.sampler = HackSampler(seed=0, **change)
+    for each in (study, bare):
+        each.optimize(bowl, 1)
+    assert last_snapshot(study).to_json() == last_snapshot(bare).to_json()
+
+
+@given(st.text(min_size=1, max_size=30), st.integers(1, 900))
+def test_a_record_of_any_text_fits_optunas_limit_and_comes_back(text, repeats):
+    study = optuna.create_study()
+    study.ask()
+    records.write(study, study.trials[0], "test", [text] * repeats)
+    assert all(len(json.dumps(chunk)) < 2046 for chunk in study.trials[0].system_attrs.values())
+    assert records.read(study.trials[0], "test") == [text] * repeats

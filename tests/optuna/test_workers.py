@@ -1,0 +1,106 @@
+import os
+import signal
+import uuid
+
+import numpy as np
+import optuna
+import pytest
+from scipy.spatial.distance import pdist
+
+from hack_plugins import HackSampler
+from hack_plugins.core.notices import Notices
+from hack_plugins.optuna import planner, state
+from tests.helpers import bowl, column, open_storage, run, start_python, suggestions
+
+WORKER = """
+import os, signal, sys, optuna
+from hack_plugins import HackSampler
+from hack_plugins.optuna import host, records
+from tests.helpers import bowl, open_storage
+kind, place, name, n_trials, doomed = sys.argv[1:]
+if doomed == "True":
+    records.CHUNK_LENGTH, write = 200, host.set_system_attr
+    def write_and_die(study, trial, key, value):
+        write(study, trial, key, value)
+        if key == "hack:state:2":
+            os.kill(os.getpid(), signal.SIGKILL)
+    host.set_system_attr = write_and_die
+storage = open_storage(kind, place)
+study = optuna.load_study(study_name=name, storage=storage, sampler=HackSampler(seed=0))
+study.optimize(bowl, int(n_trials))
+"""
+COMPLETE = optuna.trial.TrialState.COMPLETE
+
+
+def assert_each_trial_was_scored_once(study):
+    study.optimize(bowl, 1)
+    snapshot = state.load(study.trials[-1], Notices()).snapshots["objective:0"]
+    assert snapshot.n_scored == len(study.get_trials(states=[COMPLETE])) - 1 - 5
+
+
+def run_workers(kind, place, doomed):
+    name = uuid.uuid4().hex
+    study = optuna.create_study(
+        study_name=name, storage=open_storage(kind, place), sampler=HackSampler()
+    )
+    study.optimize(bowl, 5)
+    workers = [start_python(WORKER, kind, place, name, 6, fate) for fate in doomed]
+    errors = [worker.communicate()[1] for worker in workers]
+    assert [w.returncode for w in workers] == [-signal.SIGKILL * fate for fate in doomed], errors
+    assert not any("HackWarning" in text for text in errors)
+    assert_each_trial_was_scored_once(study)
+    assert study.best_value < 1e-2
+    return study
+
+
+def test_a_batch_spreads_out_before_its_trials_have_asked_for_everything():
+    study = run(bowl, 6)
+    batch = []
+    for _ in range(4):
+        study.sampler = HackSampler(seed=0)  # Nothing but the storage connects the workers.
+        batch.append(study.ask())
+        batch[-1].suggest_float("x", 0, 1)
+    points = [[trial.params["x"], trial.suggest_float("y", 0, 1)] for trial in batch]
+    assert pdist(points).min() > 0.01
+
+
+def test_two_workers_that_plan_at_the_same_moment_part(monkeypatch):
+    def objective(trial):
+        return trial.suggest_int("n", 0, 9)
+
+    study, propose = run(objective, 5), planner.Planner._propose
+    first, second = study.ask(), study.ask()
+
+    def overtaken(self, region):
+        monkeypatch.undo()
+        point = propose(self, region)
+        objective(second)
+        return point
+
+    monkeypatch.setattr(planner.Planner, "_propose", overtaken)
+    assert objective(first) != objective(second)
+
+
+def test_eight_threads_share_a_study():
+    study = run(bowl, 5)
+    study.optimize(bowl, 32, n_jobs=8)
+    assert len({tuple(params.values()) for params in suggestions(study)}) == 37
+    assert study.best_value < 1e-3
+    assert_each_trial_was_scored_once(study)
+
+
+def test_the_others_go_on_when_a_worker_is_killed_in_mid_write(tmp_path):
+    study = run_workers("sqlite", tmp_path / "study.db", [True, False, False])
+    (orphan,) = study.get_trials(states=[optuna.trial.TrialState.RUNNING])
+    assert "hack:state:2" in orphan.system_attrs
+    assert "hack:state:0" not in orphan.system_attrs
+
+
+@pytest.mark.skipif(
+    "HACK_TEST_POSTGRES" not in os.environ,
+    reason="It needs a PostgreSQL server's URL in HACK_TEST_POSTGRES. .ci/run starts one.",
+)
+def test_four_processes_share_one_postgresql():
+    study = run_workers("url", os.environ["HACK_TEST_POSTGRES"], [False] * 4)
+    assert len(study.get_trials(states=[COMPLETE])) == 30
+    assert len(np.unique(np.c_[column(study, "x"), column(study, "y")], axis=0)) == 30

@@ -1,0 +1,121 @@
+import numpy as np
+import optuna
+import pytest
+from ax.api.configs import RangeParameterConfig
+
+from hack_plugins import HackWarning, LevelSet
+from hack_plugins import ax as hack_ax
+from hack_plugins import optuna as hack
+from tests import ax_helpers
+from tests.helpers import bowl, mixed, run
+
+PLOTS = [
+    hack.plot_kernel_weights,
+    hack.plot_kernel_losses,
+    lambda study: hack.plot_slice(study, "x"),
+    lambda study: hack.plot_level_set(study, threshold=0.1),
+    hack.plot_variance,
+]
+CARDS = [
+    hack_ax.KernelWeightsPlot(),
+    hack_ax.KernelLossesPlot(),
+    hack_ax.MixtureSlicePlot("x"),
+    hack_ax.LevelSetPlot(threshold=0.1),
+    hack_ax.VariancePlot(),
+]
+
+
+def trace(figure, name):
+    return next(trace for trace in figure.data if trace.name == name)
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """Loaded with no sampler at hand."""
+    storage = f"sqlite:///{tmp_path_factory.mktemp('plots')}/study.db"
+    run(bowl, 20, storage=storage, task=LevelSet(0.1))
+    return optuna.load_study(study_name="test", storage=storage)
+
+
+def test_weights_and_losses_follow_the_stored_history(stored):
+    table = hack.weight_history(stored)
+    assert table.index.tolist() == list(range(5, 20))
+    np.testing.assert_allclose(table.sum(axis=1), 1)
+    np.testing.assert_allclose(trace(hack.plot_kernel_weights(stored), "rq").y, table["rq"])
+    leader = table.iloc[-1].idxmax()
+    assert trace(hack.plot_kernel_losses(stored), leader).y[-1] == 0
+    assert stored.trials[-1].user_attrs["hack:kernel_weights"] == table.iloc[-1].round(3).to_dict()
+
+
+def test_a_slice_shows_the_function_in_the_users_units(stored):
+    figure = hack.plot_slice(stored, "x", at={"y": 0.2})
+    line = trace(figure, "Mixture")
+    np.testing.assert_allclose(line.y, (line.x - 0.3) ** 2 + 0.16, atol=0.02)
+    assert len(figure.data) == 2 + 6 + 1
+    assert list(trace(figure, "Trials").y) == [trial.value for trial in stored.trials]
+
+
+def test_a_level_set_shows_the_right_side_and_boundary(stored):
+    odds = hack.plot_level_set(stored).data[0]
+    truth = (odds.x - 0.3) ** 2 + (odds.y[:, None] - 0.6) ** 2 >= 0.1
+    assert ((odds.z > 0.5) == truth).mean() > 0.98
+    boundary = trace(hack.plot_level_set(stored, ["x"], at={"y": 0.6}), "Boundary")
+    assert boundary.x[-1] == pytest.approx(0.3 + 0.1**0.5, abs=0.01)
+
+
+def test_the_variance_is_split_as_predict_splits_it(stored):
+    figure = hack.plot_variance(stored, ["y"], at={"x": 0.5})
+    between = trace(figure, "Between experts")
+    expected = hack.predict(stored, [{"x": 0.5, "y": y} for y in between.x])
+    np.testing.assert_allclose(between.y, expected.between)
+    np.testing.assert_allclose(trace(figure, "Within experts").y, expected.within)
+
+
+def test_log_categorical_and_conditional_axes():
+    study = run(mixed, 16)
+    assert hack.plot_slice(study, "rate").layout.xaxis.type == "log"
+    assert hack.plot_slice(study, "kind").layout.xaxis.ticktext == ("a", "b", "c")
+    assert "kind = b" in hack.plot_slice(study, "n").layout.title.text
+    assert hack.plot_variance(study, ["kind", "rate"]).layout.yaxis2.type == "log"
+    with pytest.raises(ValueError, match=r"one of .*'rate'.* got 'z'"):
+        hack.plot_slice(study, "z")
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize("n_trials", [0, 3])
+def test_too_few_trials_give_a_message(plot, n_trials):
+    with pytest.warns(HackWarning, match="needs 5 finished trials"):
+        figure = plot(run(bowl, n_trials))
+    assert "needs 5" in figure.layout.annotations[0].text
+
+
+def test_users_text_stays_text():
+    def objective(trial):
+        trial.suggest_categorical("<i>$k$", ["<br>", "%{x}"])
+        return trial.suggest_float("<b>x</b>", 0, 1)
+
+    study = run(objective, 7)
+    assert hack.plot_slice(study, "<b>x</b>").layout.xaxis.title.text == "&lt;b&gt;x&lt;/b&gt;"
+    for figure in (hack.plot_slice(study, "<b>x</b>"), hack.plot_level_set(study, threshold=0.5)):
+        shown = str(figure.layout.update(template=None).to_plotly_json())
+        assert not any(raw in shown for raw in ("<b>", "<i>", "$", "%{"))
+
+
+def test_ax_cards_hold_the_same_figures():
+    client = ax_helpers.new_client()
+    ax_helpers.run(client, ax_helpers.bowl, 3)
+    assert all("needs 5" in card.subtitle for card in client.compute_analyses(CARDS, display=False))
+    ax_helpers.run(client, ax_helpers.bowl, 9)
+    cards = client.compute_analyses(CARDS, display=False)
+    assert [len(card.get_figure().data) for card in cards] == [6, 6, 9, 3, 4]
+    assert cards[0].df.set_index("trial").equals(hack_ax.weight_history(client))
+
+
+def test_an_ax_cards_names_stay_text():
+    client = ax_helpers.new_client([RangeParameterConfig("<b>x</b>", (0, 1), "float")])
+    ax_helpers.run(client, lambda p: {"loss": p["<b>x</b>"], "<i>t</i>": 1 - p["<b>x</b>"]}, 6)
+    (card,) = client.compute_analyses(
+        [hack_ax.MixtureSlicePlot("<b>x</b>", metric="<i>t</i>")], display=False
+    )
+    assert card.title == "Mixture slice for &lt;i&gt;t&lt;/i&gt;"
+    assert card.get_figure().layout.xaxis.title.text == "&lt;b&gt;x&lt;/b&gt;"

@@ -1,0 +1,35 @@
+"""Every example, and every Python block of the README and the docs, runs."""
+
+import re
+
+import pytest
+
+from tests.helpers import ROOT, python
+
+# Each example's arguments, the label of a figure that it prints, and the range that is right.
+EXAMPLES = {
+    "demo.py": (["7"], "Best accuracy", 0.85, 1),
+    "optuna_search_cv.py": ([], "Best accuracy", 0.97, 1),
+    "optuna_pruning.py": ([], "Best log loss", 0, 0.1),
+    "optuna_dask.py": ([], "Best value", 0, 0.1),
+    "ax_tuning.py": ([], "Best accuracy", 0.96, 1),
+    "ax_level_set.py": ([], "Share classified right", 0.85, 1),
+    "ax_active_learning.py": ([], "RMSE", 0, 0.02),
+}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_prints_a_good_result(path):
+    arguments, label, low, high = EXAMPLES[path.name]
+    assert low <= float(re.search(rf"{label}: ([\d.]+)", python(path, *arguments))[1]) <= high
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_a_pages_blocks_run_in_order_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(compile(block, page.name, "exec"), names)
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []

@@ -1,0 +1,29 @@
+import pytest
+
+from tests.helpers import python
+
+
+def test_the_optuna_side_loads_neither_torch_nor_ax():
+    code = """
+import sys
+from tests.helpers import bowl, run
+run(bowl, 7)
+print([name for name in ("torch", "ax", "plotly", "pandas") if name in sys.modules])
+"""
+    assert python(code).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("missing", "module", "extra"),
+    [("ax", "ax", "ax"), ("torch", "botorch", "ax"), ("plotly", "plots", "plots")],
+)
+def test_a_missing_extra_is_named(missing, module, extra):
+    code = f"""
+import sys, hack_plugins
+sys.modules["{missing}"] = None
+try:
+    import hack_plugins.{module}
+except ImportError as error:
+    print(error)
+"""
+    assert f"hack-plugins[{extra}]" in python(code)
