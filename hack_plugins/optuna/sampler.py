@@ -1,5 +1,6 @@
 """The Optuna sampler."""
 
+import logging
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +19,8 @@ from hack_plugins.core.tasks import UserTask
 from hack_plugins.optuna import host
 from hack_plugins.optuna.planner import Planner, Settings
 
+# Under Optuna's logger, where its own samplers report independent sampling.
+_logger = logging.getLogger(f"optuna.{__name__}")
 # Threads plan in turn, so that each sees where the others are going.
 _PLANNING = threading.RLock()
 
@@ -44,7 +47,7 @@ class HackSampler(BaseSampler):
         constraints_func: Gives a finished trial's constraint values. Zero or less is feasible.
         independent_sampler: Samples the start-up trials, and a parameter on its first appearance.
             By default, the start is a scrambled Sobol sequence.
-        warn_independent_sampling: Warn when a parameter is sampled without the model after that.
+        warn_independent_sampling: Log a warning if a first appearance comes after the start-up.
 
     Example:
         >>> import optuna
@@ -140,7 +143,7 @@ class HackSampler(BaseSampler):
                     return planner.plan_parameter(param_name, param_distribution)
         n_complete = sum(other.state == TrialState.COMPLETE for other in trials)
         if self._warn and not known and n_complete >= self._settings.method.results_needed:
-            self._settings.notices.warn(
+            _logger.warning(
                 f"The parameter {param_name!r} is new to this study, so it is sampled without the "
                 "model once. Pass warn_independent_sampling=False to silence this."
             )

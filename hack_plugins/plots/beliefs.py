@@ -104,10 +104,14 @@ def _heatmap(section: Section, values: Any, **style: Any) -> go.Heatmap:
 
 def _level_set_plane(section: Section, prediction: Prediction, threshold: float) -> go.Figure:
     scale = {"zmin": 0, "zmax": 1, "colorscale": "RdBu_r", "colorbar_title": "Probability<br>above"}
+    ticks, mean = list(section.ticks), section.shaped(prediction.mean)
+    for k in np.flatnonzero(section.space.categorical[section.columns]):
+        # Nothing lies between two choices, so the boundary runs straight through each one's band.
+        ticks[k], mean = (ticks[k][:, None] + [-0.499, 0.499]).ravel(), mean.repeat(2, axis=1 - k)
     boundary = go.Contour(
-        x=section.ticks[0],
-        y=section.ticks[1],
-        z=section.shaped(prediction.mean),
+        x=ticks[0],
+        y=ticks[1],
+        z=mean,
         contours={"coloring": "none", "start": threshold, "end": threshold},
         line={"color": INK, "width": 2},
         name="Boundary",
@@ -137,6 +141,6 @@ def variance_figure(view: View, params: Sequence[str] | None) -> go.Figure:
                 _heatmap(section, part, colorscale="Viridis", zmin=0, colorbar=bar), 1, k + 1
             )
             figure.add_trace(_trials(section, showlegend=k == 0), 1, k + 1)
-        figure.update_yaxes(section.axis(1))
+        figure.update_yaxes(section.axis(1)).update_layout(yaxis2_title=None)
     figure.update_xaxes(section.axis(0)).update_layout(legend=_LEGEND_BELOW)
     return styled(figure, f"Variance of {text(view.metric)}", section.subtitle())

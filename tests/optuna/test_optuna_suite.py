@@ -5,7 +5,7 @@ import pytest
 from hack_plugins import HackSampler
 
 suite = pytest.importorskip("optuna.testing.pytest_samplers")
-# The cases use up small spaces, and add parameters late.
+# The cases use up small spaces.
 pytestmark = pytest.mark.filterwarnings("ignore::hack_plugins.HackWarning")
 
 

@@ -125,7 +125,6 @@ def test_the_process_is_left_as_it_was():
         assert state() == before
 
 
-@pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_hyperband_does_not_hide_the_trials():
     def objective(trial):
         trial.report(value := bowl(trial), 1)

@@ -6,14 +6,11 @@ from hack_plugins import HackSampler, HackWarning
 from hack_plugins.optuna import predict
 from tests.helpers import bowl, column, run, suggestions
 
-may_add_parameters = pytest.mark.filterwarnings("ignore:The parameter .* is new")
-
 
 def distinct(study, n=None):
     return len({tuple(sorted(params.items(), key=str)) for params in suggestions(study)[:n]})
 
 
-@may_add_parameters
 def test_conditional_parameters_are_modelled():
     def objective(trial):
         kernel = trial.suggest_categorical("kernel", ["linear", "rbf", "poly"])
@@ -30,7 +27,6 @@ def test_conditional_parameters_are_modelled():
     assert all(suggestions(study).count({"kernel": "linear"}) <= 1 for study in studies)
 
 
-@may_add_parameters
 def test_a_number_of_layers_can_decide_which_parameters_exist():
     def objective(trial):
         n = trial.suggest_int("layers", 1, 3)
@@ -66,9 +62,18 @@ def with_z(trial):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_parameter_can_be_added(seed):
     study = run(lambda trial: bowl(trial) + (0.4 - 0.8) ** 2, 12, seed)
-    with pytest.warns(HackWarning, match="'z' is new"):
-        study.optimize(with_z, 18)
+    study.optimize(with_z, 18)
     assert study.best_value < 1e-3
+
+
+@pytest.mark.parametrize("warn", [True, False])
+def test_a_new_parameter_is_logged_once_if_wanted(warn, caplog):
+    study = run(bowl, 5, warn_independent_sampling=warn)
+    optuna.logging.enable_propagation()
+    with caplog.at_level("WARNING", "optuna"):
+        study.optimize(with_z, 3)
+    optuna.logging.disable_propagation()
+    assert caplog.text.count("'z' is new") == warn
 
 
 def test_a_parameter_can_be_dropped():

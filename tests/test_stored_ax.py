@@ -1,0 +1,39 @@
+"""What a release has stored opens in every later one. Never regenerate a fixture."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+from ax.api.client import Client
+from ax.api.configs import StorageConfig
+from ax.storage.sqa_store.db import init_engine_and_session_factory
+
+from hack_plugins.ax import host, predict, weight_history
+from hack_plugins.ax.queries import Reading
+from tests.helpers import ROOT
+
+
+def from_json(folder, _):
+    return Client.load_from_json_file(str(folder / "ax.json"))
+
+
+def from_sql(folder, scratch):
+    with closing(sqlite3.connect(scratch / "ax.db")) as database:
+        database.executescript((folder / "ax.sql").read_text())
+    init_engine_and_session_factory(url=(url := f"sqlite:///{scratch}/ax.db"), force_init=True)
+    return Client.load_from_database("test", StorageConfig(url=url))
+
+
+@pytest.mark.parametrize("load", [from_json, from_sql])
+@pytest.mark.parametrize("version", ["v1"])
+def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load, tmp_path):
+    folder = ROOT / "tests" / "fixtures" / version
+    client = load(folder, tmp_path)
+    expected = json.loads((folder / "weights.json").read_text())["ax"]
+    assert weight_history(client).iloc[-1].to_dict() == expected
+    (point,) = client.get_next_trials(1).values()
+    assert point in [{"x": i / 4, "y": j / 4} for i in range(5) for j in range(5)]
+    assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
+    snapshot = Reading(*host.parts(client)).state.snapshots["loss"]
+    assert (snapshot.n_scored, snapshot.n_rounds) == (3, 3)
