@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -35,6 +35,7 @@ class _CoreSearch(Adapter):
     """Generates through the core's search, which never offers a tried or failed arm."""
 
     generator: Any
+    steps: ClassVar[list[type]] = [ToUnit]
 
     def __init__(
         self,
@@ -50,7 +51,7 @@ class _CoreSearch(Adapter):
             generator=generator,
             search_space=search_space,
             data=data,
-            transforms=[Derelativize, ToUnit],
+            transforms=self.steps,
             transform_configs={"Derelativize": {"use_raw_status_quo": True}},
         )
 
@@ -146,6 +147,8 @@ class StartAdapter(_CoreSearch, RandomAdapter):
 
 class HackAdapter(_CoreSearch, TorchAdapter):
     """Outcomes stay in the user's units throughout: the mixture does its own scaling."""
+
+    steps: ClassVar[list[type]] = [Derelativize, ToUnit]
 
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **_: Any) -> None:
         self._history, surrogate = self._read_history(), self.generator.hack

@@ -129,7 +129,7 @@ class History:
                 stopped.append(row)
             elif not (partial and self._open[row]):
                 values[row], sems[row] = own[max(own)]
-        values = outcomes.clip_infinities(values)
+        values = outcomes.usable(values, task)
         if stopped:
             values[stopped] = self._heading_for(task.sign, reports, stopped, values)
         rows = np.isfinite(values)

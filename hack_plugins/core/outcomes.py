@@ -6,26 +6,27 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.arrays import Array, Mask
+from hack_plugins.core.tasks import Constraint, LevelSet, Optimization, Task
 
 # A group of bad values is a penalty if its gap to the rest dwarfs the extent of both groups.
 PENALTY_GAP = 1000.0
 
 
-def clip_infinities(values: Array) -> Array:
-    """±∞ becomes the most extreme finite value, or NaN if there is none. NaN stays."""
+def usable(values: Array, task: Task) -> Array:
+    """Finite values, and NaN for each that says no more than that its trial failed.
+
+    ±∞ becomes the most extreme finite value, kept on its own side of any threshold.
+    """
+    if isinstance(task, Optimization):
+        values = np.where(_penalties(task.sign * values), np.nan, values)
     finite = values[np.isfinite(values)]
-    if not len(finite):
-        return np.full(len(values), np.nan)
-    return np.clip(values, finite.min(), finite.max())
+    if isinstance(task, Constraint | LevelSet):
+        reach = np.abs(finite - task.threshold).max(initial=0.0) or 1.0
+        return np.where(np.isinf(values), task.threshold + np.sign(values) * reach, values)
+    return np.clip(values, finite.min(), finite.max()) if len(finite) else values * np.nan
 
 
-def bound_around(values: Array, threshold: float) -> Array:
-    """±∞ becomes a finite extreme on the same side of the threshold."""
-    reach = np.abs(values[np.isfinite(values)] - threshold).max(initial=0.0) or 1.0
-    return np.where(np.isinf(values), threshold + np.sign(values) * reach, values)
-
-
-def penalties(gains: Array) -> Mask:
+def _penalties(gains: Array) -> Mask:
     """Which gains, higher for better, only say "this failed": −∞, or a value such as −1e9.
 
     A regression would spend itself on the cliff. Treated as failures, they leave it a clean edge.

@@ -110,7 +110,7 @@ class Proposer:
         objectives = [playing(mixture, self.method, rng) for mixture in evidence.objectives]
         constraints = [playing(mixture, self.method, rng) for mixture in evidence.constraints]
         observed = objectives[0].observations
-        terms: list[LogTerm] = [self._term(mixture, np.zeros(0)) for mixture in constraints]
+        terms: list[LogTerm] = [self._term(m, np.zeros(0)) for m in constraints if _varies(m)]
         if len(evidence.failed):
             terms.append(success_term(observed.space, observed.points, evidence.failed))
         gain = self.gain or self._gain(objectives, constraints, rng)
@@ -131,7 +131,7 @@ class Proposer:
         or while the objectives are constant, when there is only space to fill.
         """
         first = objectives[0]
-        if all(np.ptp(mixture.observations.values) == 0 for mixture in objectives):
+        if not any(map(_varies, objectives)):
             return None
         if not isinstance(first.observations.task, Optimization):
             return self._term(first, first.warp.apply(first.observations.values))
@@ -193,6 +193,11 @@ class Proposer:
             for own, values in zip(targets, seen[best].T, strict=True):
                 own[:, : len(best)] = values
         return points, targets
+
+
+def _varies(mixture: Mixture) -> bool:
+    """A metric that has had one value so far says nothing of where to go."""
+    return bool(np.ptp(mixture.observations.values) > 0)
 
 
 def playing(mixture: Mixture, method: Method, rng: np.random.Generator) -> Mixture:

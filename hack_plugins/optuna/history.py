@@ -56,16 +56,12 @@ class History:
         self.constraints = self._constraints()
         self.n_results = len(self.objectives[objective_key(0)])
         self.tried = points[self._placed]
-        self.failed = points[self._placed & np.isnan(values[0])]
+        self.failed = self.study_space.completed(points[self._placed & np.isnan(values[0])])
 
     def _objective(self, k: int, task: Task) -> Array:
         trials, complete = self.trials, TrialState.COMPLETE
-        gains = task.sign * np.array(
-            [t.values[k] if t.state == complete else np.nan for t in trials]
-        )
-        if task.outputs != "scaled":
-            gains[outcomes.penalties(gains)] = np.nan
-        gains = outcomes.clip_infinities(gains)
+        values = np.array([t.values[k] if t.state == complete else np.nan for t in trials])
+        gains = task.sign * outcomes.usable(values, task)
         known = np.flatnonzero(~np.isnan(gains))
         stops = {
             i: (step, task.sign * trial.intermediate_values[step])
@@ -90,7 +86,7 @@ class History:
                 columns[name][i] = value
         task = Constraint(0.0)
         return {
-            constraint_key(name): self._observations(task, outcomes.bound_around(values, 0.0))
+            constraint_key(name): self._observations(task, outcomes.usable(values, task))
             for name, values in sorted(columns.items())
             if not np.isnan(values).all()
         }

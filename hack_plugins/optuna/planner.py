@@ -126,7 +126,9 @@ class Planner:
 
         def propose(repeat: bool) -> Array | None:
             if rows is None:
-                return proposer.in_region(region, repeat)
+                free = repeat or settings.method.allow_repeats
+                admits = None if free else self.history.study_space.has_room()
+                return proposer.in_region(replace(region, admits=admits), repeat)
             row = proposer.in_pool(region, rows, repeat)
             return None if row is None else region.activate(rows[[row]])[0]
 

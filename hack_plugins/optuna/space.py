@@ -1,6 +1,7 @@
 """Optuna's distributions and parameters, as the core's space and points."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -16,10 +17,11 @@ from optuna.distributions import (
 from optuna.trial import FrozenTrial, TrialState
 
 from hack_plugins.core import conditions
-from hack_plugins.core.arrays import Array
+from hack_plugins.core.arrays import Array, Mask
 from hack_plugins.core.pool import Pool
 from hack_plugins.core.region import Region
 from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.tried import Tried
 
 # Conditions are learnt from this many of the newest trials, besides those that show them.
 CONDITION_TRIALS = 300
@@ -171,6 +173,34 @@ class StudySpace:
                     points[i, j] = parameter.encode(row[name])
         self.space.check(points, rows)
         return points
+
+    def completed(self, points: Array) -> Array:
+        """Failed trials' points, with random values for the parameters that they did not get to.
+
+        Those played no part in the failure, and so must not tell it apart from a new point.
+        """
+        if not np.isnan(points).any():
+            return points
+        fillers = self.region.spread(np.random.default_rng(0).random(points.shape))
+        return self.region.activate(np.where(np.isnan(points), fillers, points))
+
+    def has_room(self) -> Callable[[Array], Mask] | None:
+        """Where ranges vary: whether a point's other values leave any untried value within them."""
+        varying = [p for p in self.parameters.values() if p.varies]
+        if not varying:
+            return None
+        blank = np.array([np.nan if p.varies else 0.0 for p in self.parameters.values()])
+        seen: dict[bytes, set[bytes]] = {}
+        full = []
+        for trial, point in zip(self.trials, self.points, strict=True):
+            own = seen.setdefault((point + blank).tobytes(), set())
+            own.add(point.tobytes())
+            ranges = [extent(d) for p in varying if (d := trial.distributions.get(p.name))]
+            sizes = [round((b - a) / step) + 1 if step else np.inf for a, b, step in ranges]
+            if ranges and len(own) >= math.prod(sizes):
+                full.append(point + blank)
+        used_up = Tried(self.space, np.array(full).reshape(-1, len(blank)))
+        return lambda points: ~used_up.has(points + blank)
 
     def pool_points(self, pool: Pool) -> Array:
         points = np.empty((len(pool), len(self.space)))

@@ -26,7 +26,7 @@ from hack_plugins.ax import (
 from hack_plugins.ax.queries import Reading
 from hack_plugins.botorch import register_kernel
 from tests import ax_helpers
-from tests.ax_helpers import FEW, MIXED, attach, bowl, mixed, new_client, run
+from tests.ax_helpers import FEW, MIXED, SQUARE, attach, bowl, mixed, new_client, run
 
 
 def n_scored(client):
@@ -108,6 +108,36 @@ def test_an_outcome_constraint_is_met_at_any_scale(scale):
     assert min(bowl(p)["loss"] for p in trials if p["x"] + p["y"] <= 0.4) < 0.135
     assert kernel_weights(client, "cost") != kernel_weights(client)
     assert torch.equal(torch.get_rng_state(), before)
+
+
+def test_a_constraint_relative_to_a_baseline():
+    client = new_client(outcome_constraints=["yield_ >= 1.05 * baseline"], **FEW)
+
+    def evaluate(p):
+        return bowl(p) | {"yield_": 1 + p["x"]}
+
+    client.complete_trial(
+        client.attach_baseline({"x": 0.5, "y": 0.5}), evaluate({"x": 0.5, "y": 0.5})
+    )
+    assert np.abs(xy(run(client, evaluate, 10)[6:])[:, 0] - 0.575).min() < 0.02
+
+
+def test_each_arm_of_a_batch_trial_is_scored_once():
+    client = new_client()
+    run(client, bowl, 6)
+    experiment, strategy = host.parts(client)
+    ((arms,),) = strategy.gen(experiment, n=3)
+    trial = experiment.new_batch_trial(arms).mark_running(no_runner_required=True)
+    trial.attach_batch_trial_data({arm.name: bowl(arm.parameters) for arm in trial.arms})
+    trial.mark_completed()
+    run(client, bowl, 1)
+    assert n_scored(client) == 1 + 3 + 1
+
+
+def test_a_penalty_region_is_avoided_and_its_edge_is_found():
+    trials = run(new_client(SQUARE[:1]), lambda p: {"loss": -p["x"] if p["x"] <= 0.9 else 1e9}, 18)
+    assert max(p["x"] for p in trials if p["x"] <= 0.9) > 0.89
+    assert max(p["x"] for p in trials[12:]) < 0.95
 
 
 def test_a_scalarised_objective_in_cat_mode():

@@ -41,6 +41,23 @@ def test_failures_by_chance_fence_nothing_off(seed):
     assert study.best_value < 1e-3
 
 
+def test_a_branch_that_crashes_before_asking_for_the_rest_is_avoided():
+    def objective(trial):
+        if trial.suggest_categorical("optimiser", ["good", "broken"]) == "broken":
+            trial.suggest_float("momentum", 0, 1)
+            raise CrashError
+        return bowl(trial)
+
+    study = run(objective, 30)
+    assert study.best_value < 1e-3
+    assert (column(study, "optimiser")[12:] == "broken").sum() <= 2
+
+
+def test_a_constraint_that_has_always_failed_alike_keeps_the_space_filling():
+    x = np.sort(column(run(bowl, 32, constraints_func=lambda _: [1.0]), "x"))
+    assert np.diff([0, *x, 1]).max() < 0.1
+
+
 def test_a_study_in_which_everything_fails_keeps_filling_the_space():
     assert len(set(column(run(lambda trial: bowl(trial) * np.nan, 12), "x"))) == 12
 

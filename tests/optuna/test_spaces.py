@@ -55,6 +55,14 @@ def test_a_range_that_depends_on_another_parameter_is_modelled():
     assert (column(study, "y") <= column(study, "x")).all()
 
 
+def test_a_dependent_integer_range_repeats_no_point():
+    def objective(trial):
+        n = trial.suggest_int("n", 1, 5)
+        return abs(n - 4) + abs(trial.suggest_int("k", 0, n) - 2)
+
+    assert distinct(run(objective, 20)) == 20
+
+
 def with_z(trial):
     return bowl(trial) + (trial.suggest_float("z", 0, 1) - 0.8) ** 2
 
