@@ -9,7 +9,7 @@ from hack_plugins.core import hedge
 from hack_plugins.core.arrays import Array, Mask
 from hack_plugins.core.losses import brier_loss, nll_loss
 from hack_plugins.core.method import Method
-from hack_plugins.core.mixture import Mixture
+from hack_plugins.core.mixture import Mixture, active
 from hack_plugins.core.notices import Notices, TooFewTrialsError
 from hack_plugins.core.observations import Observations
 from hack_plugins.core.panel import Panel
@@ -19,6 +19,8 @@ from hack_plugins.core.tasks import LevelSet, Task
 
 # Experts are conditioned on at most this many rows, so a step's cost stops growing.
 MAX_ROWS = 1000
+# Half as many cost an eighth. They serve to compare the experts, and for those of tiny weight.
+MAX_MINOR_ROWS = 500
 
 
 def advance(
@@ -119,11 +121,11 @@ def _fits(panel: Panel, observations: Observations) -> bool:
 def _losses(panel: Panel, observations: Observations, new: Mask, replay: bool) -> Array:
     """The experts' losses (rounds, M) on the new rows, each forecast from the rows before it."""
     method, seen = panel.method, observations.take(~new)
-    fresh = np.flatnonzero(new)[-MAX_ROWS // 2 :]
-    earlier = np.flatnonzero(~new)[seen.subset(MAX_ROWS - len(fresh))]
+    fresh = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
+    earlier = np.flatnonzero(~new)[seen.subset(MAX_MINOR_ROWS)]
     warp = panel.warp(observations if replay else seen)
     data = observations.take(np.concatenate([earlier, fresh])).data(warp)
-    experts, first = panel.experts(data), len(earlier)
+    experts, first = panel.experts([data] * len(panel.params)), len(earlier)
     if not experts:
         return np.zeros((len(fresh), len(panel.params)))
     means, variances = np.stack([expert.forecasts(first) for expert in experts.values()], axis=1)
@@ -154,7 +156,11 @@ def _scored(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
 
 def _mixture(panel: Panel, snapshot: Snapshot, observations: Observations) -> Mixture | None:
     warp = panel.warp(observations)
-    experts = panel.experts(observations.take(observations.subset(MAX_ROWS)).data(warp))
+    major = minor = observations.take(observations.subset(MAX_ROWS)).data(warp)
+    if len(observations) > MAX_MINOR_ROWS:
+        minor = observations.take(observations.subset(MAX_MINOR_ROWS)).data(warp)
+    shares = hedge.weights(panel.method.rule, snapshot.ledger)
+    experts = panel.experts([major if is_active else minor for is_active in active(shares)])
     if not experts:
         return None
     weights = hedge.weights(panel.method.rule, snapshot.ledger, among=list(experts))

@@ -22,6 +22,8 @@ NOISE_FLOOR = 1e-8
 VARIANCE_FLOOR = 1e-14
 # Shares of the prior variance that are added to the diagonal until it factorises.
 JITTERS = (0.0, 1e-12, 1e-9, 1e-6)
+# From this size, skipping a triangle's zeros repays the slower BLAS call.
+MIN_TRIANGULAR_ROWS = 200
 
 # (∂/∂mean (q,), ∂/∂variance (q,)) -> ∂/∂queries (q, D)
 MomentGradient = Callable[[Array, Array], Array]
@@ -49,6 +51,12 @@ def _cholesky(gram: Array, scale: float, noise: Array) -> Array:
         if info == 0 and np.isfinite(factor.diagonal().sum()):
             return np.asarray(factor)
     raise LinAlgError("its covariance matrix is not positive definite")
+
+
+def _times_lower(matrix: Array, lower: Array, transposed: bool) -> Array:
+    if len(lower) < MIN_TRIANGULAR_ROWS:
+        return matrix @ (lower.T if transposed else lower)
+    return np.asarray(blas.dtrmm(1.0, lower, matrix.T, lower=True, trans_a=not transposed).T)
 
 
 class Expert:
@@ -140,11 +148,11 @@ class Expert:
         """The posterior mean and variance of the noiseless function, and their gradient."""
         cross, own, pull_back = self._cross(queries)
         scale = self.scale
-        white = cross @ self._inverse_factor.T
+        white = _times_lower(cross, self._inverse_factor, transposed=True)
         variance = scale * (own - scale * np.einsum("qn,qn->q", white, white))
 
         def gradient(d_mean: Array, d_variance: Array) -> Array:
-            solved = white @ self._inverse_factor
+            solved = _times_lower(white, self._inverse_factor, transposed=False)
             weights = d_mean[:, None] * self._alpha - (2 * scale * d_variance)[:, None] * solved
             return scale * pull_back(weights, d_variance)
 

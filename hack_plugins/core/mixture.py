@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hack_plugins.core import checks
-from hack_plugins.core.arrays import Array
+from hack_plugins.core.arrays import Array, Mask
 from hack_plugins.core.expert import Expert
 from hack_plugins.core.observations import Observations
 from hack_plugins.core.runtime import numerics
@@ -21,6 +21,13 @@ from hack_plugins.core.warp import Warp
 CHUNK = 1024
 # An expert below this weight moves no result, and need not be evaluated.
 NEGLIGIBLE_WEIGHT = 1e-9
+# Under the default preset, experts below this weight are left out of the acquisition.
+ACTIVE_WEIGHT = 0.03
+
+
+def active(weights: Array) -> Mask:
+    """Which experts matter. Among very many of equal weight, all do."""
+    return weights > min(ACTIVE_WEIGHT, weights.max() / 2)
 
 
 @cache

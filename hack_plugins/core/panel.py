@@ -21,12 +21,15 @@ COLD_STEPS = 12
 WARM_STEPS = 2
 # The paper refits to convergence.
 THOROUGH_STEPS = 8
-# An expert below this weight is refitted only every few rounds. It is still scored in each.
+# A few leaders are refitted every round, and the others every few. All are scored in each.
+MAX_LEADERS = 3
 LEADING_WEIGHT = 0.05
 TRAILING_PERIOD = 4
 # Choosing the warp and restarting an expert each cost about as much as all of a round's refits.
 WARP_PERIOD = 3
 RESTART_PERIOD = 3
+# With few experts, each restarts no more often than it would among six.
+MIN_RESTART_CYCLE = 6
 # One more row changes a fit less and less: every period stretches by one per this many rows.
 ROWS_PER_STRIDE = 120
 ROWS_PER_WARP_MOVE = 10
@@ -58,13 +61,13 @@ class Panel:
         squash = self.method.warp and task.outputs != "scaled"
         return Warp.fit(observations.values, task.sign, shape or self.shape, squash)
 
-    def experts(self, data: Data) -> dict[int, Expert]:
-        """Every expert that has hyperparameters, conditioned on the data."""
+    def experts(self, data: Sequence[Data]) -> dict[int, Expert]:
+        """Every expert that has hyperparameters, conditioned on its own item of the data."""
         experts = {}
         for m, params in enumerate(self.params):
             if params is not None:
                 with self._or_sit_out(m):
-                    experts[m] = Expert(self.kernels[m], params, data)
+                    experts[m] = Expert(self.kernels[m], params, data[m])
         return experts
 
     def fit_afresh(self, observations: Observations, rng: np.random.Generator) -> None:
@@ -95,10 +98,12 @@ class Panel:
         data = observations.data(self.warp(observations))
         # One expert at a time also starts afresh, in case it is stuck on a poor peak.
         restarts, resting = divmod(turn, RESTART_PERIOD)
-        cycle = max(n_experts, 6)
+        cycle, leaders = max(n_experts, MIN_RESTART_CYCLE), np.argsort(-weights)[:MAX_LEADERS]
         for m in range(n_experts):
             restart = self.params[m] is None or (not resting and restarts % cycle == m)
-            due = weights[m] >= LEADING_WEIGHT or (turn + m) % TRAILING_PERIOD == 0
+            due = (m in leaders and weights[m] >= LEADING_WEIGHT) or (
+                turn + m
+            ) % TRAILING_PERIOD == 0
             if due or restart or self.shape != before or not thrifty:
                 self._fit(m, data, rng, WARM_STEPS if thrifty else THOROUGH_STEPS, restart)
 

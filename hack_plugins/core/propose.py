@@ -12,7 +12,7 @@ from hack_plugins.core.arrays import Array, Mask
 from hack_plugins.core.expert import NOISE_FLOOR
 from hack_plugins.core.hypervolume import front_utility, pareto_front
 from hack_plugins.core.method import Method
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, active
 from hack_plugins.core.notices import Notices
 from hack_plugins.core.region import Region
 from hack_plugins.core.runtime import generator, numerics
@@ -21,8 +21,9 @@ from hack_plugins.core.success import success_term
 from hack_plugins.core.tasks import Constraint, Optimization
 from hack_plugins.core.tried import Tried
 
-# Under the default preset, experts below this weight are left out of the acquisition.
-ACTIVE_WEIGHT = 0.03
+# Under the default preset this many experts, drawn by weight, guide the search for finalists.
+# The whole mixture then picks one.
+N_GUIDES = 3
 # The search looks closely around this many of the best points.
 N_ANCHORS = 5
 # The best posterior mean is looked for among this many of the best observations.
@@ -66,6 +67,7 @@ class Proposer:
         self.method, self.evidence, self.gain = method, evidence, gain
         self.seed, self.trial = seed, trial
         self.acquisition, self.anchors = Acquisition([]), evidence.tried[:0]
+        self.guide: Acquisition | None = None
         if evidence.objectives:
             try:
                 with numerics():
@@ -96,7 +98,7 @@ class Proposer:
         ]
         tried = Tried(region.space, evidence.tried[:0] if repeat else np.vstack(closed))
         rng = generator(self.seed, self.trial, "search")
-        return Search(self.acquisition, region, tried, rng)
+        return Search(self.acquisition, region, tried, rng, self.guide)
 
     def _space_filling(self, region: Region) -> Array:
         d = len(region.space)
@@ -113,39 +115,44 @@ class Proposer:
         terms: list[LogTerm] = [self._term(m, np.zeros(0)) for m in constraints if _varies(m)]
         if len(evidence.failed):
             terms.append(success_term(observed.space, observed.points, evidence.failed))
-        gain = self.gain or self._gain(objectives, constraints, rng)
-        self.acquisition = Acquisition([*terms, gain] if gain else terms)
+        gains = [self.gain] if self.gain else self._gains(objectives, constraints, rng)
+        self.acquisition = Acquisition([*terms, *gains[:1]])
+        self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors):
             recent = observed.take(observed.subset(N_CONTENDERS))
             self.anchors = recent.points[np.argsort(-self.acquisition(recent.features))[:N_ANCHORS]]
 
-    def _gain(
+    def _gains(
         self,
         objectives: Sequence[Mixture],
         constraints: Sequence[Mixture],
         rng: np.random.Generator,
-    ) -> Term | None:
-        """The task's own term, with the anchors if it has natural ones.
+    ) -> list[LogTerm]:
+        """The task's own term, perhaps followed by a cheaper guide to it. Also sets the anchors.
 
         There is none while nothing is feasible, when the constraints' terms alone lead the way,
         or while the objectives are constant, when there is only space to fill.
         """
         first = objectives[0]
         if not any(map(_varies, objectives)):
-            return None
+            return []
         if not isinstance(first.observations.task, Optimization):
-            return self._term(first, first.warp.apply(first.observations.values))
+            return [self._term(first, first.warp.apply(first.observations.values))]
         points, targets = self._reached(objectives, constraints)
         if not len(points):
-            return None
-        if len(objectives) == 1:
-            self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
-            return self._term(first, targets[0])
-        # Experts share one front. It is the most hopeful one, so that none sees a sure gain.
-        hoped = np.transpose([own.max(axis=0) for own in targets])
-        front = rng.permutation(pareto_front(hoped))[:MAX_FRONT]
-        self.anchors = points[front]
-        return Term(list(map(self._believing, objectives)), front_utility(hoped[front], rng))
+            return []
+        if len(objectives) > 1:
+            # Experts share one front. It is the most hopeful one, so that none sees a sure gain.
+            hoped = np.transpose([own.max(axis=0) for own in targets])
+            front = rng.permutation(pareto_front(hoped))[:MAX_FRONT]
+            self.anchors = points[front]
+            return [Term(list(map(self._believing, objectives)), front_utility(hoped[front], rng))]
+        self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
+        gain = self._term(first, targets[0])
+        if len(first.experts) <= N_GUIDES or not self.method.preset.thrifty:
+            return [gain]
+        guides = rng.choice(len(first.experts), N_GUIDES, replace=False, p=first.weights).tolist()
+        return [gain, self._term(first.among(guides), targets[0][guides])]
 
     def _term(self, mixture: Mixture, reached: Array) -> Term:
         utility = mixture.observations.task.utility(mixture.warp, reached)
@@ -205,8 +212,8 @@ def playing(mixture: Mixture, method: Method, rng: np.random.Generator) -> Mixtu
     weights = mixture.weights
     if method.mode == "cat":
         return mixture.among([int(rng.choice(len(weights), p=weights))])
-    floor = min(ACTIVE_WEIGHT, weights.max() / 2) if method.preset.thrifty else NEGLIGIBLE_WEIGHT
-    return mixture.among(np.flatnonzero(weights > floor).tolist())
+    kept = active(weights) if method.preset.thrifty else weights > NEGLIGIBLE_WEIGHT
+    return mixture.among(np.flatnonzero(kept).tolist())
 
 
 def feasible(constraints: Sequence[Mixture], points: Array, trials: np.ndarray) -> Mask:

@@ -29,19 +29,27 @@ MAX_NEIGHBOURS = 128  # Per start and move.
 
 
 class Search:
+    """`guide` is a cheaper stand-in for the acquisition. It finds finalists, and picks none."""
+
     def __init__(
-        self, acquisition: Acquisition, region: Region, tried: Tried, rng: np.random.Generator
+        self,
+        acquisition: Acquisition,
+        region: Region,
+        tried: Tried,
+        rng: np.random.Generator,
+        guide: Acquisition | None = None,
     ) -> None:
         self.acquisition, self.region, self.tried, self.rng = acquisition, region, tried, rng
-        self.space = region.space
+        self.guide, self.space = guide or acquisition, region.space
 
-    def score(self, candidates: Array) -> Array:
+    def score(self, candidates: Array, roughly: bool = False) -> Array:
         """The acquisition, which is finite for every open candidate and −∞ for the others."""
+        acquisition = self.guide if roughly else self.acquisition
         scores = np.empty(len(candidates))
         for part in chunks(len(candidates)):
             points = self.region.activate(candidates[part])
             is_open = self.region.allows(points) & ~self.tried.has(points)
-            values = np.maximum(self.acquisition(self.space.features(points)), -1e300)
+            values = np.maximum(acquisition(self.space.features(points)), -1e300)
             scores[part] = np.where(is_open, values, -np.inf)
         return scores
 
@@ -85,7 +93,7 @@ class Search:
     def _finalists(self, anchors: Array) -> Array:
         nearby = self._perturbed(anchors) if len(anchors) else self._random(N_PERTURBED)
         candidates = np.vstack([self._random(N_RANDOM), nearby])
-        scores = self.score(candidates)
+        scores = self.score(candidates, roughly=True)
         best = np.concatenate(
             [
                 np.argsort(-scores[:N_RANDOM])[:N_STARTS],
@@ -115,7 +123,7 @@ class Search:
                 x = np.where(np.resize(absent, x.shape), np.nan, x)
             rows = space.unit_features(x)
             by_feature, gradient = np.zeros_like(rows), np.zeros_like(x)
-            values = self.acquisition(rows, by_feature)
+            values = self.guide(rows, by_feature)
             gradient[:, space.numeric] = by_feature[:, : len(space.numeric)]
             gradient[~np.isfinite(gradient)] = 0.0
             return values, gradient

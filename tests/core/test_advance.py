@@ -108,6 +108,14 @@ def test_a_long_history_is_bounded_and_keeps_the_best_and_newest_rows():
     assert {*np.argsort(-observed.values)[:500], *range(4900, 5000)} <= set(kept)
 
 
+def test_only_the_leading_experts_train_on_more_than_500_rows():
+    _, mixture = advance(None, wave(1100), Method(kernels=["lin", "se"]), Notices())
+    assert [len(expert.noise) for expert in mixture.experts] == [500, 1000]
+    assert mixture.predict(np.array([[0.3, 0.5]])).mean[0] == pytest.approx(
+        np.sin(1.5) + 0.5, abs=1e-3
+    )
+
+
 class Broken(Matern52):
     def profile(self, s, shape):
         return np.full_like(s, np.nan)

@@ -120,6 +120,16 @@ def test_query_gradients_agree_with_differences(expert):
     np.testing.assert_allclose(gradient[:, :3], expected.reshape(4, -1)[:, :3], atol=1e-6)
 
 
+def test_the_triangular_products_of_large_experts_change_nothing(expert, monkeypatch):
+    def answers():
+        *moments, gradient = expert.moments(expert.data.rows[:4] + 0.1)
+        return np.column_stack([*moments, gradient(np.ones(4), np.ones(4))])
+
+    expected = answers()
+    monkeypatch.setattr("hack_plugins.core.expert.MIN_TRIANGULAR_ROWS", 0)
+    np.testing.assert_allclose(answers(), expected, atol=1e-10)
+
+
 def test_choices_have_no_order(expert):
     points = mixed_points(15, np.random.default_rng(1))
     points[:, 1] = np.array([2, 0, 3, 1])[points[:, 1].astype(int)]

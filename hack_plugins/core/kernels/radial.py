@@ -14,6 +14,8 @@ from hack_plugins.core.space import Layout
 # Covariances below exp(-FAR) are as good as zero. Letting them underflow would make LAPACK work
 # on subnormal numbers, which is many times slower.
 FAR = 100.0
+# A profile makes several temporary arrays. With this many elements they stay in the cache.
+BLOCK_SIZE = 16_000
 
 
 def _decay(exponent: Array) -> Array:
@@ -50,12 +52,20 @@ class Radial:
         cut = len(params) - self.n_shape
         return params[:cut], params[cut:]
 
+    def _in_blocks(self, s: Array, shape: Array) -> Array:
+        if s.size <= BLOCK_SIZE:
+            return self.profile(s, shape)
+        f, n_rows = np.empty_like(s), max(BLOCK_SIZE // s.shape[1], 1)
+        for start in range(0, len(s), n_rows):
+            f[start : start + n_rows] = self.profile(s[start : start + n_rows], shape)
+        return f
+
     def gram(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, GramDerivatives]:
         own, shape = self.split(params)
         mapped = self.map.apply(own, layout, rows)
         # Differences, not inner products: those cancel for the close rows near an optimum.
         s = cdist(mapped, mapped, "sqeuclidean")
-        f = self.profile(s, shape)
+        f = self._in_blocks(s, shape)
 
         def derivatives(weights: Array, a: Array) -> tuple[Array, Array]:
             # ∂Kᵢⱼ = 2 f′ᵢⱼ (φᵢ − φⱼ)(tᵢ − tⱼ) for a tangent t; expanded, it is matrix products.
@@ -81,7 +91,7 @@ class Radial:
         def covariance(queries: Array) -> tuple[Array, Array, QueryGradient]:
             at = self.map.apply(own, layout, queries)
             s = cdist(at, mapped, "sqeuclidean")
-            f = self.profile(s, shape)
+            f = self._in_blocks(s, shape)
 
             def gradient(weights: Array, _: Array) -> Array:
                 g = weights * self.slope(s, f, shape)
