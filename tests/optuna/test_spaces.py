@@ -81,7 +81,7 @@ def test_a_new_parameter_is_logged_once_if_wanted(warn, caplog):
     with caplog.at_level("WARNING", "optuna"):
         study.optimize(with_z, 3)
     optuna.logging.disable_propagation()
-    assert caplog.text.count("'z' is new") == warn
+    assert len({record for record in caplog.records if "'z' is new" in record.message}) == warn
 
 
 def test_a_parameter_can_be_dropped():

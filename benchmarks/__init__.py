@@ -1,0 +1,1 @@
+"""Benchmarks of HACK against the paper and its peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,77 @@
+"""Run the benchmarks that have no result yet, and write their page."""
+
+import argparse
+import os
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from pathlib import Path
+from unittest import mock
+
+from tqdm import tqdm
+
+from benchmarks import store
+from benchmarks.report import write_page
+from benchmarks.suites import SUITES, Job, run_job
+
+ROOT = Path(__file__).parent.parent
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+QUICK_TRIALS = 8
+# They take minutes even to start, or are not installed with the rest.
+NOT_QUICK = ("hebo", "two_objectives", "constrained")
+
+
+def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:
+    done = set(store.load(folder, suite)[["problem", "method", "seed"]].itertuples(index=False))
+    jobs = [job for job in SUITES[suite].jobs() if job not in done]
+    if quick:
+        first = SUITES[suite].problems[0]
+        jobs = [j for j in jobs if j[2] == 0 and (j[0] == first or suite == "studies")]
+        jobs = [job for job in jobs if not set(job) & set(NOT_QUICK)]
+    return [(suite, *job) for job in jobs if not methods or job[1] in methods]
+
+
+def _work(jobs: list[Job], folder: Path, limit: int, n_workers: int, env: dict[str, str]) -> None:
+    if not jobs:
+        return
+    with (
+        mock.patch.dict(os.environ, env),
+        ProcessPoolExecutor(n_workers, get_context("spawn")) as pool,
+    ):
+        futures = {pool.submit(run_job, job, limit): job for job in jobs}
+        try:
+            for future in tqdm(as_completed(futures), total=len(futures), unit="run"):
+                store.append(folder, futures[future][0], future.result())
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "--suites",
+        nargs="*",
+        choices=SUITES,
+        default=list(SUITES),
+        metavar="SUITE",
+        help=f"of: {', '.join(SUITES)}",
+    )
+    parser.add_argument("--methods", nargs="+", default=[], help="only these, such as hack or gp")
+    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
+    parser.add_argument("--out", type=Path, help="for results and the page, in place of the repo")
+    parser.add_argument("--quick", action="store_true", help="a smoke test, in a scratch folder")
+    args = parser.parse_args()
+    out = args.out or (Path(tempfile.mkdtemp(prefix="hack-benchmarks-")) if args.quick else None)
+    folder = out / "results" if out else ROOT / "benchmarks" / "results"
+    jobs = [j for suite in args.suites for j in _missing(folder, suite, args.methods, args.quick)]
+    limit = QUICK_TRIALS if args.quick else 10**9
+    timed = [job for job in jobs if SUITES[job[0]].timed]
+    _work([job for job in jobs if job not in timed], folder, limit, args.workers, ONE_THREAD)
+    _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)
+    _work([job for job in timed if job[2] != "one_thread"], folder, limit, 1, {})
+    print(f"Wrote {write_page(folder, out or ROOT / 'docs')}")
+
+
+if __name__ == "__main__":
+    main()

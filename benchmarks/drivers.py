@@ -1,0 +1,77 @@
+"""Run one optimiser on one problem. Each driver returns the score of every trial, in order."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import CategoricalDistribution, IntDistribution
+
+from benchmarks.problems import Problem
+
+
+def run_study(study: optuna.Study, problem: Problem) -> list[float]:
+    scores = []
+    for _ in range(problem.n_trials):
+        trial = study.ask(problem.space)
+        value = problem.observe(trial.params)
+        study.tell(trial, value)
+        scores.append(problem.score(trial.params, value))
+    return scores
+
+
+def ax_client(problem: Problem, seed: int) -> Any:
+    """A client with the problem's space and Ax's default strategy, less its centre point."""
+    from ax.api.client import Client
+    from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
+    from ax.utils.common.logger import set_ax_logger_levels
+
+    def config(name: str, distribution: Any) -> Any:
+        if isinstance(distribution, CategoricalDistribution):
+            return ChoiceParameterConfig(name, list(distribution.choices), "str", is_ordered=False)
+        kind = "int" if isinstance(distribution, IntDistribution) else "float"
+        return RangeParameterConfig(name, (distribution.low, distribution.high), kind)
+
+    set_ax_logger_levels(logging.ERROR)
+    client = Client(random_seed=seed)
+    client.configure_experiment([config(*item) for item in problem.space.items()])
+    client.configure_optimization(objective="-loss")
+    client.configure_generation_strategy(
+        initialize_with_center=False, initialization_random_seed=seed
+    )
+    return client
+
+
+def run_client(client: Any, problem: Problem) -> list[float]:
+    scores = []
+    for _ in range(problem.n_trials):
+        ((index, params),) = client.get_next_trials(1).items()
+        value = problem.observe(params)
+        client.complete_trial(index, {"loss": value})
+        scores.append(problem.score(params, value))
+    return scores
+
+
+def run_hebo(problem: Problem, seed: int) -> list[float]:
+    import torch
+    from hebo.design_space.design_space import DesignSpace
+    from hebo.optimizers.hebo import HEBO
+
+    def config(name: str, distribution: Any) -> dict[str, Any]:
+        if isinstance(distribution, CategoricalDistribution):
+            return {"name": name, "type": "cat", "categories": list(distribution.choices)}
+        kind = "int" if isinstance(distribution, IntDistribution) else "num"
+        return {"name": name, "type": kind, "lb": distribution.low, "ub": distribution.high}
+
+    np.random.seed(seed)  # noqa: NPY002  HEBO draws from the global generators.
+    torch.manual_seed(seed)
+    space = DesignSpace().parse([config(*item) for item in problem.space.items()])
+    optimiser = HEBO(space, scramble_seed=seed)
+    scores = []
+    for _ in range(problem.n_trials):
+        frame = optimiser.suggest()
+        (params,) = frame.to_dict("records")
+        value = problem.observe(params)
+        optimiser.observe(frame, np.array([[value]]))
+        scores.append(problem.score(params, value))
+    return scores

@@ -1,0 +1,68 @@
+"""The page's figures: means over seeds, with 95% bands."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from benchmarks.report.tables import Results, label
+from benchmarks.runs import CURVE_STEP
+
+# Two seeds give a band wider than the plot.
+MIN_BAND_SEEDS = 4
+
+
+def _band(axes: Axes, paths: Any, name: str, colour: str) -> None:
+    values = np.array(list(paths))
+    if len(values):
+        trials, mean = CURVE_STEP * np.arange(1, values.shape[1] + 1), values.mean(axis=0)
+        axes.plot(trials, mean, label=name, color=colour)
+    if len(values) >= MIN_BAND_SEEDS:
+        half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+        axes.fill_between(trials, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0)
+
+
+def _curves(runs: pd.DataFrame, y_label: str) -> Figure:
+    problems = runs["problem"].unique()
+    figure = Figure((12, 5.5), layout="constrained")
+    for i, problem in enumerate(problems):
+        axes = figure.add_subplot(2, (len(problems) + 1) // 2, i + 1, title=problem)
+        for k, method in enumerate(["hack", "gp", "tpe", "ax", "hebo"]):
+            own = runs[(runs["problem"] == problem) & (runs["method"] == method)]
+            _band(axes, own["curve"], label(method), f"C{k}")
+    if len(problems):
+        figure.legend(
+            *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5
+        )
+    figure.supxlabel("trials")
+    figure.supylabel(y_label)
+    return figure
+
+
+def _weights(data: Results) -> Figure:
+    figure = Figure((12, 3.2), layout="constrained")
+    *panels, entropy = figure.subplots(1, 3)
+    for axes, suite in zip(panels, ("bukin", "beale"), strict=True):
+        paths = pd.DataFrame(list(data[suite].get("weights", [])))
+        for k, kernel in enumerate(paths):
+            _band(axes, paths[kernel], kernel, f"C{k}")
+        axes.set(title=suite, ylabel="weight", ylim=(0, 1))
+    for k, (method, own) in enumerate(data["hedge"].groupby("method")):
+        _band(entropy, own["entropy"], "AdaHedge" if method == "mog" else "Hedge", f"C{k}")
+    entropy.set(title="branin", ylabel="entropy of the weights")
+    for axes in figure.axes:
+        axes.set_xlabel("trials")
+        if axes.lines:
+            axes.legend()
+    return figure
+
+
+def draw(data: Results, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    _curves(data["functions"], "ln(regret)").savefig(folder / "functions.png", dpi=90)
+    _curves(data["tables"], "ln(rank)").savefig(folder / "tables.png", dpi=90)
+    _weights(data).savefig(folder / "weights.png", dpi=90)

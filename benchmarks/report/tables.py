@@ -1,0 +1,120 @@
+"""Means with their confidence intervals, as Markdown."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+Results = Mapping[str, pd.DataFrame]
+# What is aimed at, what was measured, and whether that meets it.
+Target = tuple[str, str, bool]
+
+LABELS = {
+    "hack": "HACK",
+    "gp": "GPSampler",
+    "tpe": "TPE",
+    "ax": "Ax",
+    "hebo": "HEBO",
+    "hack_unwarped": "HACK, no warp",
+    "hack_paper_kernels": "HACK, the paper's kernels",
+    "mog": "MoG",
+    "cat": "Cat",
+    "se": "SE",
+    "matern52": "Matérn-5/2",
+    "random_kernel": "Random kernel",
+    "random_points": "Random points",
+    "best_util": "Best Util",
+    "equal": "Equal weights",
+    "egp": "EGP",
+    "egp_mixture": "EGP",
+    "hedge": "Hedge",
+    "mog/straddle": "MoG, straddle",
+    "hack/ei": "HACK, EI-LSE",
+    "se/rmile": "RMILE, SE",
+    "matern52/rmile": "RMILE, Matérn-5/2",
+}
+
+
+def label(method: str) -> str:
+    return f"`{method[5:]}` alone" if method.startswith("only_") else LABELS.get(method, method)
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def summary(runs: pd.DataFrame, column: str = "score") -> pd.DataFrame:
+    """The mean, standard error and count for each (method, problem)."""
+    return runs.groupby(["method", "problem"])[column].agg(["mean", "sem", "count"])
+
+
+def means(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row per problem, and a column per method."""
+    return summary(runs)["mean"].unstack("method")
+
+
+def interval(cells: pd.DataFrame, digits: int) -> str:
+    """The mean over these rows of a summary, ± half its 95% interval (Student's t)."""
+    mean, freedom = cells["mean"].mean(), (cells["count"] - 1).sum()
+    if not freedom:
+        return f"{mean:.{digits}f}"
+    error = np.sqrt((cells["sem"] ** 2).sum()) / len(cells)
+    return f"{mean:.{digits}f} ± {stats.t.ppf(0.975, freedom) * error:.{digits}f}"
+
+
+def table(
+    runs: pd.DataFrame,
+    methods: Sequence[str],
+    digits: int = 2,
+    column: str = "score",
+    overall: bool = True,
+    higher_is_better: bool = False,
+) -> str:
+    """A row per method and a column per problem, with each problem's best mean in bold."""
+    runs = runs[runs["method"].isin(methods)]
+    if runs.empty:
+        return "Not run."
+    cells, problems = summary(runs, column), list(runs["problem"].unique())
+    best = cells["mean"].groupby("problem").agg("max" if higher_is_better else "min")
+    rows = []
+    for method in (method for method in methods if method in cells.index):
+        own = cells.loc[method]
+        seeds = sorted({own["count"].min(), own["count"].max()})
+        row = [label(method), "–".join(map(str, seeds))]
+        for problem in problems:
+            text = interval(own.loc[[problem]], digits) if problem in own.index else ""
+            row.append(f"**{text}**" if own["mean"].get(problem) == best[problem] else text)
+        rows.append(row + [interval(own, digits) if len(own) == len(problems) else ""] * overall)
+    return markdown(["", "seeds", *problems] + ["mean"] * overall, rows)
+
+
+def shared(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
+    """These methods' runs on the (problem, seed) pairs that all of them have."""
+    runs = runs[runs["method"].isin(methods)]
+    counts = runs.groupby(["problem", "seed"])["method"].transform("size")
+    return runs[counts == runs["method"].nunique()]
+
+
+def ranked(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
+    """With each score replaced by its rank among these methods, on the same problem and seed."""
+    runs = shared(runs, methods)
+    return runs.assign(score=runs.groupby(["problem", "seed"])["score"].rank())
+
+
+def behind(runs: pd.DataFrame, method: str, peer: str, paired: bool = False) -> list[str]:
+    """The problems on which a method is worse than a peer by more than two standard errors."""
+    if paired:
+        scores = shared(runs, [method, peer]).pivot(
+            index=["problem", "seed"], columns="method", values="score"
+        )
+        gaps = (scores[method] - scores[peer]).groupby("problem")
+        return [problem for problem, gap in gaps if gap.mean() > 2 * gap.sem()]
+    ours, theirs = summary(runs).loc[method].align(summary(runs).loc[peer])
+    worse = ours["mean"] - theirs["mean"] > 2 * np.hypot(ours["sem"], theirs["sem"])
+    return list(worse.index[worse])
+
+
+def has(runs: pd.DataFrame, *methods: str) -> bool:
+    return set(methods) <= set(runs["method"])

@@ -1,0 +1,175 @@
+"""One run of each kind of benchmark. Each returns the figures to keep; `score` is the main one."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import FloatDistribution
+from scipy.special import logsumexp
+from scipy.stats import entropy, norm
+from sklearn.metrics import f1_score
+
+from benchmarks import drivers
+from benchmarks.baselines import best_utility, core_loop, make_sampler, rmile
+from benchmarks.problems import Problem
+from benchmarks.problems.functions import function_problem
+from benchmarks.problems.studies import KINDS, CrashError
+from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
+from hack_plugins import ActiveLearning, LevelSet
+from hack_plugins.core.method import Method
+from hack_plugins.core.region import Region
+from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.tasks import Optimization
+from hack_plugins.optuna import kernel_weights, predict, weight_history
+from hack_plugins.optuna.queries import Reading
+
+Figures = dict[str, Any]
+# (problem, method, seed, the most trials allowed) -> figures
+Run = Callable[[str, str, int, int], Figures]
+CURVE_STEP = 5
+
+
+def _space(bounds: list[tuple[float, float]]) -> Space:
+    return Space(tuple(Dimension(f"x{i}", *bound) for i, bound in enumerate(bounds)))
+
+
+def _best_utility_scores(problem: Problem, seed: int) -> list[float]:
+    space = _space([(d.low, d.high) for d in problem.space.values()])
+    rng = np.random.default_rng(seed)
+    start = Region.whole(space).spread(rng.random((5, len(space))))
+    mixture = core_loop(
+        space,
+        Optimization(maximize=False),
+        Method(preset="paper"),
+        start,
+        lambda x: problem.observe(dict(zip(space.names, x, strict=True))),
+        lambda mixture: best_utility(mixture, rng),
+        problem.n_trials,
+    )
+    return [problem.score({}, value) for value in mixture.observations.values]
+
+
+def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
+    def run(name: str, method: str, seed: int, limit: int) -> Figures:
+        problem, figures = make_problem(name, seed), {}
+        problem = replace(problem, n_trials=min(problem.n_trials, limit))
+        if method == "ax":
+            scores = drivers.run_client(drivers.ax_client(problem, seed), problem)
+        elif method == "hebo":
+            scores = drivers.run_hebo(problem, seed)
+        elif method == "best_util":
+            scores = _best_utility_scores(problem, seed)
+        else:
+            study = optuna.create_study(sampler=make_sampler(method, seed))
+            scores = drivers.run_study(study, problem)
+            if method == "hack":
+                figures["weights"] = {k: round(w, 2) for k, w in kernel_weights(study).items()}
+        best = np.minimum.accumulate(scores)
+        return {"score": best[-1], "curve": best[CURVE_STEP - 1 :: CURVE_STEP].tolist(), **figures}
+
+    return run
+
+
+def weight_paths(name: str, method: str, seed: int, limit: int) -> Figures:
+    problem = function_problem(name, seed)
+    study = optuna.create_study(sampler=make_sampler(method, seed))
+    scores = drivers.run_study(study, replace(problem, n_trials=min(problem.n_trials, limit)))
+    weights = weight_history(study).iloc[::CURVE_STEP]
+    return {
+        "score": min(scores),
+        "entropy": entropy(weights, axis=1).round(3).tolist(),
+        "weights": weights.round(3).to_dict("list"),
+    }
+
+
+def _query(study: optuna.Study, surface: Surface, n_trials: int, rng: np.random.Generator) -> None:
+    space = {f"x{i}": FloatDistribution(*bound) for i, bound in enumerate(surface.bounds)}
+    for _ in range(n_trials):
+        trial = study.ask(space)
+        x = np.array([trial.params[name] for name in space])
+        study.tell(trial, surface.formula(x) + surface.noise * rng.standard_normal())
+
+
+def _surface_sampler(method: str, seed: int, n_trials: int, **extra: Any) -> Any:
+    if method == "random_points":
+        return make_sampler("mog", seed, n_startup_trials=n_trials, **extra)
+    return make_sampler(method, seed, **extra)
+
+
+def level_set(name: str, method: str, seed: int, limit: int) -> Figures:
+    """F1 on the grid after 5 + 50 queries. A method is `<name>` or `<name>/<acquisition>`."""
+    surface, n_trials, rng = LEVEL_SETS[name], min(55, limit), np.random.default_rng(seed)
+    grid, space = surface.grid(), _space(surface.bounds)
+    truth = np.array(list(map(surface.formula, grid))) >= 0
+    method, _, acquisition = method.partition("/")
+    if acquisition == "rmile":
+        mixture = core_loop(
+            space,
+            LevelSet(0.0),
+            Method(preset="paper", kernels=[method]),
+            rng.permutation(grid)[:5],
+            lambda x: surface.formula(x) + surface.noise * rng.standard_normal(),
+            lambda mixture: rmile(mixture, grid),
+            n_trials,
+        )
+        return {"score": f1_score(truth, mixture.predict(grid).level_set)}
+    pool = [dict(zip(space.names, row, strict=True)) for row in grid.tolist()]
+    task = LevelSet(0.0, acquisition or None)
+    study = optuna.create_study(
+        sampler=_surface_sampler(method, seed, n_trials, task=task, pool=pool)
+    )
+    _query(study, surface, n_trials, rng)
+    if method == "random_points":
+        study.sampler = make_sampler("mog", seed, task=task)
+    return {"score": f1_score(truth, predict(study, pool).level_set)}
+
+
+def active_learning(name: str, method: str, seed: int, limit: int) -> Figures:
+    """The RMSE against the function, and the NLPD of noisy values, at 1,000 random points."""
+    surface, n_trials, rng = LEARNING[name], min(105, limit), np.random.default_rng(seed)
+    points = rng.uniform(*np.transpose(surface.bounds), (1000, len(surface.bounds)))
+    truth = np.array(list(map(surface.formula, points)))
+    seen = truth + surface.noise * rng.standard_normal(len(truth))
+    study = optuna.create_study(
+        sampler=_surface_sampler(method, seed, n_trials, task=ActiveLearning())
+    )
+    _query(study, surface, n_trials, rng)
+    if method == "random_points":
+        study.sampler = make_sampler("mog", seed, task=ActiveLearning())
+    reading = Reading(study)
+    _, mixture = reading.fit(reading.key(0))
+    means, variances = mixture.unwarp(*mixture.target_moments(points, noisy=True))
+    densities = norm.logpdf(seen, means, np.sqrt(variances))
+    return {
+        "score": np.sqrt(np.mean((mixture.weights @ means - truth) ** 2)),
+        "nlpd": -logsumexp(densities, axis=0, b=mixture.weights[:, None]).mean(),
+    }
+
+
+def real_study(name: str, method: str, seed: int, limit: int) -> Figures:
+    kind = KINDS[name]
+    study = optuna.create_study(
+        sampler=make_sampler(method, seed),
+        pruner=optuna.pruners.MedianPruner(n_warmup_steps=1),
+        directions=["minimize"] * len(kind.worst),
+    )
+    study.optimize(lambda t: kind.objective(t, seed), min(kind.n_trials, limit), catch=CrashError)
+    return {"score": kind.score(study)}
+
+
+def workers(name: str, method: str, seed: int, limit: int) -> Figures:
+    """`method` is the number of trials that run at once. The oldest always finishes first."""
+    problem, study = (
+        function_problem(name, seed),
+        optuna.create_study(sampler=make_sampler("hack", seed)),
+    )
+    running: deque[optuna.Trial] = deque()
+    for n_left in reversed(range(min(problem.n_trials, limit))):
+        running.append(study.ask(problem.space))
+        while len(running) == int(method) or (running and not n_left):
+            trial = running.popleft()
+            study.tell(trial, problem.observe(trial.params))
+    return {"score": problem.score({}, study.best_value)}

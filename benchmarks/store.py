@@ -1,0 +1,28 @@
+"""Results, as one JSON line per run and one file per suite."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+
+def _compact(value: Any, digits: int) -> Any:
+    if isinstance(value, list):
+        return [_compact(item, 4) for item in value]
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+
+def append(folder: Path, suite: str, record: dict[str, Any]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    line = json.dumps({key: _compact(v, 6) for key, v in record.items()}, separators=(",", ":"))
+    with (folder / f"{suite}.jsonl").open("a") as file:
+        file.write(line + "\n")
+
+
+def load(folder: Path, suite: str) -> pd.DataFrame:
+    path = folder / f"{suite}.jsonl"
+    records = list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
+    return pd.DataFrame(
+        records, columns=None if records else ["problem", "method", "seed", "score"]
+    )

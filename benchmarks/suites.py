@@ -1,0 +1,120 @@
+"""Which methods run on which problems, and with how many seeds."""
+
+import logging
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from benchmarks import runs, speed
+from benchmarks.baselines import DEFAULT_KERNELS
+from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
+from benchmarks.problems.live import LEARNERS, live_problem
+from benchmarks.problems.robot import robot_problem
+from benchmarks.problems.studies import KINDS
+from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS
+from benchmarks.problems.tables import TABLES, table_problem
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Each method runs on seeds 0, 1, ... The default was tuned on seeds from 100 up.
+
+    A `timed` suite runs alone, after the others.
+    """
+
+    run: runs.Run
+    problems: Sequence[str]
+    seeds: Mapping[str, int]
+    timed: bool = False
+
+    def jobs(self) -> Iterator[tuple[str, str, int]]:
+        for seed in range(max(self.seeds.values())):
+            for method, n_seeds in self.seeds.items():
+                yield from ((problem, method, seed) for problem in self.problems if seed < n_seeds)
+
+
+def _alone(n_seeds: int) -> dict[str, int]:
+    return {f"only_{kernel}": n_seeds for kernel in DEFAULT_KERNELS}
+
+
+def _each(n_seeds: int, *methods: str) -> dict[str, int]:
+    return dict.fromkeys(methods, n_seeds)
+
+
+_PEERS = ("hack", "gp", "tpe")
+_BASELINES = ("se", "matern52", "random_kernel", "best_util", "equal", "egp")
+_ON_SURFACES = ("mog", "cat", "se", "matern52", "equal", "random_kernel", "random_points", "hack")
+_ON_FUNCTIONS = runs.optimisation(function_problem)
+_SIZES = [f"{d}x{n}" for d in (6, 20, 50) for n in (30, 100, 300)]
+
+SUITES = {
+    "functions": Suite(
+        _ON_FUNCTIONS,
+        list(FUNCTIONS),
+        _each(10, *_PEERS)
+        | {"ax": 2}
+        | _alone(10)
+        | _each(3, "hack_unwarped", "hack_paper_kernels"),
+    ),
+    "tables": Suite(
+        runs.optimisation(table_problem),
+        list(TABLES),
+        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20),
+    ),
+    "live": Suite(runs.optimisation(live_problem), list(LEARNERS), _each(10, *_PEERS) | _alone(4)),
+    "moved": Suite(
+        runs.optimisation(moved_problem), list(FUNCTIONS), _each(5, *_PEERS) | _alone(4)
+    ),
+    "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
+    "workers": Suite(runs.workers, ["branin", "hartmann"], _each(10, "1", "4", "16")),
+    "paper": Suite(
+        _ON_FUNCTIONS, list(FUNCTIONS), _each(20, "mog", "cat") | _each(10, *_BASELINES)
+    ),
+    "alpha": Suite(
+        _ON_FUNCTIONS, list(FUNCTIONS), {f"alpha={a}": 2 for a in (0.0, 0.25, 0.75, 1.0)}
+    ),
+    "robot": Suite(
+        runs.optimisation(robot_problem), ["robot"], _each(5, "mog", "cat", *_BASELINES, "hack")
+    ),
+    "bukin": Suite(runs.weight_paths, ["bukin"], {"smoothness": 10}),
+    "beale": Suite(runs.weight_paths, ["beale"], {"similar": 10}),
+    "hedge": Suite(runs.weight_paths, ["branin"], _each(8, "mog", "hedge")),
+    "level_set": Suite(
+        runs.level_set,
+        list(LEVEL_SETS),
+        _each(6, *_ON_SURFACES, "mog/straddle", "hack/ei") | _each(3, "se/rmile", "matern52/rmile"),
+    ),
+    "active_learning": Suite(
+        runs.active_learning, list(LEARNING), _each(4, *_ON_SURFACES, "egp_mixture")
+    ),
+    "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
+    "speed": Suite(speed.against_gp, [*_SIZES, "6x1000", "20x1000"], {"one_thread": 1}, timed=True),
+    "speed_threads": Suite(
+        speed.against_gp, [*_SIZES[:3], "6x1000"], {"default_threads": 1}, timed=True
+    ),
+    "speed_ax": Suite(
+        speed.against_ax, ["plain", "constrained", "two_objectives"], {"one_thread": 1}, timed=True
+    ),
+    "scale": Suite(
+        speed.at_scale,
+        ["trials=1000", "trials=10000", "pool=1000000"],
+        {"one_thread": 1},
+        timed=True,
+    ),
+}
+
+# (suite, problem, method, seed)
+Job = tuple[str, str, str, int]
+
+
+def run_job(job: Job, limit: int) -> dict[str, Any]:
+    suite, problem, method, seed = job
+    # A worker's warnings and log lines would break up the progress bar.
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    start = time.process_time()
+    figures = SUITES[suite].run(problem, method, seed, limit)
+    seconds = round(time.process_time() - start, 1)
+    return {"problem": problem, "method": method, "seed": seed, **figures, "seconds": seconds}
