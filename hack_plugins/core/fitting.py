@@ -72,10 +72,18 @@ class Fit:
             return None
         return step * min(1.0, MAX_STEP / np.abs(step).max())
 
-    def restart(self, rng: np.random.Generator, n_steps: int) -> Expert:
-        """Climb from the most probable of the usual start, the kernel's guesses and some draws."""
+    def _guesses(self) -> list[Array]:
         start, data = self.prior.start, self.data
         guesses = self.kernel.guesses(start[:-2], data.layout, data.rows, data.targets)
+        return [np.append(guess, start[-2:]) for guess in guesses]
+
+    def restart(self, rng: np.random.Generator, n_steps: int) -> Expert:
+        """Climb from the most probable of the usual start, the kernel's guesses and some draws."""
+        start = self.prior.start
         draws = start + 0.5 * self.prior.sd * rng.standard_normal((RESTART_DRAWS, len(start)))
-        starts = [start, *(np.append(guess, start[-2:]) for guess in guesses), *draws]
-        return self.climb(max(map(self.at, starts), key=self.log_density), n_steps)
+        starts = map(self.at, [start, *self._guesses(), *draws])
+        return self.climb(max(starts, key=self.log_density), n_steps)
+
+    def second_opinions(self, n_steps: int) -> list[Expert]:
+        """Climb from each of the kernel's guesses."""
+        return [self.climb(self.at(guess), n_steps) for guess in self._guesses()]

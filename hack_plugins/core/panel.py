@@ -106,6 +106,17 @@ class Panel:
             ) % TRAILING_PERIOD == 0
             if due or restart or self.shape != before or not thrifty:
                 self._fit(m, data, rng, WARM_STEPS if thrifty else THOROUGH_STEPS, restart)
+            if (turn + m) % TRAILING_PERIOD == 0 and data.layout.n_numeric == 1:
+                self._reconsider(m, data)
+
+    def _reconsider(self, m: int, data: Data) -> None:
+        """Along a single number a kernel's guesses are reliable, and need not await a restart."""
+        if (params := self.params[m]) is not None:
+            with self._or_sit_out(m):
+                fit = Fit(self.kernels[m], data)
+                if found := fit.second_opinions(COLD_STEPS):
+                    best = max([fit.at(params), *found], key=fit.log_density)
+                    self.params[m] = best.params.round(DECIMALS)
 
     def _fit(
         self, m: int, data: Data, rng: np.random.Generator, n_steps: int, restart: bool

@@ -21,10 +21,11 @@ from hack_plugins.optuna import host, state
 from hack_plugins.optuna.history import History
 from hack_plugins.optuna.space import extent, nearest
 
-# Two workers that plan at once cannot see each other. If they then find their plans this close in
-# unit coordinates, they plan again, a few times at most.
-CLASH_DISTANCE = 0.02
-MAX_REPLANS = 4
+# Workers that plan at once cannot see each other. If they then find their plans this close, they
+# plan again. Near an optimum close plans are natural, so later attempts only part equal ones.
+CLASH_DISTANCES = (0.02, 0.02, *[1e-12] * 10)
+# Each point left to a rival costs a search.
+MAX_AHEAD = 7
 
 
 @dataclass(frozen=True)
@@ -106,18 +107,25 @@ class Planner:
         )
 
     def _plan(self, region: Region) -> dict[str, float]:
-        for _ in range(MAX_REPLANS):
-            point = self._propose(region)
+        n_ahead = 0
+        for distance in CLASH_DISTANCES:
+            # Rivals hold the same model, and would all move to the same next point. So each leaves
+            # as many points to the others as it has rivals with a lower number.
+            left = np.zeros((0, len(self.space)))
+            for _ in range(n_ahead):
+                left = np.vstack([left, self._propose(region, left)])
+            point = self._propose(region, left)
             coordinates = zip(self.parameters, point.tolist(), strict=True)
             plan = {name: x for name, x in coordinates if not np.isnan(x)}
             state.save_plan(self.study, self.trial, plan)
-            if not self._clashes(point):
+            if not (rivals := self._rivals(point, distance)):
                 break
+            n_ahead = min(sum(number < self.trial.number for number in rivals), MAX_AHEAD)
         return plan
 
-    def _propose(self, region: Region) -> Array:
+    def _propose(self, region: Region, taken: Array) -> Array:
         settings = self.settings
-        pending = np.array(list(self._pending.values())).reshape(-1, len(self.space))
+        pending = np.vstack([*self._pending.values(), taken])
         evidence = replace(self._evidence, pending=pending)
         proposer = Proposer(
             settings.method, evidence, settings.seed, self.trial.number, settings.notices
@@ -176,21 +184,20 @@ class Planner:
         }
         return {number: point for number, point in points.items() if not np.isnan(point).all()}
 
-    def _clashes(self, point: Array) -> bool:
-        """Take in the plans made since the study was read. Is one of them too near the point?"""
+    def _rivals(self, point: Array, distance: float) -> list[int]:
+        """Take in the plans made since the study was read, and name those too near the point."""
         done = {t.number for t in self.history.trials if t.state.is_finished()}
         done.add(self.trial.number)
         now = host.all_trials(self.study)
         plans = self._plans(
             [t for t in now if t.number not in done and t.state != TrialState.WAITING]
         )
-        news = [
-            plan
+        news = {
+            number: plan
             for number, plan in plans.items()
             if not np.array_equal(plan, self._pending.get(number, ()), equal_nan=True)
-        ]
+        }
         self._pending |= plans
-        if not news:
-            return False
-        gaps = self.space.features(np.array(news)) - self.space.features(point[None])
-        return bool(np.linalg.norm(gaps, axis=1).min() < CLASH_DISTANCE)
+        own, *others = self.space.features(np.array([point, *news.values()]))
+        gaps = (np.linalg.norm(other - own) for other in others)
+        return [number for number, gap in zip(news, gaps, strict=True) if gap < distance]

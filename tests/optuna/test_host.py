@@ -1,11 +1,11 @@
 """If one of these fails, Optuna has moved something private: mend hack_plugins/optuna/host.py."""
 
 import re
+from pathlib import Path
 
 import optuna
 
 from hack_plugins.optuna import host
-from tests.helpers import ROOT
 
 
 def test_optunas_storage_is_where_host_expects_it():
@@ -35,5 +35,5 @@ def test_constraints_are_where_host_expects_them():
 
 def test_no_other_module_touches_optunas_private_names():
     private = re.compile(r"\b(study|trial|distribution)\._|from optuna[\w.]*\._")
-    paths = (ROOT / "hack_plugins" / "optuna").glob("*.py")
+    paths = Path(host.__file__).parent.glob("*.py")
     assert [path.name for path in paths if private.search(path.read_text())] == ["host.py"]

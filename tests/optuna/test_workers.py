@@ -1,6 +1,9 @@
+import contextlib
 import os
 import signal
+import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import optuna
@@ -71,14 +74,33 @@ def test_two_workers_that_plan_at_the_same_moment_part(monkeypatch):
     study, propose = run(objective, 5), planner.Planner._propose
     first, second = study.ask(), study.ask()
 
-    def overtaken(self, region):
+    def overtaken(*arguments):
         monkeypatch.undo()
-        point = propose(self, region)
+        point = propose(*arguments)
         objective(second)
         return point
 
     monkeypatch.setattr(planner.Planner, "_propose", overtaken)
     assert objective(first) != objective(second)
+
+
+def test_workers_in_lockstep_part_too(monkeypatch):
+    def objective(trial):
+        return trial.suggest_int("n", 0, 29)
+
+    def in_step(self, *arguments):
+        with contextlib.suppress(threading.BrokenBarrierError):
+            barrier.wait(0.5)  # All have written their plans before any looks.
+        rivals = look(self, *arguments)
+        with contextlib.suppress(threading.BrokenBarrierError):
+            barrier.wait(0.5)
+        return rivals
+
+    study, barrier, look = run(objective, 5), threading.Barrier(3), planner.Planner._rivals
+    monkeypatch.setattr(planner.Planner, "_rivals", in_step)
+    monkeypatch.setattr("hack_plugins.optuna.sampler._PLANNING", contextlib.nullcontext())
+    with ThreadPoolExecutor(3) as threads:
+        assert len(set(threads.map(objective, [study.ask() for _ in range(3)]))) == 3
 
 
 def test_eight_threads_share_a_study():
