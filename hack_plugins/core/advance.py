@@ -156,9 +156,9 @@ def _scored(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
 
 def _mixture(panel: Panel, snapshot: Snapshot, observations: Observations) -> Mixture | None:
     warp = panel.warp(observations)
-    major = minor = observations.take(observations.subset(MAX_ROWS)).data(warp)
+    major = minor = observations.bounded(MAX_ROWS).data(warp)
     if len(observations) > MAX_MINOR_ROWS:
-        minor = observations.take(observations.subset(MAX_MINOR_ROWS)).data(warp)
+        minor = observations.bounded(MAX_MINOR_ROWS).data(warp)
     shares = hedge.weights(panel.method.rule, snapshot.ledger)
     experts = panel.experts([major if is_active else minor for is_active in active(shares)])
     if not experts:

@@ -12,9 +12,11 @@ Objective = Callable[[Array], tuple[Array, Array]]
 
 # Every iteration tries all these step lengths in one batch: a call costs far more than a row.
 LENGTHS = np.array([3.0, 1.0, 0.35, 0.08])[:, None, None]
+# An ascent mostly stops by its tolerance before this.
 MAX_ITERATIONS = 14
 # In log units: a further 1% of acquisition value is not worth another call.
 TOLERANCE = 0.01
+# A point this near a linear constraint's face slides along it.
 ON_FACE = 1e-7
 
 

@@ -13,7 +13,7 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import blas, lapack
 
 from hack_plugins.core.arrays import Array, Indices
-from hack_plugins.core.kernels.base import Cross, Kernel
+from hack_plugins.core.kernels.base import Cross, GramDerivatives, Kernel
 from hack_plugins.core.space import Layout
 
 # In standardised units. Low enough to resolve an optimum finely, and high enough to factorise.
@@ -46,7 +46,7 @@ def _cholesky(gram: Array, scale: float, noise: Array) -> Array:
     for jitter in JITTERS:
         matrix = scale * gram
         diagonal = matrix.diagonal()
-        np.fill_diagonal(matrix, diagonal + noise + jitter * diagonal)
+        matrix.flat[:: len(noise) + 1] = diagonal + noise + jitter * diagonal
         factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if info == 0 and np.isfinite(factor.diagonal().sum()):
             return np.asarray(factor)
@@ -62,24 +62,38 @@ def _times_lower(matrix: Array, lower: Array, transposed: bool) -> Array:
 class Expert:
     """A GP posterior. The constant mean is the most likely one, unless it is given.
 
+    An `earlier` expert of the same kernel lends its factorisation, if only the targets differ.
     Raises `LinAlgError` if the covariance cannot be factorised.
     """
 
     def __init__(
-        self, kernel: Kernel, params: Array, data: Data, constant: float | None = None
+        self,
+        kernel: Kernel,
+        params: Array,
+        data: Data,
+        constant: float | None = None,
+        earlier: "Expert | None" = None,
     ) -> None:
         self.kernel, self.params, self.data = kernel, params, data
         self.scale = float(np.exp(params[-2]))
         self.learnt_noise = float(np.exp(params[-1]))
         self.noise = self.noise_variance(data.noise)
-        self._gram, self._derivatives = kernel.gram(params[:-2], data.layout, data.rows)
-        self._factor = _cholesky(self._gram, self.scale, self.noise)
+        if earlier is not None and earlier._covariance_key() == self._covariance_key():
+            self._gram: Array = earlier._gram
+            self._derivatives: GramDerivatives = earlier._derivatives
+            self._factor: Array = earlier._factor
+        else:
+            self._gram, self._derivatives = kernel.gram(params[:-2], data.layout, data.rows)
+            self._factor = _cholesky(self._gram, self.scale, self.noise)
         self._white_ones = self._whiten(np.ones(len(data.targets)))
         self._white_targets = self._whiten(data.targets)
         if constant is None:
             constant = self._white_ones @ self._white_targets / np.square(self._white_ones).sum()
         self.constant = float(constant)
         self._white_residuals = self._white_targets - self.constant * self._white_ones
+
+    def _covariance_key(self) -> tuple[bytes, ...]:
+        return self.params.tobytes(), self.noise.tobytes(), self.data.rows.tobytes()
 
     def noise_variance(self, known: Array) -> Array:
         """The noise of observations whose variance is `known`, or NaN."""

@@ -7,6 +7,7 @@ from hack_plugins.core.arrays import Array
 from hack_plugins.core.expert import NOISE_FLOOR, Data, Expert
 from hack_plugins.core.kernels.base import Kernel, Prior
 
+# Wide, around the variance of 1 that the targets have.
 SCALE_PRIOR = Prior.of(1, 0.5, 2.0, (-7.0, 9.0), start=0.0)
 # A weak pull towards small noise. A fit starts higher, where the noise still has a gradient.
 NOISE_PRIOR = Prior.of(1, -9.0, 5.0, (np.log(NOISE_FLOOR), 1.0), start=-4.0)
@@ -14,6 +15,7 @@ NOISE_PRIOR = Prior.of(1, -9.0, 5.0, (np.log(NOISE_FLOOR), 1.0), start=-4.0)
 MAX_STEP = 2.0
 # A step that promises fewer nats than this is not worth a factorisation.
 TOLERANCE = 0.05
+# The shares of a step that are tried in turn, until one improves the fit.
 BACKTRACKING = (1.0, 0.3, 0.08)
 # A few random starts let restarts reach different peaks. Each costs a factorisation.
 RESTART_DRAWS = 3
@@ -27,8 +29,9 @@ class Fit:
         anchor = data.rows[np.argmax(data.targets)]
         self.prior = kernel.prior(data.layout, anchor) + SCALE_PRIOR + NOISE_PRIOR
 
-    def at(self, params: Array) -> Expert:
-        return Expert(self.kernel, np.clip(params, self.prior.low, self.prior.high), self.data)
+    def at(self, params: Array, earlier: Expert | None = None) -> Expert:
+        within = np.minimum(np.maximum(params, self.prior.low), self.prior.high)
+        return Expert(self.kernel, within, self.data, earlier=earlier)
 
     def log_density(self, expert: Expert) -> float:
         z = (expert.params - self.prior.mean) / self.prior.sd

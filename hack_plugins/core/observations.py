@@ -48,6 +48,9 @@ class Observations:
             noise=self.noise[index],
         )
 
+    def bounded(self, size: int) -> "Observations":
+        return self if len(self) <= size else self.take(self.subset(size))
+
     def data(self, warp: Warp) -> Data:
         """What an expert sees. Known noise is scaled by the warp's slope at its row."""
         noise = self.noise

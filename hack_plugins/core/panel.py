@@ -32,6 +32,7 @@ RESTART_PERIOD = 3
 MIN_RESTART_CYCLE = 6
 # One more row changes a fit less and less: every period stretches by one per this many rows.
 ROWS_PER_STRIDE = 120
+# A first fit may move the warp one notch per this many rows. Few rows cannot justify more.
 ROWS_PER_WARP_MOVE = 10
 # Keeps a snapshot short. The experts use the rounded values, so a resumed run is the same.
 DECIMALS = 5
@@ -45,6 +46,8 @@ class Panel:
     ) -> None:
         self.method, self.params, self.shape, self.notices = method, list(params), shape, notices
         self.names, self.kernels = list(method.kernels), list(method.kernels.values())
+        # The experts that scored a new row have factorised what a refit and the mixture need.
+        self._latest: dict[int, Expert] = {}
 
     @contextmanager
     def _or_sit_out(self, m: int) -> Iterator[None]:
@@ -67,13 +70,14 @@ class Panel:
         for m, params in enumerate(self.params):
             if params is not None:
                 with self._or_sit_out(m):
-                    experts[m] = Expert(self.kernels[m], params, data[m])
+                    experts[m] = Expert(self.kernels[m], params, data[m], None, self._latest.get(m))
+        self._latest = experts
         return experts
 
     def fit_afresh(self, observations: Observations, rng: np.random.Generator) -> None:
         """Fit every expert from nothing, under the warp that suits the first."""
-        observations = observations.take(observations.subset(MAX_FIT_ROWS))
-        self.params = [None] * len(self.params)
+        observations = observations.bounded(MAX_FIT_ROWS)
+        self.params, self._latest = [None] * len(self.params), {}
         self._fit(0, observations.data(self.warp(observations)), rng, 0, restart=True)
         # A choice moves to a neighbouring warp at most. A longer history justifies more moves.
         for _ in SHAPES[: 1 + len(observations) // ROWS_PER_WARP_MOVE]:
@@ -91,7 +95,7 @@ class Panel:
         turn, skipped = divmod(round_, 1 + thrifty * min(len(observations) // ROWS_PER_STRIDE, 7))
         if skipped and all(params is not None for params in self.params):
             return
-        observations = observations.take(observations.subset(MAX_FIT_ROWS))
+        observations = observations.bounded(MAX_FIT_ROWS)
         before = self.shape
         if turn % WARP_PERIOD == 0:
             self._choose_shape(int(np.argmax(weights)), observations)
@@ -123,7 +127,9 @@ class Panel:
     ) -> None:
         with self._or_sit_out(m):
             fit, params = Fit(self.kernels[m], data), self.params[m]
-            found = [] if params is None else [fit.climb(fit.at(params), n_steps)]
+            found = (
+                [] if params is None else [fit.climb(fit.at(params, self._latest.get(m)), n_steps)]
+            )
             if restart or not found:
                 found.append(fit.restart(rng, COLD_STEPS))
             self.params[m] = max(found, key=fit.log_density).params.round(DECIMALS)
@@ -137,7 +143,7 @@ class Panel:
         def evidence(shape: float) -> float:
             warp = self.warp(observations, shape)
             fit = Fit(self.kernels[m], observations.data(warp))
-            expert = fit.climb(fit.at(params), 1)
+            expert = fit.climb(fit.at(params, self._latest.get(m)), 1)
             return fit.log_density(expert) + float(warp.log_slope(observations.values).sum())
 
         # A finer warp than the values' own resolution would only magnify their rounding.

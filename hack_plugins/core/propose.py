@@ -119,7 +119,7 @@ class Proposer:
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors):
-            recent = observed.take(observed.subset(N_CONTENDERS))
+            recent = observed.bounded(N_CONTENDERS)
             self.anchors = recent.points[np.argsort(-self.acquisition(recent.features))[:N_ANCHORS]]
 
     def _gains(

@@ -14,6 +14,7 @@ from hack_plugins.core.space import Space
 
 # Slack for rounding in a linear constraint whose row has unit length in unit coordinates.
 LINEAR_TOLERANCE = 1e-13
+# Only a sharp corner takes this many. A point that is still outside is then left out.
 PROJECTION_ROUNDS = 40
 
 

@@ -4,7 +4,7 @@ import secrets
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 
 import numpy as np
@@ -30,8 +30,10 @@ def numerics() -> Iterator[None]:
     One thread is faster at these sizes, and makes results independent of the number of cores.
     Underflow and log(0) are routine here; callers check results for being finite.
     """
-    with _LOCK, _blas().limit(limits=1), np.errstate(all="ignore"):
-        yield
+    with _LOCK, np.errstate(all="ignore"):
+        single = all(library.num_threads == 1 for library in _blas().lib_controllers)
+        with nullcontext() if single else _blas().limit(limits=1):
+            yield
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -54,7 +54,8 @@ class Warp:
 
     def _shortfall(self, values: Array) -> tuple[Array, Array]:
         """u after the squash, and the log of the squash's slope."""
-        u = np.clip((self.best / 2 - self.sign * values / 2) / self.half_spread, -1e100, 1e100)
+        u = (self.best / 2 - self.sign * values / 2) / self.half_spread
+        u = np.minimum(np.maximum(u, -1e100), 1e100)
         if u.max(initial=0.0) <= self.tail_start:
             return u, np.zeros_like(u)
         once = np.log1p(np.maximum(u - self.tail_start, 0.0) / TAIL_WIDTH)

@@ -53,7 +53,8 @@ class Parameter:
     @classmethod
     def of(cls, name: str, history: Sequence[BaseDistribution]) -> "Parameter":
         latest = history[-1]
-        runs = [(key, len(list(run))) for key, run in groupby(history)]
+        # By their attributes, which compare many times faster than distributions do.
+        runs = [(next(run), 1 + len(list(run))) for _, run in groupby(history, vars)]
         runs = [(key, length) for key, length in runs if _same_kind(key, latest)]
         lows, highs, _ = zip(*(extent(key) for key, _ in runs), strict=True)
         brief = sum(length <= 2 for _, length in runs[:-1])

@@ -22,6 +22,12 @@ def _decay(exponent: Array) -> Array:
     return np.exp(-np.minimum(exponent, FAR))
 
 
+def _distance(factor: float, s: Array) -> Array:
+    """√(factor · s), in place where it can be: profiles take a tenth of a suggestion's time."""
+    r = factor * s
+    return np.minimum(np.sqrt(r, out=r), FAR, out=r)
+
+
 @dataclass(frozen=True)
 class Radial:
     """Its hyperparameters are those of the map, then the `n_shape` of the profile."""
@@ -128,7 +134,7 @@ class Matern32(Radial):
     """(1 + √3 r) exp(−√3 r)."""
 
     def profile(self, s: Array, shape: Array) -> Array:
-        r = np.minimum(np.sqrt(3 * s), FAR)
+        r = _distance(3, s)
         return (1 + r) * np.exp(-r)
 
     def slope(self, s: Array, f: Array, shape: Array) -> Array:
@@ -139,8 +145,13 @@ class Matern52(Radial):
     """(1 + √5 r + 5r² / 3) exp(−√5 r)."""
 
     def profile(self, s: Array, shape: Array) -> Array:
-        r = np.minimum(np.sqrt(5 * s), FAR)
-        return (1 + r * (1 + r * (1 / 3))) * np.exp(-r)
+        r = _distance(5, s)
+        f = r * (1 / 3)
+        f += 1
+        f *= r
+        f += 1
+        f *= np.exp(np.negative(r, out=r), out=r)
+        return f
 
     def slope(self, s: Array, f: Array, shape: Array) -> Array:
         linear = 1 + np.sqrt(5 * s)
