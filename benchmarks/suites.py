@@ -84,10 +84,11 @@ SUITES = {
     "level_set": Suite(
         runs.level_set,
         list(LEVEL_SETS),
-        _each(6, *_ON_SURFACES, "mog/straddle", "hack/ei") | _each(3, "se/rmile", "matern52/rmile"),
+        _each(10, *_ON_SURFACES, "mog/straddle", "hack/ei")
+        | _each(3, "se/rmile", "matern52/rmile"),
     ),
     "active_learning": Suite(
-        runs.active_learning, list(LEARNING), _each(4, *_ON_SURFACES, "egp_mixture")
+        runs.active_learning, list(LEARNING), _each(6, *_ON_SURFACES, "egp_mixture")
     ),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
     "speed": Suite(speed.against_gp, [*_SIZES, "6x1000", "20x1000"], {"one_thread": 1}, timed=True),

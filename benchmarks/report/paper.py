@@ -31,12 +31,18 @@ def _methods(suite: str) -> list[str]:
     return list(SUITES[suite].seeds)
 
 
+# Weights count as shared while the larger of two stays below this, and as settled above it.
+SETTLED = 0.9
+
+
+def _last_weights(runs: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame([{k: path[-1] for k, path in w.items()} for w in runs["weights"]])
+
+
 def _final_weights(runs: pd.DataFrame) -> str:
     if runs.empty:
         return "not run"
-    final = pd.DataFrame([{k: path[-1] for k, path in w.items()} for w in runs["weights"]])
-    shares = ", ".join(f"`{kernel}` {weight:.2f}" for kernel, weight in final.mean().items())
-    return f"{shares}. The largest weight of a run averages {final.max(axis=1).mean():.2f}"
+    return ", ".join(f"`{k}` {weight:.2f}" for k, weight in _last_weights(runs).mean().items())
 
 
 def parts(data: Results) -> dict[str, str]:
@@ -65,10 +71,16 @@ def parts(data: Results) -> dict[str, str]:
 
 
 def targets(data: Results) -> list[Target]:
-    if not has(data["paper"], "mog"):
+    if not has(data["paper"], "mog") or data["bukin"].empty or data["beale"].empty:
         return []
+    rough = _last_weights(data["bukin"])["matern12"].mean()
+    largest = _last_weights(data["beale"]).max(axis=1).mean()
     ours = summary(data["paper"]).loc["mog"]
     errors = (ours["mean"] - PUBLISHED["mog"]) / np.hypot(ours["sem"], PUBLISHED_MOG_ERROR)
     worse = ", ".join(f"{name} by {z:.1f}" for name, z in errors[errors > 2].items())
     aim = "MoG nowhere behind the published mean by two standard errors of the difference"
-    return [(aim, worse or "nowhere", not worse)]
+    return [
+        (aim, worse or "nowhere", not worse),
+        ("Bukin: the weight goes to Matérn-1/2", f"{rough:.2f}", rough > SETTLED),
+        ("Beale: the weights stay shared", f"the larger ends at {largest:.2f}", largest < SETTLED),
+    ]

@@ -62,7 +62,7 @@ def _against_peers(data: Results) -> Iterator[Target]:
             for peer in (peer for peer in ("ax", "hebo") if peer in scores):
                 leads = (scores[peer] - scores["hack"]).dropna()
                 found = f"{leads.mean():.2f} below; ahead on {(leads > 0).sum()} of {len(leads)}"
-                yield f"{suite}: ahead of {label(peer)}", found, leads.mean() > 0
+                yield f"{suite}: a lower mean than {label(peer)}", found, leads.mean() > 0
     if has(data["live"], *PEERS):
         ranks = means(ranked(data["live"], PEERS)).mean()[PEERS]
         found = ", ".join(f"{label(method)} {rank:.2f}" for method, rank in ranks.items())
@@ -102,4 +102,6 @@ def _real_studies(runs: pd.DataFrame) -> Iterator[Target]:
         )
         lost = behind(runs[~runs["problem"].isin(MUST_WIN)], "hack", "gp")
         aim = "Constraints and several objectives: not behind GPSampler by two standard errors"
-        yield aim, ", ".join(lost) or "nowhere", not lost
+        rest = scores.drop(MUST_WIN)
+        worse = ", ".join(rest.index[rest["hack"] > rest["gp"]]) or "none"
+        yield aim, f"{', '.join(lost) or 'nowhere'}; a worse mean on {worse}", not lost

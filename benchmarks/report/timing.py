@@ -60,6 +60,13 @@ def targets(data: Results) -> list[Target]:
                     (ratios <= limits).all(),
                 )
             )
+    wide = data["speed"][~data["speed"]["problem"].str.startswith("6x")]
+    if len(wide):
+        excess = [run.score / LIMITS[f"6x{run.problem.split('x')[1]}"] for run in wide.itertuples()]
+        measured = f"at worst {max(excess):.2f} times the limit"
+        found.append(
+            ("The limits against GPSampler, in 20 and 50 dimensions", measured, max(excess) <= 1)
+        )
     scale = data["scale"].set_index("problem")
     if len(scale) == 3:
         growth, peak = (
