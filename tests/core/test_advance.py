@@ -32,17 +32,20 @@ def step(snapshot, observed, **options):
 
 
 @pytest.mark.parametrize("truth", COVARIANCES)
-def test_weights_concentrate_on_the_generating_kernel(truth):
+def test_weights_concentrate_on_the_generating_kind_of_kernel(truth):
     shares = []
     for seed in range(5):
         rng = np.random.default_rng(seed)
         x = rng.random((60, 1))
         root = np.linalg.cholesky(COVARIANCES[truth](np.abs(x - x.T)) + 1e-6 * np.eye(60))
         observed = observations(x, root @ rng.standard_normal(60))
-        shares.append(
-            one_by_one(observed, kernels=[*COVARIANCES, "lin"])[0].kernel_weights()[truth]
-        )
-    assert np.mean(shares) > 0.7
+        snapshot, _ = one_by_one(observed, kernels=[*COVARIANCES, "lin"])
+        weights = snapshot.kernel_weights()
+        # With a period longer than the range, PER never repeats: it is then a smooth kernel.
+        if np.exp(snapshot.params[2][1]) > 1:
+            weights |= {"se": weights["se"] + weights["per"], "per": 0.0}
+        shares.append(weights[truth])
+    assert min(shares) > 0.9
 
 
 def test_a_row_is_forecast_without_its_own_value(monkeypatch):
