@@ -101,10 +101,8 @@ class _CoreSearch(Adapter):
             rows = rows[region.agreeing(rows)]
         chosen = []
         for _ in range(n):
-            number, pending = (
-                len(history.arms) + len(promised),
-                np.vstack([history.pending, promised]),
-            )
+            number = len(history.arms) + len(promised)
+            pending = np.vstack([evidence.pending, promised])
             proposer = Proposer(
                 generator.method,
                 replace(evidence, pending=pending),
@@ -142,7 +140,7 @@ class StartAdapter(_CoreSearch, RandomAdapter):
 
     def _gen(self, n: int, *_: Any, **__: Any) -> GenResults:
         history = self._read_history()
-        return self._generate(n, history, Evidence(history.tried, history.pending, history.failed))
+        return self._generate(n, history, history.evidence)
 
 
 class HackAdapter(_CoreSearch, TorchAdapter):
@@ -173,7 +171,7 @@ class HackAdapter(_CoreSearch, TorchAdapter):
         optimization_config: OptimizationConfig | None = None,
     ) -> GenResults:
         history, mixtures = self._read_history(), self.generator.hack.mixtures
-        evidence = Evidence(history.tried, history.pending, history.failed)
+        evidence = history.evidence
         config = optimization_config
         needed = self.generator.method.results_needed
         counts = (len(mixtures[k].observations) if k in mixtures else 0 for k in history.objectives)

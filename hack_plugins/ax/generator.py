@@ -82,10 +82,9 @@ def _standardised(config: TorchOptConfig, surrogate: HackSurrogate) -> TorchOptC
     weights, thresholds = config.objective_weights, config.objective_thresholds
     constraints = config.outcome_constraints
     if constraints is not None:
-        constraints = (
-            constraints[0] / scales(constraints[0]),
-            constraints[1] / scales(constraints[0]),
-        )
+        matrix, bounds = constraints
+        scale = scales(matrix)
+        constraints = matrix / scale, bounds / scale
     return replace(
         config,
         objective_weights=weights / scales(weights),

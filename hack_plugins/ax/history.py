@@ -14,6 +14,7 @@ from hack_plugins.core import outcomes
 from hack_plugins.core.arrays import Array
 from hack_plugins.core.method import Method
 from hack_plugins.core.observations import Observations
+from hack_plugins.core.propose import Evidence
 from hack_plugins.core.tasks import ActiveLearning, Constraint, Optimization, Task
 
 # Ax's JSON and SQL storages both keep ten decimals. A metric that varies by less than the spread
@@ -96,9 +97,11 @@ class History:
         answered = np.ones(len(self.arms), dtype=bool)
         for metric in self.objectives:
             answered &= self.rows.get(metric, False)
-        self.pending = self.points[self._whole & self._open & ~answered]
-        self.failed = self.points[self._whole & ~self._open & ~answered]
-        self.tried = self.points[self._whole]
+        self.evidence = Evidence(
+            tried=self.points[self._whole],
+            pending=self.points[self._whole & self._open & ~answered],
+            failed=self.points[self._whole & ~self._open & ~answered],
+        )
 
     def _reports(self, data: Data) -> dict[str, dict[int, _Reports]]:
         frame, row_of = data.full_df, {arm: row for row, arm in enumerate(self.arms)}

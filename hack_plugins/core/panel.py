@@ -105,12 +105,11 @@ class Panel:
         cycle, leaders = max(n_experts, MIN_RESTART_CYCLE), np.argsort(-weights)[:MAX_LEADERS]
         for m in range(n_experts):
             restart = self.params[m] is None or (not resting and restarts % cycle == m)
-            due = (m in leaders and weights[m] >= LEADING_WEIGHT) or (
-                turn + m
-            ) % TRAILING_PERIOD == 0
-            if due or restart or self.shape != before or not thrifty:
+            leads = m in leaders and weights[m] >= LEADING_WEIGHT
+            its_turn = (turn + m) % TRAILING_PERIOD == 0
+            if leads or its_turn or restart or self.shape != before or not thrifty:
                 self._fit(m, data, rng, WARM_STEPS if thrifty else THOROUGH_STEPS, restart)
-            if (turn + m) % TRAILING_PERIOD == 0 and data.layout.n_numeric == 1:
+            if its_turn and data.layout.n_numeric == 1:
                 self._reconsider(m, data)
 
     def _reconsider(self, m: int, data: Data) -> None:
