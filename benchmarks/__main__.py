@@ -12,6 +12,7 @@ from unittest import mock
 from tqdm import tqdm
 
 from benchmarks import store
+from benchmarks.problems.data import MissingDataError
 from benchmarks.report import write_page
 from benchmarks.suites import SUITES, Job, run_job
 
@@ -19,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 QUICK_TRIALS = 8
 # They take minutes even to start, or are not installed with the rest.
-NOT_QUICK = ("hebo", "two_objectives", "constrained")
+NOT_QUICK = ("hebo", "cqr", "two_objectives", "constrained")
 
 
 def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:
@@ -35,6 +36,7 @@ def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> l
 def _work(jobs: list[Job], folder: Path, limit: int, n_workers: int, env: dict[str, str]) -> None:
     if not jobs:
         return
+    skipped: set[str] = set()
     with (
         mock.patch.dict(os.environ, env),
         ProcessPoolExecutor(n_workers, get_context("spawn")) as pool,
@@ -42,7 +44,13 @@ def _work(jobs: list[Job], folder: Path, limit: int, n_workers: int, env: dict[s
         futures = {pool.submit(run_job, job, limit): job for job in jobs}
         try:
             for future in tqdm(as_completed(futures), total=len(futures), unit="run"):
-                store.append(folder, futures[future][0], future.result())
+                suite = futures[future][0]
+                try:
+                    store.append(folder, suite, future.result())
+                except MissingDataError as error:
+                    if suite not in skipped:
+                        skipped.add(suite)
+                        tqdm.write(f"Runs of the suite {suite!r} are skipped. {error}")
         finally:
             pool.shutdown(cancel_futures=True)
 

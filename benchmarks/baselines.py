@@ -52,6 +52,10 @@ def make_sampler(method: str, seed: int, **extra: Any) -> optuna.samplers.BaseSa
         return optuna.samplers.GPSampler(seed=seed, warn_independent_sampling=False)
     if method == "tpe":
         return optuna.samplers.TPESampler(seed=seed)
+    if method == "cmaes":
+        return optuna.samplers.CmaEsSampler(seed=seed)
+    if method == "random":
+        return optuna.samplers.RandomSampler(seed)
     return HackSampler(seed=seed, **OPTIONS[method], **extra)
 
 

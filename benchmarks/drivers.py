@@ -10,10 +10,25 @@ from optuna.distributions import CategoricalDistribution, IntDistribution
 from benchmarks.problems import Problem
 
 
+def _suggest(trial: optuna.Trial, name: str, d: Any) -> Any:
+    if isinstance(d, CategoricalDistribution):
+        return trial.suggest_categorical(name, d.choices)
+    suggest = trial.suggest_int if isinstance(d, IntDistribution) else trial.suggest_float
+    return suggest(name, d.low, d.high, step=d.step, log=d.log)
+
+
+def ask(study: optuna.Study, problem: Problem) -> optuna.Trial:
+    trial = study.ask({k: d for k, d in problem.space.items() if k not in problem.parents})
+    for child, (parent, values) in problem.parents.items():
+        if trial.params[parent] in values:
+            _suggest(trial, child, problem.space[child])
+    return trial
+
+
 def run_study(study: optuna.Study, problem: Problem) -> list[float]:
     scores = []
     for _ in range(problem.n_trials):
-        trial = study.ask(problem.space)
+        trial = ask(study, problem)
         value = problem.observe(trial.params)
         study.tell(trial, value)
         scores.append(problem.score(trial.params, value))
@@ -73,5 +88,26 @@ def run_hebo(problem: Problem, seed: int) -> list[float]:
         (params,) = frame.to_dict("records")
         value = problem.observe(params)
         optimiser.observe(frame, np.array([[value]]))
+        scores.append(problem.score(params, value))
+    return scores
+
+
+def run_cqr(problem: Problem, seed: int) -> list[float]:
+    """Syne Tune's conformal quantile regression (Salinas et al., 2023), on a numeric space."""
+    from syne_tune import config_space as domains
+    from syne_tune.optimizer.baselines import CQR
+
+    def domain(d: Any) -> Any:
+        if isinstance(d, IntDistribution):
+            return (domains.lograndint if d.log else domains.randint)(d.low, d.high)
+        return (domains.loguniform if d.log else domains.uniform)(d.low, d.high)
+
+    np.random.seed(seed)  # noqa: NPY002  It draws its quantiles from the global generator.
+    space = {name: domain(d) for name, d in problem.space.items()}
+    searcher, scores = CQR(space, "loss", random_seed=seed).searcher, []
+    for number in range(problem.n_trials):
+        params = searcher.suggest()
+        value = problem.observe(params)
+        searcher.on_trial_complete(number, params, value)
         scores.append(problem.score(params, value))
     return scores

@@ -14,8 +14,9 @@ from sklearn.metrics import f1_score
 
 from benchmarks import drivers
 from benchmarks.baselines import best_utility, core_loop, make_sampler, rmile
-from benchmarks.problems import Problem
-from benchmarks.problems.functions import function_problem
+from benchmarks.problems import Params, Problem
+from benchmarks.problems.functions import box_problem, function_problem
+from benchmarks.problems.goals import GOALS
 from benchmarks.problems.studies import KINDS, CrashError
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
 from hack_plugins import ActiveLearning, LevelSet
@@ -23,7 +24,7 @@ from hack_plugins.core.method import Method
 from hack_plugins.core.region import Region
 from hack_plugins.core.space import Dimension, Space
 from hack_plugins.core.tasks import Optimization
-from hack_plugins.optuna import kernel_weights, predict, weight_history
+from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
 from hack_plugins.optuna.queries import Reading
 
 Figures = dict[str, Any]
@@ -52,23 +53,39 @@ def _best_utility_scores(problem: Problem, seed: int) -> list[float]:
     return [problem.score({}, value) for value in mixture.observations.values]
 
 
+_OTHER_HOSTS: dict[str, Callable[[Problem, int], list[float]]] = {
+    "ax": lambda problem, seed: drivers.run_client(drivers.ax_client(problem, seed), problem),
+    "hebo": drivers.run_hebo,
+    "cqr": drivers.run_cqr,
+    "best_util": _best_utility_scores,
+}
+
+
+def _standing(scores: list[float], ranked_by: list[float]) -> list[float]:
+    """After each trial, the score of the one that has ranked best so far."""
+    return [scores[np.argmin(ranked_by[: i + 1])] for i in range(len(scores))]
+
+
 def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
     def run(name: str, method: str, seed: int, limit: int) -> Figures:
-        problem, figures = make_problem(name, seed), {}
-        problem = replace(problem, n_trials=min(problem.n_trials, limit))
-        if method == "ax":
-            scores = drivers.run_client(drivers.ax_client(problem, seed), problem)
-        elif method == "hebo":
-            scores = drivers.run_hebo(problem, seed)
-        elif method == "best_util":
-            scores = _best_utility_scores(problem, seed)
+        given, figures, values = make_problem(name, seed), {}, []
+
+        def observe(params: Params) -> float:
+            values.append(given.observe(params))
+            return values[-1]
+
+        problem = replace(given, observe=observe, n_trials=min(given.n_trials, limit))
+        if method in _OTHER_HOSTS:
+            scores = _OTHER_HOSTS[method](problem, seed)
         else:
             study = optuna.create_study(sampler=make_sampler(method, seed))
             scores = drivers.run_study(study, problem)
             if method == "hack":
                 figures["weights"] = {k: round(w, 2) for k, w in kernel_weights(study).items()}
-        best = np.minimum.accumulate(scores)
-        return {"score": best[-1], "curve": best[CURVE_STEP - 1 :: CURVE_STEP].tolist(), **figures}
+                if problem.deploys_luckiest:
+                    figures["by_model"] = scores[best_trial(study).number]
+        best = _standing(scores, values if problem.deploys_luckiest else scores)
+        return {"score": best[-1], "curve": best[CURVE_STEP - 1 :: CURVE_STEP], **figures}
 
     return run
 
@@ -158,6 +175,21 @@ def real_study(name: str, method: str, seed: int, limit: int) -> Figures:
     )
     study.optimize(lambda t: kind.objective(t, seed), min(kind.n_trials, limit), catch=CrashError)
     return {"score": kind.score(study)}
+
+
+def ax_goal(name: str, method: str, seed: int, limit: int) -> Figures:
+    from hack_plugins.ax import hack_generation_strategy
+
+    goal, rows = GOALS[name], []
+    client = drivers.ax_client(box_problem(np.sum, [(0, 1)] * goal.n_dimensions, 0.0), seed)
+    client.configure_optimization(goal.objective, goal.constraints)
+    if method == "hack":
+        client.set_generation_strategy(hack_generation_strategy(seed=seed))
+    for _ in range(min(goal.n_trials, limit)):
+        ((index, params),) = client.get_next_trials(1).items()
+        client.complete_trial(index, metrics := goal.evaluate(params))
+        rows.append(list(metrics.values()))
+    return {"score": float(goal.score(np.array(rows)))}
 
 
 def workers(name: str, method: str, seed: int, limit: int) -> Figures:

@@ -10,11 +10,16 @@ from typing import Any
 from benchmarks import runs, speed
 from benchmarks.baselines import DEFAULT_KERNELS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
+from benchmarks.problems.goals import GOALS
+from benchmarks.problems.holdout import HOLDOUT, holdout_problem
 from benchmarks.problems.live import LEARNERS, live_problem
+from benchmarks.problems.recorded import RECORDED, recorded_problem
 from benchmarks.problems.robot import robot_problem
+from benchmarks.problems.rough import LONG, NOISY, WIDE, long_problem, noisy_problem, wide_problem
 from benchmarks.problems.studies import KINDS
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS
 from benchmarks.problems.tables import TABLES, table_problem
+from benchmarks.problems.yahpo import SURROGATES, surrogate_problem
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,20 @@ SUITES = {
     "moved": Suite(
         runs.optimisation(moved_problem), list(FUNCTIONS), _each(5, *_PEERS) | _alone(4)
     ),
+    "recorded": Suite(
+        runs.optimisation(recorded_problem), RECORDED, _each(8, *_PEERS, "random") | {"cqr": 2}
+    ),
+    "noisy": Suite(
+        runs.optimisation(noisy_problem), NOISY, _each(10, *_PEERS, "random") | {"cqr": 1}
+    ),
+    "surrogates": Suite(runs.optimisation(surrogate_problem), SURROGATES, _each(3, *_PEERS)),
+    "long": Suite(
+        runs.optimisation(long_problem), list(LONG), _each(4, "hack", "tpe", "cmaes") | {"gp": 2}
+    ),
+    "wide": Suite(runs.optimisation(wide_problem), list(WIDE), _each(4, *_PEERS, "cmaes")),
+    "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(10, *_PEERS)),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
+    "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 8, "ax": 3}),
     "workers": Suite(runs.workers, ["branin", "hartmann"], _each(10, "1", "4", "16")),
     "paper": Suite(
         _ON_FUNCTIONS, list(FUNCTIONS), _each(20, "mog", "cat") | _each(10, *_BASELINES)

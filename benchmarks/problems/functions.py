@@ -131,15 +131,18 @@ def function_problem(name: str, seed: int) -> Problem:
 
 
 def moved_problem(name: str, seed: int) -> Problem:
+    return moved(FUNCTIONS[name], seed)
+
+
+def moved(function: Function, seed: int) -> Problem:
     """The function rotated about its minimiser, which is put at a random place in the box."""
-    function = FUNCTIONS[name]
     rng = np.random.default_rng([seed, 1])
     low, high = np.array(function.bounds, dtype=float).T
     minimiser = np.array(function.minimiser, dtype=float)
     place = rng.uniform(0.2, 0.8, len(low))
     rotation = special_ortho_group.rvs(len(low), random_state=rng)
 
-    def moved(unit: Vector) -> float:
+    def formula(unit: Vector) -> float:
         return function.formula(minimiser + (high - low) * (rotation @ (unit - place)))
 
-    return box_problem(moved, [(0.0, 1.0)] * len(low), function.formula(minimiser))
+    return box_problem(formula, [(0.0, 1.0)] * len(low), function.formula(minimiser))

@@ -88,11 +88,15 @@ def pruned_network(trial: optuna.Trial, seed: int) -> float:
     return loss
 
 
+def gramacy_constraints(a: float, b: float) -> tuple[float, float]:
+    return 1.5 - a - 2 * b - 0.5 * np.sin(2 * np.pi * (a**2 - 2 * b)), a**2 + b**2 - 1.5
+
+
 def gramacy_toy(trial: optuna.Trial, seed: int) -> float:
     """Gramacy et al. (2016): a plane under two constraints. The minimum is 0.5998."""
     a, b = _box(trial, 2)
-    trial.set_constraint("wave", 1.5 - a - 2 * b - 0.5 * np.sin(2 * np.pi * (a**2 - 2 * b)))
-    trial.set_constraint("disc", a**2 + b**2 - 1.5)
+    for name, value in zip(("wave", "disc"), gramacy_constraints(a, b), strict=True):
+        trial.set_constraint(name, value)
     return float(a + b)
 
 
@@ -103,16 +107,24 @@ def hartmann_in_ball(trial: optuna.Trial, seed: int) -> float:
     return hartmann(x)
 
 
-def branin_currin(trial: optuna.Trial, seed: int) -> tuple[float, ...]:
-    a, b = _box(trial, 2)
+def branin_and_currin(a: float, b: float) -> tuple[float, ...]:
     ratio = np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
     return branin(np.array([15 * a - 5, 15 * b])), (1 - np.exp(-0.5 / max(b, 1e-12))) * ratio
 
 
+def branin_currin(trial: optuna.Trial, seed: int) -> tuple[float, ...]:
+    return branin_and_currin(*_box(trial, 2))
+
+
+def sphere_front(x: Vector, n_objectives: int) -> tuple[float, ...]:
+    """DTLZ2."""
+    angles, rest = x[: n_objectives - 1] * np.pi / 2, x[n_objectives - 1 :]
+    direction = np.append(1, np.cumprod(np.cos(angles))) * np.append(np.sin(angles), 1)
+    return tuple((1 + np.sum((rest - 0.5) ** 2)) * direction[::-1])
+
+
 def dtlz2(trial: optuna.Trial, seed: int) -> tuple[float, ...]:
-    x = _box(trial, 5)
-    radius, (a, b) = 1 + np.sum((x[2:] - 0.5) ** 2), x[:2] * np.pi / 2
-    return tuple(radius * np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]))
+    return sphere_front(_box(trial, 5), 3)
 
 
 @dataclass(frozen=True)
