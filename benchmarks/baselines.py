@@ -8,18 +8,19 @@ import optuna
 from scipy.special import ndtr
 
 from hack_plugins import HackSampler
-from hack_plugins.core.acquisition import Acquisition, Term
-from hack_plugins.core.advance import advance
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.method import PRESETS, Method
-from hack_plugins.core.mixture import Mixture
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.observations import Observations
-from hack_plugins.core.region import Region
-from hack_plugins.core.search import Search
-from hack_plugins.core.space import Space
-from hack_plugins.core.tasks import Task
-from hack_plugins.core.tried import Tried
+from hack_plugins.core.acquisition.terms import Acquisition, Term
+from hack_plugins.core.acquisition.utilities import task_utility
+from hack_plugins.core.history.observations import Observations
+from hack_plugins.core.history.tasks import Task
+from hack_plugins.core.mixture.method import PRESETS, Method
+from hack_plugins.core.mixture.mixture import Mixture
+from hack_plugins.core.mixture.step import advance
+from hack_plugins.core.search.search import Search
+from hack_plugins.core.space.coordinates import Space
+from hack_plugins.core.space.region import Region
+from hack_plugins.core.space.tried import Tried
+from hack_plugins.core.support.arrays import Array
+from hack_plugins.core.support.notices import Notices
 
 DEFAULT_KERNELS = PRESETS["default"].kernels
 # Hedge at rate 1 on unbounded NLL. Both are scaled up, so that the loss never reaches its cap.
@@ -88,7 +89,7 @@ def best_utility(mixture: Mixture, rng: np.random.Generator) -> Array:
     observed = mixture.observations
     targets = mixture.warp.apply(observed.values)
     utility, anchors = (
-        observed.task.utility(mixture.warp, targets),
+        task_utility(observed.task, mixture.warp, targets),
         observed.points[np.argsort(-targets)[:5]],
     )
     region, tried, offers = Region.whole(observed.space), Tried(observed.space, observed.points), []

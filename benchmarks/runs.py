@@ -20,10 +20,10 @@ from benchmarks.problems.goals import GOALS
 from benchmarks.problems.studies import KINDS, CrashError
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
 from hack_plugins import ActiveLearning, LevelSet
-from hack_plugins.core.method import Method
-from hack_plugins.core.region import Region
-from hack_plugins.core.space import Dimension, Space
-from hack_plugins.core.tasks import Optimization
+from hack_plugins.core.history.tasks import Optimization
+from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.space.coordinates import Dimension, Space
+from hack_plugins.core.space.region import Region
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
 from hack_plugins.optuna.queries import Reading
 

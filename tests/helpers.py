@@ -9,12 +9,12 @@ import numpy as np
 import optuna
 
 from hack_plugins import HackSampler
-from hack_plugins.core.advance import advance
-from hack_plugins.core.method import Method
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.observations import Observations
-from hack_plugins.core.space import Dimension, Space
-from hack_plugins.core.tasks import ActiveLearning
+from hack_plugins.core.history.observations import Observations
+from hack_plugins.core.history.tasks import ActiveLearning
+from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.mixture.step import advance
+from hack_plugins.core.space.coordinates import Dimension, Space
+from hack_plugins.core.support.notices import Notices
 
 ROOT = Path(__file__).parent.parent
 

@@ -1,15 +1,17 @@
 """What a release has stored opens in every later one. Never regenerate a fixture."""
 
 import json
+import pickle
+import pickletools
 import shutil
 
 import optuna
 import pytest
 
-from hack_plugins import HackSampler
-from hack_plugins.core.notices import Notices
+from hack_plugins import HackSampler, LevelSet
+from hack_plugins.core.support.notices import Notices
 from hack_plugins.optuna import state, weight_history
-from tests.helpers import ROOT, mixed, open_storage
+from tests.helpers import ROOT, mixed, open_storage, python
 
 
 @pytest.mark.parametrize("version", ["v1"])
@@ -26,3 +28,37 @@ def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_pa
         "objective:0": (5, 5),
         "constraint:0": (5, 5),
     }
+
+
+GO_ON = """
+import json
+import pickletools, pickle, sys
+studies = pickle.loads(open(sys.argv[1], "rb").read())  # Before any import of ours.
+from hack_plugins.optuna import weight_history
+from tests.helpers import bowl, mixed
+found = {}
+for name, study in pickle.loads(pickle.dumps(studies)).items():
+    weights = weight_history(study).iloc[-1].to_dict()
+    study.optimize(mixed if name == "default" else bowl, 1)
+    found[name] = {"weights": weights, "next": study.trials[-1].params}
+print(json.dumps(found))
+"""
+
+
+@pytest.mark.skipif(
+    int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
+)
+def test_studies_pickled_by_version_1_open_and_go_on_as_they_would_have():
+    folder = ROOT / "tests" / "fixtures" / "v1"
+    expected = json.loads((folder / "pickle.json").read_text())
+    found = json.loads(python(GO_ON, folder / "optuna.pickle"))
+    assert found.keys() == expected.keys()
+    for name, own in expected.items():
+        assert found[name]["weights"] == own["weights"]
+        assert found[name]["next"] == pytest.approx(own["next"], abs=1e-3)
+
+
+def test_a_pickled_sampler_names_nothing_of_ours_but_its_public_class():
+    sampler = HackSampler(task=LevelSet(1.0), pool=[{"x": 0.5, "kind": "a"}])
+    texts = {argument for _, argument, _ in pickletools.genops(pickle.dumps(sampler))}
+    assert {text for text in map(str, texts) if "hack_plugins" in text} == {"hack_plugins"}

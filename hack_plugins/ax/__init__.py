@@ -1,6 +1,6 @@
 """HACK for Ax. Importing this package also lets Ax load what was saved with it."""
 
-from hack_plugins.core.extras import require
+from hack_plugins.core.support import require
 
 require("ax", "ax", "botorch", "torch")
 

@@ -24,11 +24,11 @@ from hack_plugins.ax.history import History, bound_task
 from hack_plugins.ax.space import AxSpace
 from hack_plugins.ax.transform import ToUnit
 from hack_plugins.botorch.model import Inputs
-from hack_plugins.core.acquisition import LogTerm
-from hack_plugins.core.arrays import Array
+from hack_plugins.core.acquisition import Evidence, LogTerm
 from hack_plugins.core.mixture import Mixture
-from hack_plugins.core.propose import Evidence, Proposer
-from hack_plugins.core.runtime import generator as random_generator
+from hack_plugins.core.plan import Proposer
+from hack_plugins.core.support import Array
+from hack_plugins.core.support import generator as random_generator
 
 
 class _CoreSearch(Adapter):

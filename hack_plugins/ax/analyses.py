@@ -14,8 +14,8 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from plotly.graph_objects import Figure
 
 from hack_plugins.ax.queries import Reading
-from hack_plugins.core.notices import TooFewTrialsError
-from hack_plugins.core.snapshot import Snapshot
+from hack_plugins.core.mixture import Snapshot
+from hack_plugins.core.support import TooFewTrialsError
 from hack_plugins.plots import beliefs, weights
 from hack_plugins.plots.style import message_figure
 from hack_plugins.plots.view import View

@@ -17,9 +17,8 @@ from hack_plugins.ax.state import State, load_method, load_pool
 from hack_plugins.ax.surrogate import HackSurrogate
 from hack_plugins.botorch.acquisition import as_term
 from hack_plugins.botorch.tensors import to_tensor
-from hack_plugins.core.acquisition import LogTerm
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.propose import playing
+from hack_plugins.core.acquisition import LogTerm, playing
+from hack_plugins.core.support import Array
 
 
 class HackGenerator(BoTorchGenerator):

@@ -10,12 +10,18 @@ from ax.core.trial_status import TrialStatus
 from ax.core.types import ComparisonOp
 
 from hack_plugins.ax.space import AxSpace
-from hack_plugins.core import outcomes
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.method import Method
-from hack_plugins.core.observations import Observations
-from hack_plugins.core.propose import Evidence
-from hack_plugins.core.tasks import ActiveLearning, Constraint, Optimization, Task
+from hack_plugins.core.acquisition import Evidence
+from hack_plugins.core.history import (
+    ActiveLearning,
+    Constraint,
+    Observations,
+    Optimization,
+    Task,
+    pruned_gains,
+    usable,
+)
+from hack_plugins.core.mixture import Method
+from hack_plugins.core.support import Array
 
 # Ax's JSON and SQL storages both keep ten decimals. A metric that varies by less than the spread
 # below would lose too much, and is used as it is.
@@ -132,7 +138,7 @@ class History:
                 stopped.append(row)
             elif not (partial and self._open[row]):
                 values[row], sems[row] = own[max(own)]
-        values = outcomes.usable(values, task)
+        values = usable(values, task)
         if stopped:
             values[stopped] = self._heading_for(task.sign, reports, stopped, values)
         rows = np.isfinite(values)
@@ -164,4 +170,4 @@ class History:
         if not len(known):
             return sign * np.array([gain for _, gain in stops])
         finished = [curves[row] for row in known.tolist()]
-        return sign * outcomes.pruned_gains(stops, finished, sign * values[known])
+        return sign * pruned_gains(stops, finished, sign * values[known])

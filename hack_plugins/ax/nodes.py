@@ -21,10 +21,10 @@ from hack_plugins.ax import host
 from hack_plugins.ax.adapter import HackAdapter, StartAdapter
 from hack_plugins.ax.generator import HackGenerator
 from hack_plugins.ax.state import dump_method
-from hack_plugins.core.method import Method, Options
-from hack_plugins.core.pool import Pool
-from hack_plugins.core.runtime import resolve_seed
-from hack_plugins.core.tasks import ActiveLearning, LevelSet
+from hack_plugins.core.history import ActiveLearning, LevelSet
+from hack_plugins.core.mixture import Method, Options
+from hack_plugins.core.space import Pool
+from hack_plugins.core.support import resolve_seed
 
 
 class HackGenerators(GeneratorRegistryBase, Enum):

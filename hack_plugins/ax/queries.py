@@ -1,6 +1,5 @@
 """Questions about an experiment. They need no fitted adapter, and change nothing."""
 
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -14,11 +13,9 @@ from hack_plugins.ax.nodes import HackGenerators
 from hack_plugins.ax.space import AxSpace
 from hack_plugins.ax.state import State, load_method
 from hack_plugins.ax.surrogate import HackSurrogate
-from hack_plugins.core.advance import advance_if_started
-from hack_plugins.core.mixture import Mixture, Prediction
-from hack_plugins.core.notices import TooFewTrialsError
-from hack_plugins.core.pool import table_rows
-from hack_plugins.core.snapshot import Snapshot
+from hack_plugins.core.mixture import Mixture, Prediction, Snapshot, advance_if_started
+from hack_plugins.core.space import table_rows
+from hack_plugins.core.support import TooFewTrialsError, lazy
 from hack_plugins.plots.weights import weight_table
 
 
@@ -47,11 +44,11 @@ class Reading:
             "client.set_generation_strategy(hack_generation_strategy()) first."
         )
 
-    @cached_property
+    @lazy
     def ax_space(self) -> AxSpace:
         return AxSpace(self.experiment.search_space)
 
-    @cached_property
+    @lazy
     def history(self) -> History:
         config = self.experiment.optimization_config
         return History(self.experiment, self.ax_space, self.method, config)

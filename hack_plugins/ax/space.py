@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,8 @@ from ax.core.parameter import (
 )
 from ax.core.search_space import SearchSpace
 
-from hack_plugins.core.arrays import Array, Mask
-from hack_plugins.core.conditions import Condition, Test, activate
-from hack_plugins.core.pool import Pool
-from hack_plugins.core.region import Region
-from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.space import Condition, Dimension, Pool, Region, Space, Test, activate
+from hack_plugins.core.support import Array, Mask, lazy
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Axis:
 
     parameter: Any
 
-    @cached_property
+    @lazy
     def by_index(self) -> bool:
         p = self.parameter
         if not isinstance(p, ChoiceParameter):
@@ -146,7 +142,7 @@ class AxSpace:
         linear = (matrix[~bent], bound[~bent]) if (~bent).any() else None
         return replace(region, linear=linear, admits=self._meets if bent.any() else None)
 
-    @cached_property
+    @lazy
     def _linear(self) -> tuple[Array, Array]:
         rows = [
             [sign * c.constraint_dict.get(name, 0.0) for name in self.axes] + [sign * c.bound]

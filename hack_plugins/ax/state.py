@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from hack_plugins.core.method import Method
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.pool import Pool
-from hack_plugins.core.snapshot import FORMAT_VERSION, Snapshot, check_version
+from hack_plugins.core.mixture import FORMAT_VERSION, Method, Snapshot, check_version
+from hack_plugins.core.space import Pool
+from hack_plugins.core.support import Notices
 
 
 def dump_method(method: Method) -> str:

@@ -16,11 +16,8 @@ from hack_plugins.ax.state import State
 from hack_plugins.botorch.fit import box_space
 from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array, to_tensor
-from hack_plugins.core.advance import advance, condition
-from hack_plugins.core.method import Method, Options
-from hack_plugins.core.mixture import Mixture
-from hack_plugins.core.observations import Observations
-from hack_plugins.core.tasks import ActiveLearning
+from hack_plugins.core.history import ActiveLearning, Observations
+from hack_plugins.core.mixture import Method, Mixture, Options, advance, condition
 
 
 class HackSurrogate(Surrogate):

@@ -1,6 +1,6 @@
 """HACK for BoTorch: the mixture as a `Model`, its exact acquisitions, and your own kernels."""
 
-from hack_plugins.core.extras import require
+from hack_plugins.core.support import require
 
 require("ax", "torch", "gpytorch", "botorch")
 

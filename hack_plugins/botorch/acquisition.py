@@ -8,12 +8,16 @@ from torch import Tensor
 
 from hack_plugins.botorch.model import MixtureModel
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
-from hack_plugins.core import checks, utilities
-from hack_plugins.core.acquisition import LogTerm, Term
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.runtime import numerics
+from hack_plugins.core.acquisition import (
+    LogTerm,
+    Term,
+    Utility,
+    log_expected_improvement,
+    task_utility,
+)
+from hack_plugins.core.history import LevelSet
 from hack_plugins.core.space import Space
-from hack_plugins.core.tasks import LevelSet
+from hack_plugins.core.support import Array, check_number, numerics
 
 # Monte Carlo acquisitions hold samples × points × boxes for each candidate of a batch.
 HOST_BATCH = 64
@@ -34,7 +38,7 @@ class _LogUtility(_MixtureAcquisition):
     """One of the core's utilities, brought to the output's units by the warp's slope at a level."""
 
     _log = True
-    _utility: utilities.Utility
+    _utility: Utility
     _level: float
 
     @t_batch_mode_transform(expected_q=1)
@@ -60,10 +64,10 @@ class LogMixtureEI(_LogUtility):
     def __init__(self, model: MixtureModel, best_f: float | Tensor | None = None) -> None:
         super().__init__(model)
         warp = self._mixture.warp
-        self._level = checks.number(
+        self._level = check_number(
             "best_f", float(warp.sign * warp.best if best_f is None else best_f)
         )
-        self._utility = utilities.log_expected_improvement(float(warp.apply(self._level)))
+        self._utility = log_expected_improvement(float(warp.apply(self._level)))
 
 
 class LogMixtureEILSE(_LogUtility):
@@ -79,7 +83,7 @@ class LogMixtureEILSE(_LogUtility):
         super().__init__(model)
         task, warp = LevelSet(threshold, "ei", beta), self._mixture.warp
         self._level = task.threshold
-        self._utility = task.utility(warp, warp.apply(self._mixture.observations.values))
+        self._utility = task_utility(task, warp, warp.apply(self._mixture.observations.values))
 
 
 class MixtureVariance(_MixtureAcquisition):

@@ -1,7 +1,9 @@
 """A user's GPyTorch kernel as one of the core's experts."""
 
 import copy
+import pickle
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,10 +11,16 @@ from gpytorch.kernels import Kernel
 from torch import Tensor
 
 from hack_plugins.botorch.tensors import to_array, to_tensor
-from hack_plugins.core import kernels
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.kernels.base import Cross, GramDerivatives, Prior, QueryGradient
+from hack_plugins.core.experts import (
+    Cross,
+    GramDerivatives,
+    Prior,
+    QueryGradient,
+    look_up,
+    register,
+)
 from hack_plugins.core.space import Layout
+from hack_plugins.core.support import Array
 
 # Each raw parameter has a normal prior of this width around the value that the user gave it.
 PRIOR_SD = 2.0
@@ -36,9 +44,15 @@ def register_kernel(name: str, kernel: Kernel | Callable[[int], Kernel]) -> None
     """
     if not callable(kernel):
         raise TypeError(f"kernel must be a GPyTorch kernel or a function, got {kernel!r}.")
-    bridge = Bridge(copy.deepcopy(kernel))
+    bridge = Bridge(copy.deepcopy(kernel), name)
     bridge.template(2)
-    kernels.register(name, bridge)
+    register(name, bridge)
+
+
+def _unpickled(name: str, source: Kernel | Callable[[int], Kernel] | None) -> object:
+    if source is not None:
+        register(name, Bridge(source, name), replace=False)
+    return look_up(name)
 
 
 def uncentred(rows: Tensor, layout: Layout) -> Tensor:
@@ -62,9 +76,17 @@ def _gradients(total: Tensor, inputs: list[Tensor]) -> list[Tensor]:
 class Bridge:
     """The hyperparameters are the kernel's raw parameters, end to end."""
 
-    def __init__(self, source: Kernel | Callable[[int], Kernel]) -> None:
-        self._source = source
+    def __init__(self, source: Kernel | Callable[[int], Kernel], name: str) -> None:
+        self._source, self._name = source, name
         self._templates: dict[int, Kernel] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A source that cannot be pickled, such as a lambda, must be registered before loading."""
+        try:
+            pickle.dumps(self._source)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return _unpickled, (self._name, None)
+        return _unpickled, (self._name, self._source)
 
     def template(self, n_features: int) -> Kernel:
         if n_features not in self._templates:

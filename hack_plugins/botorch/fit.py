@@ -9,12 +9,10 @@ from torch import Tensor
 
 from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array
-from hack_plugins.core.advance import advance
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.method import Method, Options
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.observations import Observations
+from hack_plugins.core.history import Observations
+from hack_plugins.core.mixture import Method, Options, advance
 from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.support import Array, Notices
 
 
 def box_space(bounds: Array, cat_dims: Sequence[int]) -> Space:

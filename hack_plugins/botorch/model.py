@@ -14,12 +14,9 @@ from torch import Tensor
 from hack_plugins.botorch.posterior import Marginal, MixturePosterior
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
 from hack_plugins.botorch.twins import ExpertGP
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.conditions import Condition, activate
-from hack_plugins.core.mixture import Mixture
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.snapshot import Snapshot
-from hack_plugins.core.space import Space
+from hack_plugins.core.mixture import Mixture, Snapshot
+from hack_plugins.core.space import Condition, Space, activate
+from hack_plugins.core.support import Array, Notices
 
 
 @dataclass(frozen=True, eq=False)

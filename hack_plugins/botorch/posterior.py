@@ -7,7 +7,6 @@ Shapes: S samples, q points, m metrics.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import torch
@@ -20,11 +19,9 @@ from torch import Tensor
 
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor, unwarp
 from hack_plugins.botorch.twins import ExpertGP
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.expert import Expert
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, node_moments
-from hack_plugins.core.runtime import numerics
-from hack_plugins.core.utilities import decompose
+from hack_plugins.core.experts import Expert
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, decompose, node_moments
+from hack_plugins.core.support import Array, lazy, numerics
 
 # Added to a posterior covariance, in standardised units, until it factorises. At points already
 # observed it is singular but for rounding.
@@ -65,7 +62,7 @@ class Marginal:
     rows: Tensor
     noisy: bool
 
-    @cached_property
+    @lazy
     def moments(self) -> tuple[Tensor, Tensor]:
         """The mixture's mean and variance (..., q) in the metric's units."""
         kept = np.flatnonzero(self.mixture.weights > NEGLIGIBLE_WEIGHT)
@@ -111,7 +108,7 @@ class MixturePosterior(GPyTorchPosterior):
         self._n_outputs = len(marginals) if scalarisation is None else 1
         self._is_mt = self._n_outputs > 1
 
-    @cached_property
+    @lazy
     def distribution(self) -> MultivariateNormal:
         covariance = DiagLinearOperator(self.variance.flatten(-2))
         if self._is_mt:

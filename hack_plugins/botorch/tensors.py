@@ -5,8 +5,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.warp import Warp
+from hack_plugins.core.experts import Warp
+from hack_plugins.core.support import Array
 
 
 def to_array(tensor: Tensor) -> Array:

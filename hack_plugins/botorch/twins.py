@@ -12,19 +12,28 @@ from torch import Tensor
 
 from hack_plugins.botorch.bridge import Bridge, uncentred
 from hack_plugins.botorch.tensors import to_array, to_tensor
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.expert import Expert
-from hack_plugins.core.kernels import linear, maps, radial
-from hack_plugins.core.kernels.base import Kernel
+from hack_plugins.core.experts import (
+    Expert,
+    Kernel,
+    Linear,
+    Matern12,
+    Matern32,
+    Matern52,
+    Radial,
+    RationalQuadratic,
+    Scaled,
+    SquaredExponential,
+)
 from hack_plugins.core.space import Layout
+from hack_plugins.core.support import Array
 
 PROFILES: dict[type, Callable[[], gpk.Kernel]] = {
-    radial.SquaredExponential: gpk.RBFKernel,
-    radial.Matern12: partial(gpk.MaternKernel, nu=0.5),
-    radial.Matern32: partial(gpk.MaternKernel, nu=1.5),
-    radial.Matern52: partial(gpk.MaternKernel, nu=2.5),
-    radial.RationalQuadratic: gpk.RQKernel,
-    linear.Linear: gpk.LinearKernel,
+    SquaredExponential: gpk.RBFKernel,
+    Matern12: partial(gpk.MaternKernel, nu=0.5),
+    Matern32: partial(gpk.MaternKernel, nu=1.5),
+    Matern52: partial(gpk.MaternKernel, nu=2.5),
+    RationalQuadratic: gpk.RQKernel,
+    Linear: gpk.LinearKernel,
 }
 
 
@@ -32,7 +41,7 @@ class _CoreMap(torch.autograd.Function):
     """One of the core's feature maps, on rows (..., D)."""
 
     @staticmethod
-    def forward(ctx: Any, rows: Tensor, map_: maps.Scaled, params: Array, layout: Layout) -> Tensor:
+    def forward(ctx: Any, rows: Tensor, map_: Scaled, params: Array, layout: Layout) -> Tensor:
         flat = to_array(rows).reshape(-1, rows.shape[-1])
         ctx.pull_back, ctx.shape = partial(map_.pull_back, params, layout, flat), rows.shape
         mapped = map_.apply(params, layout, flat)
@@ -44,7 +53,7 @@ class _CoreMap(torch.autograd.Function):
         return to_tensor(ctx.pull_back(flat)).reshape(ctx.shape), None, None, None
 
 
-def _apply(map_: maps.Scaled, params: Array, layout: Layout, rows: Tensor) -> Tensor:
+def _apply(map_: Scaled, params: Array, layout: Layout, rows: Tensor) -> Tensor:
     return _CoreMap.apply(rows, map_, params, layout)
 
 
@@ -62,9 +71,9 @@ class MappedKernel(gpk.Kernel):
 def twin_kernel(kernel: Kernel, params: Array, layout: Layout) -> gpk.Kernel:
     if isinstance(kernel, Bridge):
         return MappedKernel(kernel.module(params, layout), partial(uncentred, layout=layout))
-    assert isinstance(kernel, radial.Radial | linear.Linear)
+    assert isinstance(kernel, Radial | Linear)
     base, one = PROFILES[type(kernel)]().to("cpu", torch.float64), to_tensor(1.0)
-    if isinstance(kernel, linear.Linear):
+    if isinstance(kernel, Linear):
         base.variance = one
     else:
         base.lengthscale = one

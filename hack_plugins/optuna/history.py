@@ -7,11 +7,9 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core import outcomes
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.method import Method
-from hack_plugins.core.observations import Observations
-from hack_plugins.core.tasks import Constraint, Task
+from hack_plugins.core.history import Constraint, Observations, Task, pruned_gains, usable
+from hack_plugins.core.mixture import Method
+from hack_plugins.core.support import Array
 from hack_plugins.optuna import host
 from hack_plugins.optuna.space import StudySpace
 
@@ -61,7 +59,7 @@ class History:
     def _objective(self, k: int, task: Task) -> Array:
         trials, complete = self.trials, TrialState.COMPLETE
         values = np.array([t.values[k] if t.state == complete else np.nan for t in trials])
-        gains = task.sign * outcomes.usable(values, task)
+        gains = task.sign * usable(values, task)
         known = np.flatnonzero(~np.isnan(gains))
         stops = {
             i: (step, task.sign * trial.intermediate_values[step])
@@ -74,7 +72,7 @@ class History:
             steps = {step for step, _ in stops.values()}
             reports = (trials[i].intermediate_values for i in known.tolist())
             curves = [{s: task.sign * own[s] for s in steps & own.keys()} for own in reports]
-            gains[list(stops)] = outcomes.pruned_gains(list(stops.values()), curves, gains[known])
+            gains[list(stops)] = pruned_gains(list(stops.values()), curves, gains[known])
         return task.sign * gains
 
     def _constraints(self) -> dict[str, Observations]:
@@ -86,7 +84,7 @@ class History:
                 columns[name][i] = value
         task = Constraint(0.0)
         return {
-            constraint_key(name): self._observations(task, outcomes.usable(values, task))
+            constraint_key(name): self._observations(task, usable(values, task))
             for name, values in sorted(columns.items())
             if not np.isnan(values).all()
         }

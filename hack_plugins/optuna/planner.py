@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,11 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core.advance import advance
-from hack_plugins.core.arrays import Array
-from hack_plugins.core.method import Method
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.pool import Pool
-from hack_plugins.core.propose import Evidence, Proposer
-from hack_plugins.core.region import Region
+from hack_plugins.core.acquisition import Evidence
+from hack_plugins.core.mixture import Method, advance
+from hack_plugins.core.plan import Proposer
+from hack_plugins.core.space import Pool, Region
+from hack_plugins.core.support import Array, Notices, lazy
 from hack_plugins.optuna import host, state
 from hack_plugins.optuna.history import History
 from hack_plugins.optuna.space import extent, nearest
@@ -153,7 +150,7 @@ class Planner:
             return rows
         return rows[agree] if agree.any() else np.where(region.free, rows, region.low)
 
-    @cached_property
+    @lazy
     def _evidence(self) -> Evidence:
         """Advances every metric, and stores the new state."""
         history, method = self.history, self.settings.method

@@ -1,7 +1,6 @@
 """Questions about a study. They need no sampler, and write nothing."""
 
 import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,18 @@ from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core.advance import advance, advance_if_started
-from hack_plugins.core.kernels import UnknownKernelError
-from hack_plugins.core.method import Method
-from hack_plugins.core.mixture import Mixture, Prediction
-from hack_plugins.core.notices import Notices, TooFewTrialsError
-from hack_plugins.core.pool import table_rows
-from hack_plugins.core.propose import feasible
-from hack_plugins.core.runtime import numerics
-from hack_plugins.core.snapshot import Snapshot
+from hack_plugins.core.acquisition import feasible
+from hack_plugins.core.experts import UnknownKernelError
+from hack_plugins.core.mixture import (
+    Method,
+    Mixture,
+    Prediction,
+    Snapshot,
+    advance,
+    advance_if_started,
+)
+from hack_plugins.core.space import table_rows
+from hack_plugins.core.support import Notices, TooFewTrialsError, lazy, numerics
 from hack_plugins.optuna import host, state
 from hack_plugins.optuna.history import History, constraint_key, objective_key
 from hack_plugins.optuna.sampler import method_of
@@ -33,11 +35,11 @@ class Reading:
         self.trials = host.all_trials(study)
         self.state = state.newest(self.trials, self.notices)
 
-    @cached_property
+    @lazy
     def method(self) -> Method:
         return Method.from_json(self.state.options) if self.state else method_of(self.study.sampler)
 
-    @cached_property
+    @lazy
     def history(self) -> History:
         return History(self.trials, self.study.directions, self.method, {})
 

@@ -10,12 +10,18 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core import checks
-from hack_plugins.core.method import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.pool import Pool
-from hack_plugins.core.runtime import generator, resolve_seed
-from hack_plugins.core.tasks import UserTask
+from hack_plugins.core.experts import BUILT_IN
+from hack_plugins.core.history import UserTask
+from hack_plugins.core.mixture import (
+    ALPHA,
+    FORMAT_VERSION,
+    N_STARTUP_TRIALS,
+    NLL_SCALE,
+    Method,
+    check_version,
+)
+from hack_plugins.core.space import Pool
+from hack_plugins.core.support import Notices, check_flag, generator, resolve_seed
 from hack_plugins.optuna import host
 from hack_plugins.optuna.planner import Planner, Settings
 
@@ -104,7 +110,34 @@ class HackSampler(BaseSampler):
         )
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
-        self._warn = checks.flag("warn_independent_sampling", warn_independent_sampling)
+        self._warn = check_flag("warn_independent_sampling", warn_independent_sampling)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Its options as plain data, so that a pickle outlives any change of our insides."""
+        state = dict(vars(self))
+        settings = state.pop("_settings")
+        method, pool = settings.method, settings.pool
+        return state | {
+            "_options": {
+                "version": FORMAT_VERSION,
+                "method": method.to_json(),
+                "own_kernels": [k for name, k in method.kernels.items() if name not in BUILT_IN],
+                "seed": settings.seed,
+                "pool": None if pool is None else pool.stored(),
+                "warned": sorted(settings.notices.given),
+            }
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if (options := vars(self).pop("_options", None)) is not None:
+            check_version(options["version"])
+            self._settings = Settings(
+                Method.from_json(options["method"]),
+                options["seed"],
+                None if options["pool"] is None else Pool.restored(options["pool"]),
+                Notices(options["warned"]),
+            )
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -173,6 +206,11 @@ class HackSampler(BaseSampler):
         """Threads need no new seed of ours: randomness derives from the trial's number."""
         if self._independent_sampler is not None:
             self._independent_sampler.reseed_rng()
+
+
+# Pickles name the class by its public path. Doctest must then be told where its example is.
+HackSampler.__module__ = "hack_plugins"
+__test__ = {"HackSampler": HackSampler.__doc__}
 
 
 def method_of(sampler: BaseSampler) -> Method:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -16,12 +15,16 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core import conditions
-from hack_plugins.core.arrays import Array, Mask
-from hack_plugins.core.pool import Pool
-from hack_plugins.core.region import Region
-from hack_plugins.core.space import Dimension, Space
-from hack_plugins.core.tried import Tried
+from hack_plugins.core.space import (
+    Condition,
+    Dimension,
+    Pool,
+    Region,
+    Space,
+    Tried,
+    learn_condition,
+)
+from hack_plugins.core.support import Array, Mask, lazy
 
 # Conditions are learnt from this many of the newest trials, besides those that show them.
 CONDITION_TRIALS = 300
@@ -61,7 +64,7 @@ class Parameter:
         varies = brief >= 2 and not isinstance(latest, CategoricalDistribution)
         return cls(name, latest, min(lows), max(highs), varies)
 
-    @cached_property
+    @lazy
     def log(self) -> bool:
         return getattr(self.latest, "log", False)
 
@@ -209,7 +212,7 @@ class StudySpace:
             points[:, j] = parameter.pool_column(pool)
         return points
 
-    @cached_property
+    @lazy
     def region(self) -> Region:
         """The latest ranges, and the conditions that the trials suggest."""
         ranges = [
@@ -218,7 +221,7 @@ class StudySpace:
         region = Region(self.space, *np.array(ranges).reshape(-1, 3).T)
         return replace(region, conditions=self._conditions())
 
-    def _conditions(self) -> dict[int, conditions.Condition]:
+    def _conditions(self) -> dict[int, Condition]:
         learnt = {}
         absent = np.isnan(self.points)
         # A parent is no rarer than its child. Ranking by that, then by name, rules out cycles.
@@ -229,7 +232,7 @@ class StudySpace:
             shown = np.flatnonzero(~absent[:, j])[-CONDITION_TRIALS // 10 :]
             rows = np.union1d(rows[-CONDITION_TRIALS:], shown)
             parents = np.flatnonzero(rank < rank[j]).tolist()
-            learnt[j] = conditions.learn(
+            learnt[j] = learn_condition(
                 ~absent[rows, j], self.points[rows], self.space.categorical, parents
             )
         return {j: learnt[j] for j in sorted(learnt, key=rank.__getitem__)}

@@ -7,8 +7,8 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.notices import Notices
-from hack_plugins.core.snapshot import DamagedStateError, Snapshot
+from hack_plugins.core.mixture import DamagedStateError, Snapshot
+from hack_plugins.core.support import Notices
 from hack_plugins.optuna import host, records
 
 # optuna-dashboard lists a trial's user attributes on its page.

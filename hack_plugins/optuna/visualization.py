@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 from optuna import Study
 from optuna.distributions import CategoricalDistribution
 
-from hack_plugins.core.notices import Notices, TooFewTrialsError
-from hack_plugins.core.snapshot import Snapshot
+from hack_plugins.core.mixture import Snapshot
+from hack_plugins.core.support import Notices, TooFewTrialsError
 from hack_plugins.optuna import state
 from hack_plugins.optuna.queries import Metric, Reading
 

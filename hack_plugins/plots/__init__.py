@@ -1,5 +1,5 @@
 """Plotly figures, drawn once for both adapters. Users reach them through an adapter."""
 
-from hack_plugins.core.extras import require
+from hack_plugins.core.support import require
 
 require("plots", "plotly", "pandas")

@@ -7,9 +7,9 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from hack_plugins.core.arrays import Array
+from hack_plugins.core.history import LevelSet
 from hack_plugins.core.mixture import Prediction
-from hack_plugins.core.tasks import LevelSet
+from hack_plugins.core.support import Array
 from hack_plugins.plots.style import INK, colour, styled, text
 from hack_plugins.plots.view import Section, View
 

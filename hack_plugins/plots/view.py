@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.arrays import Array
 from hack_plugins.core.mixture import Mixture
-from hack_plugins.core.region import Region
+from hack_plugins.core.space import Region
+from hack_plugins.core.support import Array
 from hack_plugins.plots.style import text
 
 # Points along a line, and along each side of a plane.

@@ -6,9 +6,9 @@ from gpytorch import kernels as gpk
 
 from hack_plugins.botorch import register_kernel
 from hack_plugins.botorch.twins import ExpertGP
-from hack_plugins.core import kernels
-from hack_plugins.core.expert import Data, Expert
-from hack_plugins.core.fitting import Fit
+from hack_plugins.core.experts import kernels
+from hack_plugins.core.experts.expert import Data, Expert
+from hack_plugins.core.experts.fitting import Fit
 from hack_plugins.optuna import kernel_weights
 from tests.helpers import bowl, differences, run, unit_space
 

@@ -10,8 +10,8 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
-from hack_plugins.core import kernels
-from hack_plugins.core.kernels.radial import Matern52
+from hack_plugins.core.experts import kernels
+from hack_plugins.core.experts.kernels.radial import Matern52
 from hack_plugins.optuna import kernel_weights
 from tests.helpers import bowl, column, mixed, run, suggestions
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
-from hack_plugins.core import pool as pools
+from hack_plugins.core.space import pool as pools
 from hack_plugins.optuna import best_trial, kernel_weights, predict
 from tests.helpers import bowl, run, suggestions
 

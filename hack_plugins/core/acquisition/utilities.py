@@ -1,0 +1,102 @@
+"""What a query is worth under a mixture, on a log scale, so that factors combine by adding.
+
+Shapes: M experts, q queries. A utility maps the experts' weights (M,), means (M, q) and
+variances (M, q) to its value (q,) and its derivatives (M, q) by those means and variances.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hack_plugins.core.acquisition.normal import (
+    Derivatives,
+    log_above,
+    log_excess,
+    log_sum_exp,
+    log_tent,
+)
+from hack_plugins.core.experts import Warp
+from hack_plugins.core.history import Constraint, LevelSet, Optimization, Task
+from hack_plugins.core.mixture import decompose
+from hack_plugins.core.support import Array
+
+Utility = Callable[[Array, Array, Array], Derivatives]
+
+# The straddle heuristic's 95% interval (Bryan et al., 2005).
+STRADDLE_WIDTH = 1.96
+# EI-LSE vanishes once an observation equals the threshold. At this gap it still ranks points, by
+# their density at the threshold.
+MIN_GAP = 1e-12
+
+
+def mixed(weights: Array, logs: Array, d_means: Array, d_variances: Array) -> Derivatives:
+    """log Σ wₘ exp(logsₘ): an expectation under the mixture, exactly."""
+    value, shares = log_sum_exp(np.log(weights).reshape(-1, *[1] * (logs.ndim - 1)) + logs)
+    return value, shares * d_means, shares * d_variances
+
+
+def log_expected_improvement(best: Array | float) -> Utility:
+    return lambda weights, means, variances: mixed(weights, *log_excess(means, variances, best))
+
+
+def log_probability_above(level: float, side: float = 1.0) -> Utility:
+    """Or below the level, if `side` is −1."""
+
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        logs, d_means, d_variances = log_above(side * means, variances, side * level)
+        return mixed(weights, logs, side * d_means, d_variances)
+
+    return utility
+
+
+def log_variance(weights: Array, means: Array, variances: Array) -> Derivatives:
+    mean, within, between = decompose(weights, means, variances)
+    share = weights[:, None] / (within + between)
+    return np.log(within + between), 2 * share * (means - mean), share
+
+
+def log_ei_lse(level: float, gap: float, beta: float) -> Utility:
+    """log(Σ wₘ EI-LSEₘ + β · mixture variance)."""
+
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        closer = mixed(weights, *log_tent(means, variances, level, max(gap, MIN_GAP)))
+        if beta == 0:
+            return closer
+        spread = log_variance(weights, means, variances)
+        value, (a, b) = log_sum_exp(np.array([closer[0], np.log(beta) + spread[0]]))
+        return value, a * closer[1] + b * spread[1], a * closer[2] + b * spread[2]
+
+    return utility
+
+
+def straddle(level: float) -> Utility:
+    """1.96 sd − |mean − level| on the mixture's moments.
+
+    That can be negative, so asinh takes the place of log: it keeps the order, and is a logarithm
+    for all but tiny values.
+    """
+
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        log_total, d_means, d_variances = log_variance(weights, means, variances)
+        width, offset = STRADDLE_WIDTH * np.exp(0.5 * log_total), weights @ means - level
+        value, tiny = width - np.abs(offset), 1e-3
+        slope = 1 / np.hypot(value, tiny)
+        d_means = 0.5 * width * d_means - weights[:, None] * np.sign(offset)
+        return np.arcsinh(value / tiny), slope * d_means, slope * 0.5 * width * d_variances
+
+    return utility
+
+
+def task_utility(task: Task, warp: Warp, reached: Array) -> Utility:
+    """The worth of a query, given the targets reached so far: (n,), or (M, n) by expert."""
+    if isinstance(task, Optimization):
+        return log_expected_improvement(reached.max(axis=-1, keepdims=True))
+    if not isinstance(task, Constraint | LevelSet):
+        return log_variance
+    level = float(warp.apply(task.threshold))
+    if isinstance(task, Constraint):
+        return log_probability_above(level, task.sign * warp.sign)
+    if task.acquisition != "ei":
+        return straddle(level)
+    beta = task.default_beta if task.beta is None else task.beta
+    return log_ei_lse(level, float(np.abs(reached - level).min()), beta)

@@ -1,0 +1,49 @@
+"""One model: its kernel, the warp of its targets, and fitting it."""
+
+from hack_plugins.core.experts.expert import NOISE_FLOOR, Data, Expert
+from hack_plugins.core.experts.fitting import Fit
+from hack_plugins.core.experts.kernels import BUILT_IN, UnknownKernelError, look_up, register
+from hack_plugins.core.experts.kernels.base import (
+    Cross,
+    GramDerivatives,
+    Kernel,
+    Prior,
+    QueryGradient,
+)
+from hack_plugins.core.experts.kernels.linear import Linear
+from hack_plugins.core.experts.kernels.maps import Scaled
+from hack_plugins.core.experts.kernels.radial import (
+    Matern12,
+    Matern32,
+    Matern52,
+    Radial,
+    RationalQuadratic,
+    SquaredExponential,
+)
+from hack_plugins.core.experts.warp import SHAPES, Warp
+
+__all__ = [
+    "BUILT_IN",
+    "NOISE_FLOOR",
+    "SHAPES",
+    "Cross",
+    "Data",
+    "Expert",
+    "Fit",
+    "GramDerivatives",
+    "Kernel",
+    "Linear",
+    "Matern12",
+    "Matern32",
+    "Matern52",
+    "Prior",
+    "QueryGradient",
+    "Radial",
+    "RationalQuadratic",
+    "Scaled",
+    "SquaredExponential",
+    "UnknownKernelError",
+    "Warp",
+    "look_up",
+    "register",
+]

@@ -1,0 +1,48 @@
+"""The kernels that can be experts, by name."""
+
+from hack_plugins.core.experts.kernels.base import Kernel
+from hack_plugins.core.experts.kernels.linear import Linear
+from hack_plugins.core.experts.kernels.maps import Circle, Focus, Sheared
+from hack_plugins.core.experts.kernels.radial import (
+    Matern12,
+    Matern32,
+    Matern52,
+    RationalQuadratic,
+    SquaredExponential,
+)
+
+BUILT_IN: dict[str, Kernel] = {
+    "se": SquaredExponential(),
+    "matern12": Matern12(),
+    "matern32": Matern32(),
+    "matern52": Matern52(),
+    "rq": RationalQuadratic(),
+    "lin": Linear(),
+    "per": SquaredExponential(Circle()),
+    "focus": Matern52(Focus()),
+    "rotated": Matern52(Sheared()),
+}
+_registered: dict[str, Kernel] = {}
+
+
+class UnknownKernelError(ValueError):
+    """A name that is neither built in nor registered in this process."""
+
+
+def register(name: str, kernel: Kernel, replace: bool = True) -> None:
+    """Make a kernel known by name. Stored state holds the name alone, never code."""
+    if not isinstance(name, str) or not name or name in BUILT_IN:
+        raise ValueError(f"name must be a string other than {list(BUILT_IN)}, got {name!r}.")
+    if replace or name not in _registered:
+        _registered[name] = kernel
+
+
+def look_up(name: object) -> Kernel:
+    known = BUILT_IN | _registered
+    if not isinstance(name, str) or name not in known:
+        raise UnknownKernelError(
+            f"kernels must hold names from {list(known)}, got {name!r}. Only a name can be saved: "
+            'give your own GPyTorch kernel one with hack_plugins.botorch.register_kernel("name", '
+            "kernel), in every process that uses it."
+        )
+    return known[name]

@@ -1,0 +1,66 @@
+"""One metric's results, and the bounded part of them that an expert trains on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hack_plugins.core.history.tasks import Task
+from hack_plugins.core.space import Space
+from hack_plugins.core.support import Array, Indices, Mask, lazy
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """n finite results, in the order of their trials.
+
+    Attributes:
+        trials: (n,) each row's trial number. The arms of a batch share one.
+        points: (n, d) in the user's units.
+        values: (n,) in the user's units, not negated for minimisation.
+        noise: (n,) known noise variances, NaN where it is to be learnt.
+        awaited: The trials that have no result yet and may still get one.
+    """
+
+    space: Space
+    task: Task
+    trials: Indices
+    points: Array
+    values: Array
+    noise: Array
+    awaited: frozenset[int] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @lazy
+    def features(self) -> Array:
+        return self.space.features(self.points)
+
+    def take(self, index: Indices | Mask) -> "Observations":
+        return replace(
+            self,
+            trials=self.trials[index],
+            points=self.points[index],
+            values=self.values[index],
+            noise=self.noise[index],
+        )
+
+    def bounded(self, size: int) -> "Observations":
+        return self if len(self) <= size else self.take(self.subset(size))
+
+    def subset(self, size: int) -> Indices:
+        """At most `size` rows, in order.
+
+        The rows that the task cares most about take up to half: the best ones, or those nearest a
+        threshold. The newest tenth keeps the search from returning to where it just was. A sample
+        of the rest, which changes little from round to round, keeps the global picture.
+        """
+        n = len(self)
+        if n <= size:
+            return np.arange(n)
+        priority = (np.arange(n) * 0.6180339887498949) % 1.0
+        distance = self.task.remoteness(self.values)
+        if distance is not None:
+            priority[np.argsort(distance, kind="stable")[: size // 2]] = -1.0
+        priority[n - size // 10 :] = -1.0
+        return np.sort(np.argsort(priority, kind="stable")[:size])

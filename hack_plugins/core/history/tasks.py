@@ -1,0 +1,117 @@
+"""What a metric is modelled for. The warp, the loss's event and the acquisition follow from it."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Protocol
+
+import numpy as np
+
+from hack_plugins.core.support import Array, check_number, check_one_of
+
+# How far the targets may depart from the metric: only scaled, with a bounded bad tail, or warped.
+Outputs = Literal["scaled", "squashed", "warped"]
+
+
+class Task(Protocol):
+    @property
+    def sign(self) -> float:
+        """−1 if lower values are the better ones, else 1."""
+
+    @property
+    def outputs(self) -> Outputs:
+        """The most that the warp may do."""
+
+    def remoteness(self, values: Array) -> Array | None:
+        """Lowest for the values that matter most. None if all matter alike."""
+
+
+@dataclass(frozen=True)
+class Optimization:
+    """Find the best value. One objective of several is not warped: that would bend the front."""
+
+    maximize: bool
+    one_of_several: bool = False
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.maximize else -1.0
+
+    @property
+    def outputs(self) -> Outputs:
+        return "squashed" if self.one_of_several else "warped"
+
+    def remoteness(self, values: Array) -> Array:
+        return -self.sign * values
+
+
+@dataclass(frozen=True)
+class _Threshold:
+    threshold: float
+
+    def remoteness(self, values: Array) -> Array:
+        return np.abs(values - self.threshold)
+
+
+@dataclass(frozen=True)
+class Constraint(_Threshold):
+    """Keep a metric at or below a threshold, or, if not `upper`, at or above it."""
+
+    threshold: float = 0.0
+    upper: bool = True
+    outputs: ClassVar[Outputs] = "squashed"
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.upper else 1.0
+
+
+@dataclass(frozen=True)
+class LevelSet(_Threshold):
+    """Find where the metric is at least `threshold`, whichever way the study is directed.
+
+    Args:
+        threshold: In the metric's own units.
+        acquisition: "straddle" or "ei" (the paper's EI-LSE). By default, "straddle", or "ei"
+            under `preset="paper"` or when `beta` is given.
+        beta: The weight of the standardised variance in EI-LSE. By default 0.1.
+
+    Example:
+        >>> LevelSet(threshold=0.9, acquisition="ei").threshold
+        0.9
+    """
+
+    acquisition: str | None = None
+    beta: float | None = None
+    sign: ClassVar[float] = 1.0
+    outputs: ClassVar[Outputs] = "scaled"
+    default_beta: ClassVar[float] = 0.1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "threshold", check_number("threshold", self.threshold))
+        if self.acquisition is not None:
+            check_one_of("acquisition", self.acquisition, ("straddle", "ei"))
+        if self.beta is not None:
+            if self.acquisition == "straddle":
+                raise ValueError(f'beta={self.beta!r} needs acquisition="ei", got "straddle".')
+            object.__setattr__(self, "beta", check_number("beta", self.beta, low=0))
+            object.__setattr__(self, "acquisition", "ei")
+
+
+@dataclass(frozen=True)
+class ActiveLearning:
+    """Learn the metric everywhere, by querying where the mixture's variance is largest.
+
+    Example:
+        >>> from hack_plugins import HackSampler
+        >>> sampler = HackSampler(task=ActiveLearning())
+    """
+
+    sign: ClassVar[float] = 1.0
+    outputs: ClassVar[Outputs] = "scaled"
+
+    def remoteness(self, values: Array) -> None:
+        return None
+
+
+# The tasks that users can ask for, by their stored names. No task means optimisation.
+USER_TASKS = {"level_set": LevelSet, "active_learning": ActiveLearning}
+UserTask = LevelSet | ActiveLearning

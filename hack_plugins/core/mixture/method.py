@@ -1,0 +1,152 @@
+"""The options of the method, which both adapters take, defined and checked in one place."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypedDict, Unpack
+
+from hack_plugins.core.experts import look_up
+from hack_plugins.core.history import USER_TASKS, LevelSet, Optimization, Task, UserTask
+from hack_plugins.core.mixture.hedge import AdaHedge, Hedge, WeightRule
+from hack_plugins.core.support import check_count, check_flag, check_number, check_one_of
+
+# The paper's values, under either preset.
+ALPHA = 0.5
+NLL_SCALE = 10.0
+N_STARTUP_TRIALS = 5
+
+
+@dataclass(frozen=True)
+class Preset:
+    kernels: tuple[str, ...]
+    space_filling: bool  # A Sobol start in place of a random one.
+    warp: bool
+    thrifty: bool  # Refit by need, and leave experts of tiny weight out of the acquisition.
+    denoise: bool  # Improve on the best posterior mean in place of the best observation.
+    level_set_acquisition: str
+
+
+PRESETS = {
+    # LIN and Matérn-1/2 are left out. On noisy objectives their cautious forecasts win the weight,
+    # and they then choose poor points.
+    "default": Preset(
+        kernels=("matern52", "matern32", "rq", "per", "focus", "rotated"),
+        space_filling=True,
+        warp=True,
+        thrifty=True,
+        denoise=True,
+        level_set_acquisition="straddle",
+    ),
+    "paper": Preset(
+        kernels=("se", "matern52", "matern32", "rq", "lin", "per"),
+        space_filling=False,
+        warp=False,
+        thrifty=False,
+        denoise=False,
+        level_set_acquisition="ei",
+    ),
+}
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `Method`. `HackSampler` documents them."""
+
+    preset: str
+    kernels: Sequence[str] | None
+    mode: str
+    task: UserTask | None
+    alpha: float
+    nll_scale: float
+    learning_rate: float | None
+    warp: bool | None
+    n_startup_trials: int
+    deterministic_objective: bool
+    allow_repeats: bool
+
+
+class Method:
+    """Checked options, with the preset's values wherever one was left as None."""
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        for name in options:
+            if name not in Options.__annotations__:
+                raise TypeError(f"Unknown option {name!r}. Use {list(Options.__annotations__)}.")
+        given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+        self.preset_name = check_one_of("preset", given.get("preset", "default"), PRESETS)
+        self.preset = preset = PRESETS[self.preset_name]
+        self.kernels = {
+            name: look_up(name) for name in _names(given.get("kernels", preset.kernels))
+        }
+        self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
+        self.task = _task(given.get("task"), preset)
+        self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
+        self.nll_scale = check_number("nll_scale", given.get("nll_scale", NLL_SCALE), low=1e-12)
+        rate = given.get("learning_rate")
+        self.learning_rate = None if rate is None else check_number("learning_rate", rate, low=0)
+        self.warp = check_flag("warp", given.get("warp", preset.warp))
+        self.n_startup_trials = check_count(
+            "n_startup_trials", given.get("n_startup_trials", N_STARTUP_TRIALS)
+        )
+        self.deterministic_objective = check_flag(
+            "deterministic_objective", given.get("deterministic_objective", False)
+        )
+        self.allow_repeats = check_flag("allow_repeats", given.get("allow_repeats", False))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Method.from_json, (self.to_json(),)
+
+    @property
+    def rule(self) -> WeightRule:
+        return AdaHedge() if self.learning_rate is None else Hedge(self.learning_rate)
+
+    @property
+    def results_needed(self) -> int:
+        """How many results there must be before the mixture takes over."""
+        return max(self.n_startup_trials, 1)
+
+    def equal_weights(self) -> dict[str, float]:
+        return dict.fromkeys(self.kernels, 1 / len(self.kernels))
+
+    def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
+        """The task of an objective with this direction."""
+        if self.task is None:
+            return Optimization(maximize, one_of_several=n_objectives > 1)
+        if n_objectives > 1:
+            raise ValueError(f"task={self.task!r} needs one objective, got {n_objectives}.")
+        return self.task
+
+    def to_json(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in Options.__annotations__}
+        options |= {"preset": self.preset_name, "kernels": list(self.kernels)}
+        for kind, cls in USER_TASKS.items():
+            if self.task is not None and isinstance(self.task, cls):
+                options["task"] = {"kind": kind, **asdict(self.task)}
+        return options
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Method":
+        options: Any = dict(stored)
+        if options["task"] is not None:
+            fields = dict(options["task"])
+            options["task"] = USER_TASKS[fields.pop("kind")](**fields)
+        return cls(**options)
+
+
+def _names(kernels: object) -> list[str]:
+    example = 'a list of names such as ["matern52", "se"]'
+    if isinstance(kernels, str | set | frozenset) or not isinstance(kernels, Iterable):
+        raise TypeError(f"kernels must be {example}, got {kernels!r}.")
+    names = list(kernels)
+    if not names or any(names.count(name) > 1 for name in names):
+        raise ValueError(f"kernels must be {example}, at least one and none twice, got {names!r}.")
+    return names
+
+
+def _task(task: object, preset: Preset) -> UserTask | None:
+    if task is not None and not isinstance(task, UserTask):
+        raise TypeError(
+            "task must be LevelSet(threshold=...), ActiveLearning(), or None to optimise, "
+            f"got {task!r}."
+        )
+    if isinstance(task, LevelSet) and task.acquisition is None:
+        return replace(task, acquisition=preset.level_set_acquisition)
+    return task

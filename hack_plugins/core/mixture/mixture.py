@@ -1,0 +1,181 @@
+"""The fitted experts with their weights. Shapes: M experts, q queries."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from hack_plugins.core.experts import Expert, Warp
+from hack_plugins.core.history import LevelSet, Observations, Task
+from hack_plugins.core.support import Array, Mask, check_number, numerics
+
+# Queries are scored this many at a time, which bounds memory and stays within the cache.
+CHUNK = 1024
+# An expert below this weight moves no result, and need not be evaluated.
+NEGLIGIBLE_WEIGHT = 1e-9
+# Under the default preset, experts below this weight are left out of the acquisition.
+ACTIVE_WEIGHT = 0.03
+
+
+def active(weights: Array) -> Mask:
+    """Which experts matter. Among very many of equal weight, all do."""
+    return weights > min(ACTIVE_WEIGHT, weights.max() / 2)
+
+
+@cache
+def _gauss_hermite(n_nodes: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
+    return nodes, weights / weights.sum()
+
+
+def node_moments(values: Any, node_weights: Any) -> tuple[Any, Any]:
+    """The mean and variance of values (..., nodes), as arrays or as tensors."""
+    mean = values @ node_weights
+    return mean, (values - mean[..., None]) ** 2 @ node_weights
+
+
+def decompose(weights: Any, means: Any, variances: Any) -> tuple[Any, Any, Any]:
+    """The mixture's mean, and its variance within and between experts, of arrays or tensors."""
+    mean = weights @ means
+    return mean, weights @ variances, weights @ (means - mean) ** 2
+
+
+def chunks(n: int) -> Iterator[slice]:
+    return (slice(start, start + CHUNK) for start in range(0, max(n, 1), CHUNK))
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What the mixture believes of the noiseless metric at some points, in the metric's units.
+
+    Attributes:
+        mean: The mixture's mean.
+        within: The part of the variance that the experts each admit.
+        between: The part that comes from their disagreement.
+        lower, upper: The central 95% interval.
+        probability_above: The probability of reaching the threshold; None without a threshold.
+        level_set: Whether the mean reaches the threshold; None without a threshold.
+    """
+
+    mean: Array
+    within: Array
+    between: Array
+    lower: Array
+    upper: Array
+    probability_above: Array | None = None
+    level_set: np.ndarray | None = None
+
+    @property
+    def variance(self) -> Array:
+        return self.within + self.between
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The experts that could be fitted. Points are in the user's units, as `Space` defines them."""
+
+    names: tuple[str, ...]
+    experts: tuple[Expert, ...]
+    weights: Array
+    warp: Warp
+    observations: Observations
+
+    def among(self, kept: Sequence[int]) -> "Mixture":
+        weights = self.weights[list(kept)]
+        return replace(
+            self,
+            names=tuple(self.names[m] for m in kept),
+            experts=tuple(self.experts[m] for m in kept),
+            weights=weights / weights.sum() if len(kept) > 1 else np.ones(1),
+        )
+
+    def serving(self, task: Task) -> "Mixture":
+        """The same fit, put to another use."""
+        return replace(self, observations=replace(self.observations, task=task))
+
+    @property
+    def typical_spread(self) -> float:
+        """A scale of the metric's values that a bad tail does not inflate."""
+        return float(2 * self.warp.half_spread)
+
+    def importances(self) -> Array:
+        """Each parameter's share (d,) of how much the mean changes when rows swap their values."""
+        space, observed = self.observations.space, self.observations
+        points = observed.points[observed.subset(CHUNK)]
+        effects = np.empty(len(space))
+        with numerics():
+            mean = self.target_mean(points)
+            for j in range(len(space)):
+                swapped = points.copy()
+                swapped[:, j] = np.roll(points[:, j], len(points) // 2)
+                effects[j] = np.abs(self.target_mean(swapped) - mean).mean()
+        return effects / effects.sum() if effects.sum() else np.full(len(space), 1 / len(space))
+
+    def target_means(self, points: Array) -> Array:
+        """Each expert's mean (M, q) of the warped, standardised target."""
+        rows = self.observations.space.features(points)
+        return np.hstack([[e.mean(rows[part]) for e in self.experts] for part in chunks(len(rows))])
+
+    def target_mean(self, points: Array) -> Array:
+        return self.weights @ self.target_means(points)
+
+    def target_moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
+        """Each expert's mean and variance (M, q) of the target; `noisy` adds its usual noise."""
+        space = self.observations.space
+        moments = np.empty((2, len(self.experts), len(points)))
+        with numerics():
+            for part in chunks(len(points)):
+                rows = space.features(points[part])
+                for m, expert in enumerate(self.experts):
+                    moments[:, m, part] = expert.moments(rows)[:2]
+        noise = np.array([[e.typical_noise] for e in self.experts]) if noisy else 0.0
+        return moments[0], moments[1] + noise
+
+    @property
+    def quadrature(self) -> tuple[Array, Array]:
+        """Nodes and weights that carry a normal's moments through the warp. A line needs two."""
+        return _gauss_hermite(2 if self.warp.is_linear else 32)
+
+    def unwarp(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        """Each expert's mean and variance in the metric's units, from those of the target."""
+        moments, (nodes, node_weights) = np.empty((2, *means.shape)), self.quadrature
+        with numerics():
+            for part in chunks(means.shape[1]):
+                targets = means[:, part, None] + np.sqrt(variances[:, part, None]) * nodes
+                moments[:, :, part] = node_moments(self.warp.invert(targets), node_weights)
+        return moments[0], moments[1]
+
+    def moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
+        """The mixture's mean and variance (q,) in the metric's units."""
+        each = self.unwarp(*self.target_moments(points, noisy))
+        mean, within, between = decompose(self.weights, *each)
+        return mean, within + between
+
+    def predict(
+        self, points: Array, threshold: float | None = None, noisy: bool = False
+    ) -> Prediction:
+        """The threshold defaults to that of a level set task."""
+        threshold = None if threshold is None else check_number("threshold", threshold)
+        means, variances = self.target_moments(points, noisy)
+        sds, task = np.sqrt(variances), self.observations.task
+        if threshold is None and isinstance(task, LevelSet):
+            threshold = task.threshold
+        with numerics():
+            mean, within, between = decompose(self.weights, *self.unwarp(means, variances))
+            ends = [self.warp.invert(self._quantile(means, sds, p)) for p in (0.025, 0.975)]
+            prediction = Prediction(mean, within, between, np.minimum(*ends), np.maximum(*ends))
+            if threshold is None:
+                return prediction
+            above = self.weights @ ndtr(self.warp.sign * (means - self.warp.apply(threshold)) / sds)
+        return replace(prediction, probability_above=above.clip(0, 1), level_set=mean >= threshold)
+
+    def _quantile(self, means: Array, sds: Array, probability: float) -> Array:
+        low, high = (means - 3 * sds).min(axis=0), (means + 3 * sds).max(axis=0)
+        for _ in range(40):
+            middle = (low + high) / 2
+            below = self.weights @ ndtr((middle - means) / sds) < probability
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return (low + high) / 2

@@ -1,0 +1,117 @@
+"""All that is remembered about one metric: small, versioned, and plain JSON."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.mixture.hedge import Ledger
+from hack_plugins.core.support import Array, Indices, Mask
+
+FORMAT_VERSION = 1
+
+
+class DamagedStateError(ValueError):
+    """Stored state that cannot be read. It can be rebuilt from the trials."""
+
+
+class NewerFormatError(RuntimeError):
+    """State that a later release stored. It must be left as it is."""
+
+
+def check_version(version: object) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise DamagedStateError(f"{version!r} is no format version")
+    if version > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"This state was stored in format version {version}, and this release of hack-plugins "
+            f"reads up to version {FORMAT_VERSION}. Upgrade hack-plugins to go on with it."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Its size depends on the kernels and parameters, and not on the number of trials.
+
+    Attributes:
+        scoring: A digest of the task and options under which the losses were counted.
+        space: A digest of the space in which the hyperparameters hold.
+        params: Each kernel's hyperparameters, or None if it could not be fitted.
+        warp_shape: The warp's c.
+        weights: What the mixture used, with 0 for an expert that sat out.
+        n_scored: How many rows have been scored.
+        n_rounds: How many times the experts have taken in new rows. Refits go by it.
+        last_trial: Every trial up to this one is accounted for, but for the `awaited`.
+    """
+
+    kernels: tuple[str, ...]
+    scoring: str
+    space: str
+    params: tuple[Array | None, ...]
+    warp_shape: float
+    ledger: Ledger
+    weights: Array
+    n_scored: int
+    n_rounds: int
+    last_trial: int
+    awaited: frozenset[int]
+
+    def kernel_weights(self) -> dict[str, float]:
+        return dict(zip(self.kernels, self.weights.tolist(), strict=True))
+
+    def is_new(self, trials: Indices) -> Mask:
+        new = trials > self.last_trial
+        return new | np.isin(trials, list(self.awaited)) if self.awaited else new
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "version": FORMAT_VERSION,
+            "kernels": list(self.kernels),
+            "scoring": self.scoring,
+            "space": self.space,
+            "params": [None if p is None else p.tolist() for p in self.params],
+            "warp_shape": self.warp_shape if math.isfinite(self.warp_shape) else None,
+            "cumulative_losses": self.ledger.cumulative_losses.tolist(),
+            "mixability_gap": self.ledger.mixability_gap,
+            "weights": self.weights.tolist(),
+            "n_scored": self.n_scored,
+            "n_rounds": self.n_rounds,
+            "last_trial": self.last_trial,
+            "awaited": sorted(self.awaited),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Snapshot":
+        """Raises `DamagedStateError` or `NewerFormatError`."""
+        try:
+            check_version(stored["version"])
+            kernels = tuple(map(str, stored["kernels"]))
+            params = [p for _, p in zip(kernels, stored["params"], strict=True)]
+            (gap,) = _vector([stored["mixability_gap"]], 1).tolist()
+            shape = math.inf if stored["warp_shape"] is None else float(stored["warp_shape"])
+            if not (shape > 0 and gap >= 0):
+                raise ValueError("a warp shape or gap out of range")
+            return cls(
+                kernels=kernels,
+                scoring=str(stored["scoring"]),
+                space=str(stored["space"]),
+                params=tuple(None if p is None else _vector(p, len(p)) for p in params),
+                warp_shape=shape,
+                ledger=Ledger(_vector(stored["cumulative_losses"], len(kernels)), gap),
+                weights=_vector(stored["weights"], len(kernels)),
+                n_scored=int(stored["n_scored"]),
+                n_rounds=int(stored["n_rounds"]),
+                last_trial=int(stored["last_trial"]),
+                awaited=frozenset(map(int, stored["awaited"])),
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise DamagedStateError(f"unreadable snapshot: {error!r}") from error
+
+
+def _vector(stored: Any, size: int) -> Array:
+    vector = np.array(stored, dtype=float)
+    if vector.shape != (size,) or not np.isfinite(vector).all():
+        raise ValueError(f"expected {size} finite numbers")
+    return vector

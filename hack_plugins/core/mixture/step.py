@@ -1,0 +1,187 @@
+"""The one step that serves both adapters: score what is new, reweight, refit."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from hack_plugins.core.experts import Data
+from hack_plugins.core.history import LevelSet, Observations, Task
+from hack_plugins.core.mixture import hedge
+from hack_plugins.core.mixture.losses import brier_loss, event_levels, nll_loss
+from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.mixture.mixture import Mixture, active
+from hack_plugins.core.mixture.panel import Panel
+from hack_plugins.core.mixture.snapshot import Snapshot
+from hack_plugins.core.support import Array, Mask, Notices, TooFewTrialsError, generator, numerics
+
+# Experts are conditioned on at most this many rows, so a step's cost stops growing.
+MAX_ROWS = 1000
+# Half as many cost an eighth. They serve to compare the experts, and for those of tiny weight.
+MAX_MINOR_ROWS = 500
+
+
+def advance(
+    snapshot: Snapshot | None, observations: Observations, method: Method, notices: Notices
+) -> tuple[Snapshot, Mixture | None]:
+    """Take in the trials that the snapshot has not seen. This is a pure function.
+
+    Each new row is scored with the stored hyperparameters and the rows before it. Without a
+    snapshot, or with one from other kernels or another task, the history after the start-up
+    trials is replayed, with hyperparameters that have seen all of it.
+
+    There must be at least one observation. The mixture is None if no expert can be fitted.
+    """
+    observations = _with_noise(observations, method)
+    scoring = _scoring_digest(method, observations.task)
+    with numerics():
+        if snapshot is None or snapshot.scoring != scoring:
+            snapshot = _blank(method, scoring)
+        new = snapshot.is_new(observations.trials)
+        panel = Panel(method, snapshot.params, snapshot.warp_shape, notices)
+        rng = generator(0, snapshot.n_rounds, "fit")
+        replay = bool(new.all())
+        if replay:
+            new[: method.results_needed] = False
+            panel.fit_afresh(observations, rng)
+        elif snapshot.space != observations.space.digest or not _fits(panel, observations):
+            panel.fit_afresh(observations.take(~new), rng)
+        if new.any():
+            snapshot = _scored(snapshot, _losses(panel, observations, new, replay), method)
+            if not replay:
+                weights = hedge.weights(method.rule, snapshot.ledger)
+                panel.refit(observations, weights, snapshot.n_rounds, rng)
+        mixture = _mixture(panel, snapshot, observations)
+    return _closed(snapshot, panel, mixture, observations), mixture
+
+
+def advance_if_started(
+    snapshot: Snapshot | None, observations: Observations | None, method: Method, notices: Notices
+) -> tuple[Snapshot, Mixture]:
+    """`advance` for a user's question: where there is no mixture to ask, an error says why."""
+    if observations is None or len(observations) < method.results_needed:
+        raise TooFewTrialsError(len(observations or ()), method.results_needed)
+    snapshot, mixture = advance(snapshot, observations, method, notices)
+    if mixture is None:
+        raise ValueError(f"None of the kernels {list(method.kernels)} could be fitted.")
+    return snapshot, mixture
+
+
+def condition(
+    snapshot: Snapshot, observations: Observations, method: Method, notices: Notices
+) -> Mixture | None:
+    """The snapshot's experts and weights on other rows of its space, as cross-validation needs."""
+    with numerics():
+        panel = Panel(method, snapshot.params, snapshot.warp_shape, notices)
+        return _mixture(panel, snapshot, _with_noise(observations, method))
+
+
+def _with_noise(observations: Observations, method: Method) -> Observations:
+    if not method.deterministic_objective:
+        return observations
+    return replace(observations, noise=np.nan_to_num(observations.noise))
+
+
+def _scoring_digest(method: Method, task: Task) -> str:
+    """Covers all that makes two losses incomparable. The acquisition plays no part."""
+    goal = task.threshold if isinstance(task, LevelSet) else sorted(vars(task).items())
+    options = (method.preset_name, method.alpha, method.nll_scale, method.learning_rate)
+    text = ascii((list(method.kernels), options, method.warp, goal))
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+def _blank(method: Method, scoring: str) -> Snapshot:
+    n = len(method.kernels)
+    return Snapshot(
+        kernels=tuple(method.kernels),
+        scoring=scoring,
+        space="",
+        params=(None,) * n,
+        warp_shape=np.inf,
+        ledger=hedge.Ledger(np.zeros(n)),
+        weights=np.full(n, 1 / n),
+        n_scored=0,
+        n_rounds=0,
+        last_trial=-1,
+        awaited=frozenset(),
+    )
+
+
+def _fits(panel: Panel, observations: Observations) -> bool:
+    """Whether the stored vectors suit the kernels: a name may have been registered anew."""
+    layout, anchor = observations.space.layout, observations.features[0]
+    return all(
+        params is None or len(params) == len(kernel.prior(layout, anchor).mean) + 2
+        for kernel, params in zip(panel.kernels, panel.params, strict=True)
+    )
+
+
+def _losses(panel: Panel, observations: Observations, new: Mask, replay: bool) -> Array:
+    """The experts' losses (rounds, M) on the new rows, each forecast from the rows before it."""
+    method, seen = panel.method, observations.take(~new)
+    fresh = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
+    earlier = np.flatnonzero(~new)[seen.subset(MAX_MINOR_ROWS)]
+    warp = panel.warp(observations if replay else seen)
+    data = Data.of(observations.take(np.concatenate([earlier, fresh])), warp)
+    experts, first = panel.experts([data] * len(panel.params)), len(earlier)
+    if not experts:
+        return np.zeros((len(fresh), len(panel.params)))
+    means, variances = np.stack([expert.forecasts(first) for expert in experts.values()], axis=1)
+    targets = data.targets[first:]
+    losses = nll_loss(means, variances, targets, method.nll_scale)
+    levels = event_levels(observations.task, warp, data.targets)
+    if levels is not None:
+        brier = brier_loss(means, variances, targets, levels[first:])
+        losses = method.alpha * brier + (1 - method.alpha) * losses
+    losses = np.nan_to_num(losses, nan=1.0)
+    # An expert that sits out does no better than the worst of the others.
+    table = np.tile(losses.max(axis=0), (len(panel.params), 1))
+    table[list(experts)] = losses
+    return table.T
+
+
+def _scored(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
+    ledger = snapshot.ledger
+    for round_losses in losses:
+        ledger = hedge.update(method.rule, ledger, round_losses)
+    return replace(
+        snapshot,
+        ledger=ledger,
+        n_scored=snapshot.n_scored + len(losses),
+        n_rounds=snapshot.n_rounds + 1,
+    )
+
+
+def _mixture(panel: Panel, snapshot: Snapshot, observations: Observations) -> Mixture | None:
+    warp = panel.warp(observations)
+    major = minor = Data.of(observations.bounded(MAX_ROWS), warp)
+    if len(observations) > MAX_MINOR_ROWS:
+        minor = Data.of(observations.bounded(MAX_MINOR_ROWS), warp)
+    shares = hedge.weights(panel.method.rule, snapshot.ledger)
+    experts = panel.experts([major if is_active else minor for is_active in active(shares)])
+    if not experts:
+        return None
+    weights = hedge.weights(panel.method.rule, snapshot.ledger, among=list(experts))
+    names = tuple(panel.names[m] for m in experts)
+    return Mixture(names, tuple(experts.values()), weights, warp, observations)
+
+
+def _closed(
+    snapshot: Snapshot, panel: Panel, mixture: Mixture | None, observations: Observations
+) -> Snapshot:
+    """The snapshot with this step's fit, and with the observations accounted for."""
+    last = max(snapshot.last_trial, int(observations.trials.max()))
+    # Another worker may have scored a trial that still looks unfinished from here.
+    unfinished = np.array(sorted(observations.awaited), dtype=np.intp)
+    awaited = unfinished[snapshot.is_new(unfinished) & (unfinished <= last)]
+    if mixture is not None:
+        used = dict(zip(mixture.names, mixture.weights, strict=True))
+        snapshot = replace(snapshot, weights=np.array([used.get(k, 0.0) for k in panel.names]))
+    return replace(
+        snapshot,
+        space=observations.space.digest,
+        params=tuple(panel.params),
+        warp_shape=panel.shape,
+        last_trial=last,
+        awaited=frozenset(awaited.tolist()),
+    )

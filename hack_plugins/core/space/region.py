@@ -1,0 +1,152 @@
+"""The part of a space that the next point may come from."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hack_plugins.core.space import conditions
+from hack_plugins.core.space.conditions import Condition
+from hack_plugins.core.space.coordinates import Space
+from hack_plugins.core.support import Array, Mask, lazy
+
+# Slack for rounding in a linear constraint whose row has unit length in unit coordinates.
+LINEAR_TOLERANCE = 1e-13
+# Only a sharp corner takes this many. A point that is still outside is then left out.
+PROJECTION_ROUNDS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Ranges (d,) in the user's units. A fixed parameter has `low` equal to `high`.
+
+    Attributes:
+        conditions: When each conditional dimension exists, parents before their children.
+        linear: (A, b) for constraints A · point ≤ b, on parameters without a log scale.
+        admits: Any further test that points must pass.
+    """
+
+    space: Space
+    low: Array
+    high: Array
+    step: Array
+    conditions: Mapping[int, Condition] = field(default_factory=dict)
+    linear: tuple[Array, Array] | None = None
+    admits: Callable[[Array], Mask] | None = None
+
+    @classmethod
+    def whole(cls, space: Space) -> "Region":
+        ranges = np.array([(d.low, d.high, d.step) for d in space.dimensions], dtype=float)
+        return cls(space, *ranges.reshape(-1, 3).T)
+
+    def narrowed(self, j: int, low: float, high: float, step: float = 0.0) -> "Region":
+        """With a new range for dimension j."""
+        ranges = np.array([self.low, self.high, self.step])
+        ranges[:, j] = low, high, step
+        return replace(self, low=ranges[0], high=ranges[1], step=ranges[2])
+
+    def present(self, j: int) -> "Region":
+        """With dimension j known to exist."""
+        return replace(self, conditions={k: c for k, c in self.conditions.items() if k != j})
+
+    @lazy
+    def bounds(self) -> Array:
+        """The ranges (2, d) in unit coordinates."""
+        return self.space.to_unit(np.array([self.low, self.high]))
+
+    @lazy
+    def free(self) -> Mask:
+        return self.low < self.high
+
+    @lazy
+    def discrete(self) -> Mask:
+        return self.free & (self.step > 0)
+
+    @lazy
+    def n_levels(self) -> Array:
+        """How many values each dimension can take."""
+        levels = np.round((self.high - self.low) / np.where(self.discrete, self.step, 1.0)) + 1
+        return np.where(self.free & ~self.discrete, np.inf, levels)
+
+    @lazy
+    def unit_linear(self) -> tuple[Array, Array]:
+        """The linear constraints in unit coordinates, with rows of unit length."""
+        matrix, bound = self.linear or (np.zeros((0, len(self.space))), np.zeros(0))
+        origin, width = self.space.scaling
+        length = np.linalg.norm(matrix * width, axis=1)
+        return matrix * width / length[:, None], (bound - matrix @ origin) / length
+
+    def snap(self, points: Array) -> Array:
+        """The nearest legal points: in range, and on the grid."""
+        points = np.clip(points, self.low, self.high)
+        if (on := self.discrete).any():
+            low, step = self.low[on], self.step[on]
+            level = np.round((points[:, on] - low) / step)
+            points[:, on] = np.minimum(low + level * step, self.high[on])
+        return points
+
+    def activate(self, points: Array) -> Array:
+        """The points with NaN for each parameter that does not exist there."""
+        return conditions.activate(self.conditions, points)
+
+    def spread(self, uniform: Array) -> Array:
+        """Points from uniform draws (q, d). The ends of a grid get a whole cell, like the rest."""
+        pad = self.step * self.discrete / 2
+        low, high = self.space.to_unit(np.array([self.low - pad, self.high + pad]))
+        return self.from_unit(low + uniform * (high - low))
+
+    def from_unit(self, unit: Array) -> Array:
+        """Legal points near these, moved inside the linear constraints as far as that succeeds."""
+        unit = self.project(unit, *self.bounds)
+        points = self.space.from_unit(unit)
+        # Exactly on a bound, despite the rounding of exp and log.
+        points = np.where(unit <= self.bounds[0], self.low, points)
+        points = self.snap(np.where(unit >= self.bounds[1], self.high, points))
+        if self.linear is None or not self.discrete.any():
+            return points
+        # Rounding may have crossed a constraint, which the continuous parameters can make good.
+        unit, smooth = self.space.to_unit(points), self.free & ~self.discrete
+        unit = self.project(unit, *(np.where(smooth, bound, unit) for bound in self.bounds))
+        return self.snap(np.where(smooth, self.space.from_unit(unit), points))
+
+    def project(self, unit: Array, low: Array, high: Array) -> Array:
+        """Into these bounds and, by projecting on one after another, the linear constraints."""
+        unit = np.clip(unit, low, high)
+        for _ in range(PROJECTION_ROUNDS):
+            if self.linear is None or self.meets_linear(unit).all():
+                break
+            for row, bound in zip(*self.unit_linear, strict=True):
+                excess = np.maximum(unit @ row - bound, 0.0)[..., None]
+                movable = row * np.where(row > 0, unit > low, unit < high)
+                length = np.maximum(np.square(movable).sum(axis=-1, keepdims=True), 1e-12)
+                unit = np.clip(unit - excess * movable / length, low, high)
+        return unit
+
+    def meets_linear(self, unit: Array) -> Mask:
+        if self.linear is None:
+            return np.ones(unit.shape[:-1], dtype=bool)
+        matrix, bound = self.unit_linear
+        return np.all(np.nan_to_num(unit) @ matrix.T <= bound + LINEAR_TOLERANCE, axis=-1)
+
+    def allows(self, points: Array) -> Mask:
+        """Whether points meet the constraints."""
+        allowed = np.ones(len(points), dtype=bool) if self.admits is None else self.admits(points)
+        if self.linear is not None:
+            allowed &= self.meets_linear(self.space.to_unit(points))
+        return allowed
+
+    def agreeing(self, rows: Array) -> Mask:
+        """Which rows of a pool have the fixed parameters' values."""
+        fixed = ~self.free
+        return np.asarray(np.isclose(rows[:, fixed], self.low[fixed], 1e-12, 0).all(axis=1))
+
+    def grid(self, limit: int) -> Array | None:
+        """All the points, if there are at most `limit`."""
+        if math.prod(self.n_levels.tolist()) > limit:
+            return None
+        shape = self.n_levels[self.free].astype(int)
+        levels = np.zeros((math.prod(shape), len(self.space)))
+        if len(shape):
+            levels[:, self.free] = np.transpose(np.unravel_index(np.arange(len(levels)), shape))
+        return self.snap(self.low + levels * self.step)

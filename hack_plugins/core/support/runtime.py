@@ -1,0 +1,46 @@
+"""What a computation borrows from the process: threads, error state and randomness."""
+
+import secrets
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache
+
+import numpy as np
+import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, so that the controller finds it.
+from threadpoolctl import ThreadpoolController
+
+from hack_plugins.core.support.checks import check_count
+
+# The BLAS thread count belongs to the whole process. Without the lock, two threads would restore
+# each other's limit in place of the user's.
+_LOCK = threading.RLock()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """Compute on one BLAS thread, and put the user's settings back afterwards.
+
+    One thread is faster at these sizes, and makes results independent of the number of cores.
+    Underflow and log(0) are routine here; callers check results for being finite.
+    """
+    with _LOCK, np.errstate(all="ignore"):
+        single = all(library.num_threads == 1 for library in _blas().lib_controllers)
+        with nullcontext() if single else _blas().limit(limits=1):
+            yield
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one."""
+    return secrets.randbits(31) if seed is None else check_count("seed", seed)
+
+
+def generator(seed: int, trial: int, purpose: str) -> np.random.Generator:
+    """Randomness that depends on its arguments alone, so a resumed run equals an unbroken one."""
+    return np.random.default_rng([seed, trial, zlib.crc32(purpose.encode(errors="replace"))])
