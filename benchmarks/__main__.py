@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 QUICK_TRIALS = 8
 # They take minutes even to start, or are not installed with the rest.
-NOT_QUICK = ("hebo", "cqr", "two_objectives", "constrained")
+NOT_QUICK = ("hebo", "cqr", "two_objectives", "four_objectives", "constrained")
 
 
 def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:

@@ -157,7 +157,7 @@ def active_learning(name: str, method: str, seed: int, limit: int) -> Figures:
     if method == "random_points":
         study.sampler = make_sampler("mog", seed, task=ActiveLearning())
     reading = Reading(study)
-    _, mixture = reading.fit(reading.key(0))
+    _, mixture = reading.reader.fit(reading.key(0))
     means, variances = mixture.unwarp(*mixture.target_moments(points, noisy=True))
     densities = norm.logpdf(seen, means, np.sqrt(variances))
     return {

@@ -104,19 +104,25 @@ def against_ax(name: str, method: str, seed: int, limit: int) -> Figures:
 
     problem, seconds = problem_in(6), []
     n_timed = 6 if limit > 50 else 1
+    metrics = ["loss", "size", "spread", "offset"][
+        : {"plain": 1, "four_objectives": 4}.get(name, 2)
+    ]
     trials = history(problem, min(53, limit))
     for strategy in (hack_generation_strategy(seed=seed), None):
         client, times = ax_client(problem, seed), []
         client.configure_optimization(
-            objective="-loss, -size" if name == "two_objectives" else "-loss",
+            objective=", ".join(
+                f"-{metric}" for metric in metrics[: 1 if name == "constrained" else None]
+            ),
             outcome_constraints=["size <= 1.2"] if name == "constrained" else None,
         )
         if strategy is not None:
             client.set_generation_strategy(strategy)
 
         def complete(index: int, params: Any, client: Any = client) -> None:
-            size = {} if name == "plain" else {"size": np.linalg.norm(list(params.values()))}
-            client.complete_trial(index, {"loss": problem.observe(params), **size})
+            x = np.array(list(params.values()))
+            values = problem.observe(params), np.linalg.norm(x), np.var(x), np.sum((x - 0.5) ** 2)
+            client.complete_trial(index, dict(zip(metrics, values, strict=False)))
 
         for shared in trials[: -n_timed - 1]:
             complete(client.attach_trial(shared.params), shared.params)

@@ -7,12 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks import runs, speed
+from benchmarks import calibration, runs, speed
 from benchmarks.baselines import DEFAULT_KERNELS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
 from benchmarks.problems.live import LEARNERS, live_problem
+from benchmarks.problems.maps import MAPS
 from benchmarks.problems.recorded import RECORDED, recorded_problem
 from benchmarks.problems.robot import robot_problem
 from benchmarks.problems.rough import LONG, NOISY, WIDE, long_problem, noisy_problem, wide_problem
@@ -108,13 +109,17 @@ SUITES = {
     "active_learning": Suite(
         runs.active_learning, list(LEARNING), _each(6, *_ON_SURFACES, "egp_mixture")
     ),
+    "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
     "speed": Suite(speed.against_gp, [*_SIZES, "6x1000", "20x1000"], {"one_thread": 1}, timed=True),
     "speed_threads": Suite(
         speed.against_gp, [*_SIZES[:3], "6x1000"], {"default_threads": 1}, timed=True
     ),
     "speed_ax": Suite(
-        speed.against_ax, ["plain", "constrained", "two_objectives"], {"one_thread": 1}, timed=True
+        speed.against_ax,
+        ["plain", "constrained", "two_objectives", "four_objectives"],
+        {"one_thread": 1},
+        timed=True,
     ),
     "scale": Suite(
         speed.at_scale,

@@ -23,7 +23,7 @@ class _StoredMethod(Method):
                 register(name, kernel, replace=False)
         options = {name: state[name] for name in state.keys() & Options.__annotations__.keys()}
         options |= {"preset": state["preset_name"], "kernels": list(state["kernels"])}
-        super().__init__(**options)  # type: ignore[arg-type]
+        super().__init__(**options)
 
 
 def _unused(*names: str) -> dict[str, type]:

@@ -23,7 +23,7 @@ def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_pa
     study = optuna.load_study(study_name="test", storage=storage, sampler=sampler)
     assert weight_history(study).iloc[-1].to_dict() == expected
     study.optimize(mixed, 1)
-    snapshots = state.load(study.trials[-1], Notices()).snapshots
+    snapshots = state.load(study.trials[-1], study.trials, Notices()).snapshots
     assert {name: (one.n_scored, one.n_rounds) for name, one in snapshots.items()} == {
         "objective:0": (5, 5),
         "constraint:0": (5, 5),

@@ -72,6 +72,6 @@ GOALS = {
         4, 30, lambda x: sphere_front(x, 2), "-m0, -m1", [], _hypervolume(1.1, 1.1)
     ),
     "four_objectives": Goal(
-        5, 30, lambda x: sphere_front(x, 4), "-m0, -m1, -m2, -m3", [], _hypervolume(*[1.1] * 4)
+        5, 16, lambda x: sphere_front(x, 4), "-m0, -m1, -m2, -m3", [], _hypervolume(*[1.1] * 4)
     ),
 }

@@ -14,7 +14,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from plotly.graph_objects import Figure
 
 from hack_plugins.ax.queries import Reading
-from hack_plugins.core.mixture import Snapshot
+from hack_plugins.core.mixture import Standing
 from hack_plugins.core.support import TooFewTrialsError
 from hack_plugins.plots import beliefs, weights
 from hack_plugins.plots.style import message_figure
@@ -60,9 +60,8 @@ class _Card(Analysis):
         return create_plotly_analysis_card(type(self).__name__, title, subtitle, table, figure)
 
 
-def _snapshots(reading: Reading, key: str) -> dict[int, Snapshot]:
-    """The stored ones or, before the first, the one that the next trial would get."""
-    return reading.stored(key) or {len(reading.experiment.trials): reading.fit(key)[0]}
+def _trail(reading: Reading, key: str) -> Mapping[int, Standing]:
+    return reading.stored(key) or reading.reader.first_standing(key)
 
 
 class KernelWeightsPlot(_Card):
@@ -72,7 +71,7 @@ class KernelWeightsPlot(_Card):
     subtitle = "A kernel gains weight by forecasting trials well before it has seen them."
 
     def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        table = weights.weight_table(_snapshots(reading, key))
+        table = weights.weight_table(_trail(reading, key))
         return weights.weights_figure(table, name), table.reset_index()
 
 
@@ -83,7 +82,7 @@ class KernelLossesPlot(_Card):
     subtitle = "A line that keeps rising belongs to a kernel that does not suit the metric."
 
     def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        table = weights.loss_table(_snapshots(reading, key))
+        table = weights.loss_table(_trail(reading, key))
         return weights.losses_figure(table, name), table.reset_index()
 
 
@@ -95,12 +94,8 @@ class _BeliefCard(_Card):
         raise NotImplementedError
 
     def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        _, mixture = reading.fit(key)
-        axes = reading.ax_space.axes
-        choices = {k: axis.parameter.values for k, axis in axes.items() if axis.by_index}
-        held = {k: axes[k].encode(v) if k in axes else 0.0 for k, v in (self.at or {}).items()}
-        view = View(mixture, reading.ax_space.region({}), name, choices, held)
-        observed = mixture.observations
+        view = View(reading.reader.atlas(key), reading.reader.history.domain, name, self.at or {})
+        observed = view.mixture.observations
         return self._figure(view), pd.DataFrame(
             {"trial": observed.trials, "value": observed.values}
         )

@@ -5,11 +5,28 @@ from typing import Any
 from ax.api.client import Client
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
+from ax.core.objective import Objective
+from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 
-def parts(client: Client) -> tuple[Experiment, GenerationStrategy | None]:
-    return client._experiment, client._maybe_generation_strategy
+def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
+    """Of a `Client`, or of the older `AxClient`."""
+    if isinstance(client, Client):
+        return client._experiment, client._maybe_generation_strategy
+    if not hasattr(client, "generation_strategy"):
+        raise TypeError(f"client must be an Ax Client or AxClient, got {client!r:.60}.")
+    return client.experiment, client.generation_strategy
+
+
+def objective_terms(objective: Objective) -> list[list[tuple[str, float]]]:
+    """For each objective, its metrics' signatures and weights."""
+    signatures = objective.metric_name_to_signature
+    return [[(signatures[name], w) for name, w in terms] for terms in objective._parsed[1]]
+
+
+def experiment_of(node: GenerationNode) -> Experiment | None:
+    return getattr(node._generation_strategy, "_experiment", None)
 
 
 def generator_runs(strategy: GenerationStrategy) -> list[GeneratorRun]:

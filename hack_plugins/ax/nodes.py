@@ -1,9 +1,10 @@
-"""Generation nodes and the strategy. They are stock Ax objects, because only those can be saved."""
+"""Generation nodes and the strategy. `storage` teaches Ax to save the classes here."""
 
 from collections.abc import Sequence
 from enum import Enum
 from typing import Any, Unpack
 
+from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
@@ -57,6 +58,35 @@ class PoolRowsLeft(TrialCountPausingCriterion):
         """Never called."""
 
 
+class MinResults(MinTrials):
+    """Counts each arm of a batch that has data, where `MinTrials` counts the batch as one."""
+
+    def num_contributing_to_threshold(
+        self, experiment: Experiment, trials_from_node: set[int]
+    ) -> int:
+        frame, config = experiment.lookup_data().df, experiment.optimization_config
+        rows = frame["trial_index"].isin(self.all_trials_to_check(experiment))
+        if config is not None:
+            rows &= frame["metric_name"].isin(config.metric_names)
+        return len(frame.loc[rows, ["trial_index", "arm_name"]].drop_duplicates())
+
+
+class HackNode(GenerationNode):
+    """Refits its model whenever Ax asks for it and the experiment has changed.
+
+    A stock node keeps the fit of its last generation, and has none after a load. Ax's predictions
+    and best points would then miss the last trials, and be other ones after saving and loading.
+    """
+
+    @property
+    def _fitted_adapter(self) -> Adapter | None:
+        experiment, adapter = host.experiment_of(self), super()._fitted_adapter
+        current = isinstance(adapter, HackAdapter) and adapter.facts.is_current()
+        if not current and experiment is not None and experiment.trials:
+            self._fit(experiment)
+        return super()._fitted_adapter
+
+
 def _node(
     generator: HackGenerators,
     name: str,
@@ -67,7 +97,7 @@ def _node(
 ) -> GenerationNode:
     kwargs = {"method": dump_method(method), "seed": seed, "pool": pool.dumps() if pool else None}
     starting = generator is HackGenerators.START
-    return GenerationNode(
+    return (GenerationNode if starting else HackNode)(
         name,
         [GeneratorSpec(generator, kwargs)],
         transition_criteria,
@@ -150,7 +180,7 @@ def hack_generation_strategy(
     """
     method, seed = Method(**options), resolve_seed(seed)
     rows = None if pool is None else Pool.of(pool)
-    enough = MinTrials(
+    enough = MinResults(
         threshold=method.results_needed,
         transition_to="HACK",
         only_in_statuses=[TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED],

@@ -8,19 +8,19 @@ from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
-from hack_plugins.ax.history import History
+from hack_plugins.ax.facts import Facts
 from hack_plugins.ax.nodes import HackGenerators
-from hack_plugins.ax.space import AxSpace
-from hack_plugins.ax.state import State, load_method
+from hack_plugins.ax.state import STANDINGS, State, load_method, load_pool, load_standings
 from hack_plugins.ax.surrogate import HackSurrogate
-from hack_plugins.core.mixture import Mixture, Prediction, Snapshot, advance_if_started
-from hack_plugins.core.space import table_rows
-from hack_plugins.core.support import TooFewTrialsError, lazy
+from hack_plugins.core.answers import Reader
+from hack_plugins.core.mixture import Models, Prediction, Standing
+from hack_plugins.core.space import Pool
+from hack_plugins.core.support import lazy
 from hack_plugins.plots.weights import weight_table
 
 
 class Reading:
-    """The current HACK node's state, brought up to date with the trials that finished since."""
+    """The current HACK node's state, and the core's reader of the experiment."""
 
     def __init__(self, experiment: Experiment, strategy: GenerationStrategy | None) -> None:
         self.experiment = experiment
@@ -29,9 +29,12 @@ class Reading:
         )
         specs = [(node.name, spec) for node in nodes for spec in node.generator_specs]
         self.stock: HackSurrogate | None = None
+        self.pool: Pool | None = None
         for name, spec in specs:
             if spec.generator_enum is HackGenerators.MODEL and strategy is not None:
                 self.method = load_method(spec.generator_kwargs["method"])
+                if (pool := spec.generator_kwargs.get("pool")) is not None:
+                    self.pool = load_pool(pool)
                 runs = [r for r in host.generator_runs(strategy) if host.node_name(r) == name]
                 self.state = State.loads(host.state_text(runs[-1]) if runs else None)
                 return
@@ -45,52 +48,49 @@ class Reading:
         )
 
     @lazy
-    def ax_space(self) -> AxSpace:
-        return AxSpace(self.experiment.search_space)
+    def facts(self) -> Facts:
+        return Facts(self.experiment)
 
     @lazy
-    def history(self) -> History:
-        config = self.experiment.optimization_config
-        return History(self.experiment, self.ax_space, self.method, config)
+    def reader(self) -> Reader:
+        history = self.facts.history(self.experiment.optimization_config, self.method)
+        return Reader(Models(history, self.method, self.state.snapshots, self.state.notices))
 
     def key(self, metric: str | None) -> str:
-        """The signature of a metric, given by name. By default, that of the first objective."""
-        metrics = self.experiment.metrics
-        if metric is None and self.history.objectives:
-            return self.history.objectives[0]
+        """The signature of a metric, given by name. By default, the objective's first."""
+        metrics, config = self.experiment.metrics, self.experiment.optimization_config
+        if metric is None and config is not None:
+            return str(config.objective.metric_signatures[0])
         if metric not in metrics:
             raise ValueError(f"metric must be one of {list(metrics)}, got {metric!r}.")
         return str(metrics[metric].signature)
 
-    def stored(self, key: str) -> dict[int, Snapshot]:
-        """The snapshot behind each trial that a HACK node chose with its model."""
-        snapshots = {}
+    def stored(self, key: str) -> dict[int, Standing]:
+        """The standing behind each trial that a HACK node chose with its model."""
+        standings: dict[int, Standing | None] = {}
         for index, trial in sorted(self.experiment.trials.items()):
             for run in trial.generator_runs:
-                if host.generator_key(run) == HackGenerators.MODEL.value:
-                    snapshots[index] = State.loads(host.state_text(run)).snapshots.get(key)
-        return {index: snapshot for index, snapshot in snapshots.items() if snapshot}
-
-    def fit(self, key: str) -> tuple[Snapshot, Mixture]:
-        stored, observations = self.state.snapshots.get(key), self.history.observations.get(key)
-        return advance_if_started(stored, observations, self.method, self.state.notices)
+                if host.generator_key(run) != HackGenerators.MODEL.value:
+                    continue
+                if snapshot := State.loads(host.state_text(run)).snapshots.get(key):
+                    standings[index] = snapshot.standing()
+                for notes in (run.candidate_metadata_by_arm_signature or {}).values():
+                    standings.setdefault(index, load_standings(notes.get(STANDINGS)).get(key))
+        return {index: standing for index, standing in standings.items() if standing}
 
 
 def kernel_weights(client: Client, metric: str | None = None) -> dict[str, float]:
     """Each kernel's weight, after the trials that have finished. Equal during the start-up.
 
     Args:
-        client: A client whose strategy uses HACK.
+        client: A `Client` or an `AxClient` whose strategy uses HACK.
         metric: A metric's name. By default, the first objective's.
     """
     reading = Reading(*host.parts(client))
     key = reading.key(metric)
     if reading.stock is not None and key in reading.state.snapshots:
         return reading.state.snapshots[key].kernel_weights()
-    try:
-        return reading.fit(key)[0].kernel_weights()
-    except TooFewTrialsError:
-        return reading.method.equal_weights()
+    return reading.reader.weights(key)
 
 
 def weight_history(client: Client, metric: str | None = None) -> pd.DataFrame:
@@ -119,12 +119,5 @@ def predict(
         threshold: For `probability_above` and `level_set`. By default, that of the task.
         noisy: Describe a new observation, noise included, in place of the function.
     """
-    reading, rows = Reading(*host.parts(client)), table_rows(points)
-    _, mixture = reading.fit(reading.key(metric))
-    encoded = reading.ax_space.encode(rows)
-    if not (whole := reading.ax_space.whole(encoded)).all():
-        i = int(whole.argmin())
-        raise ValueError(
-            f"Point {i} needs legal values for {list(reading.ax_space.axes)}, got {rows[i]}."
-        )
-    return mixture.predict(encoded, threshold, noisy)
+    reading = Reading(*host.parts(client))
+    return reading.reader.predict(reading.key(metric), points, threshold, noisy, reading.pool)

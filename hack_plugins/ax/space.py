@@ -1,99 +1,99 @@
-"""Ax's search space and parameterisations, as the core's space and points."""
+"""Ax's search space, as the core's domain."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from ax.core.parameter import (
-    ChoiceParameter,
-    DerivedParameter,
-    FixedParameter,
-    ParameterType,
-    RangeParameter,
-)
+from ax.core.parameter import DerivedParameter, FixedParameter, ParameterType, RangeParameter
 from ax.core.search_space import SearchSpace
 
-from hack_plugins.core.space import Condition, Dimension, Pool, Region, Space, Test, activate
-from hack_plugins.core.support import Array, Mask, lazy
+from hack_plugins.core.space import (
+    Candidates,
+    Condition,
+    Domain,
+    Parameter,
+    Range,
+    Region,
+    Scale,
+    Test,
+    parameter_numbers,
+)
+from hack_plugins.core.support import Array, Mask
 
 
-@dataclass(frozen=True)
 class Axis:
-    """One tunable parameter. Choices are their index, unless they are evenly spaced numbers."""
+    """Clients that format version 1 pickled during their start-up name this class."""
 
-    parameter: Any
 
-    @lazy
-    def by_index(self) -> bool:
-        p = self.parameter
-        if not isinstance(p, ChoiceParameter):
-            return False
-        if not (p.is_numeric and p.is_ordered) or p.is_hierarchical or p.log_scale:
-            return True
-        gaps = np.diff(np.array(p.values, dtype=float))
-        return not (gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-9, atol=0))
+def range_of(p: Any) -> Range:
+    """Choices go by their index, unless they are evenly spaced numbers."""
+    if isinstance(p, RangeParameter):
+        scale: Scale = "log" if p.log_scale else "logit" if p.logit_scale else "linear"
+        if p.parameter_type == ParameterType.INT:
+            return Range(p.lower, p.upper, 1, scale, integer=True)
+        return Range(p.lower, p.upper, 0.0 if p.digits is None else 10.0**-p.digits, scale)
+    if isinstance(p, FixedParameter):
+        return Range.among([p.value])
+    values = tuple(p.values)
+    # Ax calls any two values ordered.
+    ordered = p.is_ordered and (len(values) > 2 or p.is_numeric) and not p.is_task
+    if p.is_numeric and ordered and not (p.is_hierarchical or p.log_scale):
+        gaps = np.diff(np.array(values, dtype=float))
+        if gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-9, atol=0):
+            step = (values[-1] - values[0]) / len(gaps)
+            return Range(values[0], values[-1], step, choices=values)
+    return Range.among(values, ordered)
 
-    def dimension(self, optional: bool) -> Dimension:
-        p = self.parameter
-        if isinstance(p, RangeParameter):
-            step = 0.0 if p.digits is None else 10.0**-p.digits
-            step = 1.0 if p.parameter_type == ParameterType.INT else step
-            return Dimension(p.name, p.lower, p.upper, step, p.log_scale, optional=optional)
-        n = len(p.values)
-        # Ax calls any two values ordered.
-        if not p.is_ordered or (n == 2 and not p.is_numeric):
-            return Dimension.choice(p.name, n, optional)
-        low, high = (0, n - 1) if self.by_index else (p.values[0], p.values[-1])
-        return Dimension(p.name, low, high, (high - low) / (n - 1), optional=optional)
 
-    def encode(self, value: Any) -> float:
-        """The coordinate of a value, or NaN if it has none."""
-        p = self.parameter
-        if self.by_index and value in p.values:
-            return float(p.values.index(value))
-        if not isinstance(value, int | float | np.number):
-            return np.nan
-        if not self.by_index:
-            return float(value) if np.isfinite(value) and (value > 0 or not p.log_scale) else np.nan
-        if p.is_numeric and p.is_ordered:  # A value that the space has since dropped.
-            return float(np.interp(float(value), np.sort(p.values), np.argsort(p.values)))
-        return np.nan
-
-    def decode(self, coordinate: float) -> Any:
-        p = self.parameter
-        if isinstance(p, RangeParameter):
-            return p.cast(
-                round(coordinate) if p.parameter_type == ParameterType.INT else coordinate
-            )
-        if self.by_index:
-            return p.values[round(coordinate)]
-        return min(p.values, key=lambda value: abs(value - coordinate))
+def _range_so_far(p: FixedParameter, seen: Sequence[Mapping[str, Any]]) -> Range:
+    """A fixed parameter that trials have had other values of is still worth modelling."""
+    values = list(
+        dict.fromkeys([p.value, *(row[p.name] for row in seen if row.get(p.name) is not None)])
+    )
+    if (
+        len(values) > 1
+        and not p.is_hierarchical
+        and p.is_numeric
+        and all(isinstance(x, Real) for x in values)
+    ):
+        integer = p.parameter_type == ParameterType.INT
+        return Range(min(values), max(values), float(integer), integer=integer)
+    return Range.among(sorted(values, key=str))
 
 
 class AxSpace:
-    """The tunable parameters, in the order of their names."""
+    """`seen` holds the parameters of the experiment's arms."""
 
-    def __init__(self, search_space: SearchSpace) -> None:
+    def __init__(self, search_space: SearchSpace, seen: Sequence[Mapping[str, Any]]) -> None:
         self.search_space = search_space
-        tunable = search_space.tunable_parameters
-        self.axes = {name: Axis(tunable[name]) for name in sorted(tunable)}
-        self.conditions = self._conditions()
-        optional = (j in self.conditions for j in range(len(self.axes)))
-        self.space = Space(tuple(map(Axis.dimension, self.axes.values(), optional)))
+        ranges = {
+            name: _range_so_far(p, seen) if isinstance(p, FixedParameter) else range_of(p)
+            for name, p in sorted(search_space.parameters.items())
+            if not isinstance(p, DerivedParameter)
+        }
+        parameters = {k: Parameter.of(k, one) for k, one in ranges.items() if one.low < one.high}
+        constants = {k: one for k, one in ranges.items() if k not in parameters}
+        conditions = self._conditions(parameters)
+        lacking = np.isnan(parameter_numbers(list(parameters.values()), seen)).sum(axis=0)
+        optional = frozenset(k for j, k in enumerate(parameters) if j in conditions or lacking[j])
+        derived = frozenset(search_space.parameters.keys() - ranges.keys())
+        self.domain = Domain(parameters, optional, conditions, {}, constants, derived, stated=True)
 
-    def _conditions(self) -> dict[int, Condition]:
-        names, parameters = list(self.axes), self.search_space.parameters
+    def _conditions(self, modelled: Mapping[str, Parameter]) -> dict[int, Condition]:
+        names, parameters = list(modelled), self.search_space.parameters
         conditions: dict[int, Condition] = {}
 
         def visit(name: str, clause: tuple[Test, ...]) -> None:
-            if clause and name in self.axes:
+            if clause and name in modelled:
                 conditions[names.index(name)] = (*conditions.get(names.index(name), ()), clause)
             parent: Any = parameters[name]
             for value, children in parent.dependents.items() if parent.is_hierarchical else ():
                 tests = clause
-                if name in self.axes:
-                    tests += (Test(names.index(name), (self.axes[name].encode(value),)),)
+                if name in modelled:
+                    tests += (Test(names.index(name), (modelled[name].latest.number(value),)),)
                 for child in children:
                     visit(child, tests)
 
@@ -101,78 +101,94 @@ class AxSpace:
             visit(name, ())
         return conditions
 
-    def encode(self, rows: Sequence[Mapping[str, Any]]) -> Array:
-        """Points, with NaN for what does not exist, is not given or cannot be read."""
-        points = [[axis.encode(row.get(name)) for name, axis in self.axes.items()] for row in rows]
-        return activate(self.conditions, np.array(points).reshape(len(rows), len(self.axes)))
+    def decode(self, numbers: Array) -> dict[str, Any]:
+        """The modelled parameters. One that does not exist gets a stand-in, which Ax drops."""
+        return self.domain.values(np.where(np.isnan(numbers), self.domain.region.low, numbers))
 
-    def whole(self, points: Array) -> Mask:
-        """Which points have a value for every parameter that exists there."""
-        exists = ~np.isnan(activate(self.conditions, np.nan_to_num(points, nan=-1.0)))
-        return np.asarray(~(exists & np.isnan(points)).any(axis=1))
-
-    def decode(self, point: Array) -> dict[str, Any]:
-        """The tunable parameters. One that does not exist gets a stand-in, which Ax drops."""
-        filled = np.where(np.isnan(point), [d.low for d in self.space.dimensions], point).tolist()
-        return {
-            name: axis.decode(x) for (name, axis), x in zip(self.axes.items(), filled, strict=True)
-        }
-
-    def completed(self, tunable: Mapping[str, Any]) -> dict[str, Any]:
+    def completed(self, modelled: Mapping[str, Any]) -> dict[str, Any]:
         """With the fixed and derived parameters, in the search space's order."""
-        values, parameters = dict(tunable), self.search_space.parameters
-        values |= {k: p.value for k, p in parameters.items() if isinstance(p, FixedParameter)}
+        parameters = self.search_space.parameters
+        values = {name: one.choices[0] for name, one in self.domain.constants.items()} | dict(
+            modelled
+        )
         for name, parameter in parameters.items():
-            if isinstance(parameter, DerivedParameter) and tunable.keys() >= self.axes.keys():
+            if name in self.domain.derived and modelled.keys() >= self.domain.parameters.keys():
                 values[name] = parameter.compute(values)
         return {name: values[name] for name in parameters if name in values}
 
-    def region(self, fixed: Mapping[str, Any]) -> Region:
-        region = replace(Region.whole(self.space), conditions=self.conditions)
-        for j, (name, axis) in enumerate(self.axes.items()):
-            if name in fixed:
-                if not axis.parameter.validate(axis.parameter.cast(fixed[name])):
-                    raise ValueError(
-                        f"{name!r} is fixed at {fixed[name]!r}, outside {axis.parameter}."
-                    )
-                region = region.narrowed(j, *[axis.encode(fixed[name])] * 2)
-        matrix, bound = self._linear
-        # A constraint is linear in values, and so not in the indices of unevenly spaced ones.
-        bent = (matrix[:, [axis.by_index for axis in self.axes.values()]] != 0).any(axis=1)
-        linear = (matrix[~bent], bound[~bent]) if (~bent).any() else None
-        return replace(region, linear=linear, admits=self._meets if bent.any() else None)
+    def region(self, fixed: Mapping[str, Any], within: SearchSpace | None = None) -> Region:
+        """What a search space allows: by default, the one that is modelled.
 
-    @lazy
-    def _linear(self) -> tuple[Array, Array]:
+        A fidelity or a task is held at its target, unless it is `fixed` elsewhere.
+        """
+        within, region = within or self.search_space, self.domain.region
+        tests: list[Callable[[Array], Mask]] = []
+        for j, own in enumerate(self.domain.columns):
+            p: Any = within.parameters.get(own.name, self.search_space.parameters[own.name])
+            if own.name in fixed:
+                if not p.validate(p.cast(fixed[own.name])):
+                    raise ValueError(f"{own.name!r} is fixed at {fixed[own.name]!r}, outside {p}.")
+                values = [fixed[own.name]]
+            elif p.is_fidelity or getattr(p, "is_task", False):
+                values = [p.target_value]
+            elif (given := range_of(p)) == own.latest:
+                continue
+            elif not (values := list(given.choices)) and not own.latest.choices:
+                region = region.narrowed(j, *given.extent)
+                continue
+            values = values or [x for x in own.latest.choices if p.validate(x)]
+            numbers = np.array([own.latest.number(value) for value in values])
+            step = own.latest.step or (0.0 if range_of(p).indexed else range_of(p).step)
+            if not len(numbers) or np.isnan(numbers).any() or (len(numbers) > 1 and not step):
+                raise ValueError(f"search_space must narrow the modelled {own.latest}, got {p}.")
+            region = region.narrowed(j, numbers.min(), numbers.max(), step)
+            if len(numbers) < region.n_levels[j]:
+                tests.append(partial(_is_among, j, numbers))
+        matrix, bound = self._linear(within)
+        # A constraint is linear in values, and so not in indices or on another scale.
+        bent = [p.latest.indexed or p.latest.scale != "linear" for p in self.domain.columns]
+        curved = (matrix[:, bent] != 0).any(axis=1)
+        if curved.any():
+            tests.append(partial(self._meets, matrix, bound))
+        return replace(
+            region,
+            linear=(matrix[~curved], bound[~curved]) if (~curved).any() else None,
+            admits=partial(_all_pass, tests) if tests else None,
+        )
+
+    def _linear(self, within: SearchSpace) -> tuple[Array, Array]:
+        names = self.domain.parameters
         rows = [
-            [sign * c.constraint_dict.get(name, 0.0) for name in self.axes] + [sign * c.bound]
-            for c in self.search_space.parameter_constraints
+            [sign * c.constraint_dict.get(name, 0.0) for name in names] + [sign * c.bound]
+            for c in within.parameter_constraints
             for sign in ((1.0, -1.0) if c.is_equality else (1.0,))
         ]
-        table = np.array(rows).reshape(-1, len(self.axes) + 1)
+        table = np.array(rows).reshape(-1, len(names) + 1)
         return table[:, :-1], table[:, -1]
 
-    def _meets(self, points: Array) -> Mask:
-        (matrix, bound), values = self._linear, np.nan_to_num(points)
-        for j, axis in enumerate(self.axes.values()):
-            if axis.by_index and matrix[:, j].any():
-                values[:, j] = np.take(axis.parameter.values, values[:, j].astype(int))
+    def _meets(self, matrix: Array, bound: Array, points: Array) -> Mask:
+        values = np.nan_to_num(points)
+        for j, parameter in enumerate(self.domain.columns):
+            if parameter.latest.indexed and matrix[:, j].any():
+                values[:, j] = np.take(parameter.latest.choices, values[:, j].astype(int))
         return np.asarray((values @ matrix.T <= bound + 1e-8).all(axis=1))
 
-    def pool_points(self, pool: Pool) -> Array:
-        """Raises an error that names the first column or row that does not fit the space."""
-        points = np.empty((len(pool), len(self.space)))
-        for j, (d, axis) in enumerate(zip(self.space.dimensions, self.axes.values(), strict=True)):
-            if axis.by_index:
-                points[:, j] = pool[d.name].choices(axis.parameter.values)
-            else:
-                points[:, j] = pool[d.name].numbers(d.low, d.high, d.step)
-        for name, parameter in self.search_space.parameters.items():
-            if isinstance(parameter, FixedParameter) and name in pool.columns:
-                pool[name].choices([parameter.value])
-        if len(self._linear[1]) and not (met := self._meets(points)).all():
-            raise ValueError(
-                f"Row {np.argmin(met)} of the pool is outside the search space: it breaks one of "
-                f"{self.search_space.parameter_constraints}."
-            )
-        return points
+    def check_pool(self, candidates: Candidates) -> None:
+        """Refuse a row that breaks a constraint on the parameters."""
+        matrix, bound = self._linear(self.search_space)
+        if len(bound):
+            rows = np.flatnonzero(candidates.usable)
+            points = self.domain.region.activate(candidates.numbers[rows])
+            if len(broken := rows[~self._meets(matrix, bound, points)]):
+                raise ValueError(
+                    f"Row {broken[0]} of the pool is outside the search space: it breaks one of "
+                    f"{self.search_space.parameter_constraints}."
+                )
+
+
+def _is_among(j: int, numbers: Array, points: Array) -> Mask:
+    return np.isnan(points[:, j]) | np.isclose(points[:, j, None], numbers, 1e-9, 1e-12).any(axis=1)
+
+
+def _all_pass(tests: Sequence[Callable[[Array], Mask]], points: Array) -> Mask:
+    return np.logical_and.reduce([test(points) for test in tests])

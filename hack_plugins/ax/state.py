@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from hack_plugins.core.mixture import FORMAT_VERSION, Method, Snapshot, check_version
+from hack_plugins.core.mixture import FORMAT_VERSION, Method, Snapshot, Standing, check_version
 from hack_plugins.core.space import Pool
 from hack_plugins.core.support import Notices
 
@@ -53,3 +53,17 @@ class State:
             blank = cls()
             blank.notices.warn("The stored HACK state is damaged. It is rebuilt from the trials.")
             return blank
+
+
+# The key of an arm's metadata that holds the weights and losses behind it. Ax leaves a generator's
+# state out of a load with `reduced_state`, and keeps this.
+STANDINGS = "hack:standings"
+
+
+def dump_standings(state: State) -> str:
+    standings = {metric: snapshot.standing() for metric, snapshot in state.snapshots.items()}
+    return json.dumps(standings, separators=(",", ":"))
+
+
+def load_standings(text: str | None) -> dict[str, Standing]:
+    return json.loads(text) if text else {}

@@ -2,10 +2,14 @@
 
 from typing import Any
 
-from ax.storage.json_store.encoders import pausing_criterion_to_dict
+from ax.storage.json_store.encoders import (
+    generation_node_to_dict,
+    pausing_criterion_to_dict,
+    transition_criterion_to_dict,
+)
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
-from hack_plugins.ax.nodes import HackGenerators, PoolRowsLeft
+from hack_plugins.ax.nodes import HackGenerators, HackNode, MinResults, PoolRowsLeft
 from hack_plugins.ax.state import State, dump_method, load_method
 from hack_plugins.ax.surrogate import HackSurrogate
 
@@ -19,9 +23,26 @@ def _decode_surrogate(method: str, state: str) -> HackSurrogate:
     return HackSurrogate.resumed(load_method(method), State.loads(state))
 
 
+def _encode_node(node: HackNode) -> dict[str, Any]:
+    """As a stock node inside a wrapper, so that Ax's own decoder does the work."""
+    return {
+        "__type": "HackNode",
+        "node": generation_node_to_dict(node) | {"__type": "GenerationNode"},
+    }
+
+
+def _decode_node(node: Any) -> HackNode:
+    node.__class__ = HackNode
+    return node
+
+
 def register() -> None:
     CORE_ENCODER_REGISTRY[HackSurrogate] = _encode_surrogate
     CORE_ENCODER_REGISTRY[PoolRowsLeft] = pausing_criterion_to_dict
+    CORE_ENCODER_REGISTRY[MinResults] = transition_criterion_to_dict
+    CORE_ENCODER_REGISTRY[HackNode] = _encode_node
+    CORE_DECODER_REGISTRY["MinResults"] = MinResults
+    CORE_DECODER_REGISTRY["HackNode"] = _decode_node
     CORE_DECODER_REGISTRY["HackSurrogate"] = _decode_surrogate
     CORE_DECODER_REGISTRY["PoolRowsLeft"] = PoolRowsLeft
     CORE_DECODER_REGISTRY["HackGenerators"] = HackGenerators

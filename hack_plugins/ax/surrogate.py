@@ -17,7 +17,8 @@ from hack_plugins.botorch.fit import box_space
 from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array, to_tensor
 from hack_plugins.core.history import ActiveLearning, Observations
-from hack_plugins.core.mixture import Method, Mixture, Options, advance, condition
+from hack_plugins.core.mixture import Atlas, Method, Mixture, Options, advance, condition
+from hack_plugins.core.support import Mask
 
 
 class HackSurrogate(Surrogate):
@@ -42,6 +43,7 @@ class HackSurrogate(Surrogate):
         self.mixtures: dict[str, Mixture] = {}
         self.inputs: Inputs | None = None
         self._model: MixtureModel | None = None
+        self._atlases: dict[str, Atlas] = {}
         self._frozen = False
 
     @classmethod
@@ -78,7 +80,7 @@ class HackSurrogate(Surrogate):
         ]
         inputs = Inputs(box_space(bounds, indexed))
         observations = {d.outcome_names[0]: self._read(d, inputs) for d in datasets}
-        self.take_in(observations, inputs)
+        self._take_in(observations, inputs)
         self.describe(datasets, search_space_digest)
 
     def _read(self, dataset: SupervisedDataset, inputs: Inputs) -> Observations:
@@ -90,10 +92,10 @@ class HackSurrogate(Surrogate):
         x = to_array(dataset.X)
         return Observations(inputs.space, ActiveLearning(), trials, x, y, noise, awaited)
 
-    def take_in(self, observations: Mapping[str, Observations], inputs: Inputs) -> None:
+    def _take_in(self, observations: Mapping[str, Observations], inputs: Inputs) -> None:
         """Advance each metric. One that no expert can fit is left without a mixture."""
         snapshots, notices = dict(self.state.snapshots), self.state.notices
-        self.mixtures, self.inputs, self._model = {}, inputs, None
+        mixtures = {}
         for metric, own in observations.items():
             if self._frozen:
                 mixture = condition(snapshots[metric], own, self.method, notices)
@@ -102,35 +104,57 @@ class HackSurrogate(Surrogate):
                     snapshots.get(metric), own, self.method, notices
                 )
             if mixture is not None:
-                self.mixtures[metric] = mixture
+                mixtures[metric] = mixture
         self.state = State(snapshots, notices)
+        self.use(mixtures, inputs)
+
+    def use(self, mixtures: Mapping[str, Mixture], inputs: Inputs | None) -> None:
+        self.mixtures, self.inputs, self._model, self._atlases = dict(mixtures), inputs, None, {}
 
     def describe(self, datasets: Sequence[SupervisedDataset], digest: SearchSpaceDigest) -> None:
         """Record what Ax reads back from a fitted surrogate."""
         self._training_data, self._last_search_space_digest = list(datasets), digest
         self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
 
-    def with_mixtures(self, mixtures: Mapping[str, Mixture]) -> "HackSurrogate":
+    def atlas(self, metric: str) -> Atlas:
+        if metric not in self._atlases:
+            self._atlases[metric] = Atlas.of(self.mixtures[metric], self.state.notices)
+        return self._atlases[metric]
+
+    def of_leaders(self) -> "HackSurrogate":
+        """A view that holds each metric's leading expert alone."""
         view = copy.copy(self)
-        view.mixtures, view._model = dict(mixtures), None
+        leaders = {k: m.among([int(m.weights.argmax())]) for k, m in self.mixtures.items()}
+        view.use(leaders, self.inputs)
         return view
 
-    def _fitted(self) -> tuple[list[Mixture], Inputs]:
-        if self.inputs is None or not self.mixtures.keys() >= set(self.outcomes):
+    def on_rows(self, kept: Mask) -> "HackSurrogate":
+        """A view with the same weights and hyperparameters, and only these rows of the history."""
+        view = copy.copy(self)
+        view._model, view._atlases = None, {k: self.atlas(k).on_rows(kept) for k in self.outcomes}
+        return view
+
+    def _fitted(self) -> tuple[list[Atlas], Inputs]:
+        if (
+            self.inputs is None
+            or not self.outcomes
+            or not self.mixtures.keys() >= set(self.outcomes)
+        ):
             raise ModelError("HACK has no fitted model of every metric. Run more trials first.")
-        return [self.mixtures[metric] for metric in self.outcomes], self.inputs
+        return list(map(self.atlas, self.outcomes)), self.inputs
 
     @property
     def model(self) -> MixtureModel:
         """Built when first asked for: the core's own search needs no GPyTorch."""
         if self._model is None:
-            self._model = MixtureModel(*self._fitted())
+            atlases, inputs = self._fitted()
+            self._model = MixtureModel([atlas.wide for atlas in atlases], inputs)
         return self._model
 
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
-        mixtures, inputs = self._fitted()
+        atlases, inputs = self._fitted()
         points = inputs.points(to_array(X))
-        moments = [mixture.moments(points, use_posterior_predictive) for mixture in mixtures]
+        moments = [atlas.moments(points, use_posterior_predictive) for atlas in atlases]
         means, variances = to_tensor(moments).permute(1, 2, 0)
         return means, torch.diag_embed(variances)
 

@@ -22,11 +22,11 @@ class ToUnit(Transform):
     def __init__(self, *, adapter: Any, **kwargs: Any) -> None:
         super().__init__(adapter=adapter, **kwargs)
         self.ax_space: AxSpace = adapter.ax_space
-        self._frames = {d.name: Space((d,)) for d in self.ax_space.space.dimensions}
+        self._frames = {d.name: Space((d,)) for d in self.ax_space.domain.space.dimensions}
         self._originals: dict[tuple[str, float], Any] = {}
 
     def _to_unit(self, name: str, values: list[Any]) -> list[float]:
-        points = np.array(list(map(self.ax_space.axes[name].encode, values)))
+        points = np.array(list(map(self.ax_space.domain.parameters[name].latest.number, values)))
         units = np.nan_to_num(self._frames[name].to_unit(points[:, None])[:, 0]).tolist()
         self._originals |= {(name, unit): value for unit, value in zip(units, values, strict=True)}
         return units
@@ -34,7 +34,7 @@ class ToUnit(Transform):
     def _from_unit(self, name: str, unit: float) -> Any:
         if (name, unit) in self._originals:
             return self._originals[name, unit]
-        return self.ax_space.axes[name].decode(
+        return self.ax_space.domain.parameters[name].latest.value(
             self._frames[name].from_unit(np.array([unit])).item()
         )
 
@@ -50,7 +50,7 @@ class ToUnit(Transform):
             )
             if d.categorical
             else RangeParameter(d.name, ParameterType.FLOAT, 0.0, 1.0)
-            for d in self.ax_space.space.dimensions
+            for d in self.ax_space.domain.space.dimensions
         ]
         return SearchSpace(parameters)
 

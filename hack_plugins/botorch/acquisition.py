@@ -1,26 +1,15 @@
-"""The mixture's exact acquisitions for `optimize_acqf`, and BoTorch's for the core's search."""
+"""The mixture's exact acquisitions for `optimize_acqf`."""
 
 import numpy as np
-import torch
-from botorch.acquisition import AcquisitionFunction, AnalyticAcquisitionFunction
+from botorch.acquisition import AnalyticAcquisitionFunction
 from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
 from hack_plugins.botorch.model import MixtureModel
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
-from hack_plugins.core.acquisition import (
-    LogTerm,
-    Term,
-    Utility,
-    log_expected_improvement,
-    task_utility,
-)
+from hack_plugins.core.acquisition import Term, Utility, log_expected_improvement, task_utility
 from hack_plugins.core.history import LevelSet
-from hack_plugins.core.space import Space
-from hack_plugins.core.support import Array, check_number, numerics
-
-# Monte Carlo acquisitions hold samples × points × boxes for each candidate of a batch.
-HOST_BATCH = 64
+from hack_plugins.core.support import check_number, numerics
 
 
 class _MixtureAcquisition(AnalyticAcquisitionFunction):
@@ -96,21 +85,3 @@ class MixtureVariance(_MixtureAcquisition):
     @t_batch_mode_transform(expected_q=1)
     def forward(self, X: Tensor) -> Tensor:
         return self.model.posterior(X).variance[..., 0, 0]
-
-
-def as_term(acquisition: AcquisitionFunction, space: Space) -> LogTerm:
-    """A log-scale BoTorch acquisition over unit coordinates, as a term of the core's search."""
-
-    def term(rows: Array, gradient: Array | None) -> Array:
-        values = []
-        for start in range(0, len(rows), HOST_BATCH):
-            part = slice(start, start + HOST_BATCH)
-            with torch.set_grad_enabled(gradient is not None):
-                x = to_tensor(space.unit_of(rows[part])).requires_grad_(gradient is not None)
-                values.append(acquisition(x[:, None]))
-                if gradient is not None:
-                    (slope,) = torch.autograd.grad(values[-1].sum(), x)
-                    gradient[part, : len(space.numeric)] += to_array(slope)[:, space.numeric]
-        return np.concatenate([np.zeros(0), *map(to_array, values)])
-
-    return term

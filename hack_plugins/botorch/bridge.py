@@ -2,7 +2,8 @@
 
 import copy
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,13 @@ def _unpickled(name: str, source: Kernel | Callable[[int], Kernel] | None) -> ob
     return look_up(name)
 
 
+@contextmanager
+def _recorded() -> Iterator[None]:
+    """Autograd on, also under the caller's `no_grad` or `inference_mode`."""
+    with torch.inference_mode(False), torch.enable_grad():
+        yield
+
+
 def uncentred(rows: Tensor, layout: Layout) -> Tensor:
     return rows + 0.5 * (torch.arange(rows.shape[-1], device="cpu") < layout.n_numeric)
 
@@ -88,6 +96,7 @@ class Bridge:
             return _unpickled, (self._name, None)
         return _unpickled, (self._name, self._source)
 
+    @_recorded()
     def template(self, n_features: int) -> Kernel:
         if n_features not in self._templates:
             # A kernel may draw its initial values. They must be the same in every process.
@@ -101,6 +110,7 @@ class Bridge:
             self._templates[n_features] = copy.deepcopy(made).to("cpu", torch.float64)
         return self._templates[n_features]
 
+    @_recorded()
     def module(self, params: Array, layout: Layout) -> Kernel:
         module = copy.deepcopy(self.template(len(layout.owner)))
         torch.nn.utils.vector_to_parameters(to_tensor(params), _learnt(module))
@@ -113,6 +123,7 @@ class Bridge:
     def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
         return []
 
+    @_recorded()
     def gram(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, GramDerivatives]:
         x = uncentred(to_tensor(rows), layout)
 
@@ -122,7 +133,7 @@ class Bridge:
 
         matrix = dense(params)
 
-        @torch.enable_grad()
+        @_recorded()
         def derivatives(weights: Array, a: Array) -> tuple[Array, Array]:
             module = self.module(params, layout)
             total = (module(x).to_dense() * to_tensor(weights)).sum()
@@ -134,16 +145,17 @@ class Bridge:
 
         return matrix, derivatives
 
+    @_recorded()
     def cross(self, params: Array, layout: Layout, rows: Array) -> Cross:
         module = self.module(params, layout).requires_grad_(False)
         x = uncentred(to_tensor(rows), layout)
 
-        @torch.enable_grad()
+        @_recorded()
         def covariance(queries: Array) -> tuple[Array, Array, QueryGradient]:
             at = uncentred(to_tensor(queries), layout).requires_grad_()
             cross, own = module(at, x).to_dense(), module(at, diag=True)
 
-            @torch.enable_grad()
+            @_recorded()
             def gradient(weights: Array, own_weights: Array) -> Array:
                 total = (cross * to_tensor(weights)).sum() + own @ to_tensor(own_weights)
                 return to_array(_gradients(total, [at])[0])

@@ -1,5 +1,6 @@
 """The fitted mixture as a BoTorch model."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,6 +52,21 @@ class Inputs:
         return rows.reshape(*X.shape[:-1], rows.shape[-1])
 
 
+def _fingerprint(mixtures: Sequence[Mixture]) -> int:
+    """Of what decides the posterior and is no tensor of the module."""
+    parts = (
+        part
+        for m in mixtures
+        for part in (
+            m.weights,
+            m.observations.points,
+            m.observations.values,
+            *(e.params for e in m.experts),
+        )
+    )
+    return zlib.crc32(b"".join(part.tobytes() for part in parts))
+
+
 class MixtureModel(Model):
     """One mixture of GPyTorch GPs per output. Make one with `fit_mixture`.
 
@@ -65,9 +81,33 @@ class MixtureModel(Model):
         # What `fit_mixture` carries from one round to the next.
         self.snapshots: list[Snapshot] = []
         self.notices = Notices()
+        self.register_buffer("fingerprint", torch.tensor(_fingerprint(mixtures), device="cpu"))
         self.experts: Any = torch.nn.ModuleList(
             torch.nn.ModuleList(map(ExpertGP, mixture.experts)) for mixture in mixtures
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The GPyTorch experts are built again."""
+        carried = {"snapshots": self.snapshots, "notices": self.notices}
+        return MixtureModel, (self.mixtures, self.inputs), carried
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.snapshots, self.notices = state["snapshots"], state["notices"]
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """Takes this model's own state alone. Pickle the model to keep it."""
+        return torch.nn.Module.load_state_dict(self, state_dict, *args[:1])
+
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        own = self.state_dict(prefix=prefix)
+        if not all(k in state_dict and torch.equal(state_dict[k], v) for k, v in own.items()):
+            raise UnsupportedError(
+                "load_state_dict cannot restore another MixtureModel: a state dict lacks its "
+                "data, weights and warp. Save the whole model, with pickle or torch.save(model)."
+            )
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     @property
     def num_outputs(self) -> int:

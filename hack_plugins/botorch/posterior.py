@@ -13,6 +13,7 @@ import torch
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.models.utils import gpt_posterior_settings
 from botorch.posteriors import GPyTorchPosterior
+from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
 from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
@@ -21,11 +22,12 @@ from hack_plugins.botorch.tensors import first_order, to_array, to_tensor, unwar
 from hack_plugins.botorch.twins import ExpertGP
 from hack_plugins.core.experts import Expert
 from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, decompose, node_moments
-from hack_plugins.core.support import Array, lazy, numerics
+from hack_plugins.core.support import Array, check_number, lazy, numerics
 
 # Added to a posterior covariance, in standardised units, until it factorises. At points already
 # observed it is singular but for rounding.
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+QUANTILE_SAMPLES = 4096
 
 
 def _root(covariance: Tensor, noise: float) -> Tensor:
@@ -63,17 +65,34 @@ class Marginal:
     noisy: bool
 
     @lazy
-    def moments(self) -> tuple[Tensor, Tensor]:
-        """The mixture's mean and variance (..., q) in the metric's units."""
+    def _experts(self) -> tuple[Mixture, Tensor, Tensor]:
+        """Those that matter, with their means and standard deviations (M, N) of the target."""
         kept = np.flatnonzero(self.mixture.weights > NEGLIGIBLE_WEIGHT)
         mixture, rows = self.mixture.among(kept.tolist()), self.rows.flatten(0, -2)
         means, variances = torch.stack([_linked(rows, e) for e in mixture.experts], dim=1)
         noise = to_tensor([[expert.typical_noise * self.noisy] for expert in mixture.experts])
+        return mixture, means, (variances + noise).sqrt()
+
+    @lazy
+    def moments(self) -> tuple[Tensor, Tensor]:
+        """The mixture's mean and variance (..., q) in the metric's units."""
+        mixture, means, sds = self._experts
         nodes, node_weights = map(to_tensor, mixture.quadrature)
-        targets = means[..., None] + (variances + noise).sqrt()[..., None] * nodes
+        targets = means[..., None] + sds[..., None] * nodes
         each = node_moments(unwarp(mixture.warp, targets), node_weights)
         mean, within, between = decompose(to_tensor(mixture.weights), *each)
         return mean.reshape(self.rows.shape[:-1]), (within + between).reshape(self.rows.shape[:-1])
+
+    def quantile(self, probability: float) -> Tensor:
+        """(..., q) in the metric's units."""
+        mixture, means, sds = self._experts
+        level = probability if mixture.warp.sign > 0 else 1 - probability
+        target = to_tensor(mixture.target_quantile(to_array(means), to_array(sds), level))
+        normal, weights = torch.distributions.Normal(means, sds), to_tensor(mixture.weights)
+        # The quantile moves with the experts as their distribution function does, over its slope.
+        below, slope = weights @ normal.cdf(target), weights @ normal.log_prob(target).exp()
+        target = target - (below - below.detach()) / slope.detach().clamp_min(1e-300)
+        return unwarp(mixture.warp, target).reshape(self.rows.shape[:-1])
 
     def sample(self, base: Tensor, positions: Array) -> Tensor:
         """From normals (S, ..., q). Positions (S,) in [0, 1) choose each sample's expert."""
@@ -152,6 +171,18 @@ class MixturePosterior(GPyTorchPosterior):
     @property
     def variance(self) -> Tensor:
         return self._joined([marginal.moments[1] for marginal in self._marginals], power=2)
+
+    def icdf(self, value: Tensor) -> Tensor:
+        """A weighted sum of metrics has no closed form, and is sampled."""
+        probability = check_number("A quantile's probability", float(value), 0, 1)
+        if self._scalarisation is None:
+            return self._joined([marginal.quantile(probability) for marginal in self._marginals])
+        sampler = SobolQMCNormalSampler(torch.Size([QUANTILE_SAMPLES]), seed=0)
+        return sampler(self).quantile(probability, dim=0)
+
+    def quantile(self, value: Tensor) -> Tensor:
+        """Of each point and output by itself."""
+        return torch.stack(list(map(self.icdf, value))) if value.numel() > 1 else self.icdf(value)
 
     def _samples(self, sample_shape: torch.Size, base: Tensor, positions: Array) -> Tensor:
         base = base.to("cpu", torch.float64).reshape(-1, *self.base_sample_shape)

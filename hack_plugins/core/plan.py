@@ -1,58 +1,110 @@
-"""Choose the next point from all that is known."""
+"""A history and its snapshots -> the next point."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import qmc
 
-from hack_plugins.core.acquisition import Evidence, LogTerm, Worth
-from hack_plugins.core.mixture import Method
+from hack_plugins.core.acquisition import Worth
+from hack_plugins.core.mixture import Models
 from hack_plugins.core.search import Search
-from hack_plugins.core.space import Region, Tried
-from hack_plugins.core.support import Array, Notices, generator, numerics
+from hack_plugins.core.space import Candidates, Pool, Region, Tried
+from hack_plugins.core.support import Array, Mask, generator, numerics
 
 
-class Proposer:
-    """Its randomness derives from the seed and the trial's number alone."""
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One point that is asked for.
 
-    def __init__(
-        self,
-        method: Method,
-        evidence: Evidence,
-        seed: int,
-        trial: int,
-        notices: Notices,
-        gain: LogTerm | None = None,
-    ) -> None:
-        self.method, self.evidence, self.seed, self.trial = method, evidence, seed, trial
-        self.worth = Worth(method, evidence, generator(seed, trial, "acquisition"), notices, gain)
+    Attributes:
+        number: With the seed, the only source of its randomness.
+        allowed: What the user allows: the ranges, less what is fixed or constrained.
+        region: The part of that which is still open to this trial.
+        promised: Points (·, d) that others are going to, beyond the history's pending trials.
+    """
 
-    def in_region(self, region: Region, repeat: bool = False) -> Array | None:
-        """The next point, with NaN for what does not exist there. None if none is left."""
-        search = self._search(region, repeat)
+    number: int
+    allowed: Region
+    region: Region
+    promised: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A point and its numbers (d,), with NaN for what does not exist there."""
+
+    point: Array
+    numbers: Array
+
+
+class Planner:
+    """A host that `insists` must get a point: if none is left, a repeat and a warning."""
+
+    def __init__(self, models: Models, seed: int, pool: Pool | None, insists: bool) -> None:
+        self.models, self.history, self.seed, self.insists = models, models.history, seed, insists
+        self.candidates = None if pool is None else Candidates(pool, self.history.domain)
+
+    def propose(self, request: Request) -> Proposal | None:
+        """None if no untried point is left."""
+        history = self.history
+        pending = np.vstack([history.points[history.pending], request.promised])
+        closed = history.failed if self.models.method.allow_repeats else history.tried
+        rng = generator(self.seed, request.number, "acquisition")
+        find = self._in_region if self.candidates is None else self._in_pool
         with numerics():
-            start = None if self.worth.acquisition.terms else self._space_filling(region)
-            if start is not None and search.best_of(start) is not None:
-                return region.activate(start)[0]
-            point = search.maximise(self.worth.anchors)
-        return None if point is None else region.activate(point[None])[0]
+            worth = Worth(self.models, pending, request.allowed, rng)
+            proposal = find(worth, request, closed, pending)
+            if proposal is None and self.insists:
+                self.models.notices.warn("Every point has been tried, so points now repeat.")
+                proposal = find(worth, request, closed & False, pending[:0])
+        return proposal
 
-    def in_pool(self, region: Region, rows: Array, repeat: bool = False) -> int | None:
-        """The index of the next row. None if none is left."""
-        with numerics():
-            return self._search(region, repeat).best_of(rows)
+    def _search(self, worth: Worth, number: int, region: Region, closed: Array) -> Search:
+        rng = generator(self.seed, number, "search")
+        return Search(worth.acquisition, region, Tried(region.space, closed), rng, worth.guide)
 
-    def _search(self, region: Region, repeat: bool) -> Search:
-        evidence = self.evidence
-        closed = [
-            evidence.pending,
-            evidence.failed if self.method.allow_repeats else evidence.tried,
-        ]
-        tried = Tried(region.space, evidence.tried[:0] if repeat else np.vstack(closed))
-        rng = generator(self.seed, self.trial, "search")
-        return Search(self.worth.acquisition, region, tried, rng, self.worth.guide)
+    def _in_region(
+        self, worth: Worth, request: Request, closed: Mask, pending: Array
+    ) -> Proposal | None:
+        history, region = self.history, request.region
+        taken = np.vstack([pending, history.points[closed]])
+        search = self._search(worth, request.number, region, taken)
+        start = None if worth.acquisition.terms else self._space_filling(region, request.number)
+        if start is not None and search.best_of(start) is not None:
+            found: Array | None = start[0]
+        else:
+            found = search.maximise(worth.anchors)
+        if found is None:
+            return None
+        point = region.activate(found[None])
+        return Proposal(point[0], history.domain.numbers_at(point)[0])
 
-    def _space_filling(self, region: Region) -> Array:
+    def _space_filling(self, region: Region, number: int) -> Array:
         d = len(region.space)
-        if not self.method.preset.space_filling:
-            return region.spread(generator(self.seed, self.trial, "start").random((1, d)))
+        if not self.models.method.preset.space_filling:
+            return region.spread(generator(self.seed, number, "start").random((1, d)))
         sobol = qmc.Sobol(d, seed=generator(self.seed, 0, "start"))
-        return region.spread((sobol.fast_forward(self.trial) if self.trial else sobol).random(1))
+        return region.spread((sobol.fast_forward(number) if number else sobol).random(1))
+
+    def _in_pool(
+        self, worth: Worth, request: Request, closed: Mask, pending: Array
+    ) -> Proposal | None:
+        history, domain, candidates = self.history, self.history.domain, self.candidates
+        assert candidates is not None
+        region = replace(request.region, settle=None)
+        agree = candidates.usable & region.agreeing(points := domain.points(candidates.numbers))
+        if self.insists and not agree.any():
+            # Values were fixed from outside that no row has. The rows give the other parameters.
+            agree, points = candidates.usable, np.where(region.free, points, region.low)
+            candidates = candidates.moved(np.where(region.free, candidates.numbers, region.low))
+        taken = np.vstack([history.numbers[closed], domain.numbers_at(pending)])
+        is_open = agree & candidates.untried(taken)
+        if domain.stated:
+            is_open &= region.contains(points)
+        if (is_open & candidates.doubtful).any():
+            is_open &= candidates.doubtful
+        row = self._search(worth, request.number, region, pending[:0]).best_of(points, is_open)
+        if row is None:
+            return None
+        (point,) = region.activate(points[[row]])
+        return Proposal(point, np.where(np.isnan(point), np.nan, candidates.numbers[row]))

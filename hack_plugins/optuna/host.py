@@ -37,6 +37,10 @@ def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     return dict(trial.system_attrs.get("fixed_params", {}))
 
 
+def is_retry(trial: FrozenTrial) -> bool:
+    return "failed_trial" in trial.system_attrs
+
+
 def store_constraints(
     func: ConstraintsFunc, study: Study, trial: FrozenTrial, state: TrialState
 ) -> None:

@@ -3,32 +3,24 @@
 import copy
 from typing import Any
 
-import numpy as np
 from optuna import Study
 from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from hack_plugins.core.acquisition import feasible
+from hack_plugins.core.answers import Reader
 from hack_plugins.core.experts import UnknownKernelError
-from hack_plugins.core.mixture import (
-    Method,
-    Mixture,
-    Prediction,
-    Snapshot,
-    advance,
-    advance_if_started,
-)
-from hack_plugins.core.space import table_rows
-from hack_plugins.core.support import Notices, TooFewTrialsError, lazy, numerics
+from hack_plugins.core.history import History
+from hack_plugins.core.mixture import Method, Models, Prediction, Standing
+from hack_plugins.core.support import Notices, lazy
 from hack_plugins.optuna import host, state
-from hack_plugins.optuna.history import History, constraint_key, objective_key
-from hack_plugins.optuna.sampler import method_of
+from hack_plugins.optuna.facts import Facts, constraint_key, goal_of, objective_key
+from hack_plugins.optuna.sampler import settings_of
 
 Metric = int | str
 
 
 class Reading:
-    """A study's newest state, brought up to date with the trials that have finished since."""
+    """A study's newest state, and the core's reader of its trials."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.notices = study, Notices()
@@ -36,12 +28,13 @@ class Reading:
         self.state = state.newest(self.trials, self.notices)
 
     @lazy
-    def method(self) -> Method:
-        return Method.from_json(self.state.options) if self.state else method_of(self.study.sampler)
-
-    @lazy
-    def history(self) -> History:
-        return History(self.trials, self.study.directions, self.method, {})
+    def reader(self) -> Reader:
+        stored, trials = self.state, list(map(Facts().of, self.trials))
+        method = (
+            Method.from_json(stored.options) if stored else settings_of(self.study.sampler).method
+        )
+        history = History(trials, goal_of(self.study, trials, method))
+        return Reader(Models(history, method, stored.snapshots if stored else {}, self.notices))
 
     def key(self, metric: Metric) -> str:
         """The stored name of an objective, given by index or name, or of a constraint."""
@@ -56,10 +49,12 @@ class Reading:
             raise ValueError(f"metric must be one of {list(keys)}, got {metric!r}.")
         return keys[metric]
 
-    def fit(self, key: str) -> tuple[Snapshot, Mixture]:
-        observations = (self.history.objectives | self.history.constraints).get(key)
-        stored = self.state.snapshots.get(key) if self.state else None
-        return advance_if_started(stored, observations, self.method, self.notices)
+    def stored(self, key: str) -> dict[int, Standing]:
+        """The standing behind each modelled trial."""
+        states = {t.number: state.load(t, self.trials, self.notices) for t in self.trials}
+        return {
+            n: s.snapshots[key].standing() for n, s in states.items() if s and key in s.snapshots
+        }
 
 
 def kernel_weights(study: Study, metric: Metric = 0) -> dict[str, float]:
@@ -79,9 +74,7 @@ def kernel_weights(study: Study, metric: Metric = 0) -> dict[str, float]:
     reading = Reading(study)
     key = reading.key(metric)
     try:
-        return reading.fit(key)[0].kernel_weights()
-    except TooFewTrialsError:
-        return reading.method.equal_weights()
+        return reading.reader.weights(key)
     except UnknownKernelError:
         # Without the user's own kernel nothing can be scored, but the stored weights still stand.
         if reading.state is None or key not in reading.state.snapshots:
@@ -114,9 +107,8 @@ def predict(
         >>> predict(study, [{"x": 0.5}, {"x": 2.0}]).level_set.tolist()
         [False, True]
     """
-    reading = Reading(study)
-    _, mixture = reading.fit(reading.key(metric))
-    return mixture.predict(reading.history.study_space.encode(table_rows(points)), threshold, noisy)
+    reading, pool = Reading(study), settings_of(study.sampler).pool
+    return reading.reader.predict(reading.key(metric), points, threshold, noisy, pool)
 
 
 def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
@@ -137,23 +129,11 @@ def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
         {'n': 7}
     """
     reading = Reading(study)
-    key, keys = reading.key(metric), list(reading.history.objectives)
+    key, keys = reading.key(metric), list(reading.reader.history.goal.objectives)
     if key not in keys:
         raise ValueError(f"metric must be an objective, got the constraint {metric!r}.")
-    _, mixture = reading.fit(key)
-    stored = reading.state.snapshots if reading.state else {}
-    fits = (
-        advance(stored.get(name), observations, reading.method, reading.notices)[1]
-        for name, observations in reading.history.constraints.items()
-    )
-    constraints = [fit for fit in fits if fit is not None]
-    observed = mixture.observations
-    complete = {t.number: t for t in reading.trials if t.state == TrialState.COMPLETE}
-    with numerics():
-        eligible = feasible(constraints, observed.points, observed.trials)
-        observed = observed.take(eligible & np.isin(observed.trials, list(complete)))
-        if not len(observed):
-            raise ValueError("No feasible trial is complete yet.")
-        means = mixture.warp.invert(mixture.target_mean(observed.points))
-    maximize = study.directions[keys.index(key)] == StudyDirection.MAXIMIZE
-    return copy.deepcopy(complete[observed.trials[means.argmax() if maximize else means.argmin()]])
+    reading.reader.fit(key)
+    row = reading.reader.best(key, study.directions[keys.index(key)] == StudyDirection.MAXIMIZE)
+    if row is None:
+        raise ValueError("No feasible trial is complete yet.")
+    return copy.deepcopy(reading.trials[row])

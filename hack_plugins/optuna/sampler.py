@@ -1,7 +1,6 @@
 """The Optuna sampler."""
 
 import logging
-import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,14 +20,15 @@ from hack_plugins.core.mixture import (
     check_version,
 )
 from hack_plugins.core.space import Pool
-from hack_plugins.core.support import Notices, check_flag, generator, resolve_seed
+from hack_plugins.core.support import ForkSafeLock, Notices, check_flag, generator, resolve_seed
 from hack_plugins.optuna import host
-from hack_plugins.optuna.planner import Planner, Settings
+from hack_plugins.optuna.facts import Facts
+from hack_plugins.optuna.planner import Settings, TrialPlanner
 
 # Under Optuna's logger, where its own samplers report independent sampling.
 _logger = logging.getLogger(f"optuna.{__name__}")
 # Threads plan in turn, so that each sees where the others are going.
-_PLANNING = threading.RLock()
+_PLANNING = ForkSafeLock()
 
 
 class HackSampler(BaseSampler):
@@ -108,6 +108,7 @@ class HackSampler(BaseSampler):
         self._settings = Settings(
             method, resolve_seed(seed), None if pool is None else Pool.of(pool), Notices()
         )
+        self._facts = Facts()
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
         self._warn = check_flag("warn_independent_sampling", warn_independent_sampling)
@@ -116,6 +117,7 @@ class HackSampler(BaseSampler):
         """Its options as plain data, so that a pickle outlives any change of our insides."""
         state = dict(vars(self))
         settings = state.pop("_settings")
+        del state["_facts"]
         method, pool = settings.method, settings.pool
         return state | {
             "_options": {
@@ -129,7 +131,7 @@ class HackSampler(BaseSampler):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, _facts=Facts())
         if (options := vars(self).pop("_options", None)) is not None:
             check_version(options["version"])
             self._settings = Settings(
@@ -153,11 +155,11 @@ class HackSampler(BaseSampler):
     ) -> dict[str, Any]:
         if not search_space:
             return {}
-        with _PLANNING:
-            planner = Planner(self._settings, study, trial, search_space)
-            if self._independent_sampler is not None and not planner.started:
+        with _PLANNING.held():
+            planner = TrialPlanner(self._settings, self._facts, study, trial, {}, search_space)
+            if self._independent_sampler is not None and not planner.models.started:
                 return {}
-            return planner.plan_trial(search_space)
+            return planner.plan_trial()
 
     def sample_independent(
         self,
@@ -167,13 +169,14 @@ class HackSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """Serves what the plan did not foresee, with the model wherever there is history."""
-        with _PLANNING:
+        with _PLANNING.held():
             trials = host.all_trials(study)
             known = any(param_name in other.distributions for other in trials)
             if known or self._settings.pool is not None:
-                planner = Planner(self._settings, study, trial, {param_name: param_distribution})
-                if planner.started or self._independent_sampler is None:
-                    return planner.plan_parameter(param_name, param_distribution)
+                asked = {param_name: param_distribution}
+                planner = TrialPlanner(self._settings, self._facts, study, trial, asked, {})
+                if planner.models.started or self._independent_sampler is None:
+                    return planner.plan_parameter(param_name)
         n_complete = sum(other.state == TrialState.COMPLETE for other in trials)
         if self._warn and not known and n_complete >= self._settings.method.results_needed:
             _logger.warning(
@@ -213,6 +216,6 @@ HackSampler.__module__ = "hack_plugins"
 __test__ = {"HackSampler": HackSampler.__doc__}
 
 
-def method_of(sampler: BaseSampler) -> Method:
-    """The options of a `HackSampler`, and the default ones for any other sampler."""
-    return sampler._settings.method if isinstance(sampler, HackSampler) else Method()
+def settings_of(sampler: BaseSampler) -> Settings:
+    """Those of a `HackSampler`, and the default ones for any other sampler."""
+    return (sampler if isinstance(sampler, HackSampler) else HackSampler())._settings

@@ -25,7 +25,8 @@ class State:
 
 def save(study: Study, trial: FrozenTrial, state: State) -> None:
     snapshots = {metric: snapshot.to_json() for metric, snapshot in state.snapshots.items()}
-    records.write(study, trial, "state", {"options": state.options, "metrics": snapshots})
+    record = {"trial": trial.number, "options": state.options, "metrics": snapshots}
+    records.write(study, trial, "state", record)
     shown = {
         metric: {name: round(weight, 3) for name, weight in snapshot.kernel_weights().items()}
         for metric, snapshot in state.snapshots.items()
@@ -37,8 +38,11 @@ def is_saved(trial: FrozenTrial) -> bool:
     return records.exists(trial, "state")
 
 
-def load(trial: FrozenTrial, notices: Notices) -> State | None:
-    """The state in which this trial was suggested, if it is there and whole."""
+def load(trial: FrozenTrial, trials: Sequence[FrozenTrial], notices: Notices) -> State | None:
+    """The state in which this trial was suggested, if it is there, whole and its own.
+
+    A retry, and a trial that was added from another study, carry a copy of another trial's.
+    """
     try:
         if (record := records.read(trial, "state")) is None:
             return None
@@ -46,11 +50,25 @@ def load(trial: FrozenTrial, notices: Notices) -> State | None:
     except DamagedStateError:
         notices.warn("A HACK snapshot in this study is damaged. It is rebuilt from the trials.")
         return None
-    return State(record["options"], snapshots)
+    if "trial" in record:
+        own = record["trial"] == trial.number
+    else:
+        own = not host.is_retry(trial) and all(
+            _could_see(trial, s.last_trial, trials) for s in snapshots.values()
+        )
+    return State(record["options"], snapshots) if own else None
+
+
+def _could_see(trial: FrozenTrial, number: int, trials: Sequence[FrozenTrial]) -> bool:
+    """Whether a trial may have been planned after that of this number had finished."""
+    if not trial.number < number < len(trials):
+        return number < trial.number
+    finished, own = trials[number].datetime_complete, trial.datetime_complete
+    return finished is not None and (own is None or finished <= own)
 
 
 def newest(trials: Sequence[FrozenTrial], notices: Notices) -> State | None:
-    return next(filter(None, (load(trial, notices) for trial in reversed(trials))), None)
+    return next(filter(None, (load(trial, trials, notices) for trial in reversed(trials))), None)
 
 
 def save_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, float]) -> None:

@@ -8,11 +8,9 @@ from functools import wraps
 from typing import TYPE_CHECKING, Any, ParamSpec
 
 from optuna import Study
-from optuna.distributions import CategoricalDistribution
 
-from hack_plugins.core.mixture import Snapshot
+from hack_plugins.core.mixture import Standing
 from hack_plugins.core.support import Notices, TooFewTrialsError
-from hack_plugins.optuna import state
 from hack_plugins.optuna.queries import Metric, Reading
 
 if TYPE_CHECKING:
@@ -38,16 +36,10 @@ def _or_message(plot: Callable[P, "Figure"]) -> Callable[P, "Figure"]:
     return guarded
 
 
-def _stored(reading: Reading, metric: Metric) -> dict[int, Snapshot]:
-    key = reading.key(metric)
-    states = {trial.number: state.load(trial, reading.notices) for trial in reading.trials}
-    return {n: one.snapshots[key] for n, one in states.items() if one and key in one.snapshots}
-
-
-def _snapshots(study: Study, metric: Metric) -> dict[int, Snapshot]:
-    """The stored ones or, before the first, the one that the next trial would get."""
+def _trail(study: Study, metric: Metric) -> Mapping[int, Standing]:
     reading = Reading(study)
-    return _stored(reading, metric) or {len(reading.trials): reading.fit(reading.key(metric))[0]}
+    key = reading.key(metric)
+    return reading.stored(key) or reading.reader.first_standing(key)
 
 
 def _name(study: Study, metric: Metric) -> str:
@@ -62,17 +54,10 @@ def _view(study: Study, metric: Metric, at: Mapping[str, Any] | None) -> "View":
     from hack_plugins.plots.view import View
 
     reading = Reading(study)
-    _, mixture = reading.fit(reading.key(metric))
-    space = reading.history.study_space
-    parameters = space.parameters
-    choices = {
-        name: p.latest.choices
-        for name, p in parameters.items()
-        if isinstance(p.latest, CategoricalDistribution)
-    }
-    held = {k: parameters[k].encode(v) if k in parameters else 0.0 for k, v in (at or {}).items()}
-    relative = frozenset(name for name, p in parameters.items() if p.varies)
-    return View(mixture, space.region, _name(study, metric), choices, held, relative)
+    reader = reading.reader
+    return View(
+        reader.atlas(reading.key(metric)), reader.history.domain, _name(study, metric), at or {}
+    )
 
 
 def weight_history(study: Study, metric: Metric = 0) -> "DataFrame":
@@ -84,7 +69,8 @@ def weight_history(study: Study, metric: Metric = 0) -> "DataFrame":
     """
     from hack_plugins.plots.weights import weight_table
 
-    return weight_table(_stored(Reading(study), metric))
+    reading = Reading(study)
+    return weight_table(reading.stored(reading.key(metric)))
 
 
 @_or_message
@@ -92,7 +78,7 @@ def plot_kernel_weights(study: Study, metric: Metric = 0) -> "Figure":
     """The kernels' weights over the trials. The arguments are those of `weight_history`."""
     from hack_plugins.plots.weights import weight_table, weights_figure
 
-    return weights_figure(weight_table(_snapshots(study, metric)), _name(study, metric))
+    return weights_figure(weight_table(_trail(study, metric)), _name(study, metric))
 
 
 @_or_message
@@ -100,7 +86,7 @@ def plot_kernel_losses(study: Study, metric: Metric = 0) -> "Figure":
     """Each kernel's cumulative loss against the leader's. Arguments as for `weight_history`."""
     from hack_plugins.plots.weights import loss_table, losses_figure
 
-    return losses_figure(loss_table(_snapshots(study, metric)), _name(study, metric))
+    return losses_figure(loss_table(_trail(study, metric)), _name(study, metric))
 
 
 @_or_message

@@ -45,9 +45,9 @@ def _mixture_traces(section: Section, prediction: Prediction) -> list[go.Scatter
 
 def slice_figure(view: View, param: str) -> go.Figure:
     section, mixture = Section(view, [param]), view.mixture
-    prediction = mixture.predict(section.points)
+    prediction = view.atlas.predict(section.points)
     figure = go.Figure(_mixture_traces(section, prediction))
-    means, _ = mixture.unwarp(*mixture.target_moments(section.points))
+    means = view.atlas.expert_means(section.points)
     mode = "markers" if section.space.categorical[section.columns[0]] else "lines"
     for m, (name, weight) in enumerate(zip(mixture.names, mixture.weights, strict=True)):
         label, line = f"{text(name)} ({weight:.2f})", {"color": colour(m), "width": 1.3}
@@ -69,7 +69,7 @@ def level_set_figure(
             raise ValueError("threshold must be a number, unless the task is a LevelSet.")
         threshold = task.threshold
     draw = _level_set_line if len(section.params) == 1 else _level_set_plane
-    figure = draw(section, view.mixture.predict(section.points, threshold), threshold)
+    figure = draw(section, view.atlas.predict(section.points, threshold), threshold)
     figure.update_layout(legend=_LEGEND_BELOW)
     return styled(figure, f"Where {text(view.metric)} ≥ {threshold:g}", section.subtitle())
 
@@ -124,7 +124,7 @@ def _level_set_plane(section: Section, prediction: Prediction, threshold: float)
 
 def variance_figure(view: View, params: Sequence[str] | None) -> go.Figure:
     section = Section(view, params)
-    prediction = view.mixture.predict(section.points)
+    prediction = view.atlas.predict(section.points)
     parts = {"Within experts": prediction.within, "Between experts": prediction.between}
     if len(section.params) == 1:
         figure = go.Figure().update_yaxes(title="Variance")

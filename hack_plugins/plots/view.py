@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.mixture import Mixture
-from hack_plugins.core.space import Region
+from hack_plugins.core.mixture import Atlas, Mixture
+from hack_plugins.core.space import Domain, Region, Space, parameter_numbers
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import text
 
@@ -19,20 +19,25 @@ MAX_HELD_SHOWN = 5
 
 @dataclass(frozen=True)
 class View:
-    """What an adapter knows beyond the mixture.
+    """`at` holds the values at which the user wants other parameters held."""
 
-    Attributes:
-        choices: The values of each parameter whose coordinate is an index.
-        at: Coordinates at which the user wants other parameters held.
-        relative: The parameters whose coordinate is a position within each trial's own range.
-    """
-
-    mixture: Mixture
-    region: Region
+    atlas: Atlas
+    domain: Domain
     metric: str
-    choices: Mapping[str, Sequence[Any]]
-    at: Mapping[str, float]
-    relative: frozenset[str] = frozenset()
+    at: Mapping[str, Any]
+
+    @property
+    def mixture(self) -> Mixture:
+        return self.atlas.close
+
+    @property
+    def region(self) -> Region:
+        return self.domain.region
+
+    @property
+    def choices(self) -> dict[str, Sequence[Any]]:
+        """The values of each parameter whose coordinate is an index."""
+        return {p.name: p.latest.choices for p in self.domain.columns if p.latest.indexed}
 
 
 class Section:
@@ -52,7 +57,9 @@ class Section:
         for name in [*self.params, *view.at]:
             if name not in names:
                 raise ValueError(f"The parameter must be one of {names}, got {name!r}.")
-            if np.isnan(view.at.get(name, 0.0)):
+            if name in view.at and np.isnan(
+                view.domain.parameters[name].latest.number(view.at[name])
+            ):
                 raise ValueError(f"at must give a legal value for {name!r}.")
         self.columns = [names.index(name) for name in self.params]
         self.ticks = [self._ticks(j) for j in self.columns]
@@ -69,7 +76,7 @@ class Section:
         d, region, n = self.space.dimensions[j], self.view.region, RESOLUTION[len(self.params)]
         if d.categorical:
             return np.arange(d.high + 1)
-        ticks = (np.geomspace if d.log else np.linspace)(d.low, d.high, n)
+        ticks = Space((d,)).from_unit(np.linspace(0, 1, n)[:, None])[:, 0].clip(d.low, d.high)
         step, origin = region.step[j], region.low[j]
         return np.unique(origin + step * np.round((ticks - origin) / step)) if step else ticks
 
@@ -82,9 +89,10 @@ class Section:
         ranked = observed.points[np.lexsort([distance, lacking])]
         # Each parameter comes from the first row that has it, for a slice that changes branch.
         held = ranked[np.isnan(ranked).argmin(axis=0), np.arange(len(self.space))]
-        for name, coordinate in self.view.at.items():
-            held[self.space.names.index(name)] = coordinate
-        return np.asarray(held)
+        domain, at = self.view.domain, [name in self.view.at for name in self.space.names]
+        given = parameter_numbers(domain.columns, [self.view.at])
+        (point,) = domain.points(np.where(at, given, domain.numbers_at(held[None])))
+        return np.where(at, point, held)
 
     def shaped(self, values: Array) -> Array:
         return values.reshape([len(ticks) for ticks in reversed(self.ticks)])
@@ -92,8 +100,10 @@ class Section:
     def axis(self, k: int) -> dict[str, Any]:
         """Plotly's settings for the axis of the k-th parameter."""
         name, d = self.params[k], self.space.dimensions[self.columns[k]]
-        title = text(name) + (" (position in its range)" if name in self.view.relative else "")
-        settings: dict[str, Any] = {"title": title, "type": "log" if d.log else "linear"}
+        title = text(name) + (
+            " (position in its range)" if self.view.domain.parameters[name].varies else ""
+        )
+        settings: dict[str, Any] = {"title": title, "type": "log" if d.scale == "log" else "linear"}
         if name not in self.view.choices:
             return settings
         labels = list(map(text, self.view.choices[name]))
@@ -101,7 +111,8 @@ class Section:
 
     def subtitle(self) -> str:
         """Where the other parameters are held."""
-        held, choices = self.view.region.activate(self.held[None])[0], self.view.choices
+        choices = self.view.choices
+        (held,) = self.view.domain.numbers_at(self.view.region.activate(self.held[None]))
         parts = [
             text(f"{name} = {choices[name][int(x)] if name in choices else format(x, '.3g')}")
             for name, x in zip(self.space.names, held, strict=True)

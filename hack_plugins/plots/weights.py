@@ -5,26 +5,22 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from hack_plugins.core.mixture import Snapshot
+from hack_plugins.core.mixture import Standing
 from hack_plugins.plots.style import colour, styled, text
 
 
-def _table(rows: Mapping[int, Mapping[str, float]]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="trial", dtype=int))
+def _table(standings: Mapping[int, Standing], k: int) -> pd.DataFrame:
+    rows = [{name: pair[k] for name, pair in own.items()} for own in standings.values()]
+    return pd.DataFrame(rows, pd.Index(list(standings), name="trial", dtype=int))
 
 
-def weight_table(snapshots: Mapping[int, Snapshot]) -> pd.DataFrame:
-    return _table({trial: snapshot.kernel_weights() for trial, snapshot in snapshots.items()})
+def weight_table(standings: Mapping[int, Standing]) -> pd.DataFrame:
+    return _table(standings, 0)
 
 
-def loss_table(snapshots: Mapping[int, Snapshot]) -> pd.DataFrame:
+def loss_table(standings: Mapping[int, Standing]) -> pd.DataFrame:
     """Each kernel's cumulative loss, less that of the leader at the time."""
-    table = _table(
-        {
-            trial: dict(zip(snapshot.kernels, snapshot.ledger.cumulative_losses, strict=True))
-            for trial, snapshot in snapshots.items()
-        }
-    )
+    table = _table(standings, 1)
     return table.sub(table.min(axis=1), axis=0)
 
 

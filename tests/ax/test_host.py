@@ -5,9 +5,11 @@ import json
 
 import pytest
 from ax.adapter.torch import TorchAdapter
+from ax.generation_strategy.generation_node import GenerationNode
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
+from ax.generators.torch.botorch_modular.surrogate import Surrogate
 
-from hack_plugins.ax import HackSurrogate, host
+from hack_plugins.ax import host
 from tests.ax_helpers import bowl, new_client, run
 
 
@@ -29,7 +31,7 @@ def test_axs_attributes_are_where_host_expects_them():
         (TorchAdapter, "_cross_validate", "search_space cv_training_data cv_test_points"),
         (TorchAdapter, "_process_and_transform_data", "experiment data"),
         (TorchAdapter, "_get_transformed_gen_args", "search_space optimization_config"),
-        (TorchAdapter, "_get_transformed_model_gen_args", "search_space pending_observations"),
+        (TorchAdapter, "_compute_in_design", "search_space experiment_data"),
         (TorchAdapter, "_transform_observation_features", "observation_features"),
         (BoTorchGenerator, "_get_state", ""),
     ],
@@ -39,6 +41,19 @@ def test_the_hooks_that_the_subclasses_use_are_still_there(base, hook, arguments
     assert list(inspect.signature(getattr(base, hook)).parameters)[: len(expected)] == expected
 
 
-def test_a_surrogate_still_keeps_its_fit_in_these_attributes():
-    names = {"_model", "_training_data", "_outcomes", "_last_search_space_digest"}
-    assert names <= vars(HackSurrogate()).keys()
+def test_axs_own_surrogate_still_reads_its_fit_from_these_attributes():
+    surrogate = Surrogate()
+    names = ("model", "training_data", "outcomes")
+    for name in names:
+        setattr(surrogate, f"_{name}", [name])
+    assert [getattr(surrogate, name) for name in names] == [[name] for name in names]
+    assert "_last_search_space_digest" in vars(surrogate)
+
+
+def test_a_strategy_still_gets_its_adapter_from_the_nodes_property():
+    client = new_client()
+    run(client, bowl, 6)
+    experiment, strategy = host.parts(client)
+    assert isinstance(vars(GenerationNode)["_fitted_adapter"], property)
+    assert host.experiment_of(strategy.current_node) is experiment
+    assert strategy.adapter.models.history.n_results == 6

@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 import torch
 from botorch.acquisition import qLogExpectedImprovement, qLogNoisyExpectedImprovement
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
+from botorch.exceptions import UnsupportedError
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from scipy.stats import norm
@@ -162,3 +164,40 @@ def test_bad_arguments_are_refused(change, message):
     arguments = {"train_X": points(9, 0), "train_Y": ridge(points(9, 0)), "bounds": BOUNDS}
     with pytest.raises((TypeError, ValueError), match=message):
         fit_mixture(**arguments | change)
+
+
+@pytest.mark.parametrize("maximize", [True, False])
+def test_quantiles_are_the_mixtures_and_have_a_gradient(maximize):
+    sign = -1 if maximize else 1
+    model = uneven(lambda X: sign * torch.exp(ridge(X) / 5 - 20), maximize=maximize)
+    X, levels = points(3, 1).requires_grad_(), torch.tensor([0.05, 0.5, 0.9], dtype=torch.double)
+    posterior = model.posterior(X)
+    quantiles = posterior.quantile(levels)
+    below = (sampler(16384)(posterior)[:, None] < quantiles).double().mean(dim=0)
+    np.testing.assert_allclose(below[..., 0], levels[:, None].expand(3, 3), atol=0.01)
+    (gradient,) = torch.autograd.grad(quantiles[2].sum(), X)
+    expected = differences(
+        lambda x: model.posterior(torch.tensor(x)).quantile(levels[2]).sum().item(),
+        X.detach().numpy(),
+        1e-4,
+    )
+    np.testing.assert_allclose(gradient.ravel(), expected, rtol=1e-3, atol=1e-5)
+
+
+def test_another_models_state_dict_is_refused_and_changes_nothing():
+    model, X = uneven(), points(3, 1)
+    before = sampler(16)(model.posterior(X))
+    model.load_state_dict(uneven().state_dict())
+    with pytest.raises(UnsupportedError, match="pickle"):
+        model.load_state_dict(uneven(lambda X: X[:, :1]).state_dict())
+    assert torch.equal(sampler(16)(model.posterior(X)), before)
+
+
+def test_a_fitted_model_can_be_pickled_and_goes_on():
+    X = points(10, 0)
+    model = fit_mixture(X[:9], ridge(X[:9]), bounds=BOUNDS)
+    samples = sampler(16)(model.posterior(points(3, 1)))
+    copy = pickle.loads(pickle.dumps(model))
+    assert torch.equal(sampler(16)(copy.posterior(points(3, 1))), samples)
+    ours, theirs = (fit_mixture(X, ridge(X), bounds=BOUNDS, previous=m) for m in (model, copy))
+    assert ours.kernel_weights() == theirs.kernel_weights()

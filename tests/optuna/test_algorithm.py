@@ -28,7 +28,7 @@ def plain_weights(study, event):
     totals, gap, weights = np.zeros(6), 0.0, np.full(6, 1 / 6)
     for t in range(5, len(y)):
         # The hyperparameters were stored before trial t had a value.
-        fitted = state.load(study.trials[t], Notices()).snapshots["objective:0"]
+        fitted = state.load(study.trials[t], study.trials, Notices()).snapshots["objective:0"]
         np.testing.assert_allclose(fitted.weights, weights, atol=1e-5)
         centre, sd = y[:t].mean(), y[:t].std()
         pairs = zip(fitted.kernels, fitted.params, strict=True)

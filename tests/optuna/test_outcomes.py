@@ -167,3 +167,39 @@ def test_several_objectives_spread_over_the_front(n_objectives):
     assert (np.abs(later - 0.5) < 0.3).mean() > 0.7
     assert np.ptp(later) > 0.2
     assert kernel_weights(study, 0) != kernel_weights(study, 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_first_success_among_crashes_is_followed_up(seed):
+    def objective(trial):
+        x = np.array([trial.suggest_float(name, 0, 1) for name in "abcd"])
+        if (np.diff(x) <= 0).any():
+            raise CrashError
+        return np.sum((x - [0.2, 0.4, 0.6, 0.8]) ** 2)
+
+    assert len(run(objective, 80, seed).get_trials(states=[COMPLETE])) >= 25
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_edge_of_a_crash_is_neared_from_the_safe_side(seed):
+    def objective(trial):
+        if (x := trial.suggest_float("x", 0, 1)) > 0.9:
+            raise CrashError
+        return -x
+
+    study = run(objective, 30, seed)
+    assert sum(trial.state == COMPLETE for trial in study.trials[10:]) >= 10
+    assert study.best_value < -0.899
+
+
+@pytest.mark.parametrize("n_steps", [1, 3])
+def test_reports_lead_the_way_while_no_trial_has_finished(n_steps):
+    def objective(trial):
+        value = sum((trial.suggest_float(name, -1, 1) - 0.3) ** 2 for name in "abcd")
+        for step in range(n_steps):
+            trial.report(value + n_steps - 1 - step, step)
+            if value >= (0.02 if step == n_steps - 1 else 2 - step):
+                raise optuna.TrialPruned
+        return value
+
+    assert len(run(objective, 40).get_trials(states=[COMPLETE])) >= 5

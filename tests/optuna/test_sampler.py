@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
 from hack_plugins.core.experts import kernels
 from hack_plugins.core.experts.kernels.radial import Matern52
-from hack_plugins.optuna import kernel_weights
+from hack_plugins.core.support.notices import Notices
+from hack_plugins.optuna import kernel_weights, state, weight_history
 from tests.helpers import bowl, column, mixed, run, suggestions
 
 
@@ -67,8 +68,7 @@ def test_an_independent_sampler_makes_the_start():
         ({"task": ActiveLearning}, "ActiveLearning"),
         ({"pool": []}, "at least one row"),
         ({"pool": {"x": [1]}}, "list of dicts"),
-        ({"pool": [{"x": 1}, {"x": float("nan")}]}, "Row 1 .* empty cell"),
-        ({"pool": [{"x": "a", "y": 1}, {"y": 2}]}, "Row 1 .* 'x'"),
+        ({"pool": [{"x": float("nan")}]}, "at least one row"),
         ({"seed": -1}, "seed"),
         ({"n_startup_trials": 2.5}, "n_startup_trials"),
         ({"allow_repeats": "yes"}, "True or False"),
@@ -107,7 +107,7 @@ def test_a_study_goes_on_when_no_expert_can_be_fitted():
 
 
 def test_the_process_is_left_as_it_was():
-    def state():
+    def process():
         return (
             random.getstate(),
             np.random.get_state()[1].tolist(),  # noqa: NPY002
@@ -118,11 +118,11 @@ def test_the_process_is_left_as_it_was():
         )
 
     with threadpool_limits(2):
-        before = state()
+        before = process()
         study = optuna.create_study(sampler=HackSampler())
         study.optimize(bowl, 10, n_jobs=3)
         kernel_weights(study)
-        assert state() == before
+        assert process() == before
 
 
 def test_hyperband_does_not_hide_the_trials():
@@ -134,5 +134,7 @@ def test_hyperband_does_not_hide_the_trials():
 
     pruner = optuna.pruners.HyperbandPruner(1, 9)
     study = optuna.create_study(sampler=HackSampler(seed=0), pruner=pruner, study_name="bands")
-    study.optimize(objective, 25)
-    assert study.best_value < 1e-2
+    study.optimize(objective, 12)
+    # A bracket holds about a third of the trials, and would only now be ending its start-up.
+    assert weight_history(study).index.tolist() == list(range(5, 12))
+    assert state.newest(study.trials, Notices()).snapshots["objective:0"].n_scored == 11 - 5

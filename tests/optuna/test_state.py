@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hack_plugins import ActiveLearning, HackSampler, HackWarning
 from hack_plugins.core.mixture.snapshot import NewerFormatError
 from hack_plugins.core.support.notices import Notices
-from hack_plugins.optuna import kernel_weights, records, state
+from hack_plugins.optuna import kernel_weights, records, state, weight_history
 from tests.helpers import bowl, mixed, open_storage, python, run, suggestions
 
 RESUME = """
@@ -111,3 +111,39 @@ def test_a_record_of_any_text_fits_optunas_limit_and_comes_back(text, repeats):
     records.write(study, study.trials[0], "test", [text] * repeats)
     assert all(len(json.dumps(chunk)) < 2046 for chunk in study.trials[0].system_attrs.values())
     assert records.read(study.trials[0], "test") == [text] * repeats
+
+
+def without_owner(trial):
+    """As format version 1 stored it."""
+    if (record := records.read(trial, "state")) is not None:
+        del record["trial"]
+        scratch = optuna.create_study()
+        scratch.ask()
+        records.write(scratch, scratch.trials[0], "state", record)
+        trial.system_attrs = scratch.trials[0].system_attrs
+    return trial
+
+
+@pytest.mark.parametrize("stored", [lambda trial: trial, without_owner], ids=["now", "v1"])
+def test_the_state_on_another_studys_trials_is_not_taken_for_this_ones(stored):
+    study = optuna.create_study(sampler=HackSampler(seed=1))
+    study.add_trials(map(stored, run(bowl, 25).trials[-8:]))
+    study.optimize(bowl, 5)
+    table = weight_history(study)
+    assert table.index.tolist() == list(range(8, 13))
+    assert len(table.drop_duplicates()) == 5
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("stored", [lambda trial: trial, without_owner], ids=["now", "v1"])
+def test_the_state_that_a_retry_inherits_does_not_pass_for_the_newest(stored):
+    study = run(bowl, 6)
+    bowl(stalled := study.ask())
+    study.optimize(bowl, 6)
+    study.tell(stalled, state=optuna.trial.TrialState.FAIL)
+    before = kernel_weights(study)
+    optuna.storages.RetryFailedTrialCallback()(study, stored(study.trials[6]))
+    assert kernel_weights(study) == before
+    study.optimize(bowl, 2)
+    assert weight_history(study).index.tolist() == [*range(5, 13), 14]
+    assert (last_snapshot(study).n_scored, last_snapshot(study).n_rounds) == (8, 7)

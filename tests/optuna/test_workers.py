@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 from hack_plugins import HackSampler
 from hack_plugins.core.support.notices import Notices
 from hack_plugins.optuna import planner, state
-from tests.helpers import bowl, column, open_storage, run, start_python, suggestions
+from tests.helpers import bowl, column, open_storage, python, run, start_python, suggestions
 
 WORKER = """
 import os, signal, sys, optuna
@@ -37,7 +37,7 @@ COMPLETE = optuna.trial.TrialState.COMPLETE
 
 def assert_each_trial_was_scored_once(study):
     study.optimize(bowl, 1)
-    snapshot = state.load(study.trials[-1], Notices()).snapshots["objective:0"]
+    snapshot = state.load(study.trials[-1], study.trials, Notices()).snapshots["objective:0"]
     assert snapshot.n_scored == len(study.get_trials(states=[COMPLETE])) - 1 - 5
 
 
@@ -71,7 +71,7 @@ def test_two_workers_that_plan_at_the_same_moment_part(monkeypatch):
     def objective(trial):
         return trial.suggest_int("n", 0, 9)
 
-    study, propose = run(objective, 5), planner.Planner._propose
+    study, propose = run(objective, 5), planner.TrialPlanner._propose
     first, second = study.ask(), study.ask()
 
     def overtaken(*arguments):
@@ -80,7 +80,7 @@ def test_two_workers_that_plan_at_the_same_moment_part(monkeypatch):
         objective(second)
         return point
 
-    monkeypatch.setattr(planner.Planner, "_propose", overtaken)
+    monkeypatch.setattr(planner.TrialPlanner, "_propose", overtaken)
     assert objective(first) != objective(second)
 
 
@@ -96,9 +96,9 @@ def test_workers_in_lockstep_part_too(monkeypatch):
             barrier.wait(0.5)
         return rivals
 
-    study, barrier, look = run(objective, 5), threading.Barrier(3), planner.Planner._rivals
-    monkeypatch.setattr(planner.Planner, "_rivals", in_step)
-    monkeypatch.setattr("hack_plugins.optuna.sampler._PLANNING", contextlib.nullcontext())
+    study, barrier, look = run(objective, 5), threading.Barrier(3), planner.TrialPlanner._rivals
+    monkeypatch.setattr(planner.TrialPlanner, "_rivals", in_step)
+    monkeypatch.setattr("hack_plugins.optuna.sampler._PLANNING.held", contextlib.nullcontext)
     with ThreadPoolExecutor(3) as threads:
         assert len(set(threads.map(objective, [study.ask() for _ in range(3)]))) == 3
 
@@ -126,3 +126,34 @@ def test_four_processes_share_one_postgresql():
     study = run_workers("url", os.environ["HACK_TEST_POSTGRES"], [False] * 4)
     assert len(study.get_trials(states=[COMPLETE])) == 30
     assert len(np.unique(np.c_[column(study, "x"), column(study, "y")], axis=0)) == 30
+
+
+FORK = """
+import os, signal, threading
+from threadpoolctl import threadpool_info, threadpool_limits
+from hack_plugins.core.experts import kernels
+from tests.helpers import bowl, run
+inside, go_on, parent = threading.Event(), threading.Event(), os.getpid()
+class Slow(kernels.Matern52):
+    def slope(self, s, f, shape):
+        if os.getpid() == parent:
+            inside.set()
+            go_on.wait()
+        return super().slope(s, f, shape)
+kernels.register("slow", Slow())
+threadpool_limits(2)
+threads = [library["num_threads"] for library in threadpool_info()]
+threading.Thread(target=run, args=(bowl, 6), kwargs={"kernels": ["slow"]}).start()
+inside.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(60)
+    run(bowl, 7)
+    os._exit([library["num_threads"] for library in threadpool_info()] != threads)
+go_on.set()
+print(os.waitpid(child, 0)[1])
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="This system does not fork.")
+def test_a_child_that_is_forked_while_a_thread_plans_runs_with_the_users_threads():
+    assert python(FORK).strip() == "0"

@@ -97,9 +97,13 @@ def log_scalarised_improvement(front: Array, reference: Array, direction: Array)
     return utility
 
 
-def front_utility(front: Array, rng: np.random.Generator) -> JointUtility:
-    reference = reference_point(front)
+def front_utility(front: Array, thresholds: Array, rng: np.random.Generator) -> JointUtility:
+    """`thresholds` (K,) give the reference point, but where they are NaN."""
+    useful = front[~(front <= thresholds).any(axis=1)]
+    reference = reference_point(useful if len(useful) else front)
+    reference = np.where(np.isnan(thresholds), reference, thresholds)
     if front.shape[1] <= MAX_EXACT_OBJECTIVES:
         return log_hypervolume_improvement(front, reference)
-    direction = np.abs(rng.standard_normal(front.shape[1])) * (front.max(axis=0) - reference)
+    reach = np.maximum(front.max(axis=0) - reference, REFERENCE_MARGIN)
+    direction = np.abs(rng.standard_normal(front.shape[1])) * reach
     return log_scalarised_improvement(front, reference, direction / np.linalg.norm(direction))

@@ -5,12 +5,15 @@ its own, at a learnt rate. A failure among successes is put down to that and fen
 Failures that cluster move the boundary, which sharpens as trials close in on it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from hack_plugins.core.acquisition.normal import Derivatives, log_above, log_density
-from hack_plugins.core.acquisition.terms import Term
-from hack_plugins.core.experts import BUILT_IN, Data, Expert, Fit
+from hack_plugins.core.acquisition.terms import LogTerm, Term
+from hack_plugins.core.experts import BUILT_IN, Data, Expert, Fit, inverse_lengthscales
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Mask
 
@@ -29,22 +32,33 @@ PRIOR_CRASH_RATE, PRIOR_TRIALS = 0.1, 2.0
 # The odds of success count this many times over. Where trials fail the objective is never seen,
 # so its promise there never fades, and the plain probability would not outweigh it.
 CAUTION = 3.0
+# A round is wary if this many of the last so many finished trials have failed.
+WARY_FAILURES, WARY_WINDOW = 3, 8
+# It then keeps to where the successes have this share of the nearby trials' votes.
+SAFE_SHARE = 0.8
+# Per nat below that. Beside a sure gain beyond an edge, a safe point's log EI can be −1e6.
+STEEPNESS = 1e9
 
 
-def success_term(space: Space, worked: Array, failed: Array) -> Term:
-    """A multiple of the log probability that a point lies where trials work."""
+def success_terms(space: Space, worked: Array, failed: Array, wary: bool) -> list[LogTerm]:
+    """A multiple of the log probability that a point lies where trials work.
+
+    A `wary` round also stays on the near side of each failure that was no chance.
+    """
     worked, failed = worked[-MAX_ROWS_PER_CLASS:], failed[-MAX_ROWS_PER_CLASS:]
     rows = space.features(np.vstack([worked, failed]))
     success = np.arange(len(rows)) < len(worked)
     kernel = BUILT_IN["matern52"]
     vague = Data(space.layout, rows, np.zeros(len(rows)), np.full(len(rows), 1 / MIN_PRECISION))
     params = np.append(kernel.prior(space.layout, rows[0]).start, [0.0, 0.0])
-    latent, crash_rate = _propagate(Expert(kernel, params, vague, 0.0), success, PRIOR_CRASH_RATE)
+    latent, crash_rate, blame = _propagate(
+        Expert(kernel, params, vague, 0.0), success, PRIOR_CRASH_RATE
+    )
     for _ in range(REFITS):
         # At EP's fixed point, the evidence has the gradient of a regression on the sites.
         fit = Fit(kernel, latent.data)
         params[:-2] = fit.climb(fit.at(params), 2).params[:-2]
-        latent, crash_rate = _propagate(
+        latent, crash_rate, blame = _propagate(
             Expert(kernel, params.copy(), latent.data, 0.0), success, crash_rate
         )
 
@@ -52,11 +66,42 @@ def success_term(space: Space, worked: Array, failed: Array) -> Term:
         value, d_means, d_variances = log_above(means, variances + BLUR, 0.0)
         return CAUTION * value[0], CAUTION * d_means, CAUTION * d_variances
 
-    return Term.single((np.ones(1), [latent]), utility)
+    odds = Term.single((np.ones(1), [latent]), utility)
+    scales = inverse_lengthscales(params, space.layout)
+    return [odds, _Fence(rows, scales, success, blame)] if wary else [odds]
 
 
-def _propagate(latent: Expert, success: Mask, crash_rate: float) -> tuple[Expert, float]:
-    """Parallel EP. Each label becomes a site: a pseudo-observation with its own known noise."""
+@dataclass(frozen=True, eq=False)
+class _Fence:
+    """Zero where the successes have a safe share of Σ votes / distance⁴, and steep elsewhere.
+
+    The classifier cannot resolve a gap of a thousandth of a range, and gives even odds on either
+    side of it. This has no scale, and keeps to the safe side of any gap.
+    """
+
+    rows: Array
+    scales: Array
+    success: Mask
+    blame: Array
+
+    def __call__(self, queries: Array, gradient: Array | None) -> Array:
+        at, rows = queries * self.scales, self.rows * self.scales
+        squares = cdist(at, rows, "sqeuclidean") + 1e-30
+        votes = np.where(self.success, 1.0, self.blame) / squares**2
+        good, total = votes @ self.success, votes.sum(axis=1)
+        lack = np.minimum(np.log(good / total / SAFE_SHARE), 0.0)
+        if gradient is not None:
+            pull = votes / squares * (1 / total[:, None] - self.success / good[:, None])
+            along = pull.sum(axis=1)[:, None] * at - pull @ rows
+            gradient += 4 * STEEPNESS * (lack < 0)[:, None] * along * self.scales
+        return np.asarray(STEEPNESS * lack)
+
+
+def _propagate(latent: Expert, success: Mask, crash_rate: float) -> tuple[Expert, float, Array]:
+    """Parallel EP. Each label becomes a site: a pseudo-observation with its own known noise.
+
+    Also gives the crash rate, and for each failure the probability that it was no chance.
+    """
     for _ in range(SWEEPS):
         sites = latent.data
         mean, variance = latent.leave_one_out()
@@ -77,4 +122,4 @@ def _propagate(latent: Expert, success: Mask, crash_rate: float) -> tuple[Expert
         crash_rate = (n_crashed + PRIOR_CRASH_RATE * PRIOR_TRIALS) / (
             n_crashed + success.sum() + PRIOR_TRIALS
         )
-    return latent, crash_rate
+    return latent, crash_rate, np.clip(1 - crashes / evidence, 0.0, 1.0)

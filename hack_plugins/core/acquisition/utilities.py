@@ -4,7 +4,7 @@ Shapes: M experts, q queries. A utility maps the experts' weights (M,), means (M
 variances (M, q) to its value (q,) and its derivatives (M, q) by those means and variances.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -49,6 +49,19 @@ def log_probability_above(level: float, side: float = 1.0) -> Utility:
     return utility
 
 
+def log_probability_between(low: float, high: float) -> Utility:
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        # Mirrored to the side on which both tails are small, so that they do not cancel.
+        side = np.where(means > (low + high) / 2, -1.0, 1.0)
+        offset, half = side * (means - (low + high) / 2), (high - low) / 2
+        near, far = log_above(offset, variances, -half), log_above(offset, variances, half)
+        kept = np.maximum(-np.expm1(far[0] - near[0]), 1e-15)
+        d_means, d_variances = ((near[k] - (1 - kept) * far[k]) / kept for k in (1, 2))
+        return mixed(weights, near[0] + np.log(kept), side * d_means, d_variances)
+
+    return utility
+
+
 def log_variance(weights: Array, means: Array, variances: Array) -> Derivatives:
     mean, within, between = decompose(weights, means, variances)
     share = weights[:, None] / (within + between)
@@ -87,15 +100,27 @@ def straddle(level: float) -> Utility:
     return utility
 
 
+def bounds_utility(bounds: Sequence[Constraint], warp: Warp) -> Utility:
+    """The log probability that one metric meets them all."""
+    levels = [(bound.sign * warp.sign, float(warp.apply(bound.threshold))) for bound in bounds]
+    low = max((level for side, level in levels if side > 0), default=None)
+    high = min((level for side, level in levels if side < 0), default=None)
+    if low is not None and high is not None:
+        return log_probability_between(low, high)
+    return (
+        log_probability_above(low)
+        if low is not None
+        else log_probability_above(min(x for _, x in levels), -1.0)
+    )
+
+
 def task_utility(task: Task, warp: Warp, reached: Array) -> Utility:
     """The worth of a query, given the targets reached so far: (n,), or (M, n) by expert."""
     if isinstance(task, Optimization):
         return log_expected_improvement(reached.max(axis=-1, keepdims=True))
-    if not isinstance(task, Constraint | LevelSet):
+    if not isinstance(task, LevelSet):
         return log_variance
     level = float(warp.apply(task.threshold))
-    if isinstance(task, Constraint):
-        return log_probability_above(level, task.sign * warp.sign)
     if task.acquisition != "ei":
         return straddle(level)
     beta = task.default_beta if task.beta is None else task.beta

@@ -1,19 +1,19 @@
 """What each point is worth, from all that is known."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
-from hack_plugins.core.acquisition.success import success_term
+from hack_plugins.core.acquisition.success import WARY_FAILURES, WARY_WINDOW, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
-from hack_plugins.core.acquisition.utilities import task_utility
+from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
-from hack_plugins.core.history import Constraint, Optimization
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Method, Mixture, active
-from hack_plugins.core.support import Array, Mask, Notices, numerics
+from hack_plugins.core.history import Optimization
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
+from hack_plugins.core.space import Region
+from hack_plugins.core.support import Array, Indices
 
 # Under the default preset this many experts, drawn by weight, guide the search for finalists.
 # The whole mixture then picks one.
@@ -28,23 +28,11 @@ MAX_FRONT = 128
 MAX_FAILED = 150
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """The mixtures, and the points (·, d) of the trials that they do not hold.
-
-    All objectives have the same rows. With no objective, the next point only fills the space.
-    `tried` holds every finished trial, the failed ones too.
-    """
-
-    tried: Array
-    pending: Array
-    failed: Array
-    objectives: Sequence[Mixture] = ()
-    constraints: Sequence[Mixture] = ()
-
-
 class Worth:
-    """The acquisition of one round. Without an objective it has no terms.
+    """The acquisition of one round. While it has no terms, the next point only fills the space.
+
+    `pending` holds the points (·, d) whose results are to come, and `allowed` is where the user
+    lets the next one lie.
 
     Attributes:
         guide: A cheaper stand-in for the acquisition.
@@ -52,63 +40,84 @@ class Worth:
     """
 
     def __init__(
-        self,
-        method: Method,
-        evidence: Evidence,
-        rng: np.random.Generator,
-        notices: Notices,
-        gain: LogTerm | None = None,
+        self, models: Models, pending: Array, allowed: Region, rng: np.random.Generator
     ) -> None:
-        self.method, self.evidence, self.gain = method, evidence, gain
+        self.models, self.history, self.method = models, models.history, models.method
+        self.pending, self.allowed, self.rng = pending, allowed, rng
         self.acquisition = self.guide = Acquisition([])
-        self.anchors = evidence.tried[:0]
-        if evidence.objectives:
-            try:
-                with numerics():
-                    self._build(rng)
-            except LinAlgError:
-                notices.warn("The acquisition could not be built, so a trial only fills the space.")
+        self.anchors = pending[:0]
+        try:
+            self._build()
+        except LinAlgError:
+            models.notices.warn(
+                "The acquisition could not be built, so a trial only fills the space."
+            )
 
-    def _build(self, rng: np.random.Generator) -> None:
-        evidence = self.evidence
-        objectives = [playing(mixture, self.method, rng) for mixture in evidence.objectives]
-        constraints = [playing(mixture, self.method, rng) for mixture in evidence.constraints]
-        observed = objectives[0].observations
-        terms: list[LogTerm] = [self._term(m, np.zeros(0)) for m in constraints if _varies(m)]
-        if len(evidence.failed):
-            terms.append(success_term(observed.space, observed.points, evidence.failed))
-        gains = [self.gain] if self.gain else self._gains(objectives, constraints, rng)
+    def _build(self) -> None:
+        history, goal = self.history, self.history.goal
+        worked, failed = history.points[history.answered], history.failures
+        objectives = self.models.mixtures(goal.objectives if self.models.started else ())
+        terms: list[LogTerm] = []
+        gains: list[LogTerm] = []
+        if objectives and len(objectives) == len(goal.objectives):
+            played = [self._playing(mixture) for mixture in objectives.values()]
+            bounded = {k: self._playing(m) for k, m in self.models.mixtures(goal.bounds).items()}
+            terms += [
+                Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
+                for key, m in bounded.items()
+                if _varies(m)
+            ]
+            gains = self._gains(played, bounded)
+        elif len(failed) < max(len(worked), self.method.results_needed):
+            return
+        # Where most trials fail, the start-up would never end unless it followed up a success.
+        if len(failed) and len(worked):
+            recent = history.failed[history.failed | history.answered][-WARY_WINDOW:]
+            wary = bool(gains) and recent.sum() >= WARY_FAILURES
+            terms += success_terms(history.domain.space, worked, failed, wary)
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors):
-            recent = observed.bounded(N_CONTENDERS)
-            self.anchors = recent.points[np.argsort(-self.acquisition(recent.features))[:N_ANCHORS]]
+            if objectives:
+                worked = next(iter(objectives.values())).observations.bounded(N_CONTENDERS).points
+            scores = self.acquisition(history.domain.space.features(worked))
+            self.anchors = worked[np.argsort(-scores)[:N_ANCHORS]]
+
+    def _playing(self, mixture: Mixture) -> Mixture:
+        """The experts whose acquisition counts in this round."""
+        weights = mixture.weights
+        if self.method.mode == "cat":
+            return mixture.among([int(self.rng.choice(len(weights), p=weights))])
+        kept = active(weights) if self.method.preset.thrifty else weights > NEGLIGIBLE_WEIGHT
+        return mixture.among(np.flatnonzero(kept).tolist())
 
     def _gains(
-        self,
-        objectives: Sequence[Mixture],
-        constraints: Sequence[Mixture],
-        rng: np.random.Generator,
+        self, objectives: Sequence[Mixture], bounded: Mapping[str, Mixture]
     ) -> list[LogTerm]:
         """The task's own term, perhaps followed by a cheaper guide to it. Also sets the anchors.
 
         There is none while nothing is feasible, when the constraints' terms alone lead the way,
         or while the objectives are constant, when there is only space to fill.
         """
-        first = objectives[0]
+        first, rng = objectives[0], self.rng
         if not any(map(_varies, objectives)):
             return []
         if not isinstance(first.observations.task, Optimization):
             return [self._term(first, first.warp.apply(first.observations.values))]
-        points, targets = self._reached(objectives, constraints)
+        points, targets = self._reached(objectives, bounded)
         if not len(points):
             return []
         if len(objectives) > 1:
             # Experts share one front. It is the most hopeful one, so that none sees a sure gain.
             hoped = np.transpose([own.max(axis=0) for own in targets])
             front = rng.permutation(pareto_front(hoped))[:MAX_FRONT]
-            self.anchors = points[front]
-            return [Term(list(map(self._believing, objectives)), front_utility(hoped[front], rng))]
+            self.anchors, goal = points[front], self.history.goal
+            thresholds = [
+                mixture.warp.apply(goal.thresholds.get(key, np.nan))
+                for key, mixture in zip(goal.objectives, objectives, strict=True)
+            ]
+            utility = front_utility(hoped[front], np.array(thresholds), rng)
+            return [Term(list(map(self._believing, objectives)), utility)]
         self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
         gain = self._term(first, targets[0])
         if len(first.experts) <= N_GUIDES or not self.method.preset.thrifty:
@@ -129,7 +138,7 @@ class Worth:
         disagreement there too. Otherwise each takes its own, which leaves its mean as it is.
         """
         observed = mixture.observations
-        pending = np.vstack([self.evidence.pending, self.evidence.failed[-MAX_FAILED:]])
+        pending = np.vstack([self.pending, self.history.failures[-MAX_FAILED:]])
         if not len(pending):
             return mixture.weights, mixture.experts
         rows = observed.space.features(pending)
@@ -142,50 +151,45 @@ class Worth:
         ]
 
     def _reached(
-        self, objectives: Sequence[Mixture], constraints: Sequence[Mixture]
+        self, objectives: Sequence[Mixture], bounded: Mapping[str, Mixture]
     ) -> tuple[Array, list[Array]]:
-        """The feasible points, finished or pending, and per objective their targets (M, ·).
+        """The best points that are feasible and allowed, and per objective their targets (M, ·).
 
         Each expert has its own idea of what is reached. Against a common bar, the most hopeful
         would see a sure gain at a point already taken, and ask for it again and again.
         """
-        observed, pending = objectives[0].observations, self.evidence.pending
-        rows = np.flatnonzero(feasible(constraints, observed.points, observed.trials))
-        seen = np.transpose([m.warp.apply(m.observations.values[rows]) for m in objectives])
+        history, allowed, feasible = self.history, self.allowed, self.models.feasible
+        rows = np.flatnonzero(history.answered)
+        points = history.points[rows]
+        if (inside := allowed.contains(points)).any():
+            rows, points = rows[inside], points[inside]
+        else:
+            # A bar that no allowed point can clear would leave only exploring. The trials'
+            # nearest allowed points stand in for them, with their forecasts.
+            unit = np.nan_to_num(allowed.space.to_unit(points), nan=0.5)
+            points = allowed.activate(allowed.from_unit(unit))
+        met = feasible(bounded, points, rows if inside.any() else np.full(len(rows), -1))
+        rows, points = rows[met], points[met]
+        seen = np.transpose([_targets_of(mixture, rows) for mixture in objectives])
         best = pareto_front(seen) if len(objectives) > 1 else np.argsort(-seen[:, 0])[:N_CONTENDERS]
-        pending = pending[feasible(constraints, pending, np.full(len(pending), -1))]
-        points = np.vstack([observed.points[rows[best]], pending])
+        pending = self.pending[allowed.contains(self.pending)]
+        pending = pending[feasible(bounded, pending, np.full(len(pending), -1))]
+        points = np.vstack([points[best], pending])
         targets = [mixture.target_means(points) for mixture in objectives]
         # Under the default, means stand in for observations: a lucky draw would set a bar that no
         # point is expected to clear.
-        if not self.method.preset.denoise:
+        if not self.method.preset.denoise and inside.any():
             for own, values in zip(targets, seen[best].T, strict=True):
                 own[:, : len(best)] = values
         return points, targets
 
 
+def _targets_of(mixture: Mixture, rows: Indices) -> Array:
+    """At these rows of the history."""
+    observed = mixture.observations
+    return mixture.warp.apply(observed.values[observed.rows.searchsorted(rows)])
+
+
 def _varies(mixture: Mixture) -> bool:
     """A metric that has had one value so far says nothing of where to go."""
     return bool(np.ptp(mixture.observations.values) > 0)
-
-
-def playing(mixture: Mixture, method: Method, rng: np.random.Generator) -> Mixture:
-    """The experts whose acquisition counts in this round."""
-    weights = mixture.weights
-    if method.mode == "cat":
-        return mixture.among([int(rng.choice(len(weights), p=weights))])
-    kept = active(weights) if method.preset.thrifty else weights > NEGLIGIBLE_WEIGHT
-    return mixture.among(np.flatnonzero(kept).tolist())
-
-
-def feasible(constraints: Sequence[Mixture], points: Array, trials: np.ndarray) -> Mask:
-    """Whether trials meet every constraint: as observed or, lacking a value, as forecast."""
-    met = np.ones(len(points), dtype=bool)
-    for mixture in constraints:
-        own, task = mixture.observations, mixture.observations.task
-        assert isinstance(task, Constraint)
-        met &= ~np.isin(trials, own.trials[task.sign * (own.values - task.threshold) < 0])
-        if (unknown := ~np.isin(trials, own.trials)).any():
-            forecast = mixture.target_mean(points[unknown])
-            met[unknown] &= forecast >= mixture.warp.apply(task.threshold)
-    return met

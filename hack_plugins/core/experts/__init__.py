@@ -11,7 +11,7 @@ from hack_plugins.core.experts.kernels.base import (
     QueryGradient,
 )
 from hack_plugins.core.experts.kernels.linear import Linear
-from hack_plugins.core.experts.kernels.maps import Scaled
+from hack_plugins.core.experts.kernels.maps import Scaled, inverse_lengthscales
 from hack_plugins.core.experts.kernels.radial import (
     Matern12,
     Matern32,
@@ -44,6 +44,7 @@ __all__ = [
     "SquaredExponential",
     "UnknownKernelError",
     "Warp",
+    "inverse_lengthscales",
     "look_up",
     "register",
 ]

@@ -6,6 +6,7 @@ Shapes: n training rows, q queries, D features, p hyperparameters.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -100,6 +101,10 @@ class Expert:
             constant = self._white_ones @ self._white_targets / np.square(self._white_ones).sum()
         self.constant = float(constant)
         self._white_residuals = self._white_targets - self.constant * self._white_ones
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What it caches holds closures, and can be computed again."""
+        return Expert, (self.kernel, self.params, self.data, self.constant)
 
     def _covariance_key(self) -> tuple[bytes, ...]:
         return self.params.tobytes(), self.noise.tobytes(), self.data.rows.tobytes()

@@ -1,7 +1,7 @@
 """Trials as plain facts, and the one set of rules for what each counts as."""
 
+from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.outcomes import pruned_gains, usable
 from hack_plugins.core.history.tasks import (
     USER_TASKS,
     ActiveLearning,
@@ -11,16 +11,19 @@ from hack_plugins.core.history.tasks import (
     Task,
     UserTask,
 )
+from hack_plugins.core.history.trials import Goal, Status, Trial
 
 __all__ = [
     "USER_TASKS",
     "ActiveLearning",
     "Constraint",
+    "Goal",
+    "History",
     "LevelSet",
     "Observations",
     "Optimization",
+    "Status",
     "Task",
+    "Trial",
     "UserTask",
-    "pruned_gains",
-    "usable",
 ]

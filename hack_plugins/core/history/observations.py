@@ -1,12 +1,16 @@
 """One metric's results, and the bounded part of them that an expert trains on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hack_plugins.core.history.tasks import Task
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, lazy
+
+
+def _none() -> Indices:
+    return np.zeros(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,9 @@ class Observations:
         values: (n,) in the user's units, not negated for minimisation.
         noise: (n,) known noise variances, NaN where it is to be learnt.
         awaited: The trials that have no result yet and may still get one.
+        awaited_arms: The same for (trial, arm), where other arms of the trial have one.
+        arms: (n,) each row's place in its batch. By default, the first.
+        rows: (n,) each row's place in the history. By default, its own.
     """
 
     space: Space
@@ -28,6 +35,14 @@ class Observations:
     values: Array
     noise: Array
     awaited: frozenset[int] = frozenset()
+    awaited_arms: frozenset[tuple[int, int]] = frozenset()
+    arms: Indices = field(default_factory=_none)
+    rows: Indices = field(default_factory=_none)
+
+    def __post_init__(self) -> None:
+        if len(self.rows) != len(self):
+            object.__setattr__(self, "arms", np.zeros(len(self), dtype=np.intp))
+            object.__setattr__(self, "rows", np.arange(len(self)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -43,6 +58,8 @@ class Observations:
             points=self.points[index],
             values=self.values[index],
             noise=self.noise[index],
+            arms=self.arms[index],
+            rows=self.rows[index],
         )
 
     def bounded(self, size: int) -> "Observations":

@@ -40,26 +40,37 @@ def _penalties(gains: Array) -> Mask:
     return np.isneginf(gains)
 
 
-def pruned_gains(
-    stops: Sequence[tuple[float, float]], curves: Sequence[Mapping[Any, float]], finals: Array
+def heading_for(
+    curves: Sequence[Mapping[Any, float]], stopped: list[int], finals: Array, task: Task
 ) -> Array:
-    """The final gains that pruned trials were heading for, from their last (step, gain).
+    """The final values that the `stopped` trials were heading for. NaN after a report of NaN.
 
-    A trial keeps its distance from the finished `curves`' median at its step, rescaled from their
-    spread there to the spread of their `finals`. So the reports may be another metric than the
-    objective. A pruned trial never counts as better than the median. Without a finished curve to
-    compare with, it counts as the worst.
+    A trial keeps its distance from the finished trials' median at its last step, rescaled from
+    their spread there to the spread of their `finals`. So the reports may be another metric than
+    the objective. It was stopped for doing badly, so it never counts as better than the median,
+    and without a finished curve to compare with it counts as the worst.
+
+    While no trial has finished, those that got furthest stand in for the finished ones.
     """
-    scales: dict[float, tuple[float, float, float]] = {}
-    for step in {step for step, _ in stops}:
-        reports = np.array([curve.get(step, np.nan) for curve in curves])
-        if (known := np.isfinite(reports)).any():
-            spread = reports[known].std()
-            ratio = finals[known].std() / spread if spread > 0 else 1.0
-            scales[step] = (np.median(reports[known]), np.median(finals[known]), ratio)
-    gains = np.full(len(stops), finals.min())
-    for i, (step, gain) in enumerate(stops):
-        if step in scales:
-            median_report, median_final, ratio = scales[step]
-            gains[i] = median_final + min(gain - median_report, 0.0) * ratio
-    return gains
+    steps = np.array([max(curves[i]) for i in stopped])
+    values = np.array([curves[i][step] for i, step in zip(stopped, steps.tolist(), strict=True)])
+    values[~np.isfinite(values)] = np.nan
+    judged, sign = isinstance(task, Optimization), task.sign
+    if np.isnan(finals).all():
+        values, judged, finals = usable(values, task), False, finals.copy()
+        furthest = steps == steps[~np.isnan(values)].max(initial=steps.min())
+        finals[np.compress(furthest, stopped)] = values[furthest]
+    known = np.flatnonzero(~np.isnan(finals))
+    for step in set(steps[~np.isnan(values)].tolist()):
+        here = (steps == step) & ~np.isnan(values)
+        reports = np.array([curves[i].get(step, np.nan) for i in known.tolist()])
+        if (met := np.isfinite(reports)).any():
+            reports, ends = reports[met], finals[known[met]]
+            lead = sign * (values[here] - np.median(reports))
+            ratio = ends.std() / reports.std() if reports.std() > 0 else 1.0
+            values[here] = np.median(ends) + sign * ratio * (
+                np.minimum(lead, 0) if judged else lead
+            )
+        elif judged:
+            values[here] = sign * (sign * finals[known]).min()
+    return values

@@ -1,22 +1,24 @@
 """Scoring the experts, the hedge, and advancing a snapshot."""
 
+from hack_plugins.core.mixture.atlas import Atlas
 from hack_plugins.core.mixture.method import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method, Options
 from hack_plugins.core.mixture.mixture import (
     NEGLIGIBLE_WEIGHT,
     Mixture,
     Prediction,
     active,
-    chunks,
     decompose,
     node_moments,
 )
+from hack_plugins.core.mixture.models import Models
 from hack_plugins.core.mixture.snapshot import (
     FORMAT_VERSION,
     DamagedStateError,
     Snapshot,
+    Standing,
     check_version,
 )
-from hack_plugins.core.mixture.step import advance, advance_if_started, condition
+from hack_plugins.core.mixture.step import advance, condition
 
 __all__ = [
     "ALPHA",
@@ -24,17 +26,18 @@ __all__ = [
     "NEGLIGIBLE_WEIGHT",
     "NLL_SCALE",
     "N_STARTUP_TRIALS",
+    "Atlas",
     "DamagedStateError",
     "Method",
     "Mixture",
+    "Models",
     "Options",
     "Prediction",
     "Snapshot",
+    "Standing",
     "active",
     "advance",
-    "advance_if_started",
     "check_version",
-    "chunks",
     "condition",
     "decompose",
     "node_moments",

@@ -1,19 +1,17 @@
 """The fitted experts with their weights. Shapes: M experts, q queries."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from hack_plugins.core.experts import Expert, Warp
-from hack_plugins.core.history import LevelSet, Observations, Task
-from hack_plugins.core.support import Array, Mask, check_number, numerics
+from hack_plugins.core.history import LevelSet, Observations
+from hack_plugins.core.support import CHUNK, Array, Mask, check_number, chunks, numerics
 
-# Queries are scored this many at a time, which bounds memory and stays within the cache.
-CHUNK = 1024
 # An expert below this weight moves no result, and need not be evaluated.
 NEGLIGIBLE_WEIGHT = 1e-9
 # Under the default preset, experts below this weight are left out of the acquisition.
@@ -41,10 +39,6 @@ def decompose(weights: Any, means: Any, variances: Any) -> tuple[Any, Any, Any]:
     """The mixture's mean, and its variance within and between experts, of arrays or tensors."""
     mean = weights @ means
     return mean, weights @ variances, weights @ (means - mean) ** 2
-
-
-def chunks(n: int) -> Iterator[slice]:
-    return (slice(start, start + CHUNK) for start in range(0, max(n, 1), CHUNK))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +85,6 @@ class Mixture:
             experts=tuple(self.experts[m] for m in kept),
             weights=weights / weights.sum() if len(kept) > 1 else np.ones(1),
         )
-
-    def serving(self, task: Task) -> "Mixture":
-        """The same fit, put to another use."""
-        return replace(self, observations=replace(self.observations, task=task))
-
-    @property
-    def typical_spread(self) -> float:
-        """A scale of the metric's values that a bad tail does not inflate."""
-        return float(2 * self.warp.half_spread)
 
     def importances(self) -> Array:
         """Each parameter's share (d,) of how much the mean changes when rows swap their values."""
@@ -165,15 +150,16 @@ class Mixture:
             threshold = task.threshold
         with numerics():
             mean, within, between = decompose(self.weights, *self.unwarp(means, variances))
-            ends = [self.warp.invert(self._quantile(means, sds, p)) for p in (0.025, 0.975)]
+            ends = [self.warp.invert(self.target_quantile(means, sds, p)) for p in (0.025, 0.975)]
             prediction = Prediction(mean, within, between, np.minimum(*ends), np.maximum(*ends))
             if threshold is None:
                 return prediction
             above = self.weights @ ndtr(self.warp.sign * (means - self.warp.apply(threshold)) / sds)
         return replace(prediction, probability_above=above.clip(0, 1), level_set=mean >= threshold)
 
-    def _quantile(self, means: Array, sds: Array, probability: float) -> Array:
-        low, high = (means - 3 * sds).min(axis=0), (means + 3 * sds).max(axis=0)
+    def target_quantile(self, means: Array, sds: Array, probability: float) -> Array:
+        each = means + ndtri(probability) * sds
+        low, high = each.min(axis=0), each.max(axis=0)
         for _ in range(40):
             middle = (low + high) / 2
             below = self.weights @ ndtr((middle - means) / sds) < probability

@@ -1,7 +1,7 @@
 """All that is remembered about one metric: small, versioned, and plain JSON."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,10 @@ def check_version(version: object) -> None:
         )
 
 
+# Each kernel's weight and cumulative loss, as they stood when one trial was chosen.
+Standing = Mapping[str, Sequence[float]]
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """Its size depends on the kernels and parameters, and not on the number of trials.
@@ -44,6 +48,7 @@ class Snapshot:
         n_scored: How many rows have been scored.
         n_rounds: How many times the experts have taken in new rows. Refits go by it.
         last_trial: Every trial up to this one is accounted for, but for the `awaited`.
+        awaited_arms: Those of a batch, as (trial, arm), whose other arms are accounted for.
     """
 
     kernels: tuple[str, ...]
@@ -57,13 +62,22 @@ class Snapshot:
     n_rounds: int
     last_trial: int
     awaited: frozenset[int]
+    awaited_arms: frozenset[tuple[int, int]] = frozenset()
 
     def kernel_weights(self) -> dict[str, float]:
         return dict(zip(self.kernels, self.weights.tolist(), strict=True))
 
-    def is_new(self, trials: Indices) -> Mask:
+    def standing(self) -> Standing:
+        table = np.transpose([self.weights, self.ledger.cumulative_losses])
+        return dict(zip(self.kernels, table.tolist(), strict=True))
+
+    def is_new(self, trials: Indices, arms: Indices | None = None) -> Mask:
         new = trials > self.last_trial
-        return new | np.isin(trials, list(self.awaited)) if self.awaited else new
+        if self.awaited:
+            new |= np.isin(trials, list(self.awaited))
+        for trial, arm in self.awaited_arms:
+            new |= (trials == trial) & (arms == arm)
+        return new
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -80,7 +94,7 @@ class Snapshot:
             "n_rounds": self.n_rounds,
             "last_trial": self.last_trial,
             "awaited": sorted(self.awaited),
-        }
+        } | ({"awaited_arms": sorted(self.awaited_arms)} if self.awaited_arms else {})
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Snapshot":
@@ -105,6 +119,7 @@ class Snapshot:
                 n_rounds=int(stored["n_rounds"]),
                 last_trial=int(stored["last_trial"]),
                 awaited=frozenset(map(int, stored["awaited"])),
+                awaited_arms=frozenset((int(t), int(a)) for t, a in stored.get("awaited_arms", ())),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise DamagedStateError(f"unreadable snapshot: {error!r}") from error

@@ -13,7 +13,7 @@ from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture, active
 from hack_plugins.core.mixture.panel import Panel
 from hack_plugins.core.mixture.snapshot import Snapshot
-from hack_plugins.core.support import Array, Mask, Notices, TooFewTrialsError, generator, numerics
+from hack_plugins.core.support import Array, Mask, Notices, generator, numerics
 
 # Experts are conditioned on at most this many rows, so a step's cost stops growing.
 MAX_ROWS = 1000
@@ -37,7 +37,7 @@ def advance(
     with numerics():
         if snapshot is None or snapshot.scoring != scoring:
             snapshot = _blank(method, scoring)
-        new = snapshot.is_new(observations.trials)
+        new = snapshot.is_new(observations.trials, observations.arms)
         panel = Panel(method, snapshot.params, snapshot.warp_shape, notices)
         rng = generator(0, snapshot.n_rounds, "fit")
         replay = bool(new.all())
@@ -53,18 +53,6 @@ def advance(
                 panel.refit(observations, weights, snapshot.n_rounds, rng)
         mixture = _mixture(panel, snapshot, observations)
     return _closed(snapshot, panel, mixture, observations), mixture
-
-
-def advance_if_started(
-    snapshot: Snapshot | None, observations: Observations | None, method: Method, notices: Notices
-) -> tuple[Snapshot, Mixture]:
-    """`advance` for a user's question: where there is no mixture to ask, an error says why."""
-    if observations is None or len(observations) < method.results_needed:
-        raise TooFewTrialsError(len(observations or ()), method.results_needed)
-    snapshot, mixture = advance(snapshot, observations, method, notices)
-    if mixture is None:
-        raise ValueError(f"None of the kernels {list(method.kernels)} could be fitted.")
-    return snapshot, mixture
 
 
 def condition(
@@ -174,6 +162,8 @@ def _closed(
     # Another worker may have scored a trial that still looks unfinished from here.
     unfinished = np.array(sorted(observations.awaited), dtype=np.intp)
     awaited = unfinished[snapshot.is_new(unfinished) & (unfinished <= last)]
+    arms = np.array(sorted(observations.awaited_arms), dtype=np.intp).reshape(-1, 2)
+    arms = arms[snapshot.is_new(*arms.T)]
     if mixture is not None:
         used = dict(zip(mixture.names, mixture.weights, strict=True))
         snapshot = replace(snapshot, weights=np.array([used.get(k, 0.0) for k in panel.names]))
@@ -184,4 +174,5 @@ def _closed(
         warp_shape=panel.shape,
         last_trial=last,
         awaited=frozenset(awaited.tolist()),
+        awaited_arms=frozenset((trial, arm) for trial, arm in arms.tolist()),
     )

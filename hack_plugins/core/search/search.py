@@ -7,10 +7,9 @@ A candidate holds a value for every parameter, so that one which changes branch 
 import numpy as np
 
 from hack_plugins.core.acquisition import Acquisition
-from hack_plugins.core.mixture import chunks
 from hack_plugins.core.search.ascent import ascend
 from hack_plugins.core.space import Region, Tried
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, Mask, chunks
 
 # Few candidates are enough, because the best of them are then climbed.
 N_RANDOM = 192
@@ -52,9 +51,12 @@ class Search:
             scores[part] = np.where(is_open, values, -np.inf)
         return scores
 
-    def best_of(self, candidates: Array) -> int | None:
+    def best_of(self, candidates: Array, among: Mask | None = None) -> int | None:
         """The index of the best open candidate. Ties fall at random."""
-        scores = self.score(candidates)
+        scores = np.full(len(candidates), -np.inf)
+        rows = np.arange(len(candidates)) if among is None else np.flatnonzero(among)
+        for part in chunks(len(rows)):
+            scores[rows[part]] = self.score(candidates[rows[part]])
         if not np.isfinite(top := scores.max(initial=-np.inf)):
             return None
         return int(self.rng.choice(np.flatnonzero(scores == top)))

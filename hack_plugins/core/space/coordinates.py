@@ -1,16 +1,16 @@
 """The parameters that a model sees, and their three coordinate systems.
 
 points    (n, d)  the user's units; a choice is its index; NaN is "not in this trial"
-unit      (n, d)  numbers scaled to [0, 1], in logs where the parameter is; choices as in points
+unit      (n, d)  numbers scaled to [0, 1], on the parameter's scale; choices as in points
 features  (n, D)  what kernels see: centred numbers, then one-hot choices, then absence flags
 """
 
 import zlib
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from scipy.special import expit, logit
 
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
@@ -24,6 +24,15 @@ ONE_HOT = 0.5**0.5
 # A missing number sits beside the middle of its range, about equally far from all its values.
 ABSENT = 0.5
 
+Scale = Literal["linear", "log", "logit"]
+# To each scale and back, and the open interval on which it is defined.
+SCALES: dict[str, tuple[Any, Any]] = {
+    "linear": (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "logit": (logit, expit),
+}
+SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "logit": (0.0, 1.0)}
+
 
 @dataclass(frozen=True)
 class Dimension:
@@ -36,7 +45,7 @@ class Dimension:
     low: float
     high: float
     step: float = 0.0
-    log: bool = False
+    scale: Scale = "linear"
     categorical: bool = False
     optional: bool = False
 
@@ -85,8 +94,10 @@ class Space:
     @lazy
     def digest(self) -> str:
         """Equal for two spaces in which the same hyperparameters mean the same."""
+        stored = {"linear": False, "log": True}
         frame = [
-            (d.name, float(d.low), float(d.high), d.log, d.categorical) for d in self.dimensions
+            (d.name, float(d.low), float(d.high), stored.get(d.scale, d.scale), d.categorical)
+            for d in self.dimensions
         ]
         return f"{zlib.crc32(ascii(frame).encode()):08x}"
 
@@ -99,14 +110,15 @@ class Space:
         return np.flatnonzero(~self.categorical)
 
     @lazy
-    def log(self) -> Mask:
-        return np.array([d.log for d in self.dimensions], dtype=bool)
+    def _bent(self) -> dict[str, Mask]:
+        scales = np.array([d.scale for d in self.dimensions])
+        return {scale: scales == scale for scale in set(scales.tolist()) - {"linear"}}
 
     @lazy
     def scaling(self) -> tuple[Array, Array]:
-        """The origin and width of each unit coordinate, in logs where the parameter is."""
+        """The origin and width of each unit coordinate, on its parameter's scale."""
         ends = np.array([[d.low for d in self.dimensions], [d.high for d in self.dimensions]])
-        low, high = self._logged(ends)
+        low, high = self._rescaled(ends)
         return low, np.where(self.categorical | (high == low), 1.0, high - low)
 
     @lazy
@@ -128,30 +140,19 @@ class Space:
         owner = np.concatenate([self.numeric, one_hot, flagged])
         return Layout(owner, len(self.numeric), len(self))
 
-    def check(self, points: Array, rows: Sequence[Mapping[str, Any]]) -> None:
-        """Refuse a user's rows if a value could not be read, or a required one is missing."""
-        for i, j in np.argwhere(np.isnan(points)):
-            name = self.names[j]
-            value = rows[i].get(name)
-            if not self.dimensions[j].optional or (value is not None and value == value):
-                raise ValueError(f"Point {i} needs a legal value for {name!r}, got {value!r}.")
-
-    def _logged(self, points: Array) -> Array:
-        logged = np.array(points, dtype=float)
-        if self.log.any():
-            logged[..., self.log] = np.log(logged[..., self.log])
-        return logged
+    def _rescaled(self, points: Array, back: bool = False) -> Array:
+        points = np.array(points, dtype=float)
+        for scale, columns in self._bent.items():
+            points[..., columns] = SCALES[scale][back](points[..., columns])
+        return points
 
     def to_unit(self, points: Array) -> Array:
         origin, width = self.scaling
-        return (self._logged(points) - origin) / width
+        return (self._rescaled(points) - origin) / width
 
     def from_unit(self, unit: Array) -> Array:
         origin, width = self.scaling
-        points = origin + unit * width
-        if self.log.any():
-            points[..., self.log] = np.exp(points[..., self.log])
-        return points
+        return self._rescaled(origin + unit * width, back=True)
 
     def unit_features(self, unit: Array) -> Array:
         one_hot, choice, flagged = self.indicators
@@ -161,14 +162,6 @@ class Space:
             return numbers
         flags = ABSENT * np.isnan(unit[:, flagged])
         return np.hstack([numbers, ONE_HOT * (unit[:, one_hot] == choice), flags])
-
-    def unit_of(self, rows: Array) -> Array:
-        """Unit coordinates with these features. What is absent gets a stand-in value."""
-        one_hot, choice, _ = self.indicators
-        k, unit = len(self.numeric), np.zeros((len(rows), len(self)))
-        unit[:, self.numeric] = rows[:, :k] + 0.5
-        np.add.at(unit.T, one_hot, ((rows[:, k : k + len(choice)] > 0) * choice).T)
-        return unit
 
     def features(self, points: Array) -> Array:
         return self.unit_features(self.to_unit(points))

@@ -1,14 +1,16 @@
 """A finite table of candidates, as the user gives it."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.support import Array
+from hack_plugins.core.space.cells import cell_number, is_empty, mended
+from hack_plugins.core.space.ranges import Range
+from hack_plugins.core.support import Array, Mask, lazy
 
 # Rows times columns. The table is held twice, as 8-byte floats: this keeps it under 1 GB.
 MAX_CELLS = 30_000_000
@@ -16,7 +18,7 @@ MAX_CELLS = 30_000_000
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Numbers as they are or, with `labels`, each cell's index into those."""
+    """Numbers as they are or, with `labels`, each cell's index into those. NaN is empty."""
 
     name: str
     cells: Array
@@ -24,38 +26,15 @@ class Column:
 
     def __getitem__(self, row: int) -> Any:
         cell = self.cells[row].item()
-        return cell if self.labels is None else self.labels[int(cell)]
+        return cell if self.labels is None or cell != cell else self.labels[int(cell)]
 
-    def numbers(self, low: float, high: float, step: float) -> Array:
-        """The cells, which must lie in this range and on its grid."""
-        cells = self.cells
-        if self.labels is not None:
-            numbers = [float(x) if isinstance(x, Real) else np.nan for x in self.labels]
-            cells = np.array(numbers)[cells.astype(int)]
-        legal = (cells >= low) & (cells <= high)
-        if step:
-            level = (cells - low) / step
-            legal &= np.abs(level - np.round(level)) < 1e-8
-        self._check(legal, f"[{low}, {high}]" + (f" in steps of {step}" if step else ""))
-        return cells
-
-    def choices(self, choices: Sequence[Any]) -> Array:
-        """Each cell's index among the choices."""
-        distinct, codes = np.unique(self.cells, return_inverse=True)
-        labels = distinct.tolist() if self.labels is None else self.labels
-        index = np.array([choices.index(x) if x in choices else -1.0 for x in labels])[codes]
-        self._check(index >= 0, repr(list(choices)))
-        return index
-
-    def _check(self, legal: np.ndarray, allowed: str) -> None:
-        if not legal.all():
-            row = int(np.argmin(legal))
-            if self[row] is None:
-                raise _empty_cell(row, self.name)
-            raise ValueError(
-                f"Row {row} of the pool is outside the search space: {self.name!r} is "
-                f"{self[row]!r}, and must be in {allowed}."
-            )
+    def numbers(self, legal: Range) -> Array:
+        """The cells as a parameter's numbers: NaN if empty, and infinity if unreadable."""
+        if self.labels is None and not legal.indexed:
+            return mended(self.cells, legal)
+        _, first, codes = np.unique(self.cells, return_index=True, return_inverse=True)
+        numbers = np.array([cell_number(self[row], legal) for row in first.tolist()])
+        return mended(numbers, legal)[codes]
 
 
 class Pool:
@@ -66,7 +45,10 @@ class Pool:
 
     @classmethod
     def of(cls, table: Any) -> "Pool":
-        return cls(_column(name, cells) for name, cells in _cells(table))
+        pool = cls(_column(name, cells) for name, cells in _cells(table))
+        if not pool.filled.any():
+            raise ValueError(_EMPTY_POOL)
+        return pool
 
     @classmethod
     def restored(cls, columns: Iterable[Sequence[Any]]) -> "Pool":
@@ -87,18 +69,39 @@ class Pool:
     def loads(cls, text: str) -> "Pool":
         return cls.restored(json.loads(text))
 
+    @lazy
+    def filled(self) -> Mask:
+        """Which rows hold anything. Empty ones are kept, so that errors count rows as users do."""
+        columns = list(self.columns.values())
+        holes = np.array([np.isnan(column.cells) for column in columns])
+        nones = np.zeros_like(holes)
+        for k, column in enumerate(columns):
+            if column.labels is not None and None in column.labels:
+                nones[k] = column.cells == column.labels.index(None)
+        # None can be a choice, but not beside a hole in a row with nothing else.
+        return ~((holes | nones).all(axis=0) & holes.any(axis=0))
+
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())).cells)
+        return int(self.filled.sum())
 
     def __getitem__(self, name: str) -> Column:
-        if name not in self.columns:
+        found = [name] if name in self.columns else [k for k in self.columns if header(k) == name]
+        if len(found) != 1:
             raise ValueError(
                 f"The pool has no column for the parameter {name!r}. It has {list(self.columns)}."
             )
-        return self.columns[name]
+        return self.columns[found[0]]
 
 
-def _is_frame(argument: str, table: Any) -> bool:
+_EMPTY_POOL = 'pool is empty. Give at least one row, such as [{"x": 0.5}].'
+
+
+def header(name: Any) -> str:
+    """A column's name, without the spaces and the byte-order mark that a file may leave on it."""
+    return str(name).strip("\ufeff \t\xa0")
+
+
+def is_frame(argument: str, table: Any) -> bool:
     if isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
         return False
     if hasattr(table, "columns") and hasattr(table, "to_dict"):
@@ -106,16 +109,11 @@ def _is_frame(argument: str, table: Any) -> bool:
     raise TypeError(f"{argument} must be a list of dicts or a DataFrame, got {table!r:.60}.")
 
 
-def table_rows(points: Any) -> list[Mapping[str, Any]]:
-    """The points that a user asks about, as a list of dicts."""
-    return list(points.to_dict("records") if _is_frame("points", points) else points)
-
-
 def _cells(table: Any) -> Iterable[tuple[str, Any]]:
-    is_frame = _is_frame("pool", table)
-    names = list(table.columns if is_frame else {name: None for row in table for name in row})
+    frame = is_frame("pool", table)
+    names = list(table.columns if frame else {name: None for row in table for name in row})
     if not len(table) or not names:
-        raise ValueError('pool is empty. Give at least one row, such as [{"x": 0.5}].')
+        raise ValueError(_EMPTY_POOL)
     if len(set(names)) < len(names):
         raise ValueError(f"pool must name each column once, got {names}.")
     if len(table) * len(names) > MAX_CELLS:
@@ -124,26 +122,23 @@ def _cells(table: Any) -> Iterable[tuple[str, Any]]:
             f"{len(names)}. Give a sample of it."
         )
     for name in names:
-        yield name, table[name].to_numpy() if is_frame else [row.get(name, np.nan) for row in table]
+        yield name, table[name].to_numpy() if frame else [row.get(name, np.nan) for row in table]
 
 
 def _column(name: str, cells: Any) -> Column:
     numeric = isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf"
     if numeric or all(isinstance(x, Real) and not isinstance(x, bool) for x in cells):
-        numbers = np.array(cells, dtype=float)
-        if np.isnan(numbers).any():
-            raise _empty_cell(int(np.argmax(np.isnan(numbers))), name)
-        return Column(name, numbers)
-    labels: dict[Any, int] = {}
-    codes = np.empty(len(cells))
+        numbers = np.asarray(cells)
+        if numbers.dtype in (np.float16, np.float32):
+            # Its shortest spelling is what was typed: 0.1, and not 0.10000000149.
+            distinct, index = np.unique(numbers, return_inverse=True)
+            numbers = distinct.astype(str).astype(float)[index]
+        return Column(name, numbers.astype(float))
+    labels: dict[tuple[type, Any], int] = {}
+    codes = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         label = cell.item() if isinstance(cell, np.generic) else cell
-        # None can be a choice. NaN and pandas' NA mark a hole.
-        if type(label).__name__ == "NAType" or label != label:
-            raise _empty_cell(row, name)
-        codes[row] = labels.setdefault(label, len(labels))
-    return Column(name, codes, tuple(labels))
-
-
-def _empty_cell(row: int, name: str) -> ValueError:
-    return ValueError(f"Row {row} of the pool has an empty cell: give it a value for {name!r}.")
+        if label is None or not is_empty(label):
+            label = label if isinstance(label, Hashable) else str(label)
+            codes[row] = labels.setdefault((type(label), label), len(labels))
+    return Column(name, codes, tuple(label for _, label in labels))

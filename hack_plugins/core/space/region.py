@@ -1,18 +1,21 @@
 """The part of a space that the next point may come from."""
 
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hack_plugins.core.space import conditions
-from hack_plugins.core.space.conditions import Condition
+from hack_plugins.core.space.conditions import Condition, activate
 from hack_plugins.core.space.coordinates import Space
-from hack_plugins.core.support import Array, Mask, lazy
+from hack_plugins.core.space.polytope import walked
+from hack_plugins.core.support import Array, Mask, chunks, lazy
 
 # Slack for rounding in a linear constraint whose row has unit length in unit coordinates.
 LINEAR_TOLERANCE = 1e-13
+# Unit coordinates that differ by less than this are equal.
+ROUNDING = 1e-11
 # Only a sharp corner takes this many. A point that is still outside is then left out.
 PROJECTION_ROUNDS = 40
 
@@ -23,8 +26,9 @@ class Region:
 
     Attributes:
         conditions: When each conditional dimension exists, parents before their children.
-        linear: (A, b) for constraints A · point ≤ b, on parameters without a log scale.
+        linear: (A, b) for constraints A · point ≤ b, on parameters with a linear scale.
         admits: Any further test that points must pass.
+        settle: Moves points onto the grids of ranges that depend on other parameters.
     """
 
     space: Space
@@ -34,6 +38,7 @@ class Region:
     conditions: Mapping[int, Condition] = field(default_factory=dict)
     linear: tuple[Array, Array] | None = None
     admits: Callable[[Array], Mask] | None = None
+    settle: Callable[[Array], Array] | None = None
 
     @classmethod
     def whole(cls, space: Space) -> "Region":
@@ -45,6 +50,14 @@ class Region:
         ranges = np.array([self.low, self.high, self.step])
         ranges[:, j] = low, high, step
         return replace(self, low=ranges[0], high=ranges[1], step=ranges[2])
+
+    def fixed(self, point: Array) -> "Region":
+        """With each dimension held at this point's coordinate, unless that is NaN."""
+        free = np.isnan(point)
+        if free.all():
+            return self
+        low, high = (np.where(free, end, point) for end in (self.low, self.high))
+        return replace(self, low=low, high=high, step=self.step * free)
 
     def present(self, j: int) -> "Region":
         """With dimension j known to exist."""
@@ -88,13 +101,26 @@ class Region:
 
     def activate(self, points: Array) -> Array:
         """The points with NaN for each parameter that does not exist there."""
-        return conditions.activate(self.conditions, points)
+        return activate(self.conditions, points if self.settle is None else self.settle(points))
 
     def spread(self, uniform: Array) -> Array:
         """Points from uniform draws (q, d). The ends of a grid get a whole cell, like the rest."""
         pad = self.step * self.discrete / 2
         low, high = self.space.to_unit(np.array([self.low - pad, self.high + pad]))
-        return self.from_unit(low + uniform * (high - low))
+        unit = low + uniform * (high - low)
+        if self.linear is not None and not (inside := self.meets_linear(unit)).all():
+            # Projecting the others would put every one of them on a face.
+            rng = np.random.default_rng(zlib.crc32(uniform.tobytes()))
+            starts = np.where(self.unit_linear[0].any(axis=0), self._inner, unit[~inside])
+            unit[~inside] = walked(starts, self.bounds, self.unit_linear, rng)
+        return self.from_unit(unit)
+
+    @lazy
+    def _inner(self) -> Array:
+        """In unit coordinates, a point that is well inside the linear constraints."""
+        low, high = self.bounds
+        draws = np.random.default_rng(0).random((4 * len(low), len(low)))
+        return np.asarray(self.project(low + draws * (high - low), low, high).mean(axis=0))
 
     def from_unit(self, unit: Array) -> Array:
         """Legal points near these, moved inside the linear constraints as far as that succeeds."""
@@ -136,10 +162,22 @@ class Region:
             allowed &= self.meets_linear(self.space.to_unit(points))
         return allowed
 
-    def agreeing(self, rows: Array) -> Mask:
-        """Which rows of a pool have the fixed parameters' values."""
-        fixed = ~self.free
-        return np.asarray(np.isclose(rows[:, fixed], self.low[fixed], 1e-12, 0).all(axis=1))
+    def agreeing(self, points: Array) -> Mask:
+        """Which points have the fixed parameters' values, or lack a conditional one."""
+        agree = np.ones(len(points), dtype=bool)
+        for j in np.flatnonzero(~self.free).tolist():
+            frame = Space(self.space.dimensions[j : j + 1])
+            gaps = np.abs(frame.to_unit(points[:, [j]])[:, 0] - self.bounds[0, j])
+            agree &= (gaps <= ROUNDING) | (np.isnan(gaps) & (j in self.conditions))
+        return agree
+
+    def contains(self, points: Array) -> Mask:
+        inside = np.empty(len(points), dtype=bool)
+        for part in chunks(len(points)):
+            unit, (low, high) = self.space.to_unit(points[part]), self.bounds
+            beyond = ((unit < low - ROUNDING) | (unit > high + ROUNDING)).any(axis=1)
+            inside[part] = ~beyond & self.allows(points[part])
+        return inside
 
     def grid(self, limit: int) -> Array | None:
         """All the points, if there are at most `limit`."""

@@ -1,14 +1,16 @@
 """What every other folder may use: types, checks, warnings, and care for the process."""
 
-from hack_plugins.core.support.arrays import Array, Indices, Mask
+from hack_plugins.core.support.arrays import CHUNK, Array, Indices, Mask, chunks
 from hack_plugins.core.support.caching import lazy
 from hack_plugins.core.support.checks import check_count, check_flag, check_number, check_one_of
 from hack_plugins.core.support.extras import require
 from hack_plugins.core.support.notices import HackWarning, Notices, TooFewTrialsError
-from hack_plugins.core.support.runtime import generator, numerics, resolve_seed
+from hack_plugins.core.support.runtime import ForkSafeLock, generator, numerics, resolve_seed
 
 __all__ = [
+    "CHUNK",
     "Array",
+    "ForkSafeLock",
     "HackWarning",
     "Indices",
     "Mask",
@@ -18,6 +20,7 @@ __all__ = [
     "check_flag",
     "check_number",
     "check_one_of",
+    "chunks",
     "generator",
     "lazy",
     "numerics",

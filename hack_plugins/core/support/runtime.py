@@ -1,11 +1,13 @@
 """What a computation borrows from the process: threads, error state and randomness."""
 
+import os
 import secrets
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, so that the controller finds it.
@@ -13,9 +15,38 @@ from threadpoolctl import ThreadpoolController
 
 from hack_plugins.core.support.checks import check_count
 
+
+class ForkSafeLock:
+    """A re-entrant lock that is free in a forked child, where its holder does not exist."""
+
+    def __init__(self) -> None:
+        self._renew()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self._lock = threading.RLock()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            yield
+
+
 # The BLAS thread count belongs to the whole process. Without the lock, two threads would restore
 # each other's limit in place of the user's.
-_LOCK = threading.RLock()
+_LOCK = ForkSafeLock()
+# The limit in force, which a forked child must lift for itself.
+_limits: list[Any] = []
+
+
+def _lift_limit() -> None:
+    while _limits:
+        _limits.pop().restore_original_limits()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_lift_limit)
 
 
 @cache
@@ -30,10 +61,15 @@ def numerics() -> Iterator[None]:
     One thread is faster at these sizes, and makes results independent of the number of cores.
     Underflow and log(0) are routine here; callers check results for being finite.
     """
-    with _LOCK, np.errstate(all="ignore"):
-        single = all(library.num_threads == 1 for library in _blas().lib_controllers)
-        with nullcontext() if single else _blas().limit(limits=1):
+    with _LOCK.held(), np.errstate(all="ignore"):
+        if all(library.num_threads == 1 for library in _blas().lib_controllers):
             yield
+            return
+        _limits.append(_blas().limit(limits=1))
+        try:
+            yield
+        finally:
+            _lift_limit()
 
 
 def resolve_seed(seed: int | None) -> int:

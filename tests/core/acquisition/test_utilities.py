@@ -30,6 +30,7 @@ def alone(utility, means, variances):
 @pytest.mark.parametrize(
     ("utility", "payoff"),
     [
+        (utilities.log_probability_between(-0.3, 0.3), lambda y: 1.0 * (abs(y) <= 0.3)),
         (utilities.log_expected_improvement(0.5), lambda f, mean: max(f - 0.5, 0)),
         (utilities.log_probability_above(0.5, side=-1), lambda f, mean: f <= 0.5),
         (utilities.log_variance, lambda f, mean: (f - mean) ** 2),
@@ -67,6 +68,7 @@ def test_ei_lse_still_ranks_points_once_an_observation_equals_the_threshold():
 @pytest.mark.parametrize(
     "utility",
     [
+        utilities.log_probability_between(-0.3, 0.3),
         utilities.log_expected_improvement(0.5),
         utilities.log_probability_above(0.5, side=-1),
         utilities.log_variance,

@@ -18,7 +18,7 @@ MIXED = Space(
     (
         Dimension("a", 0, 1),
         Dimension.choice("b", 4),
-        Dimension("c", 1, 100, log=True, optional=True),
+        Dimension("c", 1, 100, scale="log", optional=True),
         Dimension("d", -1, 1),
     )
 )

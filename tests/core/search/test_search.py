@@ -32,7 +32,7 @@ def test_the_search_finds_the_peak_of_a_mixed_space(seed):
     space = Space(
         (
             Dimension("float", -1, 1),
-            Dimension("log", 1e-6, 1, log=True),
+            Dimension("log", 1e-6, 1, scale="log"),
             Dimension("wide", 0, 10**12, step=1),
             Dimension("stepped", 0, 1, step=0.25),
             Dimension.choice("choice", 9),

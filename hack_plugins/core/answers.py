@@ -1,0 +1,68 @@
+"""A history and its snapshots -> weights, predictions and best points. Asking changes nothing."""
+
+from typing import Any
+
+from hack_plugins.core.history import Status
+from hack_plugins.core.mixture import Atlas, Mixture, Models, Prediction, Snapshot, Standing
+from hack_plugins.core.space import Pool, Region, asked_points
+from hack_plugins.core.support import TooFewTrialsError, numerics
+
+
+class Reader:
+    """Answers for both hosts, after the trials that have finished since the snapshots."""
+
+    def __init__(self, models: Models) -> None:
+        self.models, self.history = models, models.history
+        self._atlases: dict[str, Atlas] = {}
+
+    def fit(self, key: str) -> tuple[Snapshot, Mixture]:
+        """Where there is no mixture to ask, an error says why."""
+        method, n_results = self.models.method, len(self.history.observations(key))
+        if n_results < method.results_needed:
+            raise TooFewTrialsError(n_results, method.results_needed)
+        snapshot, mixture = self.models.step(key)
+        if mixture is None:
+            raise ValueError(f"None of the kernels {list(method.kernels)} could be fitted.")
+        return snapshot, mixture
+
+    def weights(self, key: str) -> dict[str, float]:
+        try:
+            return self.fit(key)[0].kernel_weights()
+        except TooFewTrialsError:
+            return self.models.method.equal_weights()
+
+    def first_standing(self, key: str) -> dict[int, Standing]:
+        """Before any is stored: the one that the next trial would get, by its number."""
+        following = max((trial.number for trial in self.history.trials), default=-1) + 1
+        return {following: self.fit(key)[0].standing()}
+
+    def atlas(self, key: str) -> Atlas:
+        if key not in self._atlases:
+            self._atlases[key] = Atlas.of(self.fit(key)[1], self.models.notices)
+        return self._atlases[key]
+
+    def predict(
+        self, key: str, table: Any, threshold: float | None, noisy: bool, pool: Pool | None = None
+    ) -> Prediction:
+        """At a user's points. Rows of the `pool` may be given as they stand there."""
+        self.fit(key)
+        history = self.history
+        points = asked_points(history.domain, table, history.numbers[history.tried], pool)
+        return self.atlas(key).predict(points, threshold, noisy)
+
+    def best(self, key: str, maximize: bool, within: Region | None = None) -> int | None:
+        """The row of the feasible, complete trial with the best mean, `within` if any is."""
+        models, history = self.models, self.history
+        if (mixture := models.mixtures([key]).get(key)) is None:
+            return None
+        observed = mixture.observations
+        with numerics():
+            eligible = history.having(Status.COMPLETE)[observed.rows] & models.feasible(
+                models.mixtures(history.goal.bounds), observed.points, observed.rows
+            )
+            if within is not None and (eligible & within.contains(observed.points)).any():
+                eligible &= within.contains(observed.points)
+            if not eligible.any():
+                return None
+            means = mixture.warp.invert(mixture.target_mean(observed.points[eligible]))
+        return int(observed.rows[eligible][means.argmax() if maximize else means.argmin()])

@@ -1,0 +1,113 @@
+"""Learn a study's domain from its trials, for a host that states none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from hack_plugins.core.history.trials import Status, Trial
+from hack_plugins.core.space import (
+    Condition,
+    Domain,
+    Parameter,
+    Range,
+    learn_condition,
+    learn_rules,
+    parameter_numbers,
+)
+from hack_plugins.core.support import Array, Mask
+
+# Conditions are learnt from this many of the newest trials, besides those that show them.
+CONDITION_TRIALS = 300
+
+# One parameter's ranges over time: each with the trials in a row that had it.
+_Runs = list[tuple[Range, list[int]]]
+
+
+def learnt_domain(trials: Sequence[Trial], foreseen: Mapping[str, Range]) -> tuple[Domain, Array]:
+    """With the trials' numbers. `foreseen` ranges serve for parameters that no trial has."""
+    runs: dict[str, _Runs] = {name: [(one, [])] for name, one in foreseen.items()}
+    runs |= _runs(trials)
+    every = [_parameter(name, runs[name]) for name in sorted(runs)]
+    columns = [p for p in every if p.low < p.high]
+    numbers = parameter_numbers(columns, [trial.params for trial in trials])
+    ends = {}
+    for j, p in enumerate(columns):
+        if len(own := runs[p.name]) > 1 and not p.latest.indexed:
+            seen = np.full((len(trials), 2), np.nan)
+            for one, rows in own:
+                seen[rows] = one.low, one.high
+            if _varies(seen, np.delete(numbers, j, 1), [*columns[:j], *columns[j + 1 :]]):
+                ends[j], columns[j] = seen, replace(p, varies=True)
+    begun = np.array([t.status is not Status.RUNNING and bool(t.params) for t in trials], bool)
+    lacking = np.isnan(numbers[begun]).any(axis=0)
+    domain = Domain(
+        {p.name: p for p in columns},
+        optional=frozenset(p.name for p, lacks in zip(columns, lacking, strict=True) if lacks),
+        rules=learn_rules(columns, numbers, ends),
+        constants={p.name: p.latest for p in every if p.low == p.high},
+    )
+    if lacking.any():
+        points = domain.points(numbers, [trial.ranges for trial in trials])
+        whole = np.array([trial.status is Status.COMPLETE for trial in trials])
+        domain = replace(domain, conditions=_conditions(points, whole, domain.space.categorical))
+    return domain, numbers
+
+
+def _runs(trials: Sequence[Trial]) -> dict[str, _Runs]:
+    """Trials in a row mostly share one mapping of ranges, which is then read once."""
+    runs: dict[str, _Runs] = {}
+    for _, group in groupby(range(len(trials)), [id(trial.ranges) for trial in trials].__getitem__):
+        rows = list(group)
+        for name, one in trials[rows[0]].ranges.items():
+            own = runs.setdefault(name, [])
+            if not own or (own[-1][0] is not one and own[-1][0] != one):
+                own.append((one, []))
+            own[-1][1].extend(rows)
+    return {
+        name: [run for run in own[:-1] if run[0].same_kind(own[-1][0])] + own[-1:]
+        for name, own in runs.items()
+    }
+
+
+def _parameter(name: str, runs: _Runs) -> Parameter:
+    lows, highs, _ = zip(*(one.extent for one, _ in runs), strict=True)
+    return Parameter(name, runs[-1][0], min(lows), max(highs))
+
+
+def _varies(ends: Array, numbers: Array, others: Sequence[Parameter]) -> bool:
+    """Whether the other parameters set a range, where a user may just have edited it.
+
+    They do if it changes with most trials, if it keeps coming back, or if it follows one of them.
+    """
+    rows = ~np.isnan(ends[:, 0])
+    kinds = np.unique(ends[rows], axis=0, return_inverse=True)[1].ravel()
+    n_kinds, n_changes = kinds.max() + 1, np.count_nonzero(np.diff(kinds))
+    if n_kinds == 1 or not others:
+        return False
+    if n_changes >= max(3, len(kinds) / 2) or n_changes > n_kinds:
+        return True
+    for parent, column in zip(others, numbers[rows].T, strict=True):
+        if not np.isnan(column).any():
+            levels, codes = np.unique(column, return_inverse=True)
+            decides = len(np.unique(codes * n_kinds + kinds)) == len(levels)
+            # A number with a new value in each trial would seem to decide anything.
+            if decides and (len(levels) == n_kinds or not parent.latest.ordered):
+                return True
+    return False
+
+
+def _conditions(points: Array, whole: Mask, categorical: Mask) -> dict[int, Condition]:
+    learnt = {}
+    absent = np.isnan(points)
+    # A parent is no rarer than its child. Ranking by that, then by name, rules out cycles.
+    rank = np.argsort(np.argsort(absent.sum(axis=0), kind="stable"))
+    for j in np.flatnonzero(absent[whole].any(axis=0)).tolist():
+        # A trial that stopped early may just not have got to the parameter.
+        rows = np.flatnonzero(whole | ~absent[:, j])
+        shown = np.flatnonzero(~absent[:, j])[-CONDITION_TRIALS // 10 :]
+        rows = np.union1d(rows[-CONDITION_TRIALS:], shown)
+        parents = np.flatnonzero(rank < rank[j]).tolist()
+        learnt[j] = learn_condition(~absent[rows, j], points[rows], categorical, parents)
+    return {j: learnt[j] for j in sorted(learnt, key=rank.__getitem__)}

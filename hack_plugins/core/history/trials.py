@@ -1,0 +1,74 @@
+"""What a host knows of a trial, and of what the study is for. These are facts, and hold no rule."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
+from hack_plugins.core.space import Range
+
+
+class Status(Enum):
+    RUNNING = auto()  # Or waiting to run.
+    COMPLETE = auto()
+    STOPPED = auto()  # Pruned, or stopped early.
+    FAILED = auto()
+    WITHDRAWN = auto()  # It never ran.
+
+
+@dataclass(slots=True, eq=False)
+class Trial:
+    """One setting of the parameters. Metrics go by their keys.
+
+    Attributes:
+        number: The host's. The arms of a batch share it, and differ in `arm`.
+        ranges: What each parameter was drawn from, where the host states no space.
+        values: Final values.
+        sems: The standard errors of the values or, lacking one, of the last report.
+        curves: Reports by step.
+        cost: Its wall time in seconds.
+        planned: While it runs, the coordinates that it is expected to get.
+        sealed: Whether the host rules out any further data.
+    """
+
+    number: int
+    status: Status
+    params: Mapping[str, Any]
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    values: Mapping[str, float] = field(default_factory=dict)
+    sems: Mapping[str, float] = field(default_factory=dict)
+    curves: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
+    cost: float | None = None
+    planned: Mapping[str, float] = field(default_factory=dict)
+    arm: int = 0
+    sealed: bool = False
+
+    def last(self, key: str) -> float:
+        """A metric's final value or, lacking one, its last report. NaN if it has neither."""
+        if key not in self.values and (curve := self.curves.get(key)):
+            return curve[max(curve)]
+        return self.values.get(key, math.nan)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Any metric that it does not name is only tracked.
+
+    Attributes:
+        bounds: The constraints on each metric: one, or one from each side.
+        thresholds: With several objectives, the value that one must beat to be of any use.
+        sums: The keys that stand for a weighted sum of metrics, with its terms.
+    """
+
+    objectives: Mapping[str, Task]
+    bounds: Mapping[str, Sequence[Constraint]] = field(default_factory=dict)
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    sums: Mapping[str, Sequence[tuple[str, float]]] = field(default_factory=dict)
+
+    def task(self, key: str) -> Task:
+        if key in self.objectives:
+            return self.objectives[key]
+        # A tracked metric is only to be predicted well, which is active learning's loss.
+        return self.bounds[key][0] if key in self.bounds else ActiveLearning()

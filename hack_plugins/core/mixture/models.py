@@ -1,0 +1,66 @@
+"""The mixtures of a study's metrics, each advanced when it is first needed."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from hack_plugins.core.history import History
+from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.mixture.mixture import Mixture
+from hack_plugins.core.mixture.snapshot import Snapshot
+from hack_plugins.core.mixture.step import advance
+from hack_plugins.core.support import Array, Indices, Mask, Notices
+
+
+class Models:
+    """`stored` holds the snapshots to go on from, by metric."""
+
+    def __init__(
+        self, history: History, method: Method, stored: Mapping[str, Snapshot], notices: Notices
+    ) -> None:
+        self.history, self.method, self.stored, self.notices = history, method, stored, notices
+        self._held_back = False
+        self._steps: dict[str, tuple[Snapshot, Mixture | None]] = {}
+
+    @property
+    def started(self) -> bool:
+        """Whether the start-up is over."""
+        return not self._held_back and self.history.n_results >= self.method.results_needed
+
+    def starting(self) -> "Models":
+        """For a host that decides by itself when the start-up is over."""
+        models = Models(self.history, self.method, self.stored, self.notices)
+        models._held_back = True
+        return models
+
+    def step(self, key: str) -> tuple[Snapshot, Mixture | None]:
+        """The metric must have a result. The mixture is None if no expert can be fitted."""
+        if key not in self._steps:
+            observed = self.history.observations(key)
+            self._steps[key] = advance(self.stored.get(key), observed, self.method, self.notices)
+        return self._steps[key]
+
+    def mixtures(self, keys: Iterable[str]) -> dict[str, Mixture]:
+        """For those of the metrics that have one."""
+        found = {key: self.step(key)[1] for key in keys if len(self.history.observations(key))}
+        return {key: mixture for key, mixture in found.items() if mixture is not None}
+
+    def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
+        return {key: self.step(key)[0] for key in keys if len(self.history.observations(key))}
+
+    def feasible(self, constraints: Mapping[str, Mixture], points: Array, rows: Indices) -> Mask:
+        """Whether these rows meet every bound: as observed or, lacking a value, as forecast.
+
+        A row of −1 is a point that no trial has had.
+        """
+        met = np.ones(len(points), dtype=bool)
+        for key, mixture in constraints.items():
+            own = mixture.observations
+            values = np.full(len(self.history.trials) + 1, np.nan)
+            values[own.rows] = own.values
+            values = values[rows]
+            if (unknown := np.isnan(values)).any():
+                values[unknown] = mixture.warp.invert(mixture.target_mean(points[unknown]))
+            for bound in self.history.goal.bounds[key]:
+                met &= bound.sign * (values - bound.threshold) >= 0
+        return met

@@ -1,0 +1,108 @@
+"""A pool's rows as points of a domain, and the errors that name a row that does not fit it."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.space.cells import is_empty
+from hack_plugins.core.space.conditions import activate
+from hack_plugins.core.space.domain import Domain
+from hack_plugins.core.space.pool import Pool
+from hack_plugins.core.space.ranges import Parameter, Range
+from hack_plugins.core.space.tried import Tried
+from hack_plugins.core.support import Array, Indices, Mask, chunks
+
+
+class Candidates:
+    """Where the host states its space, a row that does not fit is refused at once.
+
+    Where the space is learnt, an empty cell may be a parameter that does not exist there, and a
+    number beyond the range may have a range of its own. Such a row is `doubtful` until a trial
+    goes there, and shows which it is.
+    """
+
+    def __init__(self, pool: Pool, domain: Domain) -> None:
+        self.pool, self.domain = pool, domain
+        self.numbers = np.empty((len(pool.filled), len(domain.columns)))
+        for j, parameter in enumerate(domain.columns):
+            self.numbers[:, j] = pool[parameter.name].numbers(parameter.latest)
+        self.usable = pool.filled
+        if len(pool.columns) == 1:  # An empty cell that is all of its row may be the choice None.
+            self.usable = self.usable | ~np.isnan(self.numbers).any(axis=1)
+        self.doubtful = np.zeros(len(self.numbers), dtype=bool)
+        exists = ~np.isnan(activate(domain.conditions, self._finite))
+        for j, parameter in enumerate(domain.columns):
+            self._vet(parameter, self.numbers[:, j], self.usable & exists[:, j])
+        for name, only in domain.constants.items():
+            if domain.stated and name in pool.columns:
+                self._refuse(name, only, self.usable & ~only.holds(pool[name].numbers(only)))
+
+    @property
+    def _finite(self) -> Array:
+        return np.nan_to_num(self.numbers, nan=-1.0, posinf=-1.0, neginf=-1.0)
+
+    def _vet(self, parameter: Parameter, numbers: Array, rows: Mask) -> None:
+        name, latest = parameter.name, parameter.latest
+        misfits = np.isnan(numbers) if parameter.varies else ~latest.holds(numbers)
+        self._refuse(name, latest, rows & (misfits if self.domain.stated else np.isinf(numbers)))
+        self.doubtful |= rows & misfits
+
+    def check_asked(self, name: str, legal: Range, earlier: Mapping[str, Any]) -> None:
+        """A trial that has these `earlier` values asks for a parameter: so would rows like it."""
+        numbers, (own,) = self.pool[name].numbers(legal), self.domain.numbers([earlier])
+        known = np.flatnonzero(~np.isnan(own))
+        alike = self.usable & (self.numbers[:, known] == own[known]).all(axis=1)
+        self._refuse(name, legal, alike & ~legal.holds(numbers))
+        gaps = np.isnan(numbers)
+        if not self._explains(known, gaps[self.usable]):
+            self._refuse(name, legal, self.usable & gaps)
+
+    def check_unasked(self, ranges: Mapping[str, Range], values: Mapping[str, Any]) -> None:
+        """A host asks nothing of a range with one value, so a finished trial's is checked here."""
+        earlier: dict[str, Any] = {}
+        for name, value in values.items():
+            parameter, legal = self.domain.parameters.get(name), ranges.get(name)
+            if parameter and parameter.varies and legal and legal.low == legal.high:
+                self.check_asked(name, legal, earlier)
+            earlier[name] = value
+
+    def _explains(self, parents: Indices, gaps: Mask) -> bool:
+        """Whether empty cells follow a condition: on discrete parents, or a cut along one."""
+        if gaps.all() or not gaps.any():
+            return True
+        numbers = self._finite[self.usable]
+        for x in numbers[:, parents].T:
+            if x[gaps].max() < x[~gaps].min() or x[gaps].min() > x[~gaps].max():
+                return True
+        discrete = [j for j in parents if self.domain.columns[j].latest.step]
+        groups = np.unique(numbers[:, discrete], axis=0, return_inverse=True)[1].ravel()
+        return bool(discrete) and not np.isin(groups[gaps], groups[~gaps]).any()
+
+    def _refuse(self, name: str, legal: Range, rows: Mask) -> None:
+        if not rows.any():
+            return
+        cell = self.pool[name][row := int(np.argmax(rows))]
+        if is_empty(cell):
+            raise ValueError(
+                f"Row {row} of the pool has an empty cell: give {name!r} a value in {legal}."
+            )
+        raise ValueError(
+            f"Row {row} of the pool is outside the search space: {name!r} is {cell!r}, and must "
+            f"be in {legal}."
+        )
+
+    def moved(self, numbers: Array) -> "Candidates":
+        """The same rows, with other numbers."""
+        other = copy.copy(self)
+        other.numbers = numbers
+        return other
+
+    def untried(self, tried: Array) -> Mask:
+        """Which rows are none of these numbers (·, d)."""
+        frame, conditions = self.domain.own_frame, self.domain.conditions
+        known, fresh = Tried(frame, tried), self.usable.copy()
+        for part in chunks(len(fresh)):
+            fresh[part] &= ~known.has(activate(conditions, self.numbers[part]))
+        return fresh

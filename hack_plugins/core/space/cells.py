@@ -1,0 +1,80 @@
+"""Read a table's cells as a parameter's values, whatever a file has made of them."""
+
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.space.ranges import Range
+from hack_plugins.core.support import Array
+
+# Twice the relative rounding error of a float32.
+SINGLE_PRECISION = 1.2e-7
+# How an empty cell may be spelt, in lower case. pandas reads each of these as one.
+_EMPTY = ("", "none", "nan", "na", "n/a", "#n/a", "null", "<na>")
+
+
+def is_empty(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return (
+        cell is None
+        or type(cell).__name__ in ("NAType", "NaTType")
+        or (isinstance(cell, Real) and cell != cell)
+    )
+
+
+def _text(cell: Any) -> str:
+    return "" if is_empty(cell) else str(cell).strip().lower()
+
+
+def _as_number(cell: Any) -> float:
+    """NaN for text such as "1,5" or "1,500", which is one number here and another there."""
+    if isinstance(cell, str):
+        cell = cell.replace("−", "-")
+    try:
+        return np.nan if isinstance(cell, bool) or "_" in str(cell) else float(cell)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def _choice(cell: Any, choices: Sequence[Any]) -> float:
+    """The index of the one choice that the cell is, by the strictest test that finds any."""
+    text, number = _text(cell), _as_number(cell)
+    tests: list[Callable[[Any], bool]] = [
+        lambda c: type(c) is type(cell) and c == cell,
+        lambda c: not isinstance(cell, str) and c == cell,
+        lambda c: str(c).strip() == str(cell).strip(),
+        lambda c: _text(c) == text or (text in _EMPTY and _text(c) in _EMPTY),
+        lambda c: _as_number(c) == number or (isinstance(c, bool) and c == number),
+        lambda c: abs(_as_number(c) - number) <= SINGLE_PRECISION * abs(number),
+    ]
+    for k, test in enumerate(tests):
+        if found := [i for i, choice in enumerate(choices) if test(choice)]:
+            return float(found[0]) if len(found) == 1 or k < 2 else np.nan
+    return np.nan
+
+
+def cell_number(cell: Any, legal: Range) -> float:
+    """NaN if the cell is empty, and infinity if it cannot be read."""
+    if is_empty(cell) and cell is not None:
+        cell = ""
+    number = _choice(cell, legal.choices) if legal.indexed else _as_number(cell)
+    return np.inf if np.isnan(number) and _text(cell) not in _EMPTY else number
+
+
+def mended(numbers: Array, legal: Range) -> Array:
+    """With each number that misses the range or its grid by a float32's rounding put on it."""
+    wrong = np.flatnonzero(~legal.holds(numbers) & np.isfinite(numbers))
+    if not len(wrong):
+        return numbers
+    nearest = np.clip(given := numbers[wrong], legal.low, legal.high)
+    if legal.step:
+        nearest = legal.low + np.round((nearest - legal.low) / legal.step) * legal.step
+    close = np.abs(nearest - given) <= SINGLE_PRECISION * np.abs(given)
+    distinct, codes = np.unique(nearest[close], return_inverse=True)
+    typed = np.clip([float(f"{x:.15g}") for x in distinct], legal.low, legal.high)
+    numbers = numbers.copy()
+    numbers[wrong[close]] = typed[codes]
+    return numbers

@@ -1,0 +1,100 @@
+"""A study's trials, directions and distributions, in the core's words."""
+
+from collections.abc import Mapping, Sequence
+
+from optuna import Study
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from hack_plugins.core.history import Constraint, Goal, Status, Trial
+from hack_plugins.core.mixture import Method
+from hack_plugins.core.space import Range
+from hack_plugins.optuna import host, state
+
+_STATUSES = {
+    TrialState.WAITING: Status.RUNNING,
+    TrialState.RUNNING: Status.RUNNING,
+    TrialState.COMPLETE: Status.COMPLETE,
+    TrialState.PRUNED: Status.STOPPED,
+    TrialState.FAIL: Status.FAILED,
+}
+_CONSTRAINT = "constraint:"
+
+
+def objective_key(index: int) -> str:
+    return f"objective:{index}"
+
+
+def constraint_key(name: str) -> str:
+    return _CONSTRAINT + name
+
+
+def range_of(distribution: BaseDistribution) -> Range:
+    if isinstance(distribution, CategoricalDistribution):
+        return Range.among(distribution.choices)
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    return Range(
+        distribution.low,
+        distribution.high,
+        distribution.step or 0.0,
+        "log" if distribution.log else "linear",
+        integer=isinstance(distribution, IntDistribution),
+    )
+
+
+def goal_of(study: Study, trials: Sequence[Trial], method: Method) -> Goal:
+    directions = study.directions
+    objectives = {
+        objective_key(k): method.objective_task(way == StudyDirection.MAXIMIZE, len(directions))
+        for k, way in enumerate(directions)
+    }
+    keys = sorted({key for trial in trials for key in trial.values} - objectives.keys())
+    return Goal(objectives, dict.fromkeys(keys, (Constraint(0.0),)))
+
+
+class Facts:
+    """Translates trials. A finished one cannot change, so it is translated once."""
+
+    def __init__(self) -> None:
+        self._finished: dict[int, tuple[FrozenTrial, Trial]] = {}
+        self._latest: dict[str, tuple[BaseDistribution, Range]] = {}
+        self._ranges: Mapping[str, Range] = {}
+
+    def of(self, frozen: FrozenTrial) -> Trial:
+        source, trial = self._finished.get(frozen.number, (None, None))
+        if source is frozen and trial is not None:
+            return trial
+        ranges = self.ranges(frozen.distributions)
+        trial = Trial(frozen.number, _STATUSES[frozen.state], dict(frozen.params), ranges)
+        if frozen.intermediate_values:
+            trial.curves = {objective_key(0): frozen.intermediate_values}
+        if frozen.state == TrialState.RUNNING:
+            trial.params = host.enqueued_params(frozen) | frozen.params
+            trial.planned = state.load_plan(frozen)
+        elif frozen.state.is_finished():
+            values = {constraint_key(k): v for k, v in host.constraints(frozen).items()}
+            if frozen.state == TrialState.COMPLETE:
+                values |= {objective_key(k): v for k, v in enumerate(frozen.values)}
+            trial.values, trial.sealed = values, True
+            trial.cost = None if frozen.duration is None else frozen.duration.total_seconds()
+            self._finished[frozen.number] = frozen, trial
+        return trial
+
+    def ranges(self, distributions: Mapping[str, BaseDistribution]) -> Mapping[str, Range]:
+        """What is equal to the last trial's is the same object, which the core reads once."""
+        ranges, same = {}, len(distributions) == len(self._ranges)
+        for name, distribution in list(distributions.items()):
+            # By their attributes, which compare many times faster than distributions do.
+            if name not in self._latest or vars(self._latest[name][0]) != vars(distribution):
+                self._latest[name] = distribution, range_of(distribution)
+            ranges[name] = self._latest[name][1]
+            same = same and self._ranges.get(name) is ranges[name]
+        if not same:
+            self._ranges = ranges
+        return self._ranges

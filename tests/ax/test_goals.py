@@ -1,0 +1,89 @@
+"""Constraints, thresholds and sums keep the meaning that Ax gives them."""
+
+import numpy as np
+import pytest
+import torch
+from ax.api.client import Client
+from gpytorch.kernels import RBFKernel
+
+from hack_plugins.botorch import register_kernel
+from tests.ax_helpers import FEW, attach, bowl, new_client, run
+
+
+def trade_off(p):
+    return {"a": p["x"] ** 2 + (p["y"] - 0.5) ** 2, "b": (1 - p["x"]) ** 2 + (p["y"] - 0.5) ** 2}
+
+
+def xs(trials):
+    return np.array([p["x"] for p in trials])
+
+
+def test_thresholds_say_which_part_of_a_front_is_wanted():
+    client = new_client(objective="-a, -b", outcome_constraints=["a <= 0.16", "b <= 0.64"], **FEW)
+    attach(client, trade_off, 15)
+    assert np.abs(xs(run(client, trade_off, 6)) - 0.3).max() < 0.1
+
+
+def test_a_threshold_relative_to_a_baseline():
+    client = new_client(objective="-a, -b", outcome_constraints=["a <= 0.5 * baseline"], **FEW)
+    baseline = {"x": 0.4, "y": 0.5}
+    client.complete_trial(client.attach_baseline(baseline), trade_off(baseline))
+    attach(client, trade_off, 15)
+    assert xs(run(client, trade_off, 5)).max() < 0.08**0.5
+
+
+@pytest.mark.parametrize(
+    ("constraints", "best"),
+    [(["a - b >= 0.2"], 0.6), (["a >= 0.49", "a <= 0.52"], 0.7), (["-2*b >= -0.08"], 0.8)],
+    ids=["sum", "band", "factor"],
+)
+def test_a_constraint_on_a_sum_a_band_or_a_multiple(constraints, best):
+    def evaluate(p):
+        return trade_off(p | {"y": 0.5}) | {"loss": p["x"] + (p["y"] - 0.5) ** 2}
+
+    client = new_client(outcome_constraints=constraints, **FEW)
+    attach(client, evaluate, 10)
+    run(client, evaluate, 8)
+    assert client.get_best_parameterization()[0]["x"] == pytest.approx(best, abs=0.01)
+
+
+def test_the_best_point_of_a_sum_is_the_sums():
+    client = new_client(objective="-a - 3*b", **FEW)
+    run(client, trade_off, 16)
+    best, outcome, *_ = client.get_best_parameterization()
+    assert best == pytest.approx({"x": 0.75, "y": 0.5}, abs=0.02)
+    assert outcome["a"][0] == pytest.approx(0.75**2, abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore:To copy construct")
+@pytest.mark.parametrize("loaded", [False, True])
+def test_a_penalised_trial_is_never_on_the_front(loaded, tmp_path):
+    def evaluate(p):
+        return {"a": 1e9, "b": 1e9} if p["x"] > 0.8 else trade_off(p)
+
+    client = new_client(objective="-a, -b", **FEW)
+    assert xs(run(client, evaluate, 18)).max() > 0.8
+    if loaded:
+        client.save_to_json_file(path := str(tmp_path / "client.json"))
+        client = Client.load_from_json_file(path)
+    for by_model in (True, False):
+        front = xs([row[0] for row in client.get_pareto_frontier(by_model)])
+        assert len(front) > 3
+        assert front.max() <= 0.8
+
+
+def test_trials_of_an_earlier_objective_say_nothing_of_a_new_one():
+    client = new_client(**FEW)
+    run(client, bowl, 25)
+    client.configure_optimization("-other")
+    later = run(client, lambda p: {"other": bowl(p)["loss"]}, 16)
+    assert min(bowl(p)["loss"] for p in later) < 1e-4
+
+
+@pytest.mark.parametrize("kernel", ["se", "own"])
+def test_a_constraint_under_inference_mode(kernel):
+    with torch.inference_mode():
+        register_kernel("own", RBFKernel())
+        client = new_client(outcome_constraints=["cost <= 0.2"], kernels=[kernel])
+        run(client, lambda p: bowl(p) | {"cost": p["x"]}, 12)
+        assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.2, abs=0.03)
