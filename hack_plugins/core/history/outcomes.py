@@ -53,7 +53,9 @@ def heading_for(
     While no trial has finished, those that got furthest stand in for the finished ones.
     """
     steps = np.array([max(curves[i]) for i in stopped])
-    values = np.array([curves[i][step] for i, step in zip(stopped, steps.tolist(), strict=True)])
+    values = np.array(
+        [curves[i][step] for i, step in zip(stopped, steps.tolist(), strict=True)], float
+    )
     values[~np.isfinite(values)] = np.nan
     judged, sign = isinstance(task, Optimization), task.sign
     if np.isnan(finals).all():

@@ -1,5 +1,6 @@
 """Read a table's cells as a parameter's values, whatever a file has made of them."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
@@ -32,7 +33,7 @@ def _text(cell: Any) -> str:
 def _as_number(cell: Any) -> float:
     """NaN for text such as "1,5" or "1,500", which is one number here and another there."""
     if isinstance(cell, str):
-        cell = cell.replace("−", "-")
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     try:
         return np.nan if isinstance(cell, bool) or "_" in str(cell) else float(cell)
     except (TypeError, ValueError):

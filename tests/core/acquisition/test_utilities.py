@@ -30,7 +30,7 @@ def alone(utility, means, variances):
 @pytest.mark.parametrize(
     ("utility", "payoff"),
     [
-        (utilities.log_probability_between(-0.3, 0.3), lambda y: 1.0 * (abs(y) <= 0.3)),
+        (utilities.log_probability_between(0.2, 0.8), lambda f, mean: 0.2 <= f <= 0.8),
         (utilities.log_expected_improvement(0.5), lambda f, mean: max(f - 0.5, 0)),
         (utilities.log_probability_above(0.5, side=-1), lambda f, mean: f <= 0.5),
         (utilities.log_variance, lambda f, mean: (f - mean) ** 2),
