@@ -19,6 +19,7 @@ from benchmarks.problems.functions import box_problem, function_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.studies import KINDS, CrashError
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
+from benchmarks.problems.surveys import THRESHOLDS, survey
 from hack_plugins import ActiveLearning, LevelSet
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.mixture.method import Method
@@ -164,6 +165,27 @@ def active_learning(name: str, method: str, seed: int, limit: int) -> Figures:
         "score": np.sqrt(np.mean((mixture.weights @ means - truth) ** 2)),
         "nlpd": -logsumexp(densities, axis=0, b=mixture.weights[:, None]).mean(),
     }
+
+
+def mapping(name: str, method: str, seed: int, limit: int) -> Figures:
+    """After 100 queries of `<survey>`, the RMSE. Of `<survey>/level`, 1 − F1."""
+    name, _, level = name.partition("/")
+    (places, values), n_trials = survey(name), min(100, limit)
+    space = {k: FloatDistribution(column.min(), column.max()) for k, column in places.items()}
+    known = dict(zip(places.itertuples(index=False, name=None), values, strict=True))
+    task = LevelSet(THRESHOLDS[name]) if level else ActiveLearning()
+    n_random = {"n_startup_trials": n_trials} if method == "random_points" else {}
+    study = optuna.create_study(
+        sampler=make_sampler("hack", seed, task=task, pool=places, **n_random)
+    )
+    drivers.run_study(
+        study, Problem(space, lambda p: known[tuple(p.values())], lambda *_: 0, n_trials)
+    )
+    study.sampler = make_sampler("hack", seed, task=task)
+    belief = predict(study, places)
+    if level:
+        return {"score": 1 - f1_score(values >= THRESHOLDS[name], belief.level_set)}
+    return {"score": np.sqrt(np.mean((belief.mean - values) ** 2))}
 
 
 def real_study(name: str, method: str, seed: int, limit: int) -> Figures:

@@ -19,6 +19,7 @@ from benchmarks.problems.robot import robot_problem
 from benchmarks.problems.rough import LONG, NOISY, WIDE, long_problem, noisy_problem, wide_problem
 from benchmarks.problems.studies import KINDS
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS
+from benchmarks.problems.surveys import SURVEYS, THRESHOLDS
 from benchmarks.problems.tables import TABLES, table_problem
 from benchmarks.problems.yahpo import SURROGATES, surrogate_problem
 
@@ -108,6 +109,11 @@ SUITES = {
     ),
     "active_learning": Suite(
         runs.active_learning, list(LEARNING), _each(6, *_ON_SURFACES, "egp_mixture")
+    ),
+    "surveys": Suite(
+        runs.mapping,
+        [*SURVEYS, *(f"{name}/level" for name in THRESHOLDS)],
+        _each(6, "hack", "random_points"),
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),

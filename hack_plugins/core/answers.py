@@ -29,7 +29,7 @@ class Reader:
         try:
             return self.fit(key)[0].kernel_weights()
         except TooFewTrialsError:
-            return self.models.method.equal_weights()
+            return self.models.method.equal_weights(self.history.goal.task(key))
 
     def first_standing(self, key: str) -> dict[int, Standing]:
         """Before any is stored: the one that the next trial would get, by its number."""
@@ -64,5 +64,8 @@ class Reader:
                 eligible &= within.contains(observed.points)
             if not eligible.any():
                 return None
-            means = mixture.warp.invert(mixture.target_mean(observed.points[eligible]))
+            contest = models.step(key)[0].contest
+            if contest is not None and contest.leader == "noisy":
+                mixture = models.specialist(key, "noisy")
+            means = mixture.warp.sign * mixture.target_mean(observed.points[eligible])
         return int(observed.rows[eligible][means.argmax() if maximize else means.argmin()])

@@ -9,7 +9,7 @@ from hack_plugins.core.acquisition import Worth
 from hack_plugins.core.mixture import Models
 from hack_plugins.core.search import Search
 from hack_plugins.core.space import Candidates, Pool, Region, Tried
-from hack_plugins.core.support import Array, Mask, generator, numerics
+from hack_plugins.core.support import Array, Mask, generator, lazy, numerics
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,14 @@ class Planner:
         self.models, self.history, self.seed, self.insists = models, models.history, seed, insists
         self.candidates = None if pool is None else Candidates(pool, self.history.domain)
 
+    @lazy
+    def _rows(self) -> Array | None:
+        """The pool's points, but for its empty rows."""
+        if (candidates := self.candidates) is None:
+            return None
+        usable, numbers = candidates.usable, candidates.numbers
+        return self.history.domain.points(numbers if usable.all() else numbers[usable])
+
     def propose(self, request: Request) -> Proposal | None:
         """None if no untried point is left."""
         history = self.history
@@ -52,7 +60,7 @@ class Planner:
         rng = generator(self.seed, request.number, "acquisition")
         find = self._in_region if self.candidates is None else self._in_pool
         with numerics():
-            worth = Worth(self.models, pending, request.allowed, rng)
+            worth = Worth(self.models, pending, request.allowed, rng, self._rows)
             proposal = find(worth, request, closed, pending)
             if proposal is None and self.insists:
                 self.models.notices.warn("Every point has been tried, so points now repeat.")
@@ -73,7 +81,7 @@ class Planner:
         if start is not None and search.best_of(start) is not None:
             found: Array | None = start[0]
         else:
-            found = search.maximise(worth.anchors)
+            found = search.maximise(worth.anchors, worth.scatter)
         if found is None:
             return None
         point = region.activate(found[None])
@@ -103,7 +111,10 @@ class Planner:
             is_open &= region.contains(points)
         if (is_open & candidates.doubtful).any():
             is_open &= candidates.doubtful
-        row = self._search(worth, request.number, region, pending[:0]).best_of(points, is_open)
+        search = self._search(worth, request.number, region, pending[:0])
+        if worth.max_rows is not None and is_open.sum() > worth.max_rows:
+            is_open[search.rng.permutation(np.flatnonzero(is_open))[worth.max_rows :]] = False
+        row = search.best_of(points, is_open)
         if row is None:
             return None
         (point,) = region.activate(points[[row]])

@@ -4,14 +4,35 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.linalg import LinAlgError
+from scipy.stats import qmc
 
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
+from hack_plugins.core.acquisition.learning import (
+    N_CANDIDATES,
+    N_REFERENCE,
+    learning_terms,
+)
+from hack_plugins.core.acquisition.styles import (
+    LEAST_DISTANCE,
+    SCATTER,
+    Crowding,
+    Edges,
+    noisy_utility,
+    plateau_width,
+    rugged_utility,
+)
 from hack_plugins.core.acquisition.success import WARY_FAILURES, WARY_WINDOW, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
-from hack_plugins.core.history import Optimization
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
+from hack_plugins.core.history import ActiveLearning, Optimization
+from hack_plugins.core.mixture import (
+    MAX_SPECIALIST_ROWS,
+    NEGLIGIBLE_WEIGHT,
+    Mixture,
+    Models,
+    active,
+)
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices
 
@@ -26,26 +47,39 @@ N_CONTENDERS = 64
 MAX_FRONT = 128
 # The newest failures that the experts are conditioned on. The classifier covers the rest.
 MAX_FAILED = 150
+# After this many trials without a new best, the kernels give away half as many
+# of their turns as they ever will.
+PATIENCE, MOST_GIVEN = 15, 0.6
 
 
 class Worth:
     """The acquisition of one round. While it has no terms, the next point only fills the space.
 
     `pending` holds the points (·, d) whose results are to come, and `allowed` is where the user
-    lets the next one lie.
+    lets the next one lie. `pool` holds the points to choose from, if there is one.
 
     Attributes:
         guide: A cheaper stand-in for the acquisition.
         anchors: The points around which it is likely to peak.
+        scatter: For a specialist, the shortest and longest moves from them. It takes the best of
+            such candidates as it is, since a rough model's exact peak is its own artefact.
+        max_rows: How many rows of a pool it can afford to score, if not all.
     """
 
     def __init__(
-        self, models: Models, pending: Array, allowed: Region, rng: np.random.Generator
+        self,
+        models: Models,
+        pending: Array,
+        allowed: Region,
+        rng: np.random.Generator,
+        pool: Array | None,
     ) -> None:
         self.models, self.history, self.method = models, models.history, models.method
-        self.pending, self.allowed, self.rng = pending, allowed, rng
+        self.pending, self.allowed, self.rng, self.pool = pending, allowed, rng, pool
+        self.max_rows: int | None = None
         self.acquisition = self.guide = Acquisition([])
         self.anchors = pending[:0]
+        self.scatter: tuple[float, float] | None = None
         try:
             self._build()
         except LinAlgError:
@@ -77,7 +111,7 @@ class Worth:
             terms += success_terms(history.domain.space, worked, failed, wary)
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
-        if self.acquisition.terms and not len(self.anchors):
+        if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
             if objectives:
                 worked = next(iter(objectives.values())).observations.bounded(N_CONTENDERS).points
             scores = self.acquisition(history.domain.space.features(worked))
@@ -102,8 +136,14 @@ class Worth:
         first, rng = objectives[0], self.rng
         if not any(map(_varies, objectives)):
             return []
+        if isinstance(first.observations.task, ActiveLearning) and self.method.preset.integrate:
+            self.scatter, self.max_rows = (0.0, 0.0), N_CANDIDATES
+            return [Acquisition(learning_terms(self._believing(first), self._reference()))]
         if not isinstance(first.observations.task, Optimization):
             return [self._term(first, first.warp.apply(first.observations.values))]
+        if (name := self._specialist()) is not None:
+            (key,) = self.history.goal.objectives
+            objectives = [first := self.models.specialist(key, name)]
         points, targets = self._reached(objectives, bounded)
         if not len(points):
             return []
@@ -119,11 +159,49 @@ class Worth:
             utility = front_utility(hoped[front], np.array(thresholds), rng)
             return [Term(list(map(self._believing, objectives)), utility)]
         self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
+        if name is not None:
+            self.scatter = SCATTER[name]
+            return [Acquisition(self._style(name, first, targets[0]))]
         gain = self._term(first, targets[0])
         if len(first.experts) <= N_GUIDES or not self.method.preset.thrifty:
             return [gain]
         guides = rng.choice(len(first.experts), N_GUIDES, replace=False, p=first.weights).tolist()
         return [gain, self._term(first.among(guides), targets[0][guides])]
+
+    def _reference(self) -> Array:
+        """Features that stand for all that is to be learnt: the pool, or the allowed region."""
+        allowed, rows = self.allowed, self.pool
+        if rows is None:
+            rows = allowed.spread(qmc.Sobol(len(allowed.space), seed=self.rng).random(N_REFERENCE))
+        elif len(rows) > N_REFERENCE:
+            rows = rows[self.rng.choice(len(rows), N_REFERENCE, replace=False)]
+        return allowed.space.features(allowed.activate(rows))
+
+    def _specialist(self) -> str | None:
+        """The one whose turn it is, drawn by weight. None if it is the kernels' turn."""
+        key = next(iter(self.history.goal.objectives))
+        contest, observed = self.models.step(key)[0].contest, self.history.observations(key)
+        if contest is None or not contest.is_fitted:
+            return None
+        odds = contest.shares / contest.shares.sum()
+        # A study that has stopped improving gives turns to those that look elsewhere.
+        stalled = (len(observed) - 1 - np.argmax(observed.task.sign * observed.values)) / PATIENCE
+        given = MOST_GIVEN * odds[0] * stalled**2 / (1 + stalled**2)
+        odds += np.append(-given, np.full(len(contest.names), given / len(contest.names)))
+        return (None, *contest.names)[self.rng.spawn(1)[0].choice(len(odds), p=odds)]
+
+    def _style(self, name: str, mixture: Mixture, reached: Array) -> list[LogTerm]:
+        believing, observed = self._believing(mixture), mixture.observations
+        fine = observed.space.fine
+        if name == "noisy":
+            utility = noisy_utility(reached.max(), mixture.experts[0].learnt_noise)
+            return [Term.single(believing, utility), Edges(fine)]
+        observed = observed.bounded(MAX_SPECIALIST_ROWS)
+        tried = np.vstack([observed.features, observed.space.features(self.pending)])
+        # On a coarse grid, the nearest other point is already a different setting.
+        least = LEAST_DISTANCE * np.sqrt(len(fine)) * self.rng.uniform(0.1, 1.0)
+        crowding = Crowding(tried, max(plateau_width(observed), least, 1e-9))
+        return [Term.single(believing, rugged_utility), crowding]
 
     def _term(self, mixture: Mixture, reached: Array) -> Term:
         utility = task_utility(mixture.observations.task, mixture.warp, reached)

@@ -20,12 +20,14 @@ from hack_plugins.core.experts.kernels.radial import (
     RationalQuadratic,
     SquaredExponential,
 )
+from hack_plugins.core.experts.specialists import SPECIALISTS, Table
 from hack_plugins.core.experts.warp import SHAPES, Warp
 
 __all__ = [
     "BUILT_IN",
     "NOISE_FLOOR",
     "SHAPES",
+    "SPECIALISTS",
     "Cross",
     "Data",
     "Expert",
@@ -42,6 +44,7 @@ __all__ = [
     "RationalQuadratic",
     "Scaled",
     "SquaredExponential",
+    "Table",
     "UnknownKernelError",
     "Warp",
     "inverse_lengthscales",

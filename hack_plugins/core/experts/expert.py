@@ -187,6 +187,13 @@ class Expert:
         mean = self.constant + scale * (cross @ self._alpha)
         return mean, np.maximum(variance, VARIANCE_FLOOR), gradient
 
+    def covariance_with(self, others: Array) -> Callable[[Array], Array]:
+        """The posterior covariance (q, r) of any queries with these rows (r, D)."""
+        prior = self.kernel.cross(self.params[:-2], self.data.layout, others)
+        inverse = self._inverse_factor
+        solved = self.scale * inverse.T @ (inverse @ self._cross(others)[0].T)
+        return lambda queries: self.scale * (prior(queries)[0] - self._cross(queries)[0] @ solved)
+
     def extended(self, rows: Array, targets: Array, noise: float) -> "Expert":
         """This expert, had it also seen these targets."""
         data = replace(

@@ -1,6 +1,7 @@
 """Scoring the experts, the hedge, and advancing a snapshot."""
 
 from hack_plugins.core.mixture.atlas import Atlas
+from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
 from hack_plugins.core.mixture.method import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method, Options
 from hack_plugins.core.mixture.mixture import (
     NEGLIGIBLE_WEIGHT,
@@ -23,6 +24,7 @@ from hack_plugins.core.mixture.step import advance, condition
 __all__ = [
     "ALPHA",
     "FORMAT_VERSION",
+    "MAX_SPECIALIST_ROWS",
     "NEGLIGIBLE_WEIGHT",
     "NLL_SCALE",
     "N_STARTUP_TRIALS",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, TypedDict, Unpack
 
-from hack_plugins.core.experts import look_up
+from hack_plugins.core.experts import SPECIALISTS, look_up
 from hack_plugins.core.history import USER_TASKS, LevelSet, Optimization, Task, UserTask
 from hack_plugins.core.mixture.hedge import AdaHedge, Hedge, WeightRule
 from hack_plugins.core.support import check_count, check_flag, check_number, check_one_of
@@ -22,7 +22,9 @@ class Preset:
     warp: bool
     thrifty: bool  # Refit by need, and leave experts of tiny weight out of the acquisition.
     denoise: bool  # Improve on the best posterior mean in place of the best observation.
+    integrate: bool  # Learn actively by the variance removed everywhere, not that at the point.
     level_set_acquisition: str
+    specialists: tuple[str, ...] = ()
 
 
 PRESETS = {
@@ -34,7 +36,9 @@ PRESETS = {
         warp=True,
         thrifty=True,
         denoise=True,
+        integrate=True,
         level_set_acquisition="straddle",
+        specialists=tuple(SPECIALISTS),
     ),
     "paper": Preset(
         kernels=("se", "matern52", "matern32", "rq", "lin", "per"),
@@ -42,6 +46,7 @@ PRESETS = {
         warp=False,
         thrifty=False,
         denoise=False,
+        integrate=False,
         level_set_acquisition="ei",
     ),
 }
@@ -76,6 +81,7 @@ class Method:
         self.kernels = {
             name: look_up(name) for name in _names(given.get("kernels", preset.kernels))
         }
+        self._own_kernels = "kernels" in given
         self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
         self.task = _task(given.get("task"), preset)
         self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
@@ -103,8 +109,19 @@ class Method:
         """How many results there must be before the mixture takes over."""
         return max(self.n_startup_trials, 1)
 
-    def equal_weights(self) -> dict[str, float]:
-        return dict.fromkeys(self.kernels, 1 / len(self.kernels))
+    def specialists(self, task: Task) -> tuple[str, ...]:
+        """They serve a sole objective, unless the user names kernels or turns the warp off."""
+        if task.outputs != "warped" or self._own_kernels or not self.warp:
+            return ()
+        return tuple(
+            name
+            for name in self.preset.specialists
+            if not (self.deterministic_objective and name == "noisy")
+        )
+
+    def equal_weights(self, task: Task) -> dict[str, float]:
+        names = [*self.kernels, *self.specialists(task)]
+        return dict.fromkeys(names, 1 / len(names))
 
     def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
         """The task of an objective with this direction."""
@@ -116,7 +133,10 @@ class Method:
 
     def to_json(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in Options.__annotations__}
-        options |= {"preset": self.preset_name, "kernels": list(self.kernels)}
+        options |= {
+            "preset": self.preset_name,
+            "kernels": list(self.kernels) if self._own_kernels else None,
+        }
         for kind, cls in USER_TASKS.items():
             if self.task is not None and isinstance(self.task, cls):
                 options["task"] = {"kind": kind, **asdict(self.task)}

@@ -1,10 +1,13 @@
 """The mixtures of a study's metrics, each advanced when it is first needed."""
 
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 import numpy as np
 
+from hack_plugins.core.experts import SPECIALISTS, Warp
 from hack_plugins.core.history import History
+from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture
 from hack_plugins.core.mixture.snapshot import Snapshot
@@ -47,6 +50,15 @@ class Models:
 
     def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
         return {key: self.step(key)[0] for key in keys if len(self.history.observations(key))}
+
+    def specialist(self, key: str, name: str) -> Mixture:
+        """As a mixture of one. It has no inverse warp, and serves to rank points."""
+        contest, observed = self.step(key)[0].contest, self.history.observations(key)
+        assert contest is not None
+        specialist, params = SPECIALISTS[name], contest.params[contest.names.index(name)]
+        warp = specialist.warp(rows := observed.bounded(MAX_SPECIALIST_ROWS))
+        expert = specialist.wary(specialist.expert(rows, warp, params, 0))
+        return Mixture((name,), (expert,), np.ones(1), cast(Warp, warp), observed)
 
     def feasible(self, constraints: Mapping[str, Mixture], points: Array, rows: Indices) -> Mask:
         """Whether these rows meet every bound: as observed or, lacking a value, as forecast.

@@ -87,11 +87,20 @@ class Panel:
             self._fit(m, data, rng, COLD_STEPS, restart=m > 0)
 
     def refit(
-        self, observations: Observations, weights: Array, round_: int, rng: np.random.Generator
+        self,
+        observations: Observations,
+        weights: Array,
+        round_: int,
+        rng: np.random.Generator,
+        resting: bool,
     ) -> None:
-        """Refit the experts whose turn it is, starting from their present hyperparameters."""
+        """Refit the experts whose turn it is, starting from their present hyperparameters.
+
+        Turns come less often while the kernels are `resting`, with the weight on a specialist.
+        """
         thrifty, n_experts = self.method.preset.thrifty, len(self.params)
-        turn, skipped = divmod(round_, 1 + thrifty * min(len(observations) // ROWS_PER_STRIDE, 7))
+        stride = 1 + thrifty * min(len(observations) // ROWS_PER_STRIDE, 7)
+        turn, skipped = divmod(round_, max(stride, TRAILING_PERIOD) if resting else stride)
         if skipped and all(params is not None for params in self.params):
             return
         observations = observations.bounded(MAX_FIT_ROWS)
@@ -100,10 +109,10 @@ class Panel:
             self._choose_shape(int(np.argmax(weights)), observations)
         data = Data.of(observations, self.warp(observations))
         # One expert at a time also starts afresh, in case it is stuck on a poor peak.
-        restarts, resting = divmod(turn, RESTART_PERIOD)
+        restarts, waiting = divmod(turn, RESTART_PERIOD)
         cycle, leaders = max(n_experts, MIN_RESTART_CYCLE), np.argsort(-weights)[:MAX_LEADERS]
         for m in range(n_experts):
-            restart = self.params[m] is None or (not resting and restarts % cycle == m)
+            restart = self.params[m] is None or (not waiting and restarts % cycle == m)
             leads = m in leaders and weights[m] >= LEADING_WEIGHT
             its_turn = (turn + m) % TRAILING_PERIOD == 0
             if leads or its_turn or restart or self.shape != before or not thrifty:

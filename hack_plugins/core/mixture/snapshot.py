@@ -36,6 +36,38 @@ Standing = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True, eq=False)
+class Contest:
+    """The specialists' names and hyperparameters.
+
+    `losses` and `shares` hold the kernels' mixture first, and then each specialist.
+    """
+
+    names: tuple[str, ...]
+    params: tuple[Array | None, ...]
+    losses: Array
+    shares: Array
+
+    @property
+    def is_fitted(self) -> bool:
+        return all(params is not None for params in self.params)
+
+    @property
+    def leader(self) -> str | None:
+        """The specialist with the most weight, or None if the kernels together have more."""
+        return (None, *self.names)[int(self.shares.argmax())] if self.is_fitted else None
+
+    def to_json(self) -> dict[str, Any]:
+        lists = {"params": _lists(self.params), "losses": self.losses.tolist()}
+        return {"names": list(self.names), **lists, "shares": self.shares.tolist()}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Contest":
+        names = tuple(map(str, stored["names"]))
+        losses, shares = (_vector(stored[key], 1 + len(names)) for key in ("losses", "shares"))
+        return cls(names, _vectors(stored["params"], len(names)), losses, shares)
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """Its size depends on the kernels and parameters, and not on the number of trials.
 
@@ -49,6 +81,7 @@ class Snapshot:
         n_rounds: How many times the experts have taken in new rows. Refits go by it.
         last_trial: Every trial up to this one is accounted for, but for the `awaited`.
         awaited_arms: Those of a batch, as (trial, arm), whose other arms are accounted for.
+        contest: Where there are specialists, how they and the kernels stand.
     """
 
     kernels: tuple[str, ...]
@@ -63,13 +96,21 @@ class Snapshot:
     last_trial: int
     awaited: frozenset[int]
     awaited_arms: frozenset[tuple[int, int]] = frozenset()
+    contest: Contest | None = None
 
     def kernel_weights(self) -> dict[str, float]:
-        return dict(zip(self.kernels, self.weights.tolist(), strict=True))
+        return {name: weight for name, (weight, _) in self.standing().items()}
 
     def standing(self) -> Standing:
-        table = np.transpose([self.weights, self.ledger.cumulative_losses])
-        return dict(zip(self.kernels, table.tolist(), strict=True))
+        names, weights, losses = self.kernels, self.weights, self.ledger.cumulative_losses
+        if (contest := self.contest) is not None:
+            names, weights = (
+                names + contest.names,
+                np.append(weights * contest.shares[0], contest.shares[1:]),
+            )
+            # A specialist's loss is placed against the leading kernel's by its own recent one.
+            losses = np.append(losses, losses.min() + contest.losses[1:] - contest.losses[0])
+        return dict(zip(names, np.transpose([weights, losses]).tolist(), strict=True))
 
     def is_new(self, trials: Indices, arms: Indices | None = None) -> Mask:
         new = trials > self.last_trial
@@ -85,7 +126,7 @@ class Snapshot:
             "kernels": list(self.kernels),
             "scoring": self.scoring,
             "space": self.space,
-            "params": [None if p is None else p.tolist() for p in self.params],
+            "params": _lists(self.params),
             "warp_shape": self.warp_shape if math.isfinite(self.warp_shape) else None,
             "cumulative_losses": self.ledger.cumulative_losses.tolist(),
             "mixability_gap": self.ledger.mixability_gap,
@@ -94,7 +135,9 @@ class Snapshot:
             "n_rounds": self.n_rounds,
             "last_trial": self.last_trial,
             "awaited": sorted(self.awaited),
-        } | ({"awaited_arms": sorted(self.awaited_arms)} if self.awaited_arms else {})
+            "awaited_arms": sorted(self.awaited_arms),
+            "contest": self.contest and self.contest.to_json(),
+        }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Snapshot":
@@ -102,7 +145,6 @@ class Snapshot:
         try:
             check_version(stored["version"])
             kernels = tuple(map(str, stored["kernels"]))
-            params = [p for _, p in zip(kernels, stored["params"], strict=True)]
             (gap,) = _vector([stored["mixability_gap"]], 1).tolist()
             shape = math.inf if stored["warp_shape"] is None else float(stored["warp_shape"])
             if not (shape > 0 and gap >= 0):
@@ -111,7 +153,7 @@ class Snapshot:
                 kernels=kernels,
                 scoring=str(stored["scoring"]),
                 space=str(stored["space"]),
-                params=tuple(None if p is None else _vector(p, len(p)) for p in params),
+                params=_vectors(stored["params"], len(kernels)),
                 warp_shape=shape,
                 ledger=Ledger(_vector(stored["cumulative_losses"], len(kernels)), gap),
                 weights=_vector(stored["weights"], len(kernels)),
@@ -120,9 +162,20 @@ class Snapshot:
                 last_trial=int(stored["last_trial"]),
                 awaited=frozenset(map(int, stored["awaited"])),
                 awaited_arms=frozenset((int(t), int(a)) for t, a in stored.get("awaited_arms", ())),
+                contest=Contest.from_json(own) if (own := stored.get("contest")) else None,
             )
         except (KeyError, TypeError, ValueError) as error:
             raise DamagedStateError(f"unreadable snapshot: {error!r}") from error
+
+
+def _lists(params: Sequence[Array | None]) -> list[list[float] | None]:
+    return [None if p is None else p.tolist() for p in params]
+
+
+def _vectors(stored: Any, size: int) -> tuple[Array | None, ...]:
+    if len(stored) != size:
+        raise ValueError(f"expected {size} experts")
+    return tuple(None if p is None else _vector(p, len(p)) for p in stored)
 
 
 def _vector(stored: Any, size: int) -> Array:

@@ -8,11 +8,12 @@ import numpy as np
 from hack_plugins.core.experts import Data
 from hack_plugins.core.history import LevelSet, Observations, Task
 from hack_plugins.core.mixture import hedge
+from hack_plugins.core.mixture.contest import RESTING_WEIGHT, Forecasts, advanced, shares
 from hack_plugins.core.mixture.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture, active
 from hack_plugins.core.mixture.panel import Panel
-from hack_plugins.core.mixture.snapshot import Snapshot
+from hack_plugins.core.mixture.snapshot import Contest, Snapshot
 from hack_plugins.core.support import Array, Mask, Notices, generator, numerics
 
 # Experts are conditioned on at most this many rows, so a step's cost stops growing.
@@ -46,11 +47,20 @@ def advance(
             panel.fit_afresh(observations, rng)
         elif snapshot.space != observations.space.digest or not _fits(panel, observations):
             panel.fit_afresh(observations.take(~new), rng)
+        contest, forecasts = _contest(snapshot, observations, method), None
         if new.any():
-            snapshot = _scored(snapshot, _losses(panel, observations, new, replay), method)
+            losses, forecasts = _losses(panel, snapshot, observations, new, replay)
+            snapshot = _scored(snapshot, losses, method)
             if not replay:
                 weights = hedge.weights(method.rule, snapshot.ledger)
-                panel.refit(observations, weights, snapshot.n_rounds, rng)
+                resting = contest is not None and contest.shares[0] < RESTING_WEIGHT
+                panel.refit(observations, weights, snapshot.n_rounds, rng, resting)
+        if contest is not None and (new.any() or not contest.is_fitted):
+            contest = advanced(contest, observations, new, forecasts, snapshot.n_rounds, notices)
+            contest = replace(
+                contest, shares=shares(contest, len(method.kernels), method.learning_rate)
+            )
+        snapshot = replace(snapshot, contest=contest)
         mixture = _mixture(panel, snapshot, observations)
     return _closed(snapshot, panel, mixture, observations), mixture
 
@@ -95,6 +105,19 @@ def _blank(method: Method, scoring: str) -> Snapshot:
     )
 
 
+def _contest(snapshot: Snapshot, observations: Observations, method: Method) -> Contest | None:
+    """The stored one, without hyperparameters from another space, or a new one."""
+    names, contest = method.specialists(observations.task), snapshot.contest
+    if not names:
+        return None
+    if contest is None or contest.names != names:
+        n = len(names)
+        return Contest(names, (None,) * n, np.zeros(1 + n), np.full(1 + n, 1 / (1 + n)))
+    if snapshot.space != observations.space.digest:
+        return replace(contest, params=(None,) * len(names))
+    return contest
+
+
 def _fits(panel: Panel, observations: Observations) -> bool:
     """Whether the stored vectors suit the kernels: a name may have been registered anew."""
     layout, anchor = observations.space.layout, observations.features[0]
@@ -104,7 +127,9 @@ def _fits(panel: Panel, observations: Observations) -> bool:
     )
 
 
-def _losses(panel: Panel, observations: Observations, new: Mask, replay: bool) -> Array:
+def _losses(
+    panel: Panel, snapshot: Snapshot, observations: Observations, new: Mask, replay: bool
+) -> tuple[Array, Forecasts | None]:
     """The experts' losses (rounds, M) on the new rows, each forecast from the rows before it."""
     method, seen = panel.method, observations.take(~new)
     fresh = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
@@ -113,7 +138,7 @@ def _losses(panel: Panel, observations: Observations, new: Mask, replay: bool) -
     data = Data.of(observations.take(np.concatenate([earlier, fresh])), warp)
     experts, first = panel.experts([data] * len(panel.params)), len(earlier)
     if not experts:
-        return np.zeros((len(fresh), len(panel.params)))
+        return np.zeros((len(fresh), len(panel.params))), None
     means, variances = np.stack([expert.forecasts(first) for expert in experts.values()], axis=1)
     targets = data.targets[first:]
     losses = nll_loss(means, variances, targets, method.nll_scale)
@@ -125,7 +150,8 @@ def _losses(panel: Panel, observations: Observations, new: Mask, replay: bool) -
     # An expert that sits out does no better than the worst of the others.
     table = np.tile(losses.max(axis=0), (len(panel.params), 1))
     table[list(experts)] = losses
-    return table.T
+    weights = hedge.weights(method.rule, snapshot.ledger, among=list(experts))
+    return table.T, Forecasts(warp, weights, means, variances)
 
 
 def _scored(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
@@ -145,8 +171,8 @@ def _mixture(panel: Panel, snapshot: Snapshot, observations: Observations) -> Mi
     major = minor = Data.of(observations.bounded(MAX_ROWS), warp)
     if len(observations) > MAX_MINOR_ROWS:
         minor = Data.of(observations.bounded(MAX_MINOR_ROWS), warp)
-    shares = hedge.weights(panel.method.rule, snapshot.ledger)
-    experts = panel.experts([major if is_active else minor for is_active in active(shares)])
+    standing = hedge.weights(panel.method.rule, snapshot.ledger)
+    experts = panel.experts([major if is_active else minor for is_active in active(standing)])
     if not experts:
         return None
     weights = hedge.weights(panel.method.rule, snapshot.ledger, among=list(experts))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hack_plugins.core.acquisition import Acquisition
 from hack_plugins.core.search.ascent import ascend
-from hack_plugins.core.space import Region, Tried
+from hack_plugins.core.space import FINE_GRID, Region, Tried
 from hack_plugins.core.support import Array, Mask, chunks
 
 # Few candidates are enough, because the best of them are then climbed.
@@ -17,10 +17,10 @@ N_PERTURBED = 192
 N_STARTS = 3  # From each of the two kinds of candidate.
 # Perturbations have log-uniform sizes in this range of unit lengths.
 SMALLEST_MOVE, LARGEST_MOVE = 1e-3, 0.3
+# A scattered candidate moves about this many coordinates or more, where there are as many.
+SCATTERED_COORDINATES = 8
 # A grid this small is scored whole. The larger limit serves once it seems used up.
 SMALL_GRID, LARGE_GRID = 512, 1 << 18
-# A number with more levels than this is climbed like a continuous one, and then rounded.
-FINE_GRID = 16
 # A walk starts from a good candidate, and seldom needs more moves.
 MAX_MOVES = 6
 MAX_NEIGHBOURS = 128  # Per start and move.
@@ -61,11 +61,16 @@ class Search:
             return None
         return int(self.rng.choice(np.flatnonzero(scores == top)))
 
-    def maximise(self, anchors: Array) -> Array | None:
-        """The best open candidate that can be found. `anchors` are points to look around."""
+    def maximise(self, anchors: Array, scatter: tuple[float, float] | None = None) -> Array | None:
+        """The best open candidate that can be found. `anchors` are points to look around.
+
+        With `scatter`, candidates lie that far from them, and are not climbed.
+        """
         candidates = self.region.grid(SMALL_GRID)
         if candidates is None:
-            candidates = self._finalists(anchors)
+            candidates = (
+                self._finalists(anchors) if scatter is None else self._scattered(anchors, *scatter)
+            )
             if (best := self.best_of(candidates)) is not None:
                 return candidates[best]
             if (candidates := self.region.grid(LARGE_GRID)) is None:
@@ -76,14 +81,28 @@ class Search:
     def _random(self, n: int) -> Array:
         return self.region.spread(self.rng.random((n, len(self.space))))
 
-    def _perturbed(self, anchors: Array) -> Array:
+    def _scattered(self, anchors: Array, smallest: float, largest: float) -> Array:
+        if not len(anchors):
+            return self._random(3 * N_RANDOM)
+        nearby = [
+            self._perturbed(anchors, smallest, largest, SCATTERED_COORDINATES) for _ in range(2)
+        ]
+        return np.vstack([self._random(N_RANDOM), *nearby])
+
+    def _perturbed(
+        self,
+        anchors: Array,
+        smallest: float = SMALLEST_MOVE,
+        largest: float = LARGEST_MOVE,
+        fewest: int = 1,
+    ) -> Array:
         """Anchors, the earlier ones more often, with a random share of their coordinates moved."""
         rng, space, shape = self.rng, self.space, (N_PERTURBED, len(self.space))
         unit = space.to_unit(anchors)[(len(anchors) * rng.random(N_PERTURBED) ** 2).astype(int)]
-        size = np.exp(rng.uniform(np.log(SMALLEST_MOVE), np.log(LARGEST_MOVE), (N_PERTURBED, 1)))
+        size = np.exp(rng.uniform(np.log(smallest), np.log(largest), (N_PERTURBED, 1)))
         # On a coarse grid, a small move would be rounded away.
         size = np.maximum(size, 0.7 * self.region.discrete / self.region.n_levels)
-        share = np.exp(rng.uniform(-np.log(len(space)), 0.0, (N_PERTURBED, 1)))
+        share = np.exp(rng.uniform(-np.log(max(len(space) / fewest, 1)), 0.0, (N_PERTURBED, 1)))
         moved = rng.random(shape) < share
         redrawn = np.isnan(unit) | (moved & space.categorical & (rng.random(shape) < 0.5))
         unit += (moved & ~space.categorical) * size * rng.standard_normal(shape)

@@ -3,7 +3,7 @@
 from hack_plugins.core.space.asked import asked_points
 from hack_plugins.core.space.candidates import Candidates
 from hack_plugins.core.space.conditions import Condition, Test, activate, learn_condition
-from hack_plugins.core.space.coordinates import Dimension, Layout, Scale, Space
+from hack_plugins.core.space.coordinates import FINE_GRID, Dimension, Layout, Scale, Space
 from hack_plugins.core.space.dependence import learn_rules
 from hack_plugins.core.space.domain import Domain, parameter_numbers
 from hack_plugins.core.space.pool import Column, Pool
@@ -12,6 +12,7 @@ from hack_plugins.core.space.region import Region
 from hack_plugins.core.space.tried import Tried
 
 __all__ = [
+    "FINE_GRID",
     "Candidates",
     "Column",
     "Condition",

@@ -23,6 +23,8 @@ MAX_FEATURES = 10_000
 ONE_HOT = 0.5**0.5
 # A missing number sits beside the middle of its range, about equally far from all its values.
 ABSENT = 0.5
+# A number with more levels than this is treated like a continuous one, and then rounded.
+FINE_GRID = 16
 
 Scale = Literal["linear", "log", "logit"]
 # To each scale and back, and the open interval on which it is defined.
@@ -108,6 +110,12 @@ class Space:
     @lazy
     def numeric(self) -> Indices:
         return np.flatnonzero(~self.categorical)
+
+    @lazy
+    def fine(self) -> Indices:
+        """The features of the numbers that are continuous, or nearly."""
+        numbers = (self.dimensions[j] for j in self.numeric)
+        return np.flatnonzero([d.high - d.low >= FINE_GRID * d.step for d in numbers])
 
     @lazy
     def _bent(self) -> dict[str, Mask]:

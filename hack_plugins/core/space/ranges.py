@@ -122,7 +122,9 @@ class Parameter:
             return Dimension.choice(self.name, len(self.latest.choices), optional)
         if self.varies and not own_units:
             return Dimension(self.name, 0.0, 1.0, optional=optional)
-        return Dimension(self.name, self.low, self.high, scale=self.latest.scale, optional=optional)
+        return Dimension(
+            self.name, self.low, self.high, self.latest.step, self.latest.scale, optional=optional
+        )
 
     def coordinates(self, within: Range) -> tuple[float, float, float]:
         """The lowest coordinate, highest coordinate and step that this range allows."""

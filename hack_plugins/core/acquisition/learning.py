@@ -1,0 +1,60 @@
+"""Active learning: what a query teaches of the whole region. Shapes: q queries, r reference rows.
+
+The largest variance lies at the edges, where a value tells least about anywhere else.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hack_plugins.core.acquisition.terms import LogTerm, Weighted
+from hack_plugins.core.experts import BUILT_IN, Expert
+from hack_plugins.core.mixture import decompose
+from hack_plugins.core.support import Array
+
+# The region is stood for by this many of its points.
+N_REFERENCE = 256
+# Each costs a row of covariances with those, so a larger pool is sampled.
+N_CANDIDATES = 512
+# The sceptic's lengthscale as a share of the box's diagonal, and its noise variance.
+SCEPTIC_LENGTH, SCEPTIC_NOISE = 0.15, 0.01
+
+
+class VarianceRemoved:
+    """The log of the fall in the mixture's variance, summed over the `reference` features (r, D).
+
+    The mixture is taken for one Gaussian process, whose covariance is that within the experts
+    plus that between their means. It has no gradient: nothing climbs it.
+    """
+
+    def __init__(self, mixture: Weighted, reference: Array) -> None:
+        self.weights, self.experts = mixture
+        self._covariances = [expert.covariance_with(reference) for expert in self.experts]
+        means = np.array([expert.mean(reference) for expert in self.experts])
+        self._offsets = means - self.weights @ means
+        self._noise = self.weights @ [expert.typical_noise for expert in self.experts]
+
+    def __call__(self, rows: Array, gradient: Array | None) -> Array:
+        means, variances = np.stack([expert.moments(rows)[:2] for expert in self.experts], axis=1)
+        mean, within, between = decompose(self.weights, means, variances)
+        covariance = (self.weights * (means - mean).T) @ self._offsets
+        for weight, own in zip(self.weights, self._covariances, strict=True):
+            covariance += weight * own(rows)
+        return np.asarray(
+            np.log(np.square(covariance).sum(axis=1) / (within + between + self._noise))
+        )
+
+
+def learning_terms(mixture: Weighted, reference: Array) -> list[LogTerm]:
+    """The mixture's gain, and that of a sceptic who expects detail along every parameter.
+
+    A fit that has not met a feature yet takes the function for flat, or a parameter for idle. It
+    would then query the edges alone, and never meet that feature.
+    """
+    data = mixture[1][0].data
+    d = data.layout.n_dimensions
+    params = np.log([*[1 / (SCEPTIC_LENGTH**2 * d)] * d, 1.0, SCEPTIC_NOISE])
+    sceptic = Expert(
+        BUILT_IN["matern32"], params, replace(data, noise=np.full(len(data.noise), np.nan))
+    )
+    return [VarianceRemoved(own, reference) for own in (mixture, (np.ones(1), [sceptic]))]

@@ -1,0 +1,80 @@
+"""What a point is worth to each specialist. Shapes: q queries, n tried rows, D features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from hack_plugins.core.acquisition.normal import Derivatives, log_excess
+from hack_plugins.core.acquisition.utilities import Utility
+from hack_plugins.core.history import Observations
+from hack_plugins.core.support import Array, Indices
+
+# Per number at an end of its range, in nats. Where noise is all that a fit can see, its variance
+# alone would send every trial to a corner.
+EDGE_COST = 0.4
+# The rugged specialist's bonus, in standard deviations.
+OPTIMISM = 1.5
+# Its score counts this many nats per standardised unit, beside the odds that a trial counts.
+NATS_PER_UNIT = 4.0
+# It keeps from tried points as far as this share of the pairs that are nearer had equal values.
+TIED_SHARE = 0.15
+# In any case it keeps up to this share of the box's diagonal away.
+LEAST_DISTANCE = 0.2
+# The nats that it costs to be on top of a tried point.
+CROWDING_COST = 50.0
+# In unit lengths: the shortest and longest moves that each makes from its best points.
+SCATTER = {"noisy": (0.02, 0.3), "rugged": (0.1, 0.5)}
+
+
+def noisy_utility(best: Array, noise: float) -> Utility:
+    """EI, times the share of the uncertainty that one noisy value removes (Huang et al., 2006)."""
+
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        logs, d_means, d_variances = log_excess(means, variances, best)
+        total = variances + noise
+        kept = np.sqrt(noise / total)
+        slope = 0.5 * kept * (1 + kept) / variances
+        return (logs + np.log(variances / total / (1 + kept)))[0], d_means, d_variances + slope
+
+    return utility
+
+
+def rugged_utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+    """An upper confidence bound."""
+    sds = np.sqrt(variances)
+    value = NATS_PER_UNIT * (means + OPTIMISM * sds)[0]
+    return value, np.full_like(means, NATS_PER_UNIT), NATS_PER_UNIT * OPTIMISM / (2 * sds)
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """A cost near the ends of the features in `columns`. It has no gradient: nothing climbs it."""
+
+    columns: Indices
+
+    def __call__(self, rows: Array, gradient: Array | None) -> Array:
+        return np.asarray(-EDGE_COST * np.square(np.square(2 * rows[:, self.columns])).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Crowding:
+    """A cost within `radius` of the `tried` features. It has no gradient: nothing climbs it."""
+
+    tried: Array
+    radius: float
+
+    def __call__(self, rows: Array, gradient: Array | None) -> Array:
+        nearest = cdist(rows, self.tried).min(axis=1)
+        return np.asarray(-CROWDING_COST * np.maximum(1 - nearest / self.radius, 0.0))
+
+
+def plateau_width(observed: Observations) -> float:
+    """How far apart two trials may be, and still be likely to give one and the same value."""
+    tied = pdist(observed.values[:, None], "hamming") == 0
+    if not tied.any():
+        return 0.0
+    distances = pdist(observed.features)
+    order = np.argsort(distances)
+    surplus = np.cumsum(tied[order] - TIED_SHARE)
+    return float(distances[order[surplus.argmax()]]) if surplus.max() > 0 else 0.0
