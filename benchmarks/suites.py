@@ -75,19 +75,25 @@ SUITES = {
         runs.optimisation(moved_problem), list(FUNCTIONS), _each(5, *_PEERS) | _alone(4)
     ),
     "recorded": Suite(
-        runs.optimisation(recorded_problem), RECORDED, _each(8, *_PEERS, "random") | {"cqr": 2}
+        runs.optimisation(recorded_problem),
+        RECORDED,
+        _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr"),
     ),
     "noisy": Suite(
-        runs.optimisation(noisy_problem), NOISY, _each(10, *_PEERS, "random") | {"cqr": 1}
+        runs.optimisation(noisy_problem),
+        NOISY,
+        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1},
     ),
-    "surrogates": Suite(runs.optimisation(surrogate_problem), SURROGATES, _each(3, *_PEERS)),
+    "surrogates": Suite(runs.optimisation(surrogate_problem), SURROGATES, _each(2, *_PEERS)),
     "long": Suite(
-        runs.optimisation(long_problem), list(LONG), _each(4, "hack", "tpe", "cmaes") | {"gp": 2}
+        runs.optimisation(long_problem),
+        list(LONG),
+        _each(3, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
     ),
     "wide": Suite(runs.optimisation(wide_problem), list(WIDE), _each(4, *_PEERS, "cmaes")),
-    "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(10, *_PEERS)),
+    "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(6, *_PEERS)),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
-    "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 8, "ax": 3}),
+    "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "workers": Suite(runs.workers, ["branin", "hartmann"], _each(10, "1", "4", "16")),
     "paper": Suite(
         _ON_FUNCTIONS, list(FUNCTIONS), _each(20, "mog", "cat") | _each(10, *_BASELINES)
@@ -113,7 +119,7 @@ SUITES = {
     "surveys": Suite(
         runs.mapping,
         [*SURVEYS, *(f"{name}/level" for name in THRESHOLDS)],
-        _each(6, "hack", "random_points"),
+        _each(4, "hack", "random_points"),
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),

@@ -6,7 +6,7 @@ from typing import Any
 
 from hack_plugins.core.experts import register
 from hack_plugins.core.history import ActiveLearning, LevelSet
-from hack_plugins.core.mixture import Method, Options
+from hack_plugins.core.mixture import Method, Options, named_in_version_1
 from hack_plugins.core.space import Column, Pool
 from hack_plugins.core.support import Notices
 
@@ -22,7 +22,8 @@ class _StoredMethod(Method):
                 vars(kernel)["_name"] = name
                 register(name, kernel, replace=False)
         options = {name: state[name] for name in state.keys() & Options.__annotations__.keys()}
-        options |= {"preset": state["preset_name"], "kernels": list(state["kernels"])}
+        preset = state["preset_name"]
+        options |= {"preset": preset, "kernels": named_in_version_1(list(state["kernels"]), preset)}
         super().__init__(**options)
 
 

@@ -34,13 +34,16 @@ GO_ON = """
 import json
 import pickletools, pickle, sys
 studies = pickle.loads(open(sys.argv[1], "rb").read())  # Before any import of ours.
-from hack_plugins.optuna import weight_history
+from hack_plugins.core.support import Notices
+from hack_plugins.optuna import state, weight_history
 from tests.helpers import bowl, mixed
 found = {}
 for name, study in pickle.loads(pickle.dumps(studies)).items():
     weights = weight_history(study).iloc[-1].to_dict()
     study.optimize(mixed if name == "default" else bowl, 1)
+    last = state.newest(study.trials, Notices()).snapshots["objective:0"]
     found[name] = {"weights": weights, "next": study.trials[-1].params}
+    found[name] |= {"experts": list(last.kernel_weights()), "n_rounds": last.n_rounds}
 print(json.dumps(found))
 """
 
@@ -48,14 +51,19 @@ print(json.dumps(found))
 @pytest.mark.skipif(
     int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
 )
-def test_studies_pickled_by_version_1_open_and_go_on_as_they_would_have():
+def test_studies_pickled_by_version_1_open_whole_and_go_on_without_a_replay():
     folder = ROOT / "tests" / "fixtures" / "v1"
     expected = json.loads((folder / "pickle.json").read_text())
     found = json.loads(python(GO_ON, folder / "optuna.pickle"))
     assert found.keys() == expected.keys()
     for name, own in expected.items():
         assert found[name]["weights"] == own["weights"]
-        assert found[name]["next"] == pytest.approx(own["next"], abs=1e-3)
+    assert found["level_set"]["next"] == expected["level_set"]["next"]
+    assert found["active_learning"]["next"] == pytest.approx(
+        expected["active_learning"]["next"], abs=1e-3
+    )
+    assert found["default"]["experts"] == [*expected["default"]["weights"], "noisy", "rugged"]
+    assert found["default"]["n_rounds"] == 4
 
 
 def test_a_pickled_sampler_names_nothing_of_ours_but_its_public_class():

@@ -1,6 +1,7 @@
 """Generation nodes and the strategy. `storage` teaches Ax to save the classes here."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import Enum
 from typing import Any, Unpack
 
@@ -9,6 +10,7 @@ from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
 from ax.core.trial_status import TrialStatus
+from ax.exceptions.core import AxError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
@@ -22,8 +24,9 @@ from hack_plugins.ax import host
 from hack_plugins.ax.adapter import HackAdapter, StartAdapter
 from hack_plugins.ax.generator import HackGenerator
 from hack_plugins.ax.state import dump_method
+from hack_plugins.core.experts import UnknownKernelError
 from hack_plugins.core.history import ActiveLearning, LevelSet
-from hack_plugins.core.mixture import Method, Options
+from hack_plugins.core.mixture import Method, NewerFormatError, Options
 from hack_plugins.core.space import Pool
 from hack_plugins.core.support import resolve_seed
 
@@ -83,7 +86,9 @@ class HackNode(GenerationNode):
         experiment, adapter = host.experiment_of(self), super()._fitted_adapter
         current = isinstance(adapter, HackAdapter) and adapter.facts.is_current()
         if not current and experiment is not None and experiment.trials:
-            self._fit(experiment)
+            # Ax also asks while it saves, which must not fail. The next generation says the cause.
+            with suppress(AxError, NewerFormatError, UnknownKernelError):
+                self._fit(experiment)
         return super()._fitted_adapter
 
 

@@ -17,7 +17,7 @@ def dump_method(method: Method) -> str:
 def load_method(text: str) -> Method:
     stored = json.loads(text)
     check_version(stored["version"])
-    return Method.from_json(stored["options"])
+    return Method.from_json(stored["options"], stored["version"])
 
 
 # Ax builds a new generator for every trial.

@@ -41,7 +41,7 @@ class HackSampler(BaseSampler):
         task: `LevelSet(threshold)` or `ActiveLearning()`. By default, optimise.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
         preset: "default", or "paper" for the method as published.
-        kernels: The experts' names. By default, the preset's.
+        kernels: The experts' names. By default, the preset's kernels and specialists.
         mode: "mog" maximises the mixture's acquisition; "cat", that of one expert drawn by weight.
         alpha: The share of the Brier score in an expert's loss. The rest is likelihood.
         nll_scale: The paper's C: the log-likelihood deficit, in nats, that counts as a loss of 1.

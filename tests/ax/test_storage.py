@@ -46,9 +46,10 @@ def test_json_and_sql_give_the_same_weights_and_next_point_in_a_new_process(tmp_
 def with_state(text, tmp_path):
     client = new_client()
     run(client, bowl, 7)
-    host.generator_runs(host.parts(client)[1])[-1]._generator_state_after_gen["state"] = text
     client.save_to_json_file(path := str(tmp_path / "client.json"))
-    return Client.load_from_json_file(path)
+    loaded = Client.load_from_json_file(path)
+    host.generator_runs(host.parts(loaded)[1])[-1]._generator_state_after_gen["state"] = text
+    return loaded
 
 
 def test_a_damaged_state_is_rebuilt_with_one_warning(tmp_path):
@@ -59,5 +60,7 @@ def test_a_damaged_state_is_rebuilt_with_one_warning(tmp_path):
 
 
 def test_a_newer_state_is_refused(tmp_path):
+    client = with_state('{"version": 3}', tmp_path)
+    client.save_to_json_file(path := str(tmp_path / "again.json"))
     with pytest.raises(NewerFormatError, match="Upgrade"):
-        with_state('{"version": 2}', tmp_path).get_next_trials(1)
+        Client.load_from_json_file(path).get_next_trials(1)

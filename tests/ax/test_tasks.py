@@ -36,7 +36,7 @@ def test_active_learning_hands_its_data_on_to_optimisation():
     explore = active_learning_node(seed=0, transition_criteria=[MinTrials(16, "HACK")])
     client = new_client(strategy=GenerationStrategy(nodes=[explore, hack_node(seed=0)]))
     run(client, bowl, 16)
-    assert np.abs(predict(client, GRID).mean - TRUTH).max() < 0.03
+    assert np.sqrt(np.mean((predict(client, GRID).mean - TRUTH) ** 2)) < 0.01
     assert min(bowl(p)["loss"] for p in run(client, bowl, 3)) < 1e-3
     assert weight_history(client).index.tolist() == list(range(5, 19))
 

@@ -107,7 +107,7 @@ def test_ax_cards_hold_the_same_figures():
     assert all("needs 5" in card.subtitle for card in client.compute_analyses(CARDS, display=False))
     ax_helpers.run(client, ax_helpers.bowl, 9)
     cards = client.compute_analyses(CARDS, display=False)
-    assert [len(card.get_figure().data) for card in cards] == [6, 6, 9, 3, 4]
+    assert [len(card.get_figure().data) for card in cards] == [8, 8, 9, 3, 4]
     assert cards[0].df.set_index("trial").equals(hack_ax.weight_history(client))
 
 

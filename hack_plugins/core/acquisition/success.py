@@ -34,20 +34,33 @@ PRIOR_CRASH_RATE, PRIOR_TRIALS = 0.1, 2.0
 CAUTION = 3.0
 # A round is wary if this many of the last so many finished trials have failed.
 WARY_FAILURES, WARY_WINDOW = 3, 8
-# It then keeps to where the successes have this share of the nearby trials' votes.
+# It then keeps to where the successes have this share of the nearby trials' votes. Each
+# further failure cuts the rest by as much again.
 SAFE_SHARE = 0.8
 # Per nat below that. Beside a sure gain beyond an edge, a safe point's log EI can be −1e6.
 STEEPNESS = 1e9
+# In unit lengths: the shortest and longest moves from a success that is followed up.
+FOLLOW_UP_MOVES = (0.05, 0.3)
 
 
-def success_terms(space: Space, worked: Array, failed: Array, wary: bool) -> list[LogTerm]:
-    """A multiple of the log probability that a point lies where trials work.
+def follow_up_term(space: Space, worked: Array, failed: Array) -> LogTerm:
+    """Level near the successes. So few of them cannot train a classifier, nor show chance."""
+    rows, success = _labelled(space, worked, failed)
+    return _Fence(rows, np.ones(rows.shape[1]), success, np.ones(len(rows)))
 
-    A `wary` round also stays on the near side of each failure that was no chance.
-    """
+
+def _labelled(space: Space, worked: Array, failed: Array) -> tuple[Array, Mask]:
     worked, failed = worked[-MAX_ROWS_PER_CLASS:], failed[-MAX_ROWS_PER_CLASS:]
     rows = space.features(np.vstack([worked, failed]))
-    success = np.arange(len(rows)) < len(worked)
+    return rows, np.arange(len(rows)) < len(worked)
+
+
+def success_terms(space: Space, worked: Array, failed: Array, n_recent: int) -> list[LogTerm]:
+    """A multiple of the log probability that a point lies where trials work.
+
+    After several recent failures, a round also stays on the near side of each that was no chance.
+    """
+    rows, success = _labelled(space, worked, failed)
     kernel = BUILT_IN["matern52"]
     vague = Data(space.layout, rows, np.zeros(len(rows)), np.full(len(rows), 1 / MIN_PRECISION))
     params = np.append(kernel.prior(space.layout, rows[0]).start, [0.0, 0.0])
@@ -68,7 +81,10 @@ def success_terms(space: Space, worked: Array, failed: Array, wary: bool) -> lis
 
     odds = Term.single((np.ones(1), [latent]), utility)
     scales = inverse_lengthscales(params, space.layout)
-    return [odds, _Fence(rows, scales, success, blame)] if wary else [odds]
+    share = 1 - (1 - SAFE_SHARE) ** (1 + n_recent - WARY_FAILURES)
+    return (
+        [odds, _Fence(rows, scales, success, blame, share)] if n_recent >= WARY_FAILURES else [odds]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +99,14 @@ class _Fence:
     scales: Array
     success: Mask
     blame: Array
+    share: float = SAFE_SHARE
 
     def __call__(self, queries: Array, gradient: Array | None) -> Array:
         at, rows = queries * self.scales, self.rows * self.scales
         squares = cdist(at, rows, "sqeuclidean") + 1e-30
         votes = np.where(self.success, 1.0, self.blame) / squares**2
         good, total = votes @ self.success, votes.sum(axis=1)
-        lack = np.minimum(np.log(good / total / SAFE_SHARE), 0.0)
+        lack = np.minimum(np.log(good / total / self.share), 0.0)
         if gradient is not None:
             pull = votes / squares * (1 / total[:, None] - self.success / good[:, None])
             along = pull.sum(axis=1)[:, None] * at - pull @ rows

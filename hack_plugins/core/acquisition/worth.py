@@ -7,11 +7,7 @@ from numpy.linalg import LinAlgError
 from scipy.stats import qmc
 
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
-from hack_plugins.core.acquisition.learning import (
-    N_CANDIDATES,
-    N_REFERENCE,
-    learning_terms,
-)
+from hack_plugins.core.acquisition.learning import N_CANDIDATES, N_REFERENCE, learning_terms
 from hack_plugins.core.acquisition.styles import (
     LEAST_DISTANCE,
     SCATTER,
@@ -21,7 +17,12 @@ from hack_plugins.core.acquisition.styles import (
     plateau_width,
     rugged_utility,
 )
-from hack_plugins.core.acquisition.success import WARY_FAILURES, WARY_WINDOW, success_terms
+from hack_plugins.core.acquisition.success import (
+    FOLLOW_UP_MOVES,
+    WARY_WINDOW,
+    follow_up_term,
+    success_terms,
+)
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
@@ -102,20 +103,22 @@ class Worth:
                 if _varies(m)
             ]
             gains = self._gains(played, bounded)
-        elif len(failed) < max(len(worked), self.method.results_needed):
+        else:
+            # Where most trials fail, the start-up would never end unless it followed up a success.
+            if len(worked) and len(failed) >= max(3 * len(worked), self.method.results_needed):
+                self.acquisition = Acquisition(
+                    [follow_up_term(history.domain.space, worked, failed)]
+                )
+                self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
             return
-        # Where most trials fail, the start-up would never end unless it followed up a success.
         if len(failed) and len(worked):
             recent = history.failed[history.failed | history.answered][-WARY_WINDOW:]
-            wary = bool(gains) and recent.sum() >= WARY_FAILURES
-            terms += success_terms(history.domain.space, worked, failed, wary)
+            terms += success_terms(history.domain.space, worked, failed, bool(gains) * recent.sum())
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
-            if objectives:
-                worked = next(iter(objectives.values())).observations.bounded(N_CONTENDERS).points
-            scores = self.acquisition(history.domain.space.features(worked))
-            self.anchors = worked[np.argsort(-scores)[:N_ANCHORS]]
+            recent = played[0].observations.bounded(N_CONTENDERS)
+            self.anchors = recent.points[np.argsort(-self.acquisition(recent.features))[:N_ANCHORS]]
 
     def _playing(self, mixture: Mixture) -> Mixture:
         """The experts whose acquisition counts in this round."""
@@ -141,7 +144,7 @@ class Worth:
             return [Acquisition(learning_terms(self._believing(first), self._reference()))]
         if not isinstance(first.observations.task, Optimization):
             return [self._term(first, first.warp.apply(first.observations.values))]
-        if (name := self._specialist()) is not None:
+        if (name := self._specialist(bounded)) is not None:
             (key,) = self.history.goal.objectives
             objectives = [first := self.models.specialist(key, name)]
         points, targets = self._reached(objectives, bounded)
@@ -177,7 +180,7 @@ class Worth:
             rows = rows[self.rng.choice(len(rows), N_REFERENCE, replace=False)]
         return allowed.space.features(allowed.activate(rows))
 
-    def _specialist(self) -> str | None:
+    def _specialist(self, bounded: Mapping[str, Mixture]) -> str | None:
         """The one whose turn it is, drawn by weight. None if it is the kernels' turn."""
         key = next(iter(self.history.goal.objectives))
         contest, observed = self.models.step(key)[0].contest, self.history.observations(key)
@@ -185,7 +188,10 @@ class Worth:
             return None
         odds = contest.shares / contest.shares.sum()
         # A study that has stopped improving gives turns to those that look elsewhere.
-        stalled = (len(observed) - 1 - np.argmax(observed.task.sign * observed.values)) / PATIENCE
+        counts = self.allowed.contains(observed.points)
+        counts &= self.models.feasible(bounded, observed.points, observed.rows)
+        gains = (observed.task.sign * observed.values)[counts]
+        stalled = (len(gains) - 1 - gains.argmax()) / PATIENCE if len(gains) else 0.0
         given = MOST_GIVEN * odds[0] * stalled**2 / (1 + stalled**2)
         odds += np.append(-given, np.full(len(contest.names), given / len(contest.names)))
         return (None, *contest.names)[self.rng.spawn(1)[0].choice(len(odds), p=odds)]

@@ -2,7 +2,13 @@
 
 from hack_plugins.core.experts.expert import NOISE_FLOOR, Data, Expert
 from hack_plugins.core.experts.fitting import Fit
-from hack_plugins.core.experts.kernels import BUILT_IN, UnknownKernelError, look_up, register
+from hack_plugins.core.experts.kernels import (
+    BUILT_IN,
+    UnknownKernelError,
+    is_registered,
+    look_up,
+    register,
+)
 from hack_plugins.core.experts.kernels.base import (
     Cross,
     GramDerivatives,
@@ -48,6 +54,7 @@ __all__ = [
     "UnknownKernelError",
     "Warp",
     "inverse_lengthscales",
+    "is_registered",
     "look_up",
     "register",
 ]

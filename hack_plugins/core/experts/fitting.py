@@ -29,6 +29,11 @@ class Fit:
         anchor = data.rows[np.argmax(data.targets)]
         self.prior = kernel.prior(data.layout, anchor) + SCALE_PRIOR + NOISE_PRIOR
 
+    def expect(self, which: slice, mean: float, sd: float) -> None:
+        """Give some hyperparameters another prior, and start them at its centre."""
+        self.prior.mean[which] = self.prior.start[which] = mean
+        self.prior.sd[which] = sd
+
     def at(self, params: Array, earlier: Expert | None = None) -> Expert:
         within = np.minimum(np.maximum(params, self.prior.low), self.prior.high)
         return Expert(self.kernel, within, self.data, earlier=earlier)

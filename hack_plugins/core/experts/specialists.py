@@ -85,10 +85,9 @@ class Specialist:
     def _fit(self, data: Data) -> Fit:
         fit, d = Fit(self.kernel, data), data.layout.n_dimensions
         mean, sd = self.lengthscales
-        prior = fit.prior
-        prior.mean[:d], prior.sd[:d] = mean + min(0.0, np.log(10 / d)), sd
-        prior.mean[-2:], prior.sd[-2:] = (0.0, self.noise[0]), (1.0, self.noise[1])
-        prior.start[:] = prior.mean
+        fit.expect(slice(d), mean + min(0.0, np.log(10 / d)), sd)
+        fit.expect(slice(-2, -1), 0.0, 1.0)
+        fit.expect(slice(-1, None), *self.noise)
         return fit
 
     def expert(

@@ -2,7 +2,14 @@
 
 from hack_plugins.core.mixture.atlas import Atlas
 from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
-from hack_plugins.core.mixture.method import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method, Options
+from hack_plugins.core.mixture.method import (
+    ALPHA,
+    N_STARTUP_TRIALS,
+    NLL_SCALE,
+    Method,
+    Options,
+    named_in_version_1,
+)
 from hack_plugins.core.mixture.mixture import (
     NEGLIGIBLE_WEIGHT,
     Mixture,
@@ -15,6 +22,7 @@ from hack_plugins.core.mixture.models import Models
 from hack_plugins.core.mixture.snapshot import (
     FORMAT_VERSION,
     DamagedStateError,
+    NewerFormatError,
     Snapshot,
     Standing,
     check_version,
@@ -33,6 +41,7 @@ __all__ = [
     "Method",
     "Mixture",
     "Models",
+    "NewerFormatError",
     "Options",
     "Prediction",
     "Snapshot",
@@ -42,5 +51,6 @@ __all__ = [
     "check_version",
     "condition",
     "decompose",
+    "named_in_version_1",
     "node_moments",
 ]

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
+from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from hack_plugins.core.experts import Data, Expert, Fit, Warp
@@ -29,14 +30,22 @@ TEMPERING = 0.1
 # Few trials lie far out, and hyperparameters fitted to so few are too sure. With the prior
 # variance raised by this factor, 95% intervals hold the truth at about 95% of points.
 DOUBT = 2.0
+# The prior (mean, sd) of the log output scale. Trials see the floor of a bowl, and not its walls.
+SCALE = (3.0, 3.0)
+# In nats: the most that one trial counts in comparing the two fits, and the warped one's handicap.
+MAX_LEAD, DOUBT_OF_WARP = 3.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """`close` is the mixture that chooses points. It is also `wide` if it has no warp."""
+    """`close` is the mixture that chooses points. It is also `wide` if it has no warp.
+
+    `trust` is the log odds, never below zero, that `close` is the better map after all.
+    """
 
     close: Mixture
     wide: Mixture
+    trust: float = 0.0
 
     @classmethod
     def of(cls, mixture: Mixture, notices: Notices) -> "Atlas":
@@ -52,13 +61,16 @@ class Atlas:
                 data = Data.of(observed.bounded(MAX_ROWS), warp)
                 for expert in mixture.experts:
                     fit = Fit(expert.kernel, Data.of(sample, warp))
+                    fit.expect(slice(-2, -1), *SCALE)
                     found = fit.restart(generator(0, 0, "atlas"), STEPS)
                     evidence.append(TEMPERING * fit.log_density(found))
                     params = found.params.copy()
                     params[-2] += np.log(DOUBT)
                     experts.append(Expert(expert.kernel, params, data))
-            wide = replace(mixture, experts=tuple(experts), weights=softmax(evidence), warp=warp)
-            return cls(mixture, wide)
+                wide = replace(
+                    mixture, experts=tuple(experts), weights=softmax(evidence), warp=warp
+                )
+                return cls(mixture, wide, _trust(mixture, wide, sample))
         except LinAlgError:
             notices.warn("No map could be fitted, so predictions far from the best may be poor.")
             return cls(mixture, mixture)
@@ -73,9 +85,8 @@ class Atlas:
             return self
         with numerics():
             close = _conditioned(self.close, observed)
-            return Atlas(
-                close, close if self.wide is self.close else _conditioned(self.wide, observed)
-            )
+            wide = close if self.wide is self.close else _conditioned(self.wide, observed)
+        return replace(self, close=close, wide=wide)
 
     def _blend(self, of: Callable[[Mixture], Any], points: Array, noisy: bool) -> list[Any]:
         close = of(self.close)
@@ -84,7 +95,7 @@ class Atlas:
         _, near = self.close.moments(points, noisy)
         _, far = self.wide.moments(points, noisy)
         with numerics():
-            share = np.nan_to_num(1 / (1 + (near / far) ** 2))
+            share = np.nan_to_num(1 / (1 + (near / far) ** 2 * np.exp(-self.trust)))
             return [
                 b if b is None else np.where(share > 0, share * a + (1 - share) * b, b)
                 for a, b in zip(close, of(self.wide), strict=True)
@@ -113,6 +124,21 @@ class Atlas:
 
         blend = Prediction(*self._blend(fields, points, noisy))
         return blend if threshold is None else replace(blend, level_set=blend.mean >= threshold)
+
+
+def _trust(close: Mixture, wide: Mixture, sample: Observations) -> float:
+    """By how well each foretells a trial from the others. A trial in a crowd counts little."""
+    densities = []
+    for mixture in (close, wide):
+        leader, data = mixture.experts[int(mixture.weights.argmax())], Data.of(sample, mixture.warp)
+        means, variances = Expert(leader.kernel, leader.params, data).leave_one_out()
+        misfit = np.log(variances) + (data.targets - means) ** 2 / variances
+        densities.append(mixture.warp.log_slope(sample.values) - misfit / 2)
+    room = np.sort(cdist(sample.features, sample.features), axis=1)[:, min(1, len(sample) - 1)]
+    lead = np.clip(densities[0] - densities[1], -MAX_LEAD, MAX_LEAD)
+    return max(
+        0.0, float(np.nan_to_num(room.sum() * (room @ lead) / (room @ room))) - DOUBT_OF_WARP
+    )
 
 
 def _conditioned(mixture: Mixture, observed: Observations) -> Mixture:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from hack_plugins.core.experts import SPECIALISTS, Table, Warp
 from hack_plugins.core.history import Observations
@@ -25,6 +25,7 @@ BLIND_SHARE = 0.05
 # The share of a loss that is still held against an expert one trial later. A study changes as it
 # closes in: noise that was negligible at first is all that is left in the end.
 MEMORY = 0.93
+# Below 1, which would be Bayes' rule: no contestant is the true model.
 RATE = 0.7
 # In nats. A value that was seen before is a wasted trial, for all but the expert that expects it.
 TIE_LOSS = 2.0
@@ -51,9 +52,8 @@ class Forecasts:
 
 def shares(contest: Contest, n_kernels: int, rate: float | None) -> Array:
     """Of the kernels together, and then of each specialist. At first, all experts are equal."""
-    logs = -(RATE if rate is None else rate) * contest.losses
-    terms = np.exp(logs - logs.max()) * [n_kernels, *[1] * len(contest.names)]
-    return np.asarray(terms / terms.sum())
+    at_first = np.log([n_kernels, *[1] * len(contest.names)])
+    return np.asarray(softmax(at_first - (RATE if rate is None else rate) * contest.losses))
 
 
 def advanced(
@@ -68,11 +68,9 @@ def advanced(
     losses = contest.losses
     try:
         if not contest.is_fitted:
-            contest = _refitted(
-                contest,
-                observations if kernels is None or new.sum() > 1 else observations.take(~new),
-                0,
-            )
+            # As for the kernels, a replay's hyperparameters have seen the rows that it scores.
+            seen = observations.take(~new) if new.sum() == 1 else observations
+            contest = _refitted(contest, seen, 0)
         if kernels is not None:
             for row in _losses(contest, observations, new, kernels):
                 losses = MEMORY * losses + row
@@ -106,7 +104,7 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
     for name, params in zip(contest.names, contest.params, strict=True):
         specialist = SPECIALISTS[name]
         # A long run of new rows leaves the range of the earlier ones, and needs its own warp.
-        warp = specialist.warp(seen if n == 1 else observations)
+        warp = specialist.warp((seen if n == 1 else observations).bounded(MAX_SPECIALIST_ROWS))
         expert = specialist.expert(seen.bounded(MAX_SPECIALIST_ROWS), warp, params, 0)
         if n == 1:
             mean, variance, _ = expert.moments(fresh.features)

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, TypedDict, Unpack
 
-from hack_plugins.core.experts import SPECIALISTS, look_up
+from hack_plugins.core.experts import SPECIALISTS, is_registered, look_up
 from hack_plugins.core.history import USER_TASKS, LevelSet, Optimization, Task, UserTask
 from hack_plugins.core.mixture.hedge import AdaHedge, Hedge, WeightRule
+from hack_plugins.core.mixture.snapshot import FORMAT_VERSION
 from hack_plugins.core.support import check_count, check_flag, check_number, check_one_of
 
 # The paper's values, under either preset.
@@ -78,10 +79,17 @@ class Method:
         given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
         self.preset_name = check_one_of("preset", given.get("preset", "default"), PRESETS)
         self.preset = preset = PRESETS[self.preset_name]
-        self.kernels = {
-            name: look_up(name) for name in _names(given.get("kernels", preset.kernels))
-        }
-        self._own_kernels = "kernels" in given
+        self._named = _names(given["kernels"]) if "kernels" in given else None
+        names = self._named or [*preset.kernels, *preset.specialists]
+        self._specialists = tuple(
+            name
+            for name in SPECIALISTS
+            if name in names and not (self._named and is_registered(name))
+        )
+        kernels = [name for name in names if name not in self._specialists]
+        # Specialists alone still need a kernel, to predict and for the other tasks.
+        self.n_competing_kernels = len(kernels)
+        self.kernels = {name: look_up(name) for name in kernels or preset.kernels[:1]}
         self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
         self.task = _task(given.get("task"), preset)
         self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
@@ -110,18 +118,17 @@ class Method:
         return max(self.n_startup_trials, 1)
 
     def specialists(self, task: Task) -> tuple[str, ...]:
-        """They serve a sole objective, unless the user names kernels or turns the warp off."""
-        if task.outputs != "warped" or self._own_kernels or not self.warp:
+        """They serve a sole objective. Unless named, they yield to options that they would defy."""
+        if task.outputs != "warped" or not (self._named or self.warp):
             return ()
-        return tuple(
-            name
-            for name in self.preset.specialists
-            if not (self.deterministic_objective and name == "noisy")
-        )
+        silent = self.deterministic_objective and not self._named
+        return tuple(name for name in self._specialists if not (silent and name == "noisy"))
 
     def equal_weights(self, task: Task) -> dict[str, float]:
-        names = [*self.kernels, *self.specialists(task)]
-        return dict.fromkeys(names, 1 / len(names))
+        specialists = self.specialists(task)
+        idle = bool(specialists) and not self.n_competing_kernels
+        names = [*(() if idle else self.kernels), *specialists]
+        return dict.fromkeys(self.kernels, 0.0) | dict.fromkeys(names, 1 / len(names))
 
     def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
         """The task of an objective with this direction."""
@@ -135,7 +142,7 @@ class Method:
         options = {name: getattr(self, name) for name in Options.__annotations__}
         options |= {
             "preset": self.preset_name,
-            "kernels": list(self.kernels) if self._own_kernels else None,
+            "kernels": self._named,
         }
         for kind, cls in USER_TASKS.items():
             if self.task is not None and isinstance(self.task, cls):
@@ -143,12 +150,20 @@ class Method:
         return options
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Method":
+    def from_json(cls, stored: Mapping[str, Any], version: int = FORMAT_VERSION) -> "Method":
         options: Any = dict(stored)
+        if version == 1:
+            options["kernels"] = named_in_version_1(options["kernels"], options["preset"])
         if options["task"] is not None:
             fields = dict(options["task"])
             options["task"] = USER_TASKS[fields.pop("kind")](**fields)
         return cls(**options)
+
+
+def named_in_version_1(kernels: list[str], preset: str) -> list[str] | None:
+    """That format spelt out the preset's kernels, where later ones leave them to the preset."""
+    default = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
+    return None if (preset, kernels) == ("default", default) else kernels
 
 
 def _names(kernels: object) -> list[str]:

@@ -58,7 +58,7 @@ def advance(
         if contest is not None and (new.any() or not contest.is_fitted):
             contest = advanced(contest, observations, new, forecasts, snapshot.n_rounds, notices)
             contest = replace(
-                contest, shares=shares(contest, len(method.kernels), method.learning_rate)
+                contest, shares=shares(contest, method.n_competing_kernels, method.learning_rate)
             )
         snapshot = replace(snapshot, contest=contest)
         mixture = _mixture(panel, snapshot, observations)

@@ -8,7 +8,7 @@ def test_the_terms_gradients_agree_with_differences():
     rng = np.random.default_rng(0)
     points, queries = rng.random((40, 2)), rng.random((12, 2)) - 0.5
     fails = points.sum(axis=1) > 1.1
-    for term in success_terms(unit_space(2), points[~fails], points[fails], wary=True):
+    for term in success_terms(unit_space(2), points[~fails], points[fails], n_recent=3):
         gradient = np.zeros_like(queries)
         assert term(queries, gradient).min() < -1
         expected = [differences(lambda x, term=term: term(x[None], None)[0], x) for x in queries]

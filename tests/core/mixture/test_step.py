@@ -92,6 +92,7 @@ def test_a_snapshot_survives_json_and_does_not_grow():
         {"mixability_gap": "x"},
         {"warp_shape": -1},
         {"version": 0},
+        {"contest": {"names": ["noisy"], "params": [], "losses": [0, 0], "shares": [1, 0]}},
     ],
 )
 def test_a_damaged_snapshot_is_recognised(damage):
@@ -100,8 +101,8 @@ def test_a_damaged_snapshot_is_recognised(damage):
 
 
 def test_a_newer_snapshot_is_refused():
-    with pytest.raises(NewerFormatError, match="version 2"):
-        Snapshot.from_json({"version": 2})
+    with pytest.raises(NewerFormatError, match="version 3"):
+        Snapshot.from_json({"version": 3})
 
 
 def test_a_long_history_is_bounded_and_keeps_the_best_and_newest_rows():

@@ -37,6 +37,10 @@ def register(name: str, kernel: Kernel, replace: bool = True) -> None:
         _registered[name] = kernel
 
 
+def is_registered(name: object) -> bool:
+    return isinstance(name, str) and name in _registered
+
+
 def look_up(name: object) -> Kernel:
     known = BUILT_IN | _registered
     if not isinstance(name, str) or name not in known:

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hack_plugins.core.experts.specialists import SPECIALISTS, Table, normal_scores, softened
+from hack_plugins.core.experts.warp import Warp
+from hack_plugins.core.history.tasks import Optimization
+from hack_plugins.core.mixture.contest import Forecasts
+from tests.helpers import observations
+
+
+@given(
+    st.integers(0, 999), st.sampled_from([1.0, -1.0]), st.sampled_from([normal_scores, softened])
+)
+def test_the_gaps_between_earlier_values_share_out_all_the_probability(seed, sign, bend):
+    rng = np.random.default_rng(seed)
+    values = rng.lognormal(0, 3, 9)
+    edges = np.concatenate([[np.nan], sign * np.sort(sign * values), [np.nan]])
+    means, variances = (np.tile(x[:, None], 10) for x in (rng.normal(size=2), rng.random(2) + 0.1))
+    for warp in (Table.of(values, sign, bend), Warp.fit(values, sign, 0.1, squash=True)):
+        odds = Forecasts(warp, np.array([0.3, 0.7]), means, variances).between(
+            edges[:-1], edges[1:]
+        )
+        assert odds.min() >= 0
+        assert odds.sum() == pytest.approx(1)
+
+
+def test_a_diverged_run_does_not_move_the_noisy_specialist():
+    rng = np.random.default_rng(0)
+    points = rng.random((40, 2))
+    values = np.square(points - 0.5).sum(axis=1) + 0.01 * rng.normal(size=40)
+    values[worst := int(np.argmin(values))] = 30.0
+    observed, noisy = observations(points, values, Optimization(False)), SPECIALISTS["noisy"]
+    warp, params = noisy.warp(observed), None
+    for _ in range(3):
+        params = (expert := noisy.expert(observed, warp, params, 5)).params
+    assert not np.isnan(expert.data.noise[worst])
+    assert expert.mean(observed.features[[worst]])[0] > warp.apply(np.quantile(values, 0.2))
