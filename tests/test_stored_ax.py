@@ -1,6 +1,7 @@
 """What a release has stored opens in every later one. Never regenerate a fixture."""
 
 import json
+import pickle
 import sqlite3
 from contextlib import closing
 
@@ -11,6 +12,7 @@ from ax.storage.sqa_store.db import init_engine_and_session_factory
 
 from hack_plugins.ax import host, predict, weight_history
 from hack_plugins.ax.queries import Reading
+from tests.ax_helpers import bowl, run
 from tests.helpers import ROOT
 
 
@@ -26,7 +28,7 @@ def from_sql(folder, scratch):
 
 
 @pytest.mark.parametrize("load", [from_json, from_sql])
-@pytest.mark.parametrize("version", ["v1"])
+@pytest.mark.parametrize("version", ["v1", "v2"])
 def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load, tmp_path):
     folder = ROOT / "tests" / "fixtures" / version
     client = load(folder, tmp_path)
@@ -37,3 +39,10 @@ def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load,
     assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
     snapshot = Reading(*host.parts(client)).state.snapshots["loss"]
     assert (snapshot.n_scored, snapshot.n_rounds) == (3, 3)
+
+
+def test_a_client_that_version_1_pickled_in_its_start_goes_on_with_todays_experts():
+    client = pickle.loads((ROOT / "tests" / "fixtures" / "v1" / "ax.pickle").read_bytes())
+    run(client, bowl, 4)
+    assert weight_history(client).index.tolist() == [5, 6]
+    assert "noisy" in weight_history(client)

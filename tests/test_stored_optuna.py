@@ -11,10 +11,10 @@ import pytest
 from hack_plugins import HackSampler, LevelSet
 from hack_plugins.core.support.notices import Notices
 from hack_plugins.optuna import state, weight_history
-from tests.helpers import ROOT, mixed, open_storage, python
+from tests.helpers import ROOT, bowl, mixed, open_storage, python
 
 
-@pytest.mark.parametrize("version", ["v1"])
+@pytest.mark.parametrize("version", ["v1", "v2"])
 def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_path):
     folder = ROOT / "tests" / "fixtures" / version
     expected = json.loads((folder / "weights.json").read_text())["optuna"]
@@ -70,3 +70,17 @@ def test_a_pickled_sampler_names_nothing_of_ours_but_its_public_class():
     sampler = HackSampler(task=LevelSet(1.0), pool=[{"x": 0.5, "kind": "a"}])
     texts = {argument for _, argument, _ in pickletools.genops(pickle.dumps(sampler))}
     assert {text for text in map(str, texts) if "hack_plugins" in text} == {"hack_plugins"}
+
+
+@pytest.mark.skipif(
+    int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
+)
+def test_a_study_pickled_by_version_2_keeps_its_weights_and_its_pool():
+    folder = ROOT / "tests" / "fixtures" / "v2"
+    study = pickle.loads((folder / "optuna.pickle").read_bytes())
+    assert (
+        weight_history(study).iloc[-1].to_dict()
+        == json.loads((folder / "weights.json").read_text())["pickle"]
+    )
+    study.optimize(bowl, 1)
+    assert {4 * x for x in study.trials[-1].params.values()} <= set(range(5))

@@ -6,10 +6,12 @@ The largest variance lies at the edges, where a value tells least about anywhere
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import qmc
 
 from hack_plugins.core.acquisition.terms import LogTerm, Weighted
 from hack_plugins.core.experts import BUILT_IN, Expert
 from hack_plugins.core.mixture import decompose
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array
 
 # The region is stood for by this many of its points.
@@ -43,6 +45,15 @@ class VarianceRemoved:
         return np.asarray(
             np.log(np.square(covariance).sum(axis=1) / (within + between + self._noise))
         )
+
+
+def reference_rows(allowed: Region, pool: Array | None, rng: np.random.Generator) -> Array:
+    """Features that stand for all that is to be learnt: the pool, or the allowed region."""
+    if pool is None:
+        pool = allowed.spread(qmc.Sobol(len(allowed.space), seed=rng).random(N_REFERENCE))
+    elif len(pool) > N_REFERENCE:
+        pool = pool[rng.choice(len(pool), N_REFERENCE, replace=False)]
+    return allowed.space.features(allowed.activate(pool))
 
 
 def learning_terms(mixture: Weighted, reference: Array) -> list[LogTerm]:

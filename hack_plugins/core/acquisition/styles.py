@@ -1,13 +1,17 @@
-"""What a point is worth to each specialist. Shapes: q queries, n tried rows, D features."""
+"""When a specialist chooses the point, and what a point is worth to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
 from hack_plugins.core.acquisition.normal import Derivatives, log_excess
+from hack_plugins.core.acquisition.terms import LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import Utility
 from hack_plugins.core.history import Observations
+from hack_plugins.core.mixture import MAX_SPECIALIST_ROWS, Mixture, Models
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices
 
 # Per number at an end of its range, in nats. Where noise is all that a fit can see, its variance
@@ -25,6 +29,58 @@ LEAST_DISTANCE = 0.2
 CROWDING_COST = 50.0
 # In unit lengths: the shortest and longest moves that each makes from its best points.
 SCATTER = {"noisy": (0.02, 0.3), "rugged": (0.1, 0.5)}
+# The kernels give away up to this share of their turns as a study stalls, and half of that after
+# this many trials without a new best.
+MOST_GIVEN, PATIENCE = 0.6, 15
+
+
+def whose_turn(
+    models: Models,
+    key: str,
+    bounded: Mapping[str, Mixture],
+    allowed: Region,
+    rng: np.random.Generator,
+) -> str | None:
+    """A specialist, drawn by weight, or None for the kernels."""
+    contest, observed = models.step(key)[0].contest, models.history.observations(key)
+    if contest is None or not contest.is_fitted:
+        return None
+    counts = allowed.contains(observed.points)
+    counts &= models.feasible(bounded, observed.points, observed.rows)
+    gains = (observed.task.sign * observed.values)[counts]
+    stalled = (len(gains) - 1 - gains.argmax()) / PATIENCE if len(gains) else 0.0
+    odds = contest.shares / contest.shares.sum()
+    given = MOST_GIVEN * odds[0] * stalled**2 / (1 + stalled**2)
+    odds += np.append(-given, np.full(len(contest.names), given / len(contest.names)))
+    return (None, *contest.names)[rng.spawn(1)[0].choice(len(odds), p=odds)]
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """A specialist as a mixture of one, the targets that it has `reached`, and pending points."""
+
+    mixture: Weighted
+    observed: Observations
+    reached: Array
+    pending: Array
+    rng: np.random.Generator
+
+
+def _noisy_terms(turn: Turn) -> list[LogTerm]:
+    utility = noisy_utility(turn.reached.max(), turn.mixture[1][0].learnt_noise)
+    return [Term.single(turn.mixture, utility), Edges(turn.observed.space.fine)]
+
+
+def _rugged_terms(turn: Turn) -> list[LogTerm]:
+    observed, space = turn.observed.bounded(MAX_SPECIALIST_ROWS), turn.observed.space
+    tried = np.vstack([observed.features, space.features(turn.pending)])
+    # On a coarse grid, the nearest other point is already a different setting.
+    least = LEAST_DISTANCE * np.sqrt(len(space.fine)) * turn.rng.uniform(0.1, 1.0)
+    crowding = Crowding(tried, max(plateau_width(observed), least, 1e-9))
+    return [Term.single(turn.mixture, rugged_utility), crowding]
+
+
+STYLES = {"noisy": _noisy_terms, "rugged": _rugged_terms}
 
 
 def noisy_utility(best: Array, noise: float) -> Utility:

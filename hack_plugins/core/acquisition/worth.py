@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy.stats import qmc
 
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
-from hack_plugins.core.acquisition.learning import N_CANDIDATES, N_REFERENCE, learning_terms
+from hack_plugins.core.acquisition.learning import (
+    N_CANDIDATES,
+    learning_terms,
+    reference_rows,
+)
 from hack_plugins.core.acquisition.styles import (
-    LEAST_DISTANCE,
     SCATTER,
-    Crowding,
-    Edges,
-    noisy_utility,
-    plateau_width,
-    rugged_utility,
+    STYLES,
+    Turn,
+    whose_turn,
 )
 from hack_plugins.core.acquisition.success import (
     FOLLOW_UP_MOVES,
@@ -28,7 +28,6 @@ from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Optimization
 from hack_plugins.core.mixture import (
-    MAX_SPECIALIST_ROWS,
     NEGLIGIBLE_WEIGHT,
     Mixture,
     Models,
@@ -48,9 +47,6 @@ N_CONTENDERS = 64
 MAX_FRONT = 128
 # The newest failures that the experts are conditioned on. The classifier covers the rest.
 MAX_FAILED = 150
-# After this many trials without a new best, the kernels give away half as many
-# of their turns as they ever will.
-PATIENCE, MOST_GIVEN = 15, 0.6
 
 
 class Worth:
@@ -92,33 +88,29 @@ class Worth:
         history, goal = self.history, self.history.goal
         worked, failed = history.points[history.answered], history.failures
         objectives = self.models.mixtures(goal.objectives if self.models.started else ())
-        terms: list[LogTerm] = []
-        gains: list[LogTerm] = []
-        if objectives and len(objectives) == len(goal.objectives):
-            played = [self._playing(mixture) for mixture in objectives.values()]
-            bounded = {k: self._playing(m) for k, m in self.models.mixtures(goal.bounds).items()}
-            terms += [
-                Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
-                for key, m in bounded.items()
-                if _varies(m)
-            ]
-            gains = self._gains(played, bounded)
-        else:
+        if not objectives or len(objectives) < len(goal.objectives):
             # Where most trials fail, the start-up would never end unless it followed up a success.
             if len(worked) and len(failed) >= max(3 * len(worked), self.method.results_needed):
-                self.acquisition = Acquisition(
-                    [follow_up_term(history.domain.space, worked, failed)]
-                )
+                term = follow_up_term(history.domain.space, worked, failed)
+                self.acquisition = Acquisition([term])
                 self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
             return
+        played = [self._playing(mixture) for mixture in objectives.values()]
+        bounded = {k: self._playing(m) for k, m in self.models.mixtures(goal.bounds).items()}
+        terms: list[LogTerm] = [
+            Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
+            for key, m in bounded.items()
+            if _varies(m)
+        ]
+        gains = self._gains(played, bounded)
         if len(failed) and len(worked):
             recent = history.failed[history.failed | history.answered][-WARY_WINDOW:]
             terms += success_terms(history.domain.space, worked, failed, bool(gains) * recent.sum())
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
-            recent = played[0].observations.bounded(N_CONTENDERS)
-            self.anchors = recent.points[np.argsort(-self.acquisition(recent.features))[:N_ANCHORS]]
+            best = played[0].observations.bounded(N_CONTENDERS)
+            self.anchors = best.points[np.argsort(-self.acquisition(best.features))[:N_ANCHORS]]
 
     def _playing(self, mixture: Mixture) -> Mixture:
         """The experts whose acquisition counts in this round."""
@@ -141,11 +133,12 @@ class Worth:
             return []
         if isinstance(first.observations.task, ActiveLearning) and self.method.preset.integrate:
             self.scatter, self.max_rows = (0.0, 0.0), N_CANDIDATES
-            return [Acquisition(learning_terms(self._believing(first), self._reference()))]
+            reference = reference_rows(self.allowed, self.pool, rng)
+            return [Acquisition(learning_terms(self._believing(first), reference))]
         if not isinstance(first.observations.task, Optimization):
             return [self._term(first, first.warp.apply(first.observations.values))]
-        if (name := self._specialist(bounded)) is not None:
-            (key,) = self.history.goal.objectives
+        key = next(iter(self.history.goal.objectives))
+        if (name := whose_turn(self.models, key, bounded, self.allowed, rng)) is not None:
             objectives = [first := self.models.specialist(key, name)]
         points, targets = self._reached(objectives, bounded)
         if not len(points):
@@ -164,50 +157,13 @@ class Worth:
         self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
         if name is not None:
             self.scatter = SCATTER[name]
-            return [Acquisition(self._style(name, first, targets[0]))]
+            turn = Turn(self._believing(first), first.observations, targets[0], self.pending, rng)
+            return [Acquisition(STYLES[name](turn))]
         gain = self._term(first, targets[0])
         if len(first.experts) <= N_GUIDES or not self.method.preset.thrifty:
             return [gain]
         guides = rng.choice(len(first.experts), N_GUIDES, replace=False, p=first.weights).tolist()
         return [gain, self._term(first.among(guides), targets[0][guides])]
-
-    def _reference(self) -> Array:
-        """Features that stand for all that is to be learnt: the pool, or the allowed region."""
-        allowed, rows = self.allowed, self.pool
-        if rows is None:
-            rows = allowed.spread(qmc.Sobol(len(allowed.space), seed=self.rng).random(N_REFERENCE))
-        elif len(rows) > N_REFERENCE:
-            rows = rows[self.rng.choice(len(rows), N_REFERENCE, replace=False)]
-        return allowed.space.features(allowed.activate(rows))
-
-    def _specialist(self, bounded: Mapping[str, Mixture]) -> str | None:
-        """The one whose turn it is, drawn by weight. None if it is the kernels' turn."""
-        key = next(iter(self.history.goal.objectives))
-        contest, observed = self.models.step(key)[0].contest, self.history.observations(key)
-        if contest is None or not contest.is_fitted:
-            return None
-        odds = contest.shares / contest.shares.sum()
-        # A study that has stopped improving gives turns to those that look elsewhere.
-        counts = self.allowed.contains(observed.points)
-        counts &= self.models.feasible(bounded, observed.points, observed.rows)
-        gains = (observed.task.sign * observed.values)[counts]
-        stalled = (len(gains) - 1 - gains.argmax()) / PATIENCE if len(gains) else 0.0
-        given = MOST_GIVEN * odds[0] * stalled**2 / (1 + stalled**2)
-        odds += np.append(-given, np.full(len(contest.names), given / len(contest.names)))
-        return (None, *contest.names)[self.rng.spawn(1)[0].choice(len(odds), p=odds)]
-
-    def _style(self, name: str, mixture: Mixture, reached: Array) -> list[LogTerm]:
-        believing, observed = self._believing(mixture), mixture.observations
-        fine = observed.space.fine
-        if name == "noisy":
-            utility = noisy_utility(reached.max(), mixture.experts[0].learnt_noise)
-            return [Term.single(believing, utility), Edges(fine)]
-        observed = observed.bounded(MAX_SPECIALIST_ROWS)
-        tried = np.vstack([observed.features, observed.space.features(self.pending)])
-        # On a coarse grid, the nearest other point is already a different setting.
-        least = LEAST_DISTANCE * np.sqrt(len(fine)) * self.rng.uniform(0.1, 1.0)
-        crowding = Crowding(tried, max(plateau_width(observed), least, 1e-9))
-        return [Term.single(believing, rugged_utility), crowding]
 
     def _term(self, mixture: Mixture, reached: Array) -> Term:
         utility = task_utility(mixture.observations.task, mixture.warp, reached)

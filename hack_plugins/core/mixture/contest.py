@@ -113,23 +113,25 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
             expert = expert.extended(fresh.features, warp.apply(fresh.values), np.nan)
             mean, variance = expert.forecasts(len(expert.noise) - n)
         contestants.append(Forecasts(warp, np.ones(1), mean[None], variance[None]))
-    sign = observations.task.sign
-    gains, ends, tied = (
-        sign * observations.values[known],
-        np.full((2, n), np.nan),
-        np.zeros(n, bool),
-    )
-    for i in range(n):
-        earlier, gain = gains[: len(seen) + i], gains[len(seen) + i]
-        ends[:, i] = (
-            earlier[earlier < gain].max(initial=-np.inf),
-            earlier[earlier > gain].min(initial=np.inf),
-        )
-        tied[i] = (earlier == gain).any()
-    worse, better = sign * np.where(np.isinf(ends), np.nan, ends)
+    worse, better, tied = _gaps(observations.values[known], observations.task.sign, n)
     odds = np.transpose([contestant.between(worse, better) for contestant in contestants])
-    losses = -np.log((1 - BLIND_SHARE) * odds + BLIND_SHARE / len(gains))
+    losses = -np.log((1 - BLIND_SHARE) * odds + BLIND_SHARE / len(known))
     # On a coarse grid, points are never too near each other, and a tie says nothing.
     wasted = TIE_LOSS if len(observations.space.fine) else 0.0
     losses[tied] = [wasted, *(wasted * (name != "rugged") for name in contest.names)]
     return np.asarray(losses - losses.min(axis=1, keepdims=True))
+
+
+def _gaps(values: Array, sign: float, n: int) -> tuple[Array, Array, Mask]:
+    """For each of the last n values: the next worse and better before it, and any tie."""
+    gains = sign * values
+    earlier = np.arange(len(gains)) < np.arange(len(gains) - n, len(gains))[:, None]
+    own = gains[-n:, None]
+    ends = np.array(
+        [
+            np.where(earlier & (gains < own), gains, -np.inf).max(axis=1),
+            np.where(earlier & (gains > own), gains, np.inf).min(axis=1),
+        ]
+    )
+    worse, better = sign * np.where(np.isinf(ends), np.nan, ends)
+    return worse, better, (earlier & (gains == own)).any(axis=1)
