@@ -18,6 +18,7 @@ from benchmarks.baselines import make_sampler
 from benchmarks.drivers import ax_client, run_study
 from benchmarks.problems import Problem
 from benchmarks.problems.functions import box_problem, function_problem, rosenbrock
+from benchmarks.problems.rough import long_problem
 from hack_plugins import HackSampler
 
 Figures = dict[str, Any]
@@ -31,13 +32,19 @@ N_HISTORIES = 4
 
 
 def problem_in(n_dimensions: int) -> Problem:
+    if n_dimensions == 5:
+        return long_problem("rastrigin", 0)
     if n_dimensions == 6:
         return function_problem("hartmann", 0)
     return box_problem(rosenbrock, [(-5, 10)] * n_dimensions, 0.0)
 
 
 def history(problem: Problem, n_trials: int, seed: int = 0) -> list[optuna.trial.FrozenTrial]:
-    """Random trials: a history that favours neither sampler."""
+    """Trials that favour neither sampler: TPE's in five dimensions, and otherwise random ones."""
+    if len(problem.space) == 5:
+        study = optuna.create_study(sampler=make_sampler("tpe", seed))
+        run_study(study, replace(problem, n_trials=n_trials))
+        return study.trials
     low, high = np.array([(d.low, d.high) for d in problem.space.values()]).T
     rows = np.random.default_rng(seed).uniform(low, high, (n_trials, len(low))).tolist()
     params = (dict(zip(problem.space, row, strict=True)) for row in rows)

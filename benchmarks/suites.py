@@ -123,7 +123,12 @@ SUITES = {
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
-    "speed": Suite(speed.against_gp, [*_SIZES, "6x1000", "20x1000"], {"one_thread": 1}, timed=True),
+    "speed": Suite(
+        speed.against_gp,
+        [*_SIZES, "6x1000", "20x1000", *(f"5x{n}" for n in (30, 100, 300, 1000))],
+        {"one_thread": 1},
+        timed=True,
+    ),
     "speed_threads": Suite(
         speed.against_gp, [*_SIZES[:3], "6x1000"], {"default_threads": 1}, timed=True
     ),

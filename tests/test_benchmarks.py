@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from botorch import test_functions as oracle
 
 from benchmarks import store
+from benchmarks.problems import recorded
 from benchmarks.problems.functions import FUNCTIONS
 from benchmarks.problems.surfaces import LEVEL_SETS
 from benchmarks.report import write_page
@@ -29,14 +31,28 @@ def test_himmelblau_has_the_known_level_set():
     assert sum(surface.formula(x) >= 0 for x in surface.grid()) == 1064
 
 
-def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path):
+def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.setenv("HACK_BENCHMARK_DATA", str(tmp_path))
     command = "from benchmarks.__main__ import main; main()"
-    python(command, "--quick", "--workers", 1, "--out", tmp_path)
+    printed = python(command, "--quick", "--workers", 1, "--out", tmp_path)
     counts = {suite: len(store.load(tmp_path / "results", suite)) for suite in SUITES}
-    assert min(counts.values()) > 0
+    assert [suite for suite in SUITES if not counts[suite]] == ["recorded", "surrogates", "surveys"]
+    assert printed.count("Set HACK_BENCHMARK_DATA") == 3
     python(command, "--quick", "--out", tmp_path, "--suites", "functions")
     assert len(store.load(tmp_path / "results", "functions")) == counts["functions"]
     assert "GPSampler" in (tmp_path / "benchmarks.md").read_text()
+
+
+def test_a_trial_gets_the_nearest_recorded_run_and_its_rank(tmp_path, monkeypatch):
+    monkeypatch.setenv("HACK_BENCHMARK_DATA", str(tmp_path))
+    space = recorded.SPACES["xgboost"]
+    low, high = ({name: getattr(d, end) for name, d in space.items()} for end in ("low", "high"))
+    (tmp_path / "xgboost").mkdir()
+    runs = pd.DataFrame([low, high, low]).assign(metric_error=[0.3, 0.1, 0.0], task=["a", "a", "b"])
+    runs.to_csv(tmp_path / "xgboost" / "XGBoost.csv.zip")
+    problem, near_low = recorded.recorded_problem("xgboost/0", 0), low | {"hp_eta": 1.0}
+    assert (problem.observe(near_low), problem.observe(high)) == (0.3, 0.1)
+    assert problem.score(near_low, 0.3) == np.log(2)
 
 
 def test_the_page_is_the_one_that_the_committed_results_give(tmp_path):

@@ -19,7 +19,7 @@ from benchmarks.report.tables import (
 
 PEERS = ["hack", "gp", "tpe"]
 OWN = ["hack", *(f"only_{kernel}" for kernel in DEFAULT_KERNELS)]
-MARGINS = {"functions": 4.0, "tables": 0.8}
+MARGINS = {"functions": 4.5, "tables": 1.2}
 MUST_WIN = ["model_selection", "failing_region", "pruned_network"]
 
 

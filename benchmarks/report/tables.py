@@ -15,6 +15,10 @@ LABELS = {
     "gp": "GPSampler",
     "tpe": "TPE",
     "ax": "Ax",
+    "cmaes": "CMA-ES",
+    "cqr": "CQR",
+    "random": "Random",
+    "by_model": "HACK's `best_trial`",
     "hebo": "HEBO",
     "hack_unwarped": "HACK, no warp",
     "hack_paper_kernels": "HACK, the paper's kernels",
@@ -71,6 +75,7 @@ def table(
     column: str = "score",
     overall: bool = True,
     higher_is_better: bool = False,
+    count: str = "seeds",
 ) -> str:
     """A row per method and a column per problem, with each problem's best mean in bold."""
     runs = runs[runs["method"].isin(methods)]
@@ -87,7 +92,7 @@ def table(
             text = interval(own.loc[[problem]], digits) if problem in own.index else ""
             row.append(f"**{text}**" if own["mean"].get(problem) == best[problem] else text)
         rows.append(row + [interval(own, digits) if len(own) == len(problems) else ""] * overall)
-    return markdown(["", "seeds", *problems] + ["mean"] * overall, rows)
+    return markdown(["", count, *problems] + ["mean"] * overall, rows)
 
 
 def shared(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:

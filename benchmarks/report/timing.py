@@ -6,13 +6,11 @@ from benchmarks.report.tables import Results, Target, markdown, table
 
 # The most that our time may be, as a share of the peer's.
 LIMITS = {
-    "6x30": 0.5,
-    "6x100": 0.5,
-    "6x300": 0.25,
-    "6x1000": 0.1,
-    "plain": 0.3,
-    "constrained": 2.0,
-    "two_objectives": 2.0,
+    "6x30": 0.4,
+    "6x100": 0.4,
+    "6x300": 0.2,
+    "6x1000": 0.08,
+    **dict.fromkeys(["plain", "constrained", "two_objectives", "four_objectives"], 0.15),
 }
 
 
@@ -46,7 +44,7 @@ def targets(data: Results) -> list[Target]:
     found = []
     for suite, aim in (
         ("speed", "Time over GPSampler's at 30, 100, 300, 1,000 trials"),
-        ("speed_ax", "Time over Ax's: plain, constrained, two objectives"),
+        ("speed_ax", "Time over Ax's: plain, constrained, two and four objectives"),
     ):
         ratios = data[suite].set_index("problem")["score"]
         limits = pd.Series(LIMITS).filter(ratios.index)
@@ -60,7 +58,18 @@ def targets(data: Results) -> list[Target]:
                     (ratios <= limits).all(),
                 )
             )
-    wide = data["speed"][~data["speed"]["problem"].str.startswith("6x")]
+    rough = data["speed"][data["speed"]["problem"].astype(str).str.startswith("5x")]
+    if len(rough):
+        limits = [LIMITS[f"6{problem[1:]}"] for problem in rough["problem"]]
+        measured = ", ".join(f"{ratio:.2f}" for ratio in rough["score"])
+        found.append(
+            (
+                "The limits against GPSampler, on a history that TPE made",
+                measured,
+                (rough["score"] <= limits).all(),
+            )
+        )
+    wide = data["speed"][data["speed"]["problem"].astype(str).str.match(r"\d\dx")]
     if len(wide):
         excess = [run.score / LIMITS[f"6x{run.problem.split('x')[1]}"] for run in wide.itertuples()]
         measured = f"at worst {max(excess):.2f} times the limit"

@@ -198,7 +198,8 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
     ) -> Any:
         """Ax notes a prediction for each new arm. The leading kernel alone makes it, for speed."""
         whole = self.generator.hack
-        self.generator.use(whole.of_leaders())
+        leaders = {k: m.among([int(m.weights.argmax())]) for k, m in whole.mixtures.items()}
+        self.generator.use(whole.with_mixtures(leaders))
         try:
             return super().gen(
                 n,

@@ -145,7 +145,7 @@ class VariancePlot(_BeliefCard):
 
     params: Sequence[str] | None = None
     title = "Variance"
-    subtitle = "Active learning queries where the two parts add up to the most."
+    subtitle = "What the experts each admit, and what comes from their disagreement."
 
     def _figure(self, view: View) -> Figure:
         return beliefs.variance_figure(view, self.params)

@@ -80,7 +80,7 @@ class HackSurrogate(Surrogate):
         ]
         inputs = Inputs(box_space(bounds, indexed))
         observations = {d.outcome_names[0]: self._read(d, inputs) for d in datasets}
-        self._take_in(observations, inputs)
+        self.take_in(observations, inputs)
         self.describe(datasets, search_space_digest)
 
     def _read(self, dataset: SupervisedDataset, inputs: Inputs) -> Observations:
@@ -92,7 +92,7 @@ class HackSurrogate(Surrogate):
         x = to_array(dataset.X)
         return Observations(inputs.space, ActiveLearning(), trials, x, y, noise, awaited)
 
-    def _take_in(self, observations: Mapping[str, Observations], inputs: Inputs) -> None:
+    def take_in(self, observations: Mapping[str, Observations], inputs: Inputs) -> None:
         """Advance each metric. One that no expert can fit is left without a mixture."""
         snapshots, notices = dict(self.state.snapshots), self.state.notices
         mixtures = {}
@@ -121,11 +121,9 @@ class HackSurrogate(Surrogate):
             self._atlases[metric] = Atlas.of(self.mixtures[metric], self.state.notices)
         return self._atlases[metric]
 
-    def of_leaders(self) -> "HackSurrogate":
-        """A view that holds each metric's leading expert alone."""
+    def with_mixtures(self, mixtures: Mapping[str, Mixture]) -> "HackSurrogate":
         view = copy.copy(self)
-        leaders = {k: m.among([int(m.weights.argmax())]) for k, m in self.mixtures.items()}
-        view.use(leaders, self.inputs)
+        view.use(mixtures, self.inputs)
         return view
 
     def on_rows(self, kept: Mask) -> "HackSurrogate":

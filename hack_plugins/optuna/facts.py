@@ -91,7 +91,8 @@ class Facts:
         ranges, same = {}, len(distributions) == len(self._ranges)
         for name, distribution in list(distributions.items()):
             # By their attributes, which compare many times faster than distributions do.
-            if name not in self._latest or vars(self._latest[name][0]) != vars(distribution):
+            last, _ = self._latest.get(name, (None, None))
+            if type(last) is not type(distribution) or vars(last) != vars(distribution):
                 self._latest[name] = distribution, range_of(distribution)
             ranges[name] = self._latest[name][1]
             same = same and self._ranges.get(name) is ranges[name]

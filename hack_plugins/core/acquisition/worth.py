@@ -6,17 +6,8 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
-from hack_plugins.core.acquisition.learning import (
-    N_CANDIDATES,
-    learning_terms,
-    reference_rows,
-)
-from hack_plugins.core.acquisition.styles import (
-    SCATTER,
-    STYLES,
-    Turn,
-    whose_turn,
-)
+from hack_plugins.core.acquisition.learning import N_CANDIDATES, learning_terms, reference_rows
+from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
 from hack_plugins.core.acquisition.success import (
     FOLLOW_UP_MOVES,
     WARY_WINDOW,
@@ -27,12 +18,7 @@ from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weig
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Optimization
-from hack_plugins.core.mixture import (
-    NEGLIGIBLE_WEIGHT,
-    Mixture,
-    Models,
-    active,
-)
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices
 

@@ -98,7 +98,7 @@ class LevelSet(_Threshold):
 
 @dataclass(frozen=True)
 class ActiveLearning:
-    """Learn the metric everywhere, by querying where the mixture's variance is largest.
+    """Learn the metric everywhere, by querying where that removes the most variance.
 
     Example:
         >>> from hack_plugins import HackSampler

@@ -1,0 +1,122 @@
+"""The suites that resemble real tuning, Ax's goals, predictions, and measured maps."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from benchmarks.report.tables import Results, Target, has, label, markdown, ranked, shared, table
+
+METHODS = ["hack", "gp", "tpe", "cmaes", "cqr", "random"]
+
+
+def _half(problem: str) -> str:
+    family, position = problem.split("/")
+    return f"{family}, {'tuned on' if int(position) % 4 == 0 else 'held out'}"
+
+
+# How each suite's many problems are grouped into columns.
+GROUPS: dict[str, Callable[[str], str]] = {
+    "recorded": _half,
+    "noisy": lambda problem: "one in ten diverges" if "/" in problem else "noise alone",
+    "surrogates": lambda problem: problem.split("/")[0],
+}
+# (suite, a part of the group's name, the peers, the lead aimed at)
+AIMS = [
+    ("recorded", "", ["gp"], 0.6),
+    ("recorded", "", ["cqr"], 0.0),
+    ("noisy", "noise alone", ["gp", "tpe", "cqr"], 0.5),
+    ("noisy", "diverges", ["gp", "tpe", "cqr"], 0.5),
+    ("surrogates", "lcbench", ["gp", "tpe"], 0.5),
+    ("surrogates", "rbv2_xgboost", ["gp", "tpe"], 0.8),
+    ("long", "", ["gp", "tpe", "cmaes"], 1.0),
+    ("wide", "", ["gp", "tpe", "cmaes"], 3.5),
+]
+
+
+def _grouped(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
+    return runs.assign(problem=runs["problem"].map(GROUPS[suite])) if suite in GROUPS else runs
+
+
+def _lead(runs: pd.DataFrame, peer: str) -> tuple[float, float]:
+    """Ours over a peer, and its standard error, on the problems and seeds that both ran."""
+    pairs = shared(runs, ["hack", peer]).pivot(
+        index=["problem", "seed"], columns="method", values="score"
+    )
+    gaps = pairs[peer] - pairs["hack"]
+    return gaps.mean(), gaps.sem()
+
+
+def _by_model(runs: pd.DataFrame) -> pd.DataFrame:
+    own = runs[runs["method"] == "hack"]
+    return pd.concat([runs, own.assign(method="by_model", score=own.get("by_model"))])
+
+
+def _calibration(runs: pd.DataFrame) -> str:
+    rows = [
+        [
+            f"{problem}, {kind}",
+            *(f"{x:.2f}" for x in (own["score"].median(), own["score"].min())),
+            *(f"{x:.0%}" for x in (own["coverage"].mean(), own["coverage"].min())),
+            f"{own['at_best'].max():.0e}",
+        ]
+        for (kind, problem), own in runs.groupby(["method", "problem"], sort=False)
+    ]
+    header = ["", "median R²", "lowest R²", "mean coverage", "lowest coverage", "error at the best"]
+    return markdown(header, sorted(rows, key=lambda row: row[0].split(", ")[1]))
+
+
+def parts(data: Results) -> dict[str, str]:
+    grouped = data | {"noisy": _by_model(data["noisy"])}
+    methods = ["hack", "by_model", *METHODS[1:]]
+    return {
+        **{s: table(_grouped(grouped[s], s), methods, count="runs") for s in GROUPS},
+        **{s: table(data[s], METHODS) for s in ("long", "wide")},
+        "holdout": table(ranked(data["holdout"], METHODS), METHODS),
+        "ax_goals": table(data["ax_goals"], ["hack", "ax"], 3, overall=False),
+        "calibration": _calibration(data["calibration"]),
+        "surveys": table(data["surveys"], ["hack", "random_points"], 3, overall=False),
+    }
+
+
+def targets(data: Results) -> list[Target]:
+    return [*_leads(data), *_maps(data)]
+
+
+def _leads(data: Results) -> Iterator[Target]:
+    for suite, group, peers, margin in AIMS:
+        runs = data[suite][_grouped(data[suite], suite)["problem"].astype(str).str.contains(group)]
+        leads = {peer: _lead(runs, peer) for peer in peers if has(runs, "hack", peer)}
+        found = [f"{label(p)} {lead:.2f} (se {error:.2f})" for p, (lead, error) in leads.items()]
+        found += [f"{label(peer)} not run" for peer in peers if peer not in leads]
+        met = len(leads) == len(peers) and all(lead >= margin for lead, _ in leads.values())
+        yield (
+            f"{', '.join(filter(None, [suite, group]))}: a lead of {margin}",
+            "; ".join(found),
+            met,
+        )
+    if has(data["holdout"], "hack", "gp", "tpe"):
+        leads = {p: _lead(ranked(data["holdout"], METHODS), p) for p in ("gp", "tpe")}
+        yield (
+            "holdout: the best average rank, by two standard errors",
+            "; ".join(
+                f"{label(p)} {lead:.2f} (se {error:.2f})" for p, (lead, error) in leads.items()
+            ),
+            all(lead > 2 * error for lead, error in leads.values()),
+        )
+
+
+def _maps(data: Results) -> Iterator[Target]:
+    if has(data["calibration"], "exact"):
+        exact = data["calibration"].query("method == 'exact'").groupby("problem")
+        good = (exact["score"].min() > 0.5) & (exact["score"].median() > 0.8)
+        missed = good.index[~(good & (exact["coverage"].mean() > 0.8))]
+        aim = "Predictions: R² above 0.5 in every seed and 0.8 in the median, coverage above 80%"
+        yield aim, f"{len(good) - len(missed)} of {len(good)} functions", missed.empty
+    if has(data["surveys"], "hack", "random_points"):
+        scores = data["surveys"].pivot_table("score", "problem", "method")
+        ratios = scores["hack"] / scores["random_points"]
+        level = ratios.index.str.endswith("/level")
+        for aim, own, limit in (("RMSE", ratios[~level], 0.85), ("1 − F1", ratios[level], 0.6)):
+            found = f"{own.mean():.2f}; at worst {own.max():.2f}"
+            met = own.mean() <= limit and own.max() <= 1
+            yield f"Measured maps: at most {limit} of the {aim} of random points", found, met
