@@ -234,7 +234,8 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         )
         row = Reader(models).best(key, key in models.history.goal.sums or weight > 0, region)
         if row is None:
-            return None
+            # Nothing is feasible. Ax then weighs each arm by its chance of being so.
+            return super().model_best_point(search_space, config, None, fixed_features)
         arm = self._experiment.arms_by_name[self.facts.arms[row][1]]
         features = ObservationFeatures(dict(self.facts.trials[row].params))
         return arm, extract_arm_predictions(self.predict([features]), 0)

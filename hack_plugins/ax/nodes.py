@@ -89,7 +89,13 @@ class HackNode(GenerationNode):
             # Ax also asks while it saves, which must not fail. The next generation says the cause.
             with suppress(AxError, NewerFormatError, UnknownKernelError):
                 self._fit(experiment)
-        return super()._fitted_adapter
+        adapter = super()._fitted_adapter
+        # Ax cross-validates any model before it names a best point, which takes two results.
+        return (
+            adapter
+            if isinstance(adapter, HackAdapter) and adapter.models.history.n_results > 1
+            else None
+        )
 
 
 def _node(

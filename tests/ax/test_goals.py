@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import torch
 from ax.api.client import Client
+from ax.generation_strategy.generation_strategy import GenerationStrategy
 from gpytorch.kernels import RBFKernel
 
+from hack_plugins.ax import hack_node
 from hack_plugins.botorch import register_kernel
 from tests.ax_helpers import FEW, attach, bowl, new_client, run
 
@@ -87,3 +89,14 @@ def test_a_constraint_under_inference_mode(kernel):
         client = new_client(outcome_constraints=["cost <= 0.2"], kernels=[kernel])
         run(client, lambda p: bowl(p) | {"cost": p["x"]}, 12)
         assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.2, abs=0.03)
+
+
+def test_there_is_a_best_point_while_nothing_is_feasible():
+    client = new_client(outcome_constraints=["cost <= -1"], **FEW)
+    trials = run(client, lambda p: bowl(p) | {"cost": p["x"]}, 8)
+    assert client.get_best_parameterization()[0] in trials
+
+
+def test_a_node_alone_has_a_best_point_after_one_trial():
+    client = new_client(strategy=GenerationStrategy(nodes=[hack_node(seed=0)]))
+    assert run(client, bowl, 1) == [client.get_best_parameterization()[0]]

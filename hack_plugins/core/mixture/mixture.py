@@ -136,8 +136,9 @@ class Mixture:
     def moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
         """The mixture's mean and variance (q,) in the metric's units."""
         each = self.unwarp(*self.target_moments(points, noisy))
-        mean, within, between = decompose(self.weights, *each)
-        return mean, within + between
+        with numerics():
+            mean, within, between = decompose(self.weights, *each)
+            return mean, within + between
 
     def predict(
         self, points: Array, threshold: float | None = None, noisy: bool = False
