@@ -4,7 +4,7 @@ import logging
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks import calibration, runs, speed
@@ -28,18 +28,20 @@ from benchmarks.problems.yahpo import SURROGATES, surrogate_problem
 class Suite:
     """Each method runs on seeds 0, 1, ... The default was tuned on seeds from 100 up.
 
-    A `timed` suite runs alone, after the others.
+    A `timed` suite runs alone, after the others. A costly method runs on every `stride`-th problem.
     """
 
     run: runs.Run
     problems: Sequence[str]
     seeds: Mapping[str, int]
     timed: bool = False
+    stride: Mapping[str, int] = field(default_factory=dict)
 
     def jobs(self) -> Iterator[tuple[str, str, int]]:
         for seed in range(max(self.seeds.values())):
             for method, n_seeds in self.seeds.items():
-                yield from ((problem, method, seed) for problem in self.problems if seed < n_seeds)
+                problems = self.problems[:: self.stride.get(method, 1)]
+                yield from ((problem, method, seed) for problem in problems if seed < n_seeds)
 
 
 def _alone(n_seeds: int) -> dict[str, int]:
@@ -84,14 +86,23 @@ SUITES = {
         NOISY,
         _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1},
     ),
-    "surrogates": Suite(runs.optimisation(surrogate_problem), SURROGATES, _each(2, *_PEERS)),
+    "surrogates": Suite(
+        runs.optimisation(surrogate_problem),
+        SURROGATES,
+        _each(1, *_PEERS),
+        stride={"gp": 3},
+    ),
     "long": Suite(
         runs.optimisation(long_problem),
         list(LONG),
         _each(3, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
     ),
-    "wide": Suite(runs.optimisation(wide_problem), list(WIDE), _each(4, *_PEERS, "cmaes")),
-    "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(6, *_PEERS)),
+    "wide": Suite(
+        runs.optimisation(wide_problem), list(WIDE), _each(4, "hack", "tpe", "cmaes") | {"gp": 2}
+    ),
+    "holdout": Suite(
+        runs.optimisation(holdout_problem), HOLDOUT, _each(6, "hack", "tpe") | {"gp": 2}
+    ),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "workers": Suite(runs.workers, ["branin", "hartmann"], _each(10, "1", "4", "16")),
