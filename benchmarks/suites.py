@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks import calibration, runs, speed
-from benchmarks.baselines import DEFAULT_KERNELS
+from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
@@ -48,6 +48,14 @@ def _alone(n_seeds: int) -> dict[str, int]:
     return {f"only_{kernel}": n_seeds for kernel in DEFAULT_KERNELS}
 
 
+def _specialists(n_seeds: int) -> dict[str, int]:
+    return {f"only_{name}": n_seeds for name in SPECIALISTS}
+
+
+def _experts(n_seeds: int) -> dict[str, int]:
+    return _alone(n_seeds) | _specialists(n_seeds)
+
+
 def _each(n_seeds: int, *methods: str) -> dict[str, int]:
     return dict.fromkeys(methods, n_seeds)
 
@@ -65,12 +73,13 @@ SUITES = {
         _each(10, *_PEERS)
         | {"ax": 2}
         | _alone(10)
+        | _specialists(2)
         | _each(3, "hack_unwarped", "hack_paper_kernels"),
     ),
     "tables": Suite(
         runs.optimisation(table_problem),
         list(TABLES),
-        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20),
+        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20) | _specialists(6),
     ),
     "live": Suite(runs.optimisation(live_problem), list(LEARNERS), _each(10, *_PEERS) | _alone(4)),
     "moved": Suite(
@@ -79,12 +88,13 @@ SUITES = {
     "recorded": Suite(
         runs.optimisation(recorded_problem),
         RECORDED,
-        _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr"),
+        _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr") | _experts(2),
     ),
     "noisy": Suite(
         runs.optimisation(noisy_problem),
         NOISY,
-        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1},
+        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(2),
+        stride={"cqr": 2},
     ),
     "surrogates": Suite(
         runs.optimisation(surrogate_problem),
@@ -95,7 +105,7 @@ SUITES = {
     "long": Suite(
         runs.optimisation(long_problem),
         list(LONG),
-        _each(3, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
+        _each(2, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
     ),
     "wide": Suite(
         runs.optimisation(wide_problem), list(WIDE), _each(4, "hack", "tpe", "cmaes") | {"gp": 2}

@@ -1,6 +1,7 @@
 """The study itself finds out what kind of objective it has."""
 
 import numpy as np
+import optuna
 import pytest
 from scipy.spatial import KDTree
 
@@ -81,3 +82,17 @@ def test_a_learning_rate_of_zero_keeps_all_experts_equal():
     assert list(kernel_weights(run(bowl, 12, learning_rate=0)).values()) == pytest.approx(
         [1 / 8] * 8
     )
+
+
+def test_a_polished_basin_is_left_for_a_deeper_one():
+    def wells(trial):
+        x = np.array([trial.suggest_float(name, 0, 1) for name in "xy"])
+        wide, deep = (np.sum((x - centre) ** 2) for centre in (0.25, 0.8))
+        return -max(0.8 / (1 + wide / 0.3**2), 1 / (1 + deep / 0.08**2))
+
+    study = optuna.create_study(sampler=HackSampler(seed=0))
+    for x, y in np.random.default_rng(0).normal(0.25, 0.03, (12, 2)).tolist():
+        study.enqueue_trial({"x": x, "y": y})
+    study.optimize(wells, 90)
+    assert min(trial.value for trial in study.trials[:20]) > -0.81
+    assert study.best_value < -0.95

@@ -1,6 +1,5 @@
 """When a specialist chooses the point, and what a point is worth to it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,7 @@ from hack_plugins.core.acquisition.normal import Derivatives, log_excess
 from hack_plugins.core.acquisition.terms import LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import Utility
 from hack_plugins.core.history import Observations
-from hack_plugins.core.mixture import MAX_SPECIALIST_ROWS, Mixture, Models
-from hack_plugins.core.space import Region
+from hack_plugins.core.mixture import MAX_SPECIALIST_ROWS, Contest
 from hack_plugins.core.support import Array, Indices
 
 # Per number at an end of its range, in nats. Where noise is all that a fit can see, its variance
@@ -34,25 +32,14 @@ SCATTER = {"noisy": (0.02, 0.3), "rugged": (0.1, 0.5)}
 MOST_GIVEN, PATIENCE = 0.6, 15
 
 
-def whose_turn(
-    models: Models,
-    key: str,
-    bounded: Mapping[str, Mixture],
-    allowed: Region,
-    rng: np.random.Generator,
-) -> str | None:
+def whose_turn(observed: Observations, contest: Contest, rng: np.random.Generator) -> str | None:
     """A specialist, drawn by weight, or None for the kernels."""
-    contest, observed = models.step(key)[0].contest, models.history.observations(key)
-    if contest is None or not contest.is_fitted:
-        return None
-    counts = allowed.contains(observed.points)
-    counts &= models.feasible(bounded, observed.points, observed.rows)
-    gains = (observed.task.sign * observed.values)[counts]
+    gains = observed.task.sign * observed.values
     stalled = (len(gains) - 1 - gains.argmax()) / PATIENCE if len(gains) else 0.0
     odds = contest.shares / contest.shares.sum()
     given = MOST_GIVEN * odds[0] * stalled**2 / (1 + stalled**2)
     odds += np.append(-given, np.full(len(contest.names), given / len(contest.names)))
-    return (None, *contest.names)[rng.spawn(1)[0].choice(len(odds), p=odds)]
+    return (None, *contest.names)[rng.choice(len(odds), p=odds)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from hack_plugins.core.acquisition.elsewhere import Basin, other_basin
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
 from hack_plugins.core.acquisition.learning import N_CANDIDATES, learning_terms, reference_rows
 from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
@@ -124,8 +125,16 @@ class Worth:
         if not isinstance(first.observations.task, Optimization):
             return [self._term(first, first.warp.apply(first.observations.values))]
         key = next(iter(self.history.goal.objectives))
-        if (name := whose_turn(self.models, key, bounded, self.allowed, rng)) is not None:
-            objectives = [first := self.models.specialist(key, name)]
+        name, contest = None, self.models.step(key)[0].contest
+        if contest is not None and contest.is_fitted:
+            own = first.observations
+            met = self.models.feasible(bounded, own.points, own.rows)
+            counting = own.take(met & self.allowed.contains(own.points))
+            turns, moves = rng.spawn(2)
+            if (basin := other_basin(counting, contest, moves)) is not None:
+                return self._elsewhere(first, basin)
+            if (name := whose_turn(counting, contest, turns)) is not None:
+                objectives = [first := self.models.specialist(key, name)]
         points, targets = self._reached(objectives, bounded)
         if not len(points):
             return []
@@ -150,6 +159,11 @@ class Worth:
             return [gain]
         guides = rng.choice(len(first.experts), N_GUIDES, replace=False, p=first.weights).tolist()
         return [gain, self._term(first.among(guides), targets[0][guides])]
+
+    def _elsewhere(self, mixture: Mixture, basin: Basin) -> list[LogTerm]:
+        """The improvement on another basin's own best."""
+        self.anchors, self.scatter = basin.point[None], (0.03 * basin.reach, basin.reach)
+        return [Acquisition([self._term(mixture, mixture.target_means(self.anchors)), basin])]
 
     def _term(self, mixture: Mixture, reached: Array) -> Term:
         utility = task_utility(mixture.observations.task, mixture.warp, reached)

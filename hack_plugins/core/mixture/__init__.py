@@ -21,6 +21,7 @@ from hack_plugins.core.mixture.mixture import (
 from hack_plugins.core.mixture.models import Models
 from hack_plugins.core.mixture.snapshot import (
     FORMAT_VERSION,
+    Contest,
     DamagedStateError,
     NewerFormatError,
     Snapshot,
@@ -37,6 +38,7 @@ __all__ = [
     "NLL_SCALE",
     "N_STARTUP_TRIALS",
     "Atlas",
+    "Contest",
     "DamagedStateError",
     "Method",
     "Mixture",
