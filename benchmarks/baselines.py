@@ -42,6 +42,7 @@ _PAPER: dict[str, dict[str, Any]] = {
 }
 OPTIONS: dict[str, dict[str, Any]] = {
     "hack": {},
+    "hack_cost": {"cost": "time"},
     "hack_unwarped": {"warp": False},
     "hack_paper_kernels": {"kernels": PRESETS["paper"].kernels},
     **{f"only_{name}": {"kernels": [name]} for name in (*DEFAULT_KERNELS, *SPECIALISTS)},

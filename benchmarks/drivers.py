@@ -10,18 +10,18 @@ from optuna.distributions import CategoricalDistribution, IntDistribution
 from benchmarks.problems import Problem
 
 
-def _suggest(trial: optuna.Trial, name: str, d: Any) -> Any:
+def suggest(trial: optuna.Trial, name: str, d: Any) -> Any:
     if isinstance(d, CategoricalDistribution):
         return trial.suggest_categorical(name, d.choices)
-    suggest = trial.suggest_int if isinstance(d, IntDistribution) else trial.suggest_float
-    return suggest(name, d.low, d.high, step=d.step, log=d.log)
+    ask_for = trial.suggest_int if isinstance(d, IntDistribution) else trial.suggest_float
+    return ask_for(name, d.low, d.high, step=d.step, log=d.log)
 
 
 def ask(study: optuna.Study, problem: Problem) -> optuna.Trial:
     trial = study.ask({k: d for k, d in problem.space.items() if k not in problem.parents})
     for child, (parent, values) in problem.parents.items():
         if trial.params[parent] in values:
-            _suggest(trial, child, problem.space[child])
+            suggest(trial, child, problem.space[child])
     return trial
 
 

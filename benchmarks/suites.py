@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from benchmarks import calibration, runs, speed
+from benchmarks import budget, calibration, runs, speed
 from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
@@ -21,6 +21,7 @@ from benchmarks.problems.studies import KINDS
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS
 from benchmarks.problems.surveys import SURVEYS, THRESHOLDS
 from benchmarks.problems.tables import TABLES, table_problem
+from benchmarks.problems.training import LCBENCH, LIVE_TRAINING
 from benchmarks.problems.yahpo import SURROGATES, surrogate_problem
 
 
@@ -28,19 +29,19 @@ from benchmarks.problems.yahpo import SURROGATES, surrogate_problem
 class Suite:
     """Each method runs on seeds 0, 1, ... The default was tuned on seeds from 100 up.
 
-    A `timed` suite runs alone, after the others. A costly method runs on every `stride`-th problem.
+    A `timed` suite runs alone, after the others. A costly method runs on a `part` of the problems.
     """
 
     run: runs.Run
     problems: Sequence[str]
     seeds: Mapping[str, int]
     timed: bool = False
-    stride: Mapping[str, int] = field(default_factory=dict)
+    part: Mapping[str, slice] = field(default_factory=dict)
 
     def jobs(self) -> Iterator[tuple[str, str, int]]:
         for seed in range(max(self.seeds.values())):
             for method, n_seeds in self.seeds.items():
-                problems = self.problems[:: self.stride.get(method, 1)]
+                problems = self.problems[self.part.get(method, slice(None))]
                 yield from ((problem, method, seed) for problem in problems if seed < n_seeds)
 
 
@@ -89,18 +90,19 @@ SUITES = {
         runs.optimisation(recorded_problem),
         RECORDED,
         _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr") | _experts(2),
+        part={"cqr": slice(1, None, 2)},
     ),
     "noisy": Suite(
         runs.optimisation(noisy_problem),
         NOISY,
         _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(2),
-        stride={"cqr": 2},
+        part={"cqr": slice(0, None, 3)},
     ),
     "surrogates": Suite(
         runs.optimisation(surrogate_problem),
         SURROGATES,
         _each(1, *_PEERS),
-        stride={"gp": 3},
+        part={"gp": slice(0, None, 4)},
     ),
     "long": Suite(
         runs.optimisation(long_problem),
@@ -113,6 +115,19 @@ SUITES = {
     "holdout": Suite(
         runs.optimisation(holdout_problem), HOLDOUT, _each(6, "hack", "tpe") | {"gp": 2}
     ),
+    "pruning": Suite(
+        budget.pruning,
+        LCBENCH,
+        {f"{s}/{p}": 2 for s in ("hack", "tpe") for p in budget.PRUNERS},
+    ),
+    "live_pruning": Suite(
+        budget.pruning,
+        LIVE_TRAINING,
+        {f"{s}/{p}": 3 for s in ("hack", "tpe") for p in ("none", "hyperband5", "median")},
+    ),
+    "cost": Suite(budget.cost, LCBENCH, _each(6, "hack", "hack_cost")),
+    "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
+    "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "workers": Suite(runs.workers, ["branin", "hartmann"], _each(10, "1", "4", "16")),

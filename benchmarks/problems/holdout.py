@@ -55,7 +55,7 @@ HOLDOUT = [
 
 
 @cache
-def _data(name: str) -> tuple[np.ndarray, np.ndarray]:
+def classification_data(name: str) -> tuple[np.ndarray, np.ndarray]:
     if name == "digits":
         features, target = datasets.load_digits(return_X_y=True)
         return features / 16, target
@@ -69,7 +69,7 @@ def holdout_problem(name: str, seed: int) -> Problem:
     model, data = name.split("/")
     (build, space), rng = MODELS[model], np.random.default_rng([seed, 5])
     train_x, test_x, train_y, test_y = train_test_split(
-        *_data(data), train_size=N_TRAINING, test_size=N_VALIDATION, random_state=seed
+        *classification_data(data), train_size=N_TRAINING, test_size=N_VALIDATION, random_state=seed
     )
 
     def observe(params: Params) -> float:

@@ -38,6 +38,7 @@ class Scenario:
     numbers: list[str]
     fixed: Params
     accuracy_column: int
+    time_column: int
 
 
 SCENARIOS = {
@@ -49,6 +50,7 @@ SCENARIOS = {
         ],
         {"epoch": 52},
         1,
+        0,
     ),
     "rbv2_xgboost": Scenario(
         ["task_id", "booster", "num.impute.selected.cpo"],
@@ -59,6 +61,7 @@ SCENARIOS = {
         ],
         {"trainsize": 1, "repl": 10},
         0,
+        6,
     ),
 }
 
@@ -98,14 +101,23 @@ class Surrogate:
         }
 
     def accuracies(self, settings: list[Params]) -> np.ndarray:
+        return self._outputs(settings)[:, self._scenario.accuracy_column]
+
+    def times(self, settings: list[Params]) -> np.ndarray:
+        return self._outputs(settings)[:, self._scenario.time_column]
+
+    def _outputs(self, settings: list[Params]) -> np.ndarray:
         rows, scenario = [self._fixed | params for params in settings], self._scenario
         codes = [[self._codes[k][row[k]] for k in scenario.choices] for row in rows]
         numbers = [[row.get(k, 0) for k in scenario.numbers] for row in rows]
         inputs = {"x_cat": np.array(codes, np.int32), "x_cont": np.array(numbers, np.float32)}
-        return self._network.run(None, inputs)[0][:, scenario.accuracy_column].astype(float)
+        return self._network.run(None, inputs)[0].astype(float)
 
     def at(self, unit: np.ndarray) -> np.ndarray:
-        """The accuracies at points of the unit cube."""
+        return self.accuracies(self.settings(unit))
+
+    def settings(self, unit: np.ndarray) -> list[Params]:
+        """At points of the unit cube."""
         columns: dict[str, list[Any]] = {}
         for (name, d), u in zip(self.space.items(), unit.T, strict=True):
             if isinstance(d, CategoricalDistribution):
@@ -116,11 +128,11 @@ class Surrogate:
         for child, (parent, values) in self.parents.items():
             columns[child] = columns[child] * np.isin(columns[parent], values)
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return self.accuracies([dict(zip(columns, row, strict=True)) for row in rows])
+        return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 @cache
-def _task(name: str) -> tuple[Surrogate, float, float]:
+def surrogate_task(name: str) -> tuple[Surrogate, float, float]:
     """With its best accuracy, and that of a median setting."""
     surrogate, rng = Surrogate(name), np.random.default_rng(0)
     points = rng.random((N_REFERENCE, len(surrogate.space)))
@@ -135,7 +147,7 @@ def _task(name: str) -> tuple[Surrogate, float, float]:
 
 def surrogate_problem(name: str, seed: int) -> Problem:
     """The score is ln of the share of the way from the best accuracy to a median setting's."""
-    surrogate, best, median = _task(name)
+    surrogate, best, median = surrogate_task(name)
     return Problem(
         surrogate.space,
         lambda params: -float(surrogate.accuracies([params])[0]),

@@ -19,6 +19,7 @@ from hack_plugins.ax.nodes import (  # noqa: E402
     level_set_node,
 )
 from hack_plugins.ax.queries import kernel_weights, predict, weight_history  # noqa: E402
+from hack_plugins.ax.stopping import StopWhenConverged  # noqa: E402
 from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
 
 _storage.register()
@@ -29,6 +30,7 @@ __all__ = [
     "KernelWeightsPlot",
     "LevelSetPlot",
     "MixtureSlicePlot",
+    "StopWhenConverged",
     "VariancePlot",
     "active_learning_node",
     "hack_generation_strategy",

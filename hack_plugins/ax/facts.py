@@ -1,6 +1,7 @@
 """An experiment's trials, data and optimisation config, in the core's words."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from operator import is_
 from typing import Any
 
@@ -17,7 +18,7 @@ from ax.core.utils import get_target_trial_index
 from hack_plugins.ax import host
 from hack_plugins.ax.space import AxSpace
 from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
-from hack_plugins.core.mixture import Method
+from hack_plugins.core.mixture import DURATION, Method
 from hack_plugins.core.support import Array
 
 # Ax's JSON and SQL storages both keep ten decimals. A metric that varies by less than the spread
@@ -90,7 +91,14 @@ class Facts:
 
     def history(self, config: OptimizationConfig | None, method: Method) -> History:
         goal = Goal({}) if config is None else self._goal(config, method)
-        return History(self.trials, goal, self.ax_space.domain)
+        return History(self._costed(method.cost), goal, self.ax_space.domain)
+
+    def _costed(self, name: str | None) -> Sequence[Trial]:
+        """The trials, with a metric's values in place of their wall times if it is the cost."""
+        if name is None or name == DURATION:
+            return self.trials
+        metric = self.experiment.metrics.get(name)
+        return [replace(t, cost=metric and t.last(metric.signature)) for t in self.trials]
 
     def _goal(self, config: OptimizationConfig, method: Method) -> Goal:
         sums: dict[str, _Terms] = {}
@@ -115,7 +123,7 @@ class Facts:
             bounds.setdefault(key, []).append(bound)
         given = getattr(config, "objective_thresholds", ())
         thresholds = {key: bound.threshold for c in given for key, bound in absolute(c)}
-        return Goal(objectives, bounds, thresholds, sums)
+        return Goal(objectives, bounds, thresholds, sums, method.short_curves)
 
     def _bound(self, constraint: OutcomeConstraint) -> float:
         """A relative bound is in per cent of the status quo's value, and NaN until there is one."""

@@ -37,6 +37,10 @@ def generator_key(run: GeneratorRun) -> str | None:
     return run._generator_key
 
 
+def generator_kwargs(run: GeneratorRun) -> dict[str, Any]:
+    return run._generator_kwargs or {}
+
+
 def node_name(run: GeneratorRun) -> str | None:
     return run._generation_node_name
 

@@ -11,6 +11,7 @@ from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_R
 
 from hack_plugins.ax.nodes import HackGenerators, HackNode, MinResults, PoolRowsLeft
 from hack_plugins.ax.state import State, dump_method, load_method
+from hack_plugins.ax.stopping import StopWhenConverged
 from hack_plugins.ax.surrogate import HackSurrogate
 
 
@@ -36,11 +37,17 @@ def _decode_node(node: Any) -> HackNode:
     return node
 
 
+def _encode_rule(rule: StopWhenConverged) -> dict[str, Any]:
+    return {"__type": "HackStopWhenConverged", "tolerance": rule.tolerance}
+
+
 def register() -> None:
     CORE_ENCODER_REGISTRY[HackSurrogate] = _encode_surrogate
     CORE_ENCODER_REGISTRY[PoolRowsLeft] = pausing_criterion_to_dict
     CORE_ENCODER_REGISTRY[MinResults] = transition_criterion_to_dict
     CORE_ENCODER_REGISTRY[HackNode] = _encode_node
+    CORE_ENCODER_REGISTRY[StopWhenConverged] = _encode_rule
+    CORE_DECODER_REGISTRY["HackStopWhenConverged"] = StopWhenConverged
     CORE_DECODER_REGISTRY["MinResults"] = MinResults
     CORE_DECODER_REGISTRY["HackNode"] = _decode_node
     CORE_DECODER_REGISTRY["HackSurrogate"] = _decode_surrogate

@@ -57,7 +57,8 @@ class Reader:
             return None
         observed = mixture.observations
         with numerics():
-            eligible = history.having(Status.COMPLETE)[observed.rows] & models.feasible(
+            finished = history.having(Status.COMPLETE) & ~history.stopped
+            eligible = finished[observed.rows] & models.feasible(
                 models.mixtures(history.goal.bounds), observed.points, observed.rows
             )
             if within is not None and (eligible & within.contains(observed.points)).any():

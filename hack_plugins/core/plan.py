@@ -77,9 +77,10 @@ class Planner:
         history, region = self.history, request.region
         taken = np.vstack([pending, history.points[closed]])
         search = self._search(worth, request.number, region, taken)
-        start = None if worth.acquisition.terms else self._space_filling(region, request.number)
-        if start is not None and search.best_of(start) is not None:
-            found: Array | None = start[0]
+        n_starts = worth.n_starts if worth.acquisition.terms else 1
+        starts = self._space_filling(region, request.number, n_starts) if n_starts else None
+        if starts is not None and (best := search.best_of(starts)) is not None:
+            found: Array | None = starts[best]
         else:
             found = search.maximise(worth.anchors, worth.scatter)
         if found is None:
@@ -87,12 +88,14 @@ class Planner:
         point = region.activate(found[None])
         return Proposal(point[0], history.domain.numbers_at(point)[0])
 
-    def _space_filling(self, region: Region, number: int) -> Array:
+    def _space_filling(self, region: Region, number: int, n: int) -> Array:
         d = len(region.space)
         if not self.models.method.preset.space_filling:
-            return region.spread(generator(self.seed, number, "start").random((1, d)))
+            return region.spread(generator(self.seed, number, "start").random((n, d)))
         sobol = qmc.Sobol(d, seed=generator(self.seed, 0, "start"))
-        return region.spread((sobol.fast_forward(number) if number else sobol).random(1))
+        if number:
+            sobol.fast_forward(number * n)
+        return region.spread(np.vstack([sobol.random(1) for _ in range(n)]))
 
     def _in_pool(
         self, worth: Worth, request: Request, closed: Mask, pending: Array

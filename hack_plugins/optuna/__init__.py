@@ -2,6 +2,7 @@
 
 from hack_plugins.optuna.queries import best_trial, kernel_weights, predict
 from hack_plugins.optuna.sampler import HackSampler
+from hack_plugins.optuna.stopping import StopWhenConverged
 from hack_plugins.optuna.visualization import (
     plot_kernel_losses,
     plot_kernel_weights,
@@ -13,6 +14,7 @@ from hack_plugins.optuna.visualization import (
 
 __all__ = [
     "HackSampler",
+    "StopWhenConverged",
     "best_trial",
     "kernel_weights",
     "plot_kernel_losses",

@@ -13,7 +13,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from hack_plugins.core.history import Constraint, Goal, Status, Trial
-from hack_plugins.core.mixture import Method
+from hack_plugins.core.mixture import DURATION, Method
 from hack_plugins.core.space import Range
 from hack_plugins.optuna import host, state
 
@@ -55,16 +55,24 @@ def goal_of(study: Study, trials: Sequence[Trial], method: Method) -> Goal:
         for k, way in enumerate(directions)
     }
     keys = sorted({key for trial in trials for key in trial.values} - objectives.keys())
-    return Goal(objectives, dict.fromkeys(keys, (Constraint(0.0),)))
+    return Goal(
+        objectives, dict.fromkeys(keys, (Constraint(0.0),)), short_curves=method.short_curves
+    )
 
 
 class Facts:
     """Translates trials. A finished one cannot change, so it is translated once."""
 
-    def __init__(self) -> None:
+    def __init__(self, cost: str | None = None) -> None:
+        self._cost = cost
         self._finished: dict[int, tuple[FrozenTrial, Trial]] = {}
         self._latest: dict[str, tuple[BaseDistribution, Range]] = {}
         self._ranges: Mapping[str, Range] = {}
+
+    def copy(self) -> "Facts":
+        other = Facts(self._cost)
+        other._finished = self._finished.copy()
+        return other
 
     def of(self, frozen: FrozenTrial) -> Trial:
         source, trial = self._finished.get(frozen.number, (None, None))
@@ -82,7 +90,10 @@ class Facts:
             if frozen.state == TrialState.COMPLETE:
                 values |= {objective_key(k): v for k, v in enumerate(frozen.values)}
             trial.values, trial.sealed = values, True
-            trial.cost = None if frozen.duration is None else frozen.duration.total_seconds()
+            if self._cost == DURATION:
+                trial.cost = None if frozen.duration is None else frozen.duration.total_seconds()
+            elif self._cost is not None:
+                trial.cost = frozen.user_attrs.get(self._cost)
             self._finished[frozen.number] = frozen, trial
         return trial
 

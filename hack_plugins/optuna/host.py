@@ -24,13 +24,13 @@ def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> Non
     study._storage.set_trial_user_attr(trial._trial_id, key, value)
 
 
-def fixed_params(study: Study, trial: FrozenTrial) -> dict[str, Any]:
+def fixed_params(study: Study, trial: FrozenTrial | None) -> dict[str, Any]:
     """What `enqueue_trial` and any `PartialFixedSampler` around this sampler have settled."""
     fixed: dict[str, Any] = {}
     sampler: BaseSampler = study.sampler
     while isinstance(sampler, PartialFixedSampler):
         fixed, sampler = sampler._fixed_params | fixed, sampler._base_sampler
-    return fixed | enqueued_params(trial)
+    return fixed if trial is None else fixed | enqueued_params(trial)
 
 
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
@@ -52,3 +52,7 @@ def constraints(trial: FrozenTrial) -> dict[str, float]:
     if hasattr(FrozenTrial, "constraints"):
         return trial.constraints
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
+
+
+def is_stopping(study: Study) -> bool:
+    return study._stop_flag

@@ -13,8 +13,8 @@ from hack_plugins.core.history import History
 from hack_plugins.core.mixture import Method, Models, Prediction, Standing
 from hack_plugins.core.support import Notices, lazy
 from hack_plugins.optuna import host, state
-from hack_plugins.optuna.facts import Facts, constraint_key, goal_of, objective_key
-from hack_plugins.optuna.sampler import settings_of
+from hack_plugins.optuna.facts import constraint_key, goal_of, objective_key
+from hack_plugins.optuna.sampler import facts_of, settings_of
 
 Metric = int | str
 
@@ -22,14 +22,14 @@ Metric = int | str
 class Reading:
     """A study's newest state, and the core's reader of its trials."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.notices = study, Notices()
+    def __init__(self, study: Study, notices: Notices | None = None) -> None:
+        self.study, self.notices = study, notices or Notices()
         self.trials = host.all_trials(study)
         self.state = state.newest(self.trials, self.notices)
 
     @lazy
     def reader(self) -> Reader:
-        stored, trials = self.state, list(map(Facts().of, self.trials))
+        stored, trials = self.state, list(map(facts_of(self.study.sampler).of, self.trials))
         method = (
             Method.from_json(stored.options) if stored else settings_of(self.study.sampler).method
         )

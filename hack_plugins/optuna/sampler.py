@@ -50,6 +50,9 @@ class HackSampler(BaseSampler):
         n_startup_trials: Results to collect before modelling. By default 5.
         deterministic_objective: Fix the noise at its minimum, in place of learning it.
         allow_repeats: Let a point be tried again, which can pay for a noisy objective.
+        cost: Prefer cheap trials at first, by "duration" or by the user attribute of this name.
+        short_curves: What a complete trial is whose reports end early: "pruned", as under Ray
+            Tune's schedulers, or "final". By default, "auto" tells from the curves.
         constraints_func: Gives a finished trial's constraint values. Zero or less is feasible.
         independent_sampler: Samples the start-up trials, and a parameter on its first appearance.
             By default, the start is a scrambled Sobol sequence.
@@ -79,6 +82,8 @@ class HackSampler(BaseSampler):
         n_startup_trials: int = N_STARTUP_TRIALS,
         deterministic_objective: bool = False,
         allow_repeats: bool = False,
+        cost: str | None = None,
+        short_curves: str = "auto",
         constraints_func: host.ConstraintsFunc | None = None,
         independent_sampler: BaseSampler | None = None,
         warn_independent_sampling: bool = True,
@@ -95,6 +100,8 @@ class HackSampler(BaseSampler):
             n_startup_trials=n_startup_trials,
             deterministic_objective=deterministic_objective,
             allow_repeats=allow_repeats,
+            cost=cost,
+            short_curves=short_curves,
         )
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}.")
@@ -108,7 +115,7 @@ class HackSampler(BaseSampler):
         self._settings = Settings(
             method, resolve_seed(seed), None if pool is None else Pool.of(pool), Notices()
         )
-        self._facts = Facts()
+        self._facts = Facts(method.cost)
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
         self._warn = check_flag("warn_independent_sampling", warn_independent_sampling)
@@ -131,7 +138,7 @@ class HackSampler(BaseSampler):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _facts=Facts())
+        vars(self).update(state)
         if (options := vars(self).pop("_options", None)) is not None:
             check_version(options["version"])
             self._settings = Settings(
@@ -140,6 +147,7 @@ class HackSampler(BaseSampler):
                 None if options["pool"] is None else Pool.restored(options["pool"]),
                 Notices(options["warned"]),
             )
+        self._facts = Facts(self._settings.method.cost)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -219,3 +227,8 @@ __test__ = {"HackSampler": HackSampler.__doc__}
 def settings_of(sampler: BaseSampler) -> Settings:
     """Those of a `HackSampler`, and the default ones for any other sampler."""
     return (sampler if isinstance(sampler, HackSampler) else HackSampler())._settings
+
+
+def facts_of(sampler: BaseSampler) -> Facts:
+    """A reader of trials that starts from those which a `HackSampler` has read already."""
+    return sampler._facts.copy() if isinstance(sampler, HackSampler) else Facts()

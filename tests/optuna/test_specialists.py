@@ -5,7 +5,7 @@ import optuna
 import pytest
 from scipy.spatial import KDTree
 
-from hack_plugins import ActiveLearning
+from hack_plugins import ActiveLearning, HackSampler
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
 from tests.helpers import bowl, run
 

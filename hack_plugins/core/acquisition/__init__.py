@@ -1,7 +1,27 @@
 """What a point is worth: tasks, constraints and failures, each a term of one logarithm."""
 
-from hack_plugins.core.acquisition.terms import Acquisition, Term
-from hack_plugins.core.acquisition.utilities import Utility, log_expected_improvement, task_utility
-from hack_plugins.core.acquisition.worth import Worth
+from hack_plugins.core.acquisition.success import success_terms
+from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term
+from hack_plugins.core.acquisition.utilities import (
+    Utility,
+    bounds_utility,
+    log_expected_improvement,
+    log_probability_above,
+    task_utility,
+)
+from hack_plugins.core.acquisition.worth import N_ANCHORS, N_CONTENDERS, Worth
 
-__all__ = ["Acquisition", "Term", "Utility", "Worth", "log_expected_improvement", "task_utility"]
+__all__ = [
+    "N_ANCHORS",
+    "N_CONTENDERS",
+    "Acquisition",
+    "LogTerm",
+    "Term",
+    "Utility",
+    "Worth",
+    "bounds_utility",
+    "log_expected_improvement",
+    "log_probability_above",
+    "success_terms",
+    "task_utility",
+]

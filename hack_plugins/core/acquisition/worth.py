@@ -1,10 +1,12 @@
 """What each point is worth, from all that is known."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from hack_plugins.core.acquisition.budget import N_CHEAP_STARTS, cost_terms, survival_terms
 from hack_plugins.core.acquisition.elsewhere import Basin, other_basin
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
 from hack_plugins.core.acquisition.learning import N_CANDIDATES, learning_terms, reference_rows
@@ -34,6 +36,7 @@ N_CONTENDERS = 64
 MAX_FRONT = 128
 # The newest failures that the experts are conditioned on. The classifier covers the rest.
 MAX_FAILED = 150
+BAR = True
 
 
 class Worth:
@@ -48,6 +51,7 @@ class Worth:
         scatter: For a specialist, the shortest and longest moves from them. It takes the best of
             such candidates as it is, since a rough model's exact peak is its own artefact.
         max_rows: How many rows of a pool it can afford to score, if not all.
+        n_starts: During the start-up, how many space-filling points it is to choose among.
     """
 
     def __init__(
@@ -61,6 +65,7 @@ class Worth:
         self.models, self.history, self.method = models, models.history, models.method
         self.pending, self.allowed, self.rng, self.pool = pending, allowed, rng, pool
         self.max_rows: int | None = None
+        self.n_starts = 0
         self.acquisition = self.guide = Acquisition([])
         self.anchors = pending[:0]
         self.scatter: tuple[float, float] | None = None
@@ -81,10 +86,13 @@ class Worth:
                 term = follow_up_term(history.domain.space, worked, failed)
                 self.acquisition = Acquisition([term])
                 self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
+            elif terms := self._cost_terms():
+                self.acquisition = self.guide = Acquisition(terms)
+                self.n_starts = self.max_rows = N_CHEAP_STARTS
             return
-        played = [self._playing(mixture) for mixture in objectives.values()]
+        played = [self._previewed(key, self._playing(m)) for key, m in objectives.items()]
         bounded = {k: self._playing(m) for k, m in self.models.mixtures(goal.bounds).items()}
-        terms: list[LogTerm] = [
+        terms = [
             Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
             for key, m in bounded.items()
             if _varies(m)
@@ -93,6 +101,8 @@ class Worth:
         if len(failed) and len(worked):
             recent = history.failed[history.failed | history.answered][-WARY_WINDOW:]
             terms += success_terms(history.domain.space, worked, failed, bool(gains) * recent.sum())
+        if gains:
+            terms += survival_terms(history) + self._cost_terms()
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
@@ -106,6 +116,19 @@ class Worth:
             return mixture.among([int(self.rng.choice(len(weights), p=weights))])
         kept = active(weights) if self.method.preset.thrifty else weights > NEGLIGIBLE_WEIGHT
         return mixture.among(np.flatnonzero(kept).tolist())
+
+    def _cost_terms(self) -> list[LogTerm]:
+        name = self.method.cost
+        return [] if name is None else cost_terms(self.history, name, self.models.notices)
+
+    def _previewed(self, key: str, mixture: Mixture) -> Mixture:
+        """With what running trials have reported so far."""
+        points, values, doubt = self.history.previews(key)
+        if not len(points):
+            return mixture
+        rows, targets = self.history.domain.space.features(points), mixture.warp.apply(values)
+        experts = (expert.extended(rows, targets, np.nan, doubt) for expert in mixture.experts)
+        return replace(mixture, experts=tuple(experts))
 
     def _gains(
         self, objectives: Sequence[Mixture], bounded: Mapping[str, Mixture]
@@ -134,7 +157,7 @@ class Worth:
             if (basin := other_basin(counting, contest, moves)) is not None:
                 return self._elsewhere(first, basin)
             if (name := whose_turn(counting, contest, turns)) is not None:
-                objectives = [first := self.models.specialist(key, name)]
+                objectives = [first := self._previewed(key, self.models.specialist(key, name))]
         points, targets = self._reached(objectives, bounded)
         if not len(points):
             return []
@@ -199,7 +222,9 @@ class Worth:
         would see a sure gain at a point already taken, and ask for it again and again.
         """
         history, allowed, feasible = self.history, self.allowed, self.models.feasible
-        rows = np.flatnonzero(history.answered)
+        # Only a finished run is of use to the user, so a stopped one sets no bar.
+        finished = history.answered & ~history.stopped
+        rows = np.flatnonzero(finished if finished.any() and BAR else history.answered)
         points = history.points[rows]
         if (inside := allowed.contains(points)).any():
             rows, points = rows[inside], points[inside]

@@ -26,11 +26,13 @@ from hack_plugins.core.experts.kernels.radial import (
     RationalQuadratic,
     SquaredExponential,
 )
+from hack_plugins.core.experts.plain import MAX_PLAIN_ROWS, plain_expert
 from hack_plugins.core.experts.specialists import SPECIALISTS, Table
 from hack_plugins.core.experts.warp import SHAPES, Warp
 
 __all__ = [
     "BUILT_IN",
+    "MAX_PLAIN_ROWS",
     "NOISE_FLOOR",
     "SHAPES",
     "SPECIALISTS",
@@ -56,5 +58,6 @@ __all__ = [
     "inverse_lengthscales",
     "is_registered",
     "look_up",
+    "plain_expert",
     "register",
 ]

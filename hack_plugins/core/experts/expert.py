@@ -33,12 +33,16 @@ MomentGradient = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Features (n, D), standardised targets (n,), and noise variances (n,), NaN if unknown."""
+    """Features (n, D), standardised targets (n,), and noise variances (n,), NaN if unknown.
+
+    `doubt` is a further variance, on top of known and learnt noise alike.
+    """
 
     layout: Layout
     rows: Array
     targets: Array
     noise: Array
+    doubt: Array | float = 0.0
 
     @classmethod
     def of(cls, observed: Observations, warp: Warp) -> "Data":
@@ -46,10 +50,12 @@ class Data:
         noise = observed.noise
         if not np.isnan(noise).all():
             noise = np.exp(np.log(noise) + 2 * warp.log_slope(observed.values))
-        return cls(observed.space.layout, observed.features, warp.apply(observed.values), noise)
+        targets = warp.apply(observed.values)
+        return cls(observed.space.layout, observed.features, targets, noise, observed.doubt)
 
     def take(self, index: Indices) -> "Data":
-        return Data(self.layout, self.rows[index], self.targets[index], self.noise[index])
+        doubt = np.broadcast_to(self.doubt, self.noise.shape)[index]
+        return Data(self.layout, self.rows[index], self.targets[index], self.noise[index], doubt)
 
 
 def _cholesky(gram: Array, scale: float, noise: Array) -> Array:
@@ -87,7 +93,7 @@ class Expert:
         self.kernel, self.params, self.data = kernel, params, data
         self.scale = float(np.exp(params[-2]))
         self.learnt_noise = float(np.exp(params[-1]))
-        self.noise = self.noise_variance(data.noise)
+        self.noise = self.noise_variance(data.noise) + data.doubt
         if earlier is not None and earlier._covariance_key() == self._covariance_key():
             self._gram: Array = earlier._gram
             self._derivatives: GramDerivatives = earlier._derivatives
@@ -116,7 +122,7 @@ class Expert:
     @property
     def typical_noise(self) -> float:
         """The noise variance to expect of a new observation."""
-        return float(np.median(self.noise))
+        return float(np.median(self.noise_variance(self.data.noise)))
 
     def _whiten(self, vector: Array) -> Array:
         return np.asarray(blas.dtrsv(self._factor, vector, lower=True))
@@ -194,12 +200,18 @@ class Expert:
         solved = self.scale * inverse.T @ (inverse @ self._cross(others)[0].T)
         return lambda queries: self.scale * (prior(queries)[0] - self._cross(queries)[0] @ solved)
 
-    def extended(self, rows: Array, targets: Array, noise: float) -> "Expert":
+    def extended(
+        self, rows: Array, targets: Array, noise: float, doubt: Array | float = 0.0
+    ) -> "Expert":
         """This expert, had it also seen these targets."""
         data = replace(
             self.data,
             rows=np.vstack([self.data.rows, rows]),
             targets=np.concatenate([self.data.targets, targets]),
             noise=np.concatenate([self.data.noise, np.full(len(rows), noise)]),
+            doubt=np.append(
+                np.broadcast_to(self.data.doubt, self.noise.shape),
+                np.broadcast_to(doubt, len(rows)),
+            ),
         )
         return Expert(self.kernel, self.params, data, self.constant)

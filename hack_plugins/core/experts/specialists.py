@@ -95,13 +95,15 @@ class Specialist:
     ) -> Expert:
         """After so many Newton steps from these hyperparameters, or from the priors' centre."""
         layout, unknown = observed.space.layout, np.full(len(observed), np.nan)
-        fit = self._fit(Data(layout, observed.features, warp.apply(observed.values), unknown))
+        targets = warp.apply(observed.values)
+        fit = self._fit(Data(layout, observed.features, targets, unknown, observed.doubt))
         fits = params is not None and len(params) == len(fit.prior.mean)
         expert = fit.at(params if params is not None and fits else fit.prior.start)
         for _ in range(2 * self.robust):
             means, variances = expert.leave_one_out()
             shortfall = means - fit.data.targets
-            diverged = shortfall > OUTLIER * np.sqrt(variances - expert.noise + expert.learnt_noise)
+            usual = variances - expert.noise + expert.learnt_noise + observed.doubt
+            diverged = shortfall > OUTLIER * np.sqrt(usual)
             if (diverged == ~np.isnan(fit.data.noise)).all():
                 break
             fit.data = replace(

@@ -1,5 +1,6 @@
 """Trials as plain facts, and the one set of rules for what each counts as."""
 
+from hack_plugins.core.history.curves import SHORT_CURVES
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.tasks import (
@@ -14,6 +15,7 @@ from hack_plugins.core.history.tasks import (
 from hack_plugins.core.history.trials import Goal, Status, Trial
 
 __all__ = [
+    "SHORT_CURVES",
     "USER_TASKS",
     "ActiveLearning",
     "Constraint",

@@ -3,13 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.results import results
+from hack_plugins.core.history.results import Results, results
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.space import Domain, Range
-from hack_plugins.core.support import Array, Mask, lazy
+from hack_plugins.core.support import Array, Indices, Mask, lazy
+
+# Stopped trials crowd each other within this share of the box's diagonal. The newest so many do.
+CROWD_WIDTH, MAX_CROWD = 0.1, 300
 
 
 class History:
@@ -21,10 +25,11 @@ class History:
     Attributes:
         answered: It has a result for every objective.
         failed: It crashed, was stopped before any report, or gave NaN or a penalty.
+        stopped: It ended early. If its reports say anything of its final value, it is answered.
         pending: Its results are still to come.
         tried: It is not to be suggested again.
 
-    A trial that is none of the first three says nothing: it never ran, or it measured other
+    A trial that is none of the first four says nothing: it never ran, or it measured other
     metrics than today's objectives.
     """
 
@@ -46,7 +51,7 @@ class History:
         self._statuses = np.array([trial.status.value for trial in trials], dtype=int)
         for i in np.flatnonzero(self.having(Status.RUNNING)).tolist():
             self.points[i] = self.whereabouts(trials[i])
-        self._results = {key: results(trials, key, goal) for key in goal.objectives}
+        self._results = {key: results(trials, key, goal, self.numbers) for key in goal.objectives}
         self._observations: dict[str, Observations] = {}
         self._sort()
 
@@ -69,11 +74,13 @@ class History:
         self._placed = placed = placed & ~self.having(Status.WITHDRAWN)
         mute = np.array([not (trial.values or trial.curves) for trial in self.trials], dtype=bool)
         failed, answered = self.having(Status.FAILED), np.full(n, bool(objectives))
-        reported = np.zeros(n, dtype=bool)
+        reported, stopped, telling = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
         for own in objectives:
             failed |= own.reported & np.isnan(own.values)
             answered &= own.reported
             reported |= own.reported
+            stopped |= own.stopped
+            telling &= own.telling
         # Optuna's pruned trials may have constraint values, and nothing else.
         sealed = np.array([trial.sealed for trial in self.trials], dtype=bool)
         failed |= self.having(Status.STOPPED) & ~reported & (mute | sealed)
@@ -83,6 +90,8 @@ class History:
         # What came before the first answer was run for another goal, and may be worth a new run.
         since = np.logical_or.accumulate(self.answered)
         self.tried = self.failed | self.answered | (placed & since & ~self.pending)
+        self.stopped = self.answered & stopped
+        self.answered &= telling
         self._open = ~sealed & ~failed & ~self.having(Status.WITHDRAWN)
 
     @lazy
@@ -106,12 +115,12 @@ class History:
     def observations(self, key: str) -> Observations:
         """One metric's results. What a failed trial gave counts for constraints alone."""
         if key not in self._observations:
-            own = self._results.get(key) or results(self.trials, key, self.goal)
-            known = self._placed & ~np.isnan(own.values)
+            own = self._results.get(key) or results(self.trials, key, self.goal, self.numbers)
+            known = self._placed & ~np.isnan(own.values) & own.telling
             rows = np.flatnonzero(known if key in self.goal.bounds else known & ~self.failed)
             numbers = np.array([trial.number for trial in self.trials], dtype=np.intp)
             arms = np.array([trial.arm for trial in self.trials], dtype=np.intp)
-            late = self._open & ~known
+            late = self._open & ~known & ~own.stopped
             partly = np.isin(numbers, numbers[rows])
             self._observations[key] = Observations(
                 self.domain.space,
@@ -124,8 +133,30 @@ class History:
                 frozenset(zip(*(a[late & partly].tolist() for a in (numbers, arms)), strict=True)),
                 arms[rows],
                 rows,
+                self._doubt(own, rows),
             )
         return self._observations[key]
+
+    def _doubt(self, own: Results, rows: Indices) -> Array:
+        """A forecast's noise. Runs that are alike start alike, so a crowd of them counts little."""
+        doubt = 1 / own.reliability[rows] - 1
+        if (unsure := doubt > 0).any():
+            features = self.domain.space.features(self.points[rows[unsure]])
+            squares = cdist(features, features[-MAX_CROWD:], "sqeuclidean")
+            crowd = np.exp(-squares / (2 * CROWD_WIDTH**2 * max(len(self.domain.space), 1)))
+            doubt[unsure] *= np.maximum(crowd.sum(axis=1), 1.0)
+        return doubt
+
+    def previews(self, key: str) -> tuple[Array, Array, Array]:
+        """The points of running trials, where their reports say they are heading, and the doubt."""
+        own = self._results[key]
+        rows = np.flatnonzero(self.pending & ~np.isnan(own.previews) & own.telling)
+        return self.points[rows], own.previews[rows], 1 / own.reliability[rows] - 1
+
+    @lazy
+    def progress(self) -> Array:
+        """The share of a whole run that each trial did."""
+        return np.asarray(np.min([own.progress for own in self._results.values()], axis=0))
 
     @property
     def n_results(self) -> int:

@@ -26,6 +26,8 @@ class Observations:
         awaited_arms: The same for (trial, arm), where other arms of the trial have one.
         arms: (n,) each row's place in its batch. By default, the first.
         rows: (n,) each row's place in the history. By default, its own.
+        doubt: (n,) for a value that is only forecast, its further noise variance in units of
+            the variance of all. By default, none.
     """
 
     space: Space
@@ -38,11 +40,14 @@ class Observations:
     awaited_arms: frozenset[tuple[int, int]] = frozenset()
     arms: Indices = field(default_factory=_none)
     rows: Indices = field(default_factory=_none)
+    doubt: Array = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         if len(self.rows) != len(self):
             object.__setattr__(self, "arms", np.zeros(len(self), dtype=np.intp))
             object.__setattr__(self, "rows", np.arange(len(self)))
+        if len(self.doubt) != len(self):
+            object.__setattr__(self, "doubt", np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -60,6 +65,7 @@ class Observations:
             noise=self.noise[index],
             arms=self.arms[index],
             rows=self.rows[index],
+            doubt=self.doubt[index],
         )
 
     def bounded(self, size: int) -> "Observations":

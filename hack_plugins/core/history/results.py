@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history.outcomes import heading_for, usable
+from hack_plugins.core.history.curves import as_progress, cut_short
+from hack_plugins.core.history.forecast import forecast
+from hack_plugins.core.history.outcomes import usable
+from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.support import Array, Mask
+
+# A forecast that explains less than this share of the final values' variance is left out.
+MIN_RELIABILITY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,33 +26,79 @@ class Results:
         values: NaN where there is none to learn from.
         noise: Known variances, and NaN elsewhere.
         reported: Whether the trial has had its say, though that may be NaN or a penalty.
+        stopped: Whether it ended early, so that its value is where it was heading.
+        reliability: Of such a value, or of the `preview` of a running trial. 1 for a final value.
+        progress: The share of a whole run that it had done.
     """
 
     values: Array
     noise: Array
     reported: Mask
+    stopped: Mask
+    reliability: Array
+    progress: Array
+    previews: Array
+
+    @property
+    def telling(self) -> Mask:
+        return self.reliability >= MIN_RELIABILITY
 
 
-def results(trials: Sequence[Trial], key: str, goal: Goal) -> Results:
+def results(trials: Sequence[Trial], key: str, goal: Goal, numbers: Array) -> Results:
     """A complete trial's last report is its value. A stopped one's is where it was heading."""
-    task = goal.task(key)
+    task, n = goal.task(key), len(trials)
     if key in goal.sums:
         trials = [_summed(trial, key, goal.sums[key]) for trial in trials]
-    finals = [trial.values.get(key) for trial in trials]
-    stopped = []
-    for i in [i for i, final in enumerate(finals) if final is None]:
-        if trials[i].status is Status.STOPPED and trials[i].curves.get(key):
-            stopped.append(i)
-        else:
-            finals[i] = _final(trials[i], key)
+    finals = [_final(trial, key) for trial in trials]
     reported = np.array([final is not None for final in finals], dtype=bool)
     values = usable(np.array(finals, dtype=float), task)
     noise = np.square([trial.sems.get(key, np.nan) for trial in trials])
-    if stopped:
-        curves = [trial.curves.get(key, {}) for trial in trials]
-        values[stopped] = heading_for(curves, stopped, values, task)
-        reported[stopped], noise[stopped] = True, np.nan
-    return Results(values, noise, reported)
+    nothing, ones = np.full(n, np.nan), np.ones(n)
+    plain = Results(values, noise, reported, reported & False, ones, ones, nothing)
+    if not any(trial.curves.get(key) for trial in trials):
+        return plain
+    with np.errstate(all="ignore"):
+        return _with_curves(plain, trials, key, goal, numbers)
+
+
+def _with_curves(
+    plain: Results, trials: Sequence[Trial], key: str, goal: Goal, numbers: Array
+) -> Results:
+    task, finals, given = goal.task(key), plain.values.copy(), [t.curve(key) for t in trials]
+    unanswered = ~plain.reported & [bool(trial.curves.get(key)) for trial in trials]
+    stopped, running = (
+        unanswered & [trial.status is status for trial in trials]
+        for status in (Status.STOPPED, Status.RUNNING)
+    )
+    curves = as_progress(given, finals)
+    if judged := isinstance(task, Optimization):
+        stopped |= cut_short(curves, ~np.isnan(finals), numbers, task.sign, goal.short_curves)
+    finals[stopped] = np.nan
+    waiting = stopped.copy()
+    if np.isnan(finals).all():
+        # While no trial has finished, those that got furthest stand in.
+        lasts = [
+            np.nan if curve.diverged or not len(curve) else curve.values[-1] for curve in given
+        ]
+        finals = usable(np.where(stopped, lasts, np.nan), task)
+        ends = np.where(np.isnan(finals), -np.inf, [curve.end for curve in curves])
+        waiting &= ~np.isnan(finals) & (ends < ends.max())
+        finals[waiting] = np.nan
+        if np.isnan(finals).all():
+            return replace(plain, reported=plain.reported | stopped)
+    found = forecast(curves, task.sign, finals, waiting, running)
+    # What was never seen is no record. It would set the scale near the best.
+    best = np.nanmax(task.sign * finals) if judged else np.inf
+    gains = np.where(np.isfinite(found.gains), np.minimum(found.gains, best), np.nan)
+    return Results(
+        np.where(running, np.nan, task.sign * gains),
+        np.where(stopped, np.nan, plain.noise),
+        plain.reported | stopped,
+        stopped,
+        found.reliability,
+        found.progress,
+        np.where(running, task.sign * gains, np.nan),
+    )
 
 
 def _final(trial: Trial, key: str) -> float | None:

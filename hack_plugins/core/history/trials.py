@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
+from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
 from hack_plugins.core.space import Range
 
@@ -28,7 +29,7 @@ class Trial:
         values: Final values.
         sems: The standard errors of the values or, lacking one, of the last report.
         curves: Reports by step.
-        cost: Its wall time in seconds.
+        cost: What it cost, by the measure that the method names.
         planned: While it runs, the coordinates that it is expected to get.
         sealed: Whether the host rules out any further data.
     """
@@ -44,6 +45,13 @@ class Trial:
     planned: Mapping[str, float] = field(default_factory=dict)
     arm: int = 0
     sealed: bool = False
+    _read: dict[str, Curve] = field(default_factory=dict, init=False, repr=False)
+
+    def curve(self, key: str) -> Curve:
+        """Read once, since a host may keep a finished trial, and it may have 10,000 reports."""
+        if key not in self._read:
+            self._read[key] = Curve.of(self.curves[key]) if self.curves.get(key) else NO_CURVE
+        return self._read[key]
 
     def last(self, key: str) -> float:
         """A metric's final value or, lacking one, its last report. NaN if it has neither."""
@@ -60,12 +68,14 @@ class Goal:
         bounds: The constraints on each metric: one, or one from each side.
         thresholds: With several objectives, the value that one must beat to be of any use.
         sums: The keys that stand for a weighted sum of metrics, with its terms.
+        short_curves: What a complete trial with a short curve is taken for.
     """
 
     objectives: Mapping[str, Task]
     bounds: Mapping[str, Sequence[Constraint]] = field(default_factory=dict)
     thresholds: Mapping[str, float] = field(default_factory=dict)
     sums: Mapping[str, Sequence[tuple[str, float]]] = field(default_factory=dict)
+    short_curves: str = "auto"
 
     def task(self, key: str) -> Task:
         if key in self.objectives:

@@ -4,6 +4,7 @@ from hack_plugins.core.mixture.atlas import Atlas
 from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
 from hack_plugins.core.mixture.method import (
     ALPHA,
+    DURATION,
     N_STARTUP_TRIALS,
     NLL_SCALE,
     Method,
@@ -32,6 +33,7 @@ from hack_plugins.core.mixture.step import advance, condition
 
 __all__ = [
     "ALPHA",
+    "DURATION",
     "FORMAT_VERSION",
     "MAX_SPECIALIST_ROWS",
     "NEGLIGIBLE_WEIGHT",

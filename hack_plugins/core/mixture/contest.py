@@ -108,9 +108,9 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
         expert = specialist.expert(seen.bounded(MAX_SPECIALIST_ROWS), warp, params, 0)
         if n == 1:
             mean, variance, _ = expert.moments(fresh.features)
-            variance = variance + expert.learnt_noise
+            variance = variance + expert.learnt_noise + fresh.doubt
         else:
-            expert = expert.extended(fresh.features, warp.apply(fresh.values), np.nan)
+            expert = expert.extended(fresh.features, warp.apply(fresh.values), np.nan, fresh.doubt)
             mean, variance = expert.forecasts(len(expert.noise) - n)
         contestants.append(Forecasts(warp, np.ones(1), mean[None], variance[None]))
     worse, better, tied = _gaps(observations.values[known], observations.task.sign, n)
@@ -118,7 +118,10 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
     losses = -np.log((1 - BLIND_SHARE) * odds + BLIND_SHARE / len(known))
     # On a coarse grid, points are never too near each other, and a tie says nothing.
     wasted = TIE_LOSS if len(observations.space.fine) else 0.0
-    losses[tied] = [wasted, *(wasted * (name != "rugged") for name in contest.names)]
+    losses[tied & (fresh.doubt == 0)] = [
+        wasted,
+        *(wasted * (name != "rugged") for name in contest.names),
+    ]
     return np.asarray(losses - losses.min(axis=1, keepdims=True))
 
 

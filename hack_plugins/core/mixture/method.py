@@ -5,11 +5,20 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, TypedDict, Unpack
 
 from hack_plugins.core.experts import SPECIALISTS, is_registered, look_up
-from hack_plugins.core.history import USER_TASKS, LevelSet, Optimization, Task, UserTask
+from hack_plugins.core.history import (
+    SHORT_CURVES,
+    USER_TASKS,
+    LevelSet,
+    Optimization,
+    Task,
+    UserTask,
+)
 from hack_plugins.core.mixture.hedge import AdaHedge, Hedge, WeightRule
 from hack_plugins.core.mixture.snapshot import FORMAT_VERSION
 from hack_plugins.core.support import check_count, check_flag, check_number, check_one_of
 
+# As `cost`, it stands for a trial's wall time.
+DURATION = "duration"
 # The paper's values, under either preset.
 ALPHA = 0.5
 NLL_SCALE = 10.0
@@ -67,6 +76,8 @@ class Options(TypedDict, total=False):
     n_startup_trials: int
     deterministic_objective: bool
     allow_repeats: bool
+    cost: str | None
+    short_curves: str
 
 
 class Method:
@@ -104,6 +115,10 @@ class Method:
             "deterministic_objective", given.get("deterministic_objective", False)
         )
         self.allow_repeats = check_flag("allow_repeats", given.get("allow_repeats", False))
+        self.cost = _cost(given.get("cost"))
+        self.short_curves = check_one_of(
+            "short_curves", given.get("short_curves", "auto"), SHORT_CURVES
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Method.from_json, (self.to_json(),)
@@ -144,6 +159,10 @@ class Method:
             "preset": self.preset_name,
             "kernels": self._named,
         }
+        # Most studies use neither, and Optuna stores the options with every trial.
+        for name, default in (("cost", None), ("short_curves", "auto")):
+            if options[name] == default:
+                del options[name]
         for kind, cls in USER_TASKS.items():
             if self.task is not None and isinstance(self.task, cls):
                 options["task"] = {"kind": kind, **asdict(self.task)}
@@ -174,6 +193,17 @@ def _names(kernels: object) -> list[str]:
     if not names or any(names.count(name) > 1 for name in names):
         raise ValueError(f"kernels must be {example}, at least one and none twice, got {names!r}.")
     return names
+
+
+def _cost(cost: object) -> str | None:
+    message = (
+        f'cost must be "duration", the name of what holds a trial\'s cost, or None, got {cost!r}.'
+    )
+    if cost is not None and not isinstance(cost, str):
+        raise TypeError(message)
+    if cost == "":
+        raise ValueError(message)
+    return cost
 
 
 def _task(task: object, preset: Preset) -> UserTask | None:

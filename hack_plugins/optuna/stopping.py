@@ -1,0 +1,59 @@
+"""The callback that ends a study when more trials are unlikely to pay."""
+
+import logging
+
+from optuna import Study
+from optuna.trial import FrozenTrial
+
+from hack_plugins.core.convergence import Verdict, check_tolerance, judge
+from hack_plugins.core.history import Status, Trial
+from hack_plugins.core.support import Notices
+from hack_plugins.optuna import host
+from hack_plugins.optuna.queries import Reading
+from hack_plugins.optuna.sampler import settings_of
+
+# Under Optuna's logger, whose verbosity users set.
+_logger = logging.getLogger(f"optuna.{__name__}")
+
+
+class StopWhenConverged:
+    """Stops `study.optimize` once more trials are unlikely to gain more than `tolerance`.
+
+    It goes by the stored trials alone, so give it to every worker, and again on a resume. It
+    changes no suggestion. Several objectives, level sets and active learning are refused.
+
+    Args:
+        tolerance: The smallest gain that is worth more trials, in the objective's units.
+
+    Example:
+        >>> import optuna
+        >>> from hack_plugins import HackSampler
+        >>> study = optuna.create_study(sampler=HackSampler(seed=0))
+        >>> stop = StopWhenConverged(tolerance=0.001)
+        >>> study.optimize(lambda t: t.suggest_float("x", -5, 5) ** 2, 500, callbacks=[stop])
+        >>> len(study.trials) < 50
+        True
+    """
+
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance, self._notices = check_tolerance(tolerance), Notices()
+
+    def __call__(self, study: Study, trial: FrozenTrial) -> None:
+        # Other threads' trials still end after the stop, and have nothing to add.
+        if not host.is_stopping(study) and (verdict := self.verdict(study)).stop:
+            study.stop()
+            _logger.info(f"Stopping after trial {trial.number}. {verdict.reason}")
+
+    def should_stop(self, study: Study) -> bool:
+        """For a loop of `ask` and `tell`. If so, it logs why."""
+        if (verdict := self.verdict(study)).stop:
+            _logger.info(f"It is time to stop. {verdict.reason}")
+        return verdict.stop
+
+    def verdict(self, study: Study) -> Verdict:
+        """Whether to `stop`, and the `reason` for or against."""
+        reader = Reading(study, self._notices).reader
+        history = reader.history
+        fixed = history.whereabouts(Trial(-1, Status.RUNNING, host.fixed_params(study, None)))
+        allowed, pool = history.domain.region.fixed(fixed), settings_of(study.sampler).pool
+        return judge(reader.models, self.tolerance, allowed, pool)
