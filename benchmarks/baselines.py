@@ -55,6 +55,8 @@ def make_sampler(method: str, seed: int, **extra: Any) -> optuna.samplers.BaseSa
         return optuna.samplers.GPSampler(seed=seed, warn_independent_sampling=False)
     if method == "tpe":
         return optuna.samplers.TPESampler(seed=seed)
+    if method == "tpe_liar":
+        return optuna.samplers.TPESampler(seed=seed, constant_liar=True)
     if method == "cmaes":
         return optuna.samplers.CmaEsSampler(seed=seed)
     if method == "random":

@@ -1,8 +1,8 @@
 """One run of each kind of benchmark. Each returns the figures to keep; `score` is the main one."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
@@ -214,16 +214,24 @@ def ax_goal(name: str, method: str, seed: int, limit: int) -> Figures:
     return {"score": float(goal.score(np.array(rows)))}
 
 
-def workers(name: str, method: str, seed: int, limit: int) -> Figures:
-    """`method` is the number of trials that run at once. The oldest always finishes first."""
-    problem, study = (
-        function_problem(name, seed),
-        optuna.create_study(sampler=make_sampler("hack", seed)),
-    )
-    running: deque[optuna.Trial] = deque()
-    for n_left in reversed(range(min(problem.n_trials, limit))):
-        running.append(study.ask(problem.space))
-        while len(running) == int(method) or (running and not n_left):
-            trial = running.popleft()
-            study.tell(trial, problem.observe(trial.params))
-    return {"score": problem.score({}, study.best_value)}
+def workers(make_problem: Callable[[str, int], Problem]) -> Run:
+    """`<sampler>/<workers>`. Trial times are log-normal, with a factor of e for one deviation."""
+
+    def run(name: str, method: str, seed: int, limit: int) -> Figures:
+        problem, (sampler, n_workers) = make_problem(name, seed), method.split("/")
+        study, rng = (
+            optuna.create_study(sampler=make_sampler(sampler, seed)),
+            np.random.default_rng([seed, 6]),
+        )
+        running: list[tuple[float, optuna.Trial]] = []
+        now, scores, values = 0.0, [], []
+        for n_left in reversed(range(min(problem.n_trials, limit))):
+            heappush(running, (now + rng.lognormal(), drivers.ask(study, problem)))
+            while len(running) == int(n_workers) or (running and not n_left):
+                now, trial = heappop(running)
+                values.append(problem.observe(trial.params))
+                scores.append(problem.score(trial.params, values[-1]))
+                study.tell(trial, values[-1])
+        return {"score": scores[np.argmin(values if problem.deploys_luckiest else scores)]}
+
+    return run

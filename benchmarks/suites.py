@@ -61,6 +61,15 @@ def _each(n_seeds: int, *methods: str) -> dict[str, int]:
     return dict.fromkeys(methods, n_seeds)
 
 
+def _workers(n_seeds: int) -> dict[str, int]:
+    seeds = {"hack": n_seeds, "tpe_liar": n_seeds, "gp": 1}
+    return {f"{sampler}/{k}": n for sampler, n in seeds.items() for k in (4, 16)}
+
+
+def _gp_part(part: slice) -> dict[str, slice]:
+    return {"gp/4": part, "gp/16": part}
+
+
 _PEERS = ("hack", "gp", "tpe")
 _BASELINES = ("se", "matern52", "random_kernel", "best_util", "equal", "egp")
 _ON_SURFACES = ("mog", "cat", "se", "matern52", "equal", "random_kernel", "random_points", "hack")
@@ -130,7 +139,13 @@ SUITES = {
     "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
-    "workers": Suite(runs.workers, ["branin", "hartmann"], _each(10, "1", "4", "16")),
+    "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(6)),
+    "recorded_workers": Suite(
+        runs.workers(recorded_problem), RECORDED, _workers(2), part=_gp_part(slice(1, None, 6))
+    ),
+    "noisy_workers": Suite(
+        runs.workers(noisy_problem), NOISY, _workers(2), part=_gp_part(slice(0, None, 2))
+    ),
     "paper": Suite(
         _ON_FUNCTIONS, list(FUNCTIONS), _each(20, "mog", "cat") | _each(10, *_BASELINES)
     ),

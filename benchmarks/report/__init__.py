@@ -4,7 +4,7 @@ from pathlib import Path
 from string import Template
 
 from benchmarks import store
-from benchmarks.report import figures, paper, peers, realistic, timing
+from benchmarks.report import budget, figures, paper, peers, realistic, timing
 from benchmarks.report.tables import markdown
 from benchmarks.suites import SUITES
 
@@ -12,7 +12,7 @@ from benchmarks.suites import SUITES
 def write_page(results: Path, docs: Path) -> Path:
     data = {suite: store.load(results, suite) for suite in SUITES}
     parts, targets = {}, []
-    for section in (realistic, peers, paper, timing):
+    for section in (realistic, peers, budget, paper, timing):
         parts |= section.parts(data)
         targets += section.targets(data)
     rows = [[aim, found, "met" if met else "**missed**"] for aim, found, met in targets]

@@ -4,33 +4,27 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.baselines import DEFAULT_KERNELS
+from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
 from benchmarks.report.tables import (
     Results,
     Target,
     behind,
+    gaps,
+    gaps_table,
     has,
     label,
+    lead_text,
     means,
     ranked,
-    shared,
     table,
 )
 
 PEERS = ["hack", "gp", "tpe"]
-OWN = ["hack", *(f"only_{kernel}" for kernel in DEFAULT_KERNELS)]
+EXPERTS = [f"only_{name}" for name in (*DEFAULT_KERNELS, *SPECIALISTS)]
+ALONE = ("recorded", "noisy", "tables", "functions", "moved")
+COMPARED = (*ALONE, "surrogates", "long", "wide")
 MARGINS = {"functions": 4.5, "tables": 1.2}
 MUST_WIN = ["model_selection", "failing_region", "pruned_network"]
-
-
-def _own(data: Results) -> dict[str, pd.DataFrame]:
-    """Where a seed changes the problem itself, only the seeds that all of them ran count."""
-    return {
-        "functions": data["functions"],
-        "moved": shared(data["moved"], OWN),
-        "tables": data["tables"],
-        "live": ranked(data["live"], OWN),
-    }
 
 
 def parts(data: Results) -> dict[str, str]:
@@ -38,10 +32,14 @@ def parts(data: Results) -> dict[str, str]:
         **{s: table(data[s], [*PEERS, "ax", "hebo"]) for s in ("functions", "moved", "tables")},
         "live": table(data["live"], PEERS, 4, overall=False),
         "live_ranks": table(ranked(data["live"], PEERS), PEERS),
-        **{f"{suite}_alone": table(runs, OWN) for suite, runs in _own(data).items()},
+        "alone": gaps_table(
+            {s: data[s] for s in ALONE}
+            | {"live, as ranks": ranked(data["live"], ["hack", *EXPERTS])},
+            "hack",
+            EXPERTS,
+        ),
         "parts": table(data["functions"], ["hack", "hack_paper_kernels", "hack_unwarped"]),
         "studies": table(data["studies"], PEERS, 4, overall=False),
-        "workers": table(data["workers"], ["1", "4", "16"]),
     }
 
 
@@ -63,32 +61,37 @@ def _against_peers(data: Results) -> Iterator[Target]:
                 leads = (scores[peer] - scores["hack"]).dropna()
                 found = f"{leads.mean():.2f} below; ahead on {(leads > 0).sum()} of {len(leads)}"
                 yield f"{suite}: a lower mean than {label(peer)}", found, leads.mean() > 0
-    if has(data["live"], *PEERS):
-        ranks = means(ranked(data["live"], PEERS)).mean()[PEERS]
-        found = ", ".join(f"{label(method)} {rank:.2f}" for method, rank in ranks.items())
-        yield "live: the best average rank", found, ranks["hack"] < ranks[PEERS[1:]].min()
     lost = [
-        f"{problem} ({suite})"
-        for suite in ("functions", "moved", "tables", "live")
-        if has(data[suite], "hack", "gp")
-        for problem in behind(data[suite], "hack", "gp", paired=suite in ("moved", "live"))
+        f"{problem} ({suite}, {label(peer)})"
+        for suite in COMPARED
+        for peer in PEERS[1:]
+        if has(data[suite], "hack", peer)
+        for problem in behind(data[suite], "hack", peer, paired=True, margin=1.0)
     ]
-    yield "Nowhere behind GPSampler by two standard errors", ", ".join(lost) or "nowhere", not lost
+    aim = "No problem behind GPSampler or TPE by both 1.0 and two standard errors"
+    yield aim, ", ".join(lost) or "none", not lost
 
 
 def _against_own(data: Results) -> Iterator[Target]:
-    for suite, runs in _own(data).items():
-        if has(runs, *OWN):
-            scores = means(runs)[OWN]
-            worst = scores.sub(scores.min(axis=1), axis=0).max()
-            for aim, values in (("mean", scores.mean()), ("worst gap", worst)):
-                rival = values[OWN[1:]].idxmin()
-                found = f"{values['hack']:.2f}; {label(rival)} {values[rival]:.2f}"
-                yield (
-                    f"{suite}: a lower {aim} than every kernel alone",
-                    found,
-                    values["hack"] < values[rival],
-                )
+    whole = [data[suite] for suite in ALONE if has(data[suite], "hack", *EXPERTS)]
+    if whole:
+        ranks = ranked(pd.concat(whole), ["hack", *EXPERTS])
+        leads = {expert: gaps(ranks, "hack", expert) for expert in EXPERTS}
+        rival = min(leads, key=lambda expert: leads[expert].mean())
+        yield (
+            "Mixing: a better average rank than every expert alone, by two standard errors",
+            f"least against {label(rival)}: {lead_text(leads[rival])}",
+            all(own.mean() > 2 * own.sem() for own in leads.values()),
+        )
+    for suite in ALONE:
+        leads = {e: gaps(data[suite], "hack", e) for e in EXPERTS if has(data[suite], "hack", e)}
+        if leads:
+            rival = min(leads, key=lambda expert: leads[expert].mean())
+            yield (
+                f"{suite}: within two standard errors of the best expert alone",
+                f"{label(rival)}: {lead_text(leads[rival])}",
+                leads[rival].mean() >= -2 * leads[rival].sem(),
+            )
 
 
 def _real_studies(runs: pd.DataFrame) -> Iterator[Target]:

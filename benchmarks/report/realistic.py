@@ -4,7 +4,17 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from benchmarks.report.tables import Results, Target, has, label, markdown, ranked, shared, table
+from benchmarks.report.tables import (
+    Results,
+    Target,
+    gaps,
+    has,
+    label,
+    lead_text,
+    markdown,
+    ranked,
+    table,
+)
 
 METHODS = ["hack", "gp", "tpe", "cmaes", "cqr", "random"]
 
@@ -35,15 +45,6 @@ AIMS = [
 
 def _grouped(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
     return runs.assign(problem=runs["problem"].map(GROUPS[suite])) if suite in GROUPS else runs
-
-
-def _lead(runs: pd.DataFrame, peer: str) -> tuple[float, float]:
-    """Ours over a peer, and its standard error, on the problems and seeds that both ran."""
-    pairs = shared(runs, ["hack", peer]).pivot(
-        index=["problem", "seed"], columns="method", values="score"
-    )
-    gaps = pairs[peer] - pairs["hack"]
-    return gaps.mean(), gaps.sem()
 
 
 def _by_model(runs: pd.DataFrame) -> pd.DataFrame:
@@ -85,23 +86,23 @@ def targets(data: Results) -> list[Target]:
 def _leads(data: Results) -> Iterator[Target]:
     for suite, group, peers, margin in AIMS:
         runs = data[suite][_grouped(data[suite], suite)["problem"].astype(str).str.contains(group)]
-        leads = {peer: _lead(runs, peer) for peer in peers if has(runs, "hack", peer)}
-        found = [f"{label(p)} {lead:.2f} (se {error:.2f})" for p, (lead, error) in leads.items()]
+        leads = {peer: gaps(runs, "hack", peer) for peer in peers if has(runs, "hack", peer)}
+        found = [f"{label(peer)} {lead_text(own)}" for peer, own in leads.items()]
         found += [f"{label(peer)} not run" for peer in peers if peer not in leads]
-        met = len(leads) == len(peers) and all(lead >= margin for lead, _ in leads.values())
+        met = len(leads) == len(peers) and all(own.mean() >= margin for own in leads.values())
         yield (
             f"{', '.join(filter(None, [suite, group]))}: a lead of {margin}",
             "; ".join(found),
             met,
         )
-    if has(data["holdout"], "hack", "gp", "tpe"):
-        leads = {p: _lead(ranked(data["holdout"], METHODS), p) for p in ("gp", "tpe")}
+    live = pd.concat([data["live"], data["holdout"]])
+    if has(live, "hack", "gp", "tpe"):
+        # Ranked in pairs, so that every run of a peer counts.
+        leads = {p: gaps(ranked(live, ["hack", p]), "hack", p) for p in ("gp", "tpe")}
         yield (
-            "holdout: the best average rank, by two standard errors",
-            "; ".join(
-                f"{label(p)} {lead:.2f} (se {error:.2f})" for p, (lead, error) in leads.items()
-            ),
-            all(lead > 2 * error for lead, error in leads.values()),
+            "live and holdout: a better rank than each peer, by two standard errors",
+            "; ".join(f"{label(peer)} {lead_text(own)}" for peer, own in leads.items()),
+            all(own.mean() > 2 * own.sem() for own in leads.values()),
         )
 
 

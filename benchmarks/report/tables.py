@@ -15,6 +15,13 @@ LABELS = {
     "gp": "GPSampler",
     "tpe": "TPE",
     "ax": "Ax",
+    "tpe_liar": "TPE with `constant_liar`",
+    "hack_cost": "HACK with `cost`",
+    "none": "no pruner",
+    "hyperband5": "Hyperband from step 5",
+    "hyperband": "Hyperband",
+    "halving": "Successive halving",
+    "median": "MedianPruner",
     "cmaes": "CMA-ES",
     "cqr": "CQR",
     "random": "Random",
@@ -41,6 +48,9 @@ LABELS = {
 
 
 def label(method: str) -> str:
+    sampler, _, n_workers = method.partition("/")
+    if n_workers.isdigit():
+        return f"{label(sampler)}, {n_workers} workers"
     return f"`{method[5:]}` alone" if method.startswith("only_") else LABELS.get(method, method)
 
 
@@ -108,18 +118,45 @@ def ranked(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
     return runs.assign(score=runs.groupby(["problem", "seed"])["score"].rank())
 
 
-def behind(runs: pd.DataFrame, method: str, peer: str, paired: bool = False) -> list[str]:
-    """The problems on which a method is worse than a peer by more than two standard errors."""
+def behind(
+    runs: pd.DataFrame, method: str, peer: str, paired: bool = False, margin: float = 0.0
+) -> list[str]:
+    """The problems on which a method is behind a peer by the margin and by two standard errors."""
     if paired:
-        scores = shared(runs, [method, peer]).pivot(
-            index=["problem", "seed"], columns="method", values="score"
-        )
-        gaps = (scores[method] - scores[peer]).groupby("problem")
-        return [problem for problem, gap in gaps if gap.mean() > 2 * gap.sem()]
+        losses = gaps(runs, peer, method).groupby("problem")
+        return [problem for problem, own in losses if own.mean() > max(2 * own.sem(), margin)]
     ours, theirs = summary(runs).loc[method].align(summary(runs).loc[peer])
-    worse = ours["mean"] - theirs["mean"] > 2 * np.hypot(ours["sem"], theirs["sem"])
+    worse = ours["mean"] - theirs["mean"] > np.maximum(
+        2 * np.hypot(ours["sem"], theirs["sem"]), margin
+    )
     return list(worse.index[worse])
 
 
 def has(runs: pd.DataFrame, *methods: str) -> bool:
     return set(methods) <= set(runs["method"])
+
+
+def gaps(runs: pd.DataFrame, method: str, peer: str) -> pd.Series:
+    """A peer's score less a method's, on each (problem, seed) that both ran."""
+    pairs = shared(runs, [method, peer]).pivot(
+        index=["problem", "seed"], columns="method", values="score"
+    )
+    return pairs[peer] - pairs[method]
+
+
+def lead_text(leads: pd.Series) -> str:
+    return f"{leads.mean():.2f} (se {leads.sem():.2f})"
+
+
+def gaps_table(columns: Results, reference: str, methods: Sequence[str]) -> str:
+    """Each method's mean gap to the reference, ± half its 95% interval, and the runs compared."""
+
+    def cell(runs: pd.DataFrame, method: str) -> str:
+        if not has(runs, reference, method) or len(own := gaps(runs, reference, method)) < 2:
+            return ""
+        return (
+            f"{own.mean():+.2f} ± {stats.t.ppf(0.975, len(own) - 1) * own.sem():.2f} ({len(own)})"
+        )
+
+    rows = [[label(m), *(cell(runs, m) for runs in columns.values())] for m in methods]
+    return markdown(["", *columns], rows)

@@ -21,13 +21,11 @@ from hack_plugins.core.search import Search
 from hack_plugins.core.space import Candidates, Pool, Region, Tried
 from hack_plugins.core.support import Array, check_number, generator, numerics
 
-# A model knows only of the basins that it has seen, so the record must agree with it. The best
-# value must have gained less than this share of the tolerance...
-QUIET_SHARE = 1.0
-# ...over this many results, and this many more per parameter.
-QUIET_TRIALS, QUIET_PER_PARAMETER = 15, 1
+# A model knows only the basins that it has seen, so the record must agree with it. The best value
+# must have gained less than the tolerance over this many trials, and one more per parameter.
+QUIET_TRIALS = 25
 # No point may have a larger chance than this of gaining the tolerance.
-MAX_CHANCE = 0.05
+MAX_CHANCE = 0.01
 # A grid of up to this many points is gone through whole.
 MAX_LISTED = 2048
 
@@ -64,13 +62,13 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
             return Verdict(False, "No feasible trial has finished yet.")
         # A stopped trial counts for as much of a run as it did.
         effort = np.where(history.answered | history.stopped, history.progress, 0.0)
-        since = observed.rows[np.argmax(records >= records[-1] - QUIET_SHARE * tolerance)]
+        since = observed.rows[np.argmax(records >= records[-1] - tolerance)]
         quiet = int(effort[since + 1 :].sum())
         left = _left(models, allowed, pool)
     if left is not None and not len(left):
         return Verdict(True, "Every setting has been tried.")
     said = f"The best value has gained less than {tolerance:g} in the last {quiet} trials"
-    needed = QUIET_TRIALS + QUIET_PER_PARAMETER * int(allowed.free.sum())
+    needed = QUIET_TRIALS + int(allowed.free.sum())
     if quiet < needed:
         return Verdict(False, f"{said}, which is too few to tell.")
     if not np.ptp(gains):

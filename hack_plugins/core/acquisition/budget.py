@@ -22,11 +22,11 @@ LEAST_SHARE = 0.2
 MIN_STOPPED = 3
 
 
-def cost_terms(history: History, name: str, notices: Notices) -> list[LogTerm]:
+def cost_terms(history: History, name: str, notices: Notices | None) -> list[LogTerm]:
     """Less a fading share of the log cost (Lee et al., 2020). Only whole runs show the cost."""
     rows = np.flatnonzero(history.answered & history.having(Status.COMPLETE) & ~history.stopped)
     logs = np.array([_log_cost(history.trials[i].cost) for i in rows.tolist()])
-    if not (known := ~np.isnan(logs)).all():
+    if not (known := ~np.isnan(logs)).all() and notices is not None:
         notices.warn(
             f"A finished trial has no positive, finite number as its cost {name!r}. "
             "Such costs are treated as unknown."
@@ -44,8 +44,9 @@ def cost_terms(history: History, name: str, notices: Notices) -> list[LogTerm]:
 
 
 def _log_cost(cost: object) -> float:
-    fine = isinstance(cost, Real) and not isinstance(cost, bool) and 0 < float(cost) < math.inf
-    return math.log(float(cost)) if fine and isinstance(cost, Real) else math.nan
+    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < math.inf:
+        return math.nan
+    return math.log(float(cost))
 
 
 def survival_terms(history: History) -> list[LogTerm]:

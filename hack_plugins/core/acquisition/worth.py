@@ -36,7 +36,6 @@ N_CONTENDERS = 64
 MAX_FRONT = 128
 # The newest failures that the experts are conditioned on. The classifier covers the rest.
 MAX_FAILED = 150
-BAR = True
 
 
 class Worth:
@@ -118,8 +117,9 @@ class Worth:
         return mixture.among(np.flatnonzero(kept).tolist())
 
     def _cost_terms(self) -> list[LogTerm]:
-        name = self.method.cost
-        return [] if name is None else cost_terms(self.history, name, self.models.notices)
+        # Ax's start-up node keeps its own warnings, so that one given there would come twice.
+        name, notices = self.method.cost, self.models.notices if self.models.started else None
+        return [] if name is None else cost_terms(self.history, name, notices)
 
     def _previewed(self, key: str, mixture: Mixture) -> Mixture:
         """With what running trials have reported so far."""
@@ -224,7 +224,7 @@ class Worth:
         history, allowed, feasible = self.history, self.allowed, self.models.feasible
         # Only a finished run is of use to the user, so a stopped one sets no bar.
         finished = history.answered & ~history.stopped
-        rows = np.flatnonzero(finished if finished.any() and BAR else history.answered)
+        rows = np.flatnonzero(finished if finished.any() else history.answered)
         points = history.points[rows]
         if (inside := allowed.contains(points)).any():
             rows, points = rows[inside], points[inside]

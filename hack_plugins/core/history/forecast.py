@@ -22,7 +22,6 @@ MAX_CORRELATION = 0.995
 # A pruner lets the best go on, so they spread less than all trials do, and correlate less. This
 # is made good up to this ratio of the spreads.
 MAX_RESTRICTION = 3.0
-DESHRINK = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +93,7 @@ def _carried(
     explained = (r * np.clip(everyone / spread_x, 1.0, MAX_RESTRICTION)) ** 2
     reliability = explained / (explained + 1 - r**2)
     # A regression's forecast is shrunk to the middle, and the model would shrink it once more.
-    slope = r * spread_y / spread_x / np.sqrt(max(reliability, 1e-9)) ** DESHRINK
+    slope = r * spread_y / spread_x / np.sqrt(max(reliability, 1e-9))
     return centre_y + slope * (reports[here] - centre_x), float(reliability)
 
 

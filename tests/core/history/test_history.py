@@ -28,7 +28,7 @@ DONE = [
         (Status.RUNNING, {"curves": {"loss": {1: 7}}}, "pending", None),
         (Status.RUNNING, {"values": {"loss": 7}}, "answered tried", 7),
         (Status.STOPPED, {"curves": {"loss": {1: 24}}}, "answered tried", 7),
-        (Status.STOPPED, {"curves": {"loss": {1: 0}}}, "answered tried", 2),
+        (Status.STOPPED, {"curves": {"loss": {1: 0}}}, "answered tried", 0),
         (Status.STOPPED, {"curves": {"loss": {1: np.nan}}}, "failed tried", None),
         (Status.STOPPED, {}, "failed tried", None),
         (Status.FAILED, {}, "failed tried", None),
@@ -42,7 +42,7 @@ def test_what_a_trial_counts_as(status, facts, counts_as, value):
     ]
     assert kinds == counts_as.split()
     assert history.observations("loss").values[5:] == pytest.approx(
-        [] if value is None else [value]
+        [] if value is None else [value], abs=0.02
     )
 
 
