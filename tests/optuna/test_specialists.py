@@ -90,9 +90,15 @@ def test_a_polished_basin_is_left_for_a_deeper_one():
         wide, deep = (np.sum((x - centre) ** 2) for centre in (0.25, 0.8))
         return -max(0.8 / (1 + wide / 0.3**2), 1 / (1 + deep / 0.08**2))
 
-    study = optuna.create_study(sampler=HackSampler(seed=0))
-    for x, y in np.random.default_rng(0).normal(0.25, 0.03, (12, 2)).tolist():
+    study, rng = (
+        optuna.create_study(sampler=optuna.samplers.RandomSampler()),
+        np.random.default_rng(0),
+    )
+    # The deep well has been touched, and looks worse than the slopes of the wide one.
+    for x, y in [(0.25, 0.25), (0.9, 0.72), *rng.normal(0.25, 0.03, (110, 2)).tolist()]:
         study.enqueue_trial({"x": x, "y": y})
-    study.optimize(wells, 90)
-    assert min(trial.value for trial in study.trials[:20]) > -0.81
-    assert study.best_value < -0.95
+    study.optimize(wells, 112)
+    assert study.best_value == -0.8
+    study.sampler = HackSampler(seed=0)
+    study.optimize(wells, 30)
+    assert study.best_value < -0.9

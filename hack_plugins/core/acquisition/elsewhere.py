@@ -18,7 +18,8 @@ ENOUGH_TRIALS = 6
 APART = (0.1, 0.3)
 # Once the best point has stayed in place for the first number of trials, other basins get a part
 # of the kernels' weight. After the second number more, they get half of the most that they can.
-GRACE, RAMP, MOST_TURNS = 25, 15, 0.7
+# A grace of 25 cost 0.7 in ln regret on smooth functions, and gained nothing on recorded runs.
+GRACE, RAMP, MOST_TURNS = 80, 15, 0.7
 # The nats that it costs to be twice as far from the head as its reach.
 STRAYING_COST = 50.0
 

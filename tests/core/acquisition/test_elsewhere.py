@@ -17,5 +17,5 @@ def heads(polishing):
 
 
 def test_the_best_point_of_another_hill_gets_turns_once_the_best_has_stayed_put():
-    assert heads(polishing=20) == set()
-    assert heads(polishing=60) == {0.85}
+    assert heads(polishing=70) == set()
+    assert heads(polishing=120) == {0.85}
