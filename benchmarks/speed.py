@@ -29,6 +29,8 @@ N_SUGGESTIONS = 24
 SLOW_PEER_TRIALS, N_SLOW_SUGGESTIONS = 300, 3
 # Below that size, either sampler's time depends much on the history.
 N_HISTORIES = 4
+# Our method, and the steps of a whole run.
+EXTRAS = {"cost": ("hack_cost", 0), "50 steps": ("hack", 50), "10,000 steps": ("hack", 10_000)}
 
 
 def problem_in(n_dimensions: int) -> Problem:
@@ -60,6 +62,7 @@ def suggestion_seconds(
     n_trials: int,
     n_suggestions: int,
     seed: int = 0,
+    n_steps: int = 0,
 ) -> float:
     """The mean over suggestions in a row, each after one more trial of the shared history.
 
@@ -67,6 +70,7 @@ def suggestion_seconds(
     """
     first = n_trials - n_suggestions // 2
     trials = history(problem, first + n_suggestions, seed)
+    _add_costs_and_curves(trials, n_steps)
     study = optuna.create_study(sampler=sampler)
     study.add_trials(trials[: first - 1])
     seconds = []
@@ -82,11 +86,28 @@ def _replace(study: optuna.Study, trial: optuna.Trial, shared: optuna.trial.Froz
     """Finish the trial with the shared history's parameters in place of those suggested."""
     for name, value in shared.params.items():
         study._storage.set_trial_param(trial._trial_id, name, value, shared.distributions[name])
-    study.tell(trial, shared.value)
+    trial.set_user_attr("time", shared.user_attrs["time"])
+    study._storage.get_trial(trial._trial_id).intermediate_values = shared.intermediate_values
+    study.tell(trial, shared.value, shared.state)
+
+
+def _add_costs_and_curves(trials: list[optuna.trial.FrozenTrial], n_steps: int) -> None:
+    """With any steps, the worse half of the trials are pruned at one or another."""
+    rng, median = np.random.default_rng(0), np.median([trial.value for trial in trials])
+    for trial in trials:
+        trial.user_attrs["time"] = float(np.exp(3 * next(iter(trial.params.values()))))
+        pruned = n_steps and trial.value > median
+        steps = np.arange(1, 1 + (rng.integers(1, n_steps) if pruned else n_steps))
+        curve = trial.value + rng.uniform(0.5, 1.5) * (1 - steps / max(n_steps, 1)) ** 4
+        trial.intermediate_values = dict(zip(steps.tolist(), curve.tolist(), strict=True))
+        if pruned:
+            trial.state, trial.value = optuna.trial.TrialState.PRUNED, None
 
 
 def against_gp(name: str, method: str, seed: int, limit: int) -> Figures:
-    """`name` is `<dimensions>x<trials>`. The score is our time over GPSampler's."""
+    """Our time over GPSampler's. `name` is `<dimensions>x<trials>`, and one of the `EXTRAS`."""
+    name, _, extra = name.partition(", ")
+    own, n_steps = EXTRAS.get(extra, ("hack", 0))
     n_dimensions, n_trials = map(int, name.split("x"))
     problem, n_trials = problem_in(n_dimensions), min(n_trials, limit + 20)
     n_ours = min(N_SUGGESTIONS, limit)
@@ -95,8 +116,8 @@ def against_gp(name: str, method: str, seed: int, limit: int) -> Figures:
     ours, theirs = np.mean(
         [
             [
-                suggestion_seconds(make_sampler(name, k), problem, n_trials, n, k)
-                for name, n in (("hack", n_ours), ("gp", n_theirs))
+                suggestion_seconds(make_sampler(name, k), problem, n_trials, n, k, n_steps)
+                for name, n in ((own, n_ours), ("gp", n_theirs))
             ]
             for k in seeds
         ],

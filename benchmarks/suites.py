@@ -180,6 +180,12 @@ SUITES = {
         {"one_thread": 1},
         timed=True,
     ),
+    "speed_extras": Suite(
+        speed.against_gp,
+        [f"6x100, {extra}" for extra in speed.EXTRAS],
+        {"one_thread": 1},
+        timed=True,
+    ),
     "speed_threads": Suite(
         speed.against_gp, [*_SIZES[:3], "6x1000"], {"default_threads": 1}, timed=True
     ),

@@ -33,6 +33,7 @@ def parts(data: Results) -> dict[str, str]:
     ]
     return {
         "speed": _ratios(data["speed"], "dimensions × trials", "GPSampler"),
+        "speed_extras": _ratios(data["speed_extras"], "dimensions × trials", "GPSampler"),
         "speed_threads": _ratios(data["speed_threads"], "dimensions × trials", "GPSampler"),
         "speed_ax": _ratios(data["speed_ax"], "problem", "Ax"),
         "scale": markdown(["", "seconds per suggestion", "peak MB"], scale),
@@ -76,6 +77,9 @@ def targets(data: Results) -> list[Target]:
         found.append(
             ("The limits against GPSampler, in 20 and 50 dimensions", measured, max(excess) <= 1)
         )
+    if len(extras := data["speed_extras"]["score"]):
+        measured = ", ".join(f"{ratio:.2f}" for ratio in extras)
+        found.append(("With costs or curves, faster than GPSampler", measured, extras.max() < 1))
     scale = data["scale"].set_index("problem")
     if len(scale) == 3:
         growth, peak = (

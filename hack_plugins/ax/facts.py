@@ -73,21 +73,20 @@ class Facts:
         trials: dict[tuple[int, str], Any] = dict(zip(self.arms, self.trials, strict=True))
         steps = frame[MAP_KEY].to_numpy(float) if MAP_KEY in frame else np.full(len(frame), np.nan)
         means, sems = (frame[c].to_numpy(float, copy=True) for c in ("mean", "sem"))
-        keys, indices, names = (
-            frame[c].to_numpy() for c in ("metric_signature", "trial_index", "arm_name")
-        )
-        for key in set(keys):
-            rows = keys == key
+        for rows in frame.groupby("metric_signature").indices.values():
             means[rows], sems[rows] = _as_stored(means[rows], sems[rows])
-        # A report without a step is the final one, and sorts last.
-        for i in np.argsort(steps, kind="stable").tolist():
-            trial, key = trials.get((indices[i], names[i])), keys[i]
+        groups = frame.groupby(["trial_index", "arm_name", "metric_signature"]).indices
+        for (index, name, key), rows in groups.items():
+            trial = trials.get((index, name))
             if trial is not None and not trial.sealed and key in metrics:
-                trial.sems[key] = sems[i]
-                if np.isnan(steps[i]):
-                    trial.values[key] = means[i]
-                else:
-                    trial.curves.setdefault(key, {})[steps[i]] = means[i]
+                # A report without a step is the final one, and sorts last.
+                rows = rows[np.argsort(steps[rows], kind="stable")]
+                trial.sems[key], stepped = sems[rows[-1]], rows[~np.isnan(steps[rows])]
+                if len(stepped) < len(rows):
+                    trial.values[key] = means[rows[-1]]
+                if len(stepped):
+                    reports = zip(steps[stepped].tolist(), means[stepped].tolist(), strict=True)
+                    trial.curves[key] = dict(reports)
 
     def history(self, config: OptimizationConfig | None, method: Method) -> History:
         goal = Goal({}) if config is None else self._goal(config, method)

@@ -39,7 +39,7 @@ class HackSurrogate(Surrogate):
 
     def __init__(self, **options: Unpack[Options]) -> None:
         super().__init__(allow_batched_models=False)
-        self.method, self.state = Method(**options), State()
+        self.method, self.state = Method(**options).for_a_model_alone(), State()
         self.mixtures: dict[str, Mixture] = {}
         self.inputs: Inputs | None = None
         self._model: MixtureModel | None = None

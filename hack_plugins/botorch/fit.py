@@ -58,7 +58,7 @@ def fit_mixture(
         >>> round(model.posterior(torch.tensor([[0.25]])).mean.item(), 1)
         1.0
     """
-    method = Method(**options)
+    method = Method(**options).for_a_model_alone()
     x, y, box = to_array(train_X).copy(), to_array(train_Y).copy(), to_array(bounds)
     noise = np.full(y.shape, np.nan) if train_Yvar is None else to_array(train_Yvar).copy()
     _check(x, y, noise, box, cat_dims)

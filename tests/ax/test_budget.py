@@ -9,7 +9,7 @@ from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
 
 from hack_plugins import HackWarning
-from hack_plugins.ax import StopWhenConverged, hack_generation_strategy, predict
+from hack_plugins.ax import HackSurrogate, StopWhenConverged, hack_generation_strategy, predict
 from tests.ax_helpers import FEW, attach, bowl, new_client, run
 
 
@@ -66,6 +66,11 @@ def test_an_ax_client_takes_it_as_its_global_stopping_strategy():
         client.complete_trial(index, {"loss": float(p["n"])})
     with pytest.raises(OptimizationShouldStop, match="Every setting"):
         client.get_next_trial()
+
+
+def test_a_surrogate_in_axs_own_generator_refuses_a_cost():
+    with pytest.raises(ValueError, match="cost"):
+        HackSurrogate(cost="hours")
 
 
 def test_the_rule_is_saved_with_ax():

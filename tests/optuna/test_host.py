@@ -33,6 +33,18 @@ def test_constraints_are_where_host_expects_them():
     assert host.constraints(study.trials[0]) == {"0": 0.5}
 
 
+def test_the_stop_flag_is_where_host_expects_it():
+    study, seen = optuna.create_study(), []
+
+    def callback(study, _):
+        seen.append(host.is_stopping(study))
+        study.stop()
+        seen.append(host.is_stopping(study))
+
+    study.optimize(lambda _: 0, 2, callbacks=[callback])
+    assert seen == [False, True]
+
+
 def test_no_other_module_touches_optunas_private_names():
     private = re.compile(r"\b(study|trial|distribution)\._|from optuna[\w.]*\._")
     paths = Path(host.__file__).parent.glob("*.py")

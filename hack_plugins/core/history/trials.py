@@ -50,7 +50,7 @@ class Trial:
     def curve(self, key: str) -> Curve:
         """Read once, since a host may keep a finished trial, and it may have 10,000 reports."""
         if key not in self._read:
-            self._read[key] = Curve.of(self.curves[key]) if self.curves.get(key) else NO_CURVE
+            self._read[key] = Curve.of(dict(self.curves[key])) if self.curves.get(key) else NO_CURVE
         return self._read[key]
 
     def last(self, key: str) -> float:

@@ -132,6 +132,14 @@ class Method:
         """How many results there must be before the mixture takes over."""
         return max(self.n_startup_trials, 1)
 
+    def for_a_model_alone(self) -> "Method":
+        """Where the host reads the trials and chooses the points, some options could do nothing."""
+        if self.cost is not None or self.short_curves != "auto":
+            raise ValueError(
+                "cost and short_curves need HackSampler, or HACK's own strategy or nodes in Ax."
+            )
+        return self
+
     def specialists(self, task: Task) -> tuple[str, ...]:
         """They serve a sole objective. Unless named, they yield to options that they would defy."""
         if task.outputs != "warped" or not (self._named or self.warp):
