@@ -89,23 +89,25 @@ SUITES = {
     "tables": Suite(
         runs.optimisation(table_problem),
         list(TABLES),
-        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20) | _specialists(6),
+        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20) | _specialists(4),
     ),
     "live": Suite(runs.optimisation(live_problem), list(LEARNERS), _each(10, *_PEERS) | _alone(4)),
     "moved": Suite(
-        runs.optimisation(moved_problem), list(FUNCTIONS), _each(5, *_PEERS) | _alone(4)
+        runs.optimisation(moved_problem),
+        list(FUNCTIONS),
+        {"hack": 3, "gp": 5, "tpe": 5} | _alone(4),
     ),
     "recorded": Suite(
         runs.optimisation(recorded_problem),
         RECORDED,
-        _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr") | _experts(2),
+        _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr") | _experts(1),
         part={"cqr": slice(1, None, 2)},
     ),
     "noisy": Suite(
         runs.optimisation(noisy_problem),
         NOISY,
-        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(2),
-        part={"cqr": slice(0, None, 3)},
+        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(1),
+        part={"cqr": slice(0, None, 5)},
     ),
     "surrogates": Suite(
         runs.optimisation(surrogate_problem),
@@ -116,10 +118,11 @@ SUITES = {
     "long": Suite(
         runs.optimisation(long_problem),
         list(LONG),
-        _each(2, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
+        _each(1, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
+        part={"gp": slice(0, None, 2)},
     ),
     "wide": Suite(
-        runs.optimisation(wide_problem), list(WIDE), _each(4, "hack", "tpe", "cmaes") | {"gp": 2}
+        runs.optimisation(wide_problem), list(WIDE), _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1}
     ),
     "holdout": Suite(
         runs.optimisation(holdout_problem), HOLDOUT, _each(6, "hack", "tpe") | {"gp": 2}
@@ -134,7 +137,7 @@ SUITES = {
         LIVE_TRAINING,
         {f"{s}/{p}": 3 for s in ("hack", "tpe") for p in ("none", "hyperband5", "median")},
     ),
-    "cost": Suite(budget.cost, LCBENCH, _each(6, "hack", "hack_cost")),
+    "cost": Suite(budget.cost, LCBENCH, _each(4, "hack", "hack_cost")),
     "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
     "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
