@@ -74,7 +74,7 @@ _PEERS = ("hack", "gp", "tpe")
 _BASELINES = ("se", "matern52", "random_kernel", "best_util", "equal", "egp")
 _ON_SURFACES = ("mog", "cat", "se", "matern52", "equal", "random_kernel", "random_points", "hack")
 _ON_FUNCTIONS = runs.optimisation(function_problem)
-_SIZES = [f"{d}x{n}" for d in (6, 20, 50) for n in (30, 100, 300)]
+_SIZES = [f"{d}x{n}" for d in (6, 5) for n in (30, 100, 300, 1000)]
 
 SUITES = {
     "functions": Suite(
@@ -177,21 +177,14 @@ SUITES = {
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
-    "speed": Suite(
-        speed.against_gp,
-        [*_SIZES, "6x1000", "20x1000", *(f"5x{n}" for n in (30, 100, 300, 1000))],
-        {"one_thread": 1},
-        timed=True,
-    ),
+    "speed": Suite(speed.against_gp, [*_SIZES, "20x100", "50x100"], {"one_thread": 1}, timed=True),
     "speed_extras": Suite(
         speed.against_gp,
         [f"6x100, {extra}" for extra in speed.EXTRAS],
         {"one_thread": 1},
         timed=True,
     ),
-    "speed_threads": Suite(
-        speed.against_gp, [*_SIZES[:3], "6x1000"], {"default_threads": 1}, timed=True
-    ),
+    "speed_threads": Suite(speed.against_gp, ["6x100"], {"default_threads": 1}, timed=True),
     "speed_ax": Suite(
         speed.against_ax,
         ["plain", "constrained", "two_objectives", "four_objectives"],

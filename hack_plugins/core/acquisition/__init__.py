@@ -1,5 +1,6 @@
 """What a point is worth: tasks, constraints and failures, each a term of one logarithm."""
 
+from hack_plugins.core.acquisition.bar import N_CONTENDERS
 from hack_plugins.core.acquisition.success import success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term
 from hack_plugins.core.acquisition.utilities import (
@@ -9,7 +10,7 @@ from hack_plugins.core.acquisition.utilities import (
     log_probability_above,
     task_utility,
 )
-from hack_plugins.core.acquisition.worth import N_ANCHORS, N_CONTENDERS, Worth
+from hack_plugins.core.acquisition.worth import N_ANCHORS, Worth
 
 __all__ = [
     "N_ANCHORS",

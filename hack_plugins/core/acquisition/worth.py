@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from hack_plugins.core.acquisition.bar import N_CONTENDERS, reached
 from hack_plugins.core.acquisition.budget import N_CHEAP_STARTS, cost_terms, survival_terms
 from hack_plugins.core.acquisition.elsewhere import Basin, other_basin
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
@@ -23,15 +24,13 @@ from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Optimization
 from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import Array, Indices
+from hack_plugins.core.support import Array
 
 # Under the default preset this many experts, drawn by weight, guide the search for finalists.
 # The whole mixture then picks one.
 N_GUIDES = 3
 # The search looks closely around this many of the best points.
 N_ANCHORS = 5
-# The best posterior mean is looked for among this many of the best observations.
-N_CONTENDERS = 64
 # A denser front changes the acquisition little, and its cost much.
 MAX_FRONT = 128
 # The newest failures that the experts are conditioned on. The classifier covers the rest.
@@ -158,7 +157,7 @@ class Worth:
                 return self._elsewhere(first, basin)
             if (name := whose_turn(counting, contest, turns)) is not None:
                 objectives = [first := self._previewed(key, self.models.specialist(key, name))]
-        points, targets = self._reached(objectives, bounded)
+        points, targets = reached(self.models, self.allowed, self.pending, objectives, bounded)
         if not len(points):
             return []
         if len(objectives) > 1:
@@ -188,8 +187,8 @@ class Worth:
         self.anchors, self.scatter = basin.point[None], (0.03 * basin.reach, basin.reach)
         return [Acquisition([self._term(mixture, mixture.target_means(self.anchors)), basin])]
 
-    def _term(self, mixture: Mixture, reached: Array) -> Term:
-        utility = task_utility(mixture.observations.task, mixture.warp, reached)
+    def _term(self, mixture: Mixture, targets: Array) -> Term:
+        utility = task_utility(mixture.observations.task, mixture.warp, targets)
         return Term.single(self._believing(mixture), utility)
 
     def _believing(self, mixture: Mixture) -> Weighted:
@@ -212,47 +211,6 @@ class Worth:
             expert.extended(rows, mean, NOISE_FLOOR)
             for expert, mean in zip(mixture.experts, means, strict=True)
         ]
-
-    def _reached(
-        self, objectives: Sequence[Mixture], bounded: Mapping[str, Mixture]
-    ) -> tuple[Array, list[Array]]:
-        """The best points that are feasible and allowed, and per objective their targets (M, ·).
-
-        Each expert has its own idea of what is reached. Against a common bar, the most hopeful
-        would see a sure gain at a point already taken, and ask for it again and again.
-        """
-        history, allowed, feasible = self.history, self.allowed, self.models.feasible
-        # Only a finished run is of use to the user, so a stopped one sets no bar.
-        finished = history.answered & ~history.stopped
-        rows = np.flatnonzero(finished if finished.any() else history.answered)
-        points = history.points[rows]
-        if (inside := allowed.contains(points)).any():
-            rows, points = rows[inside], points[inside]
-        else:
-            # A bar that no allowed point can clear would leave only exploring. The trials'
-            # nearest allowed points stand in for them, with their forecasts.
-            unit = np.nan_to_num(allowed.space.to_unit(points), nan=0.5)
-            points = allowed.activate(allowed.from_unit(unit))
-        met = feasible(bounded, points, rows if inside.any() else np.full(len(rows), -1))
-        rows, points = rows[met], points[met]
-        seen = np.transpose([_targets_of(mixture, rows) for mixture in objectives])
-        best = pareto_front(seen) if len(objectives) > 1 else np.argsort(-seen[:, 0])[:N_CONTENDERS]
-        pending = self.pending[allowed.contains(self.pending)]
-        pending = pending[feasible(bounded, pending, np.full(len(pending), -1))]
-        points = np.vstack([points[best], pending])
-        targets = [mixture.target_means(points) for mixture in objectives]
-        # Under the default, means stand in for observations: a lucky draw would set a bar that no
-        # point is expected to clear.
-        if not self.method.preset.denoise and inside.any():
-            for own, values in zip(targets, seen[best].T, strict=True):
-                own[:, : len(best)] = values
-        return points, targets
-
-
-def _targets_of(mixture: Mixture, rows: Indices) -> Array:
-    """At these rows of the history."""
-    observed = mixture.observations
-    return mixture.warp.apply(observed.values[observed.rows.searchsorted(rows)])
 
 
 def _varies(mixture: Mixture) -> bool:

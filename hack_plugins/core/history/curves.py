@@ -109,7 +109,7 @@ def cut_short(curves: Sequence[Curve], done: Mask, numbers: Array, sign: float, 
     done = done & np.isfinite(ends)
     if rule == "final" or not done.any():
         return done & False
-    first = min(curves[i].steps[0] for i in np.flatnonzero(done))
+    first = min(curves[i].steps[0] for i in np.flatnonzero(done).tolist())
     short = done & (ends - first < SHORT * (ends[done].max() - first))
     if rule == "pruned" or not short.any():
         return short
@@ -117,9 +117,13 @@ def cut_short(curves: Sequence[Curve], done: Mask, numbers: Array, sign: float, 
         return done & False
     rows = np.flatnonzero(short)
     others = np.flatnonzero(done & ~short)[-MAX_COMPARED:]
-    usual = np.ma.median(np.ma.masked_invalid([curves[i].at(ends[rows]) for i in others]), axis=0)
-    behind = sign * (np.array([curves[i].values[-1] for i in rows]) - usual.filled(np.nan)) < 0
-    improving = [curves[i].improving(sign) for i in rows[-MAX_COMPARED:]]
+    usual = np.ma.median(
+        np.ma.masked_invalid([curves[i].at(ends[rows]) for i in others.tolist()]), axis=0
+    )
+    behind = (
+        sign * (np.array([curves[i].values[-1] for i in rows.tolist()]) - usual.filled(np.nan)) < 0
+    )
+    improving = [curves[i].improving(sign) for i in rows[-MAX_COMPARED:].tolist()]
     short[rows] = behind & (behind.mean() >= BEHIND_SHARE and np.mean(improving) >= IMPROVING_SHARE)
     return short
 

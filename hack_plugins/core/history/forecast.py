@@ -45,14 +45,14 @@ def forecast(
     """For the trials that `ended` early or are `running`. Some of the `finals` must be known."""
     gains, known = sign * finals, ~np.isnan(finals)
     reliability, ends = known.astype(float), np.array([curve.end for curve in curves])
-    whole = max((curves[i] for i in np.flatnonzero(known)), key=len)
+    whole = max((curves[i] for i in np.flatnonzero(known).tolist()), key=len)
     progress = np.where(
         known, 1.0, np.maximum(whole.steps.searchsorted(ends, "right"), 1) / max(len(whole), 1)
     )
     wanted = (ended | running) & np.isfinite(ends) & [not curve.diverged for curve in curves]
     if not wanted.any():
         return Forecast(gains, reliability, progress)
-    # Running trials choose no level among those of the others, whose forecasts they must not move.
+    # Running trials have levels of their own, which shift with every report.
     levels = np.union1d(_levels(ends[wanted & ended]), _levels(ends[wanted & running]))
     reports = sign * np.array([curve.at(levels) for curve in curves])
     for group in (wanted & ended, wanted & running):

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hack_plugins.core.history.history import History
+from hack_plugins.core.history.tasks import Optimization
+from hack_plugins.core.history.trials import Goal, Status, Trial
+from hack_plugins.core.space.domain import Domain
+from hack_plugins.core.space.ranges import Parameter, Range
+
+GOAL = Goal({"loss": Optimization(maximize=False)})
+DOMAIN = Domain({"x": Parameter.of("x", Range(0.0, 1.0))}, stated=True)
+NUMBERS = st.floats(-10, 10) | st.sampled_from([0.0, 1.0, 1e300, np.nan, np.inf, -np.inf])
+RUNS = st.tuples(
+    st.sampled_from([Status.COMPLETE, Status.STOPPED, Status.RUNNING]),
+    st.dictionaries(st.integers(0, 6), NUMBERS),
+    NUMBERS,
+)
+
+
+def history_of(runs):
+    trials = [
+        Trial(
+            i,
+            status,
+            {"x": i * 0.618 % 1},
+            values={"loss": value} if status is Status.COMPLETE else {},
+            curves={"loss": curve},
+        )
+        for i, (status, curve, value) in enumerate(runs)
+    ]
+    return History(trials, GOAL, DOMAIN)
+
+
+@given(st.lists(RUNS, min_size=1, max_size=14))
+def test_any_curves_give_finite_rows_and_no_record_that_was_never_seen(runs):
+    history = history_of(runs)
+    observed = history.observations("loss")
+    assert np.isfinite([observed.values, observed.doubt]).all()
+    assert (observed.doubt >= 0).all()
+    assert np.isfinite(np.concatenate(history.previews("loss")[1:])).all()
+    assert observed.rows.tolist() == np.flatnonzero(history.answered).tolist()
+    if (finished := ~history.stopped[observed.rows]).any():
+        assert observed.values.min() == observed.values[finished].min()
+
+
+@pytest.mark.parametrize("r", [0.5, 0.8, 0.95])
+def test_the_doubt_is_that_of_the_true_rank_correlation(r):
+    early, rest = np.random.default_rng(0).standard_normal((2, 1500))
+    finals = r * early + np.sqrt(1 - r**2) * rest
+    runs = [(Status.COMPLETE, {1: x, 2: y}, y) for x, y in zip(early, finals, strict=True)]
+    observed = history_of([*runs, (Status.STOPPED, {1: 1.0}, None)]).observations("loss")
+    of_ranks = 6 / np.pi * np.arcsin(r / 2)
+    assert observed.doubt[-1] == pytest.approx(1 / of_ranks**2 - 1, rel=0.25)
+    assert observed.values[-1] == pytest.approx(1.0, abs=0.15)
