@@ -8,6 +8,7 @@ from benchmarks.report.tables import (
     Results,
     Target,
     gaps,
+    gaps_table,
     has,
     label,
     lead_text,
@@ -52,6 +53,14 @@ def _by_model(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([runs, own.assign(method="by_model", score=own.get("by_model"))])
 
 
+def _in_groups(runs: pd.DataFrame, suite: str) -> str:
+    """Our own scores, and every other method's gap to them, since each ran on other problems."""
+    grouped = _grouped(runs, suite)
+    columns = dict(list(runs.groupby(grouped["problem"].to_numpy(), sort=False)))
+    own = table(grouped, ["hack"], count="runs").replace("**", "")
+    return f"{own}\n\n{gaps_table(columns, 'hack', ['by_model', *METHODS[1:]])}"
+
+
 def _calibration(runs: pd.DataFrame) -> str:
     rows = [
         [
@@ -68,9 +77,8 @@ def _calibration(runs: pd.DataFrame) -> str:
 
 def parts(data: Results) -> dict[str, str]:
     grouped = data | {"noisy": _by_model(data["noisy"])}
-    methods = ["hack", "by_model", *METHODS[1:]]
     return {
-        **{s: table(_grouped(grouped[s], s), methods, count="runs") for s in GROUPS},
+        **{s: _in_groups(grouped[s], s) for s in GROUPS},
         **{s: table(data[s], METHODS) for s in ("long", "wide")},
         "holdout": table(ranked(data["holdout"], METHODS), METHODS),
         "ax_goals": table(data["ax_goals"], ["hack", "ax"], 3, overall=False),

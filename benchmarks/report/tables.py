@@ -56,7 +56,7 @@ def label(method: str) -> str:
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines) if lines[2:] else "Not run."
 
 
 def summary(runs: pd.DataFrame, column: str = "score") -> pd.DataFrame:
@@ -159,4 +159,4 @@ def gaps_table(columns: Results, reference: str, methods: Sequence[str]) -> str:
         )
 
     rows = [[label(m), *(cell(runs, m) for runs in columns.values())] for m in methods]
-    return markdown(["", *columns], rows)
+    return markdown(["", *columns], [row for row in rows if any(row[1:])])
