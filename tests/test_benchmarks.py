@@ -36,8 +36,10 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
     command = "from benchmarks.__main__ import main; main()"
     printed = python(command, "--quick", "--workers", 1, "--out", tmp_path)
     counts = {suite: len(store.load(tmp_path / "results", suite)) for suite in SUITES}
-    assert [suite for suite in SUITES if not counts[suite]] == ["recorded", "surrogates", "surveys"]
-    assert printed.count("Set HACK_BENCHMARK_DATA") == 3
+    on_lcbench = {"pruning", "cost", "dearest", "stopping"}
+    need_data = {"recorded", "recorded_workers", "surrogates", "surveys", *on_lcbench}
+    assert {suite for suite in SUITES if not counts[suite]} == need_data
+    assert printed.count("Set HACK_BENCHMARK_DATA") == len(need_data)
     python(command, "--quick", "--out", tmp_path, "--suites", "functions")
     assert len(store.load(tmp_path / "results", "functions")) == counts["functions"]
     assert "GPSampler" in (tmp_path / "benchmarks.md").read_text()

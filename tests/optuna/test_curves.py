@@ -205,7 +205,9 @@ def test_a_study_with_a_wilcoxon_pruner_finds_the_optimum():
                 raise optuna.TrialPruned
         return final(p)
 
-    study = optuna.create_study(sampler=HackSampler(seed=0), pruner=optuna.pruners.WilcoxonPruner())
+    # With fewer folds and tied differences, SciPy's test tries every permutation, for minutes.
+    pruner = optuna.pruners.WilcoxonPruner(n_startup_steps=14)
+    study = optuna.create_study(sampler=HackSampler(seed=0), pruner=pruner)
     study.optimize(objective, 30)
     assert len(study.get_trials(states=[TrialState.PRUNED])) > 5
     assert study.best_value < 1e-3
