@@ -73,7 +73,12 @@ def _against_peers(data: Results) -> Iterator[Target]:
 
 
 def _against_own(data: Results) -> Iterator[Target]:
-    whole = [data[suite] for suite in ALONE if has(data[suite], "hack", *EXPERTS)]
+    # Suites share problems' names, and runs are paired by name and seed.
+    whole = [
+        data[suite].assign(problem=f"{suite}/" + data[suite]["problem"])
+        for suite in ALONE
+        if has(data[suite], "hack", *EXPERTS)
+    ]
     if whole:
         ranks = ranked(pd.concat(whole), ["hack", *EXPERTS])
         leads = {expert: gaps(ranks, "hack", expert) for expert in EXPERTS}
