@@ -27,8 +27,7 @@ def reached(
     """
     history, feasible = models.history, models.feasible
     # Only a finished run is of use to the user, so a stopped one sets no bar.
-    finished = history.answered & ~history.stopped
-    rows = np.flatnonzero(finished if finished.any() else history.answered)
+    rows = np.flatnonzero(history.finished if history.finished.any() else history.answered)
     points = history.points[rows]
     if (inside := allowed.contains(points)).any():
         rows, points = rows[inside], points[inside]

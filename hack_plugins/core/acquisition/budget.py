@@ -24,7 +24,7 @@ MIN_STOPPED = 3
 
 def cost_terms(history: History, name: str, notices: Notices | None) -> list[LogTerm]:
     """Less a fading share of the log cost (Lee et al., 2020). Only whole runs show the cost."""
-    rows = np.flatnonzero(history.answered & history.having(Status.COMPLETE) & ~history.stopped)
+    rows = np.flatnonzero(history.finished & history.having(Status.COMPLETE))
     logs = np.array([_log_cost(history.trials[i].cost) for i in rows.tolist()])
     if not (known := ~np.isnan(logs)).all() and notices is not None:
         notices.warn(
@@ -56,7 +56,7 @@ def survival_terms(history: History) -> list[LogTerm]:
     """
     rows = np.flatnonzero(history.answered | history.stopped)[-MAX_PLAIN_ROWS:]
     stopped = history.stopped[rows]
-    if stopped.sum() < MIN_STOPPED or not (history.answered & ~history.stopped).any():
+    if stopped.sum() < MIN_STOPPED or not history.finished.any():
         return []
     expert = plain_expert(history.domain.space, history.points[rows], np.where(stopped, -1.0, 1.0))
     share = float(np.clip(history.progress[rows][stopped].mean(), LEAST_SHARE, 1.0))

@@ -16,7 +16,7 @@ from hack_plugins.core.experts.fitting import Fit
 from hack_plugins.core.experts.kernels import BUILT_IN
 from hack_plugins.core.experts.kernels.base import Kernel
 from hack_plugins.core.history import Observations
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, doubled_ranks
 
 # A value this many standard deviations below what the others forecast is a run that diverged.
 OUTLIER = 2.5
@@ -48,9 +48,7 @@ class Table:
 
 def normal_scores(gains: Array) -> Array:
     """Order alone."""
-    ordered = np.sort(gains)
-    ranks = ordered.searchsorted(gains) + ordered.searchsorted(gains, "right")
-    return np.asarray(ndtri(ranks / (2 * len(gains))))
+    return np.asarray(ndtri(doubled_ranks(gains) / (2 * len(gains))))
 
 
 def softened(gains: Array) -> Array:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hack_plugins.core.history.curves import Curve
-from hack_plugins.core.support import Array, Mask
+from hack_plugins.core.support import Array, Mask, doubled_ranks
 
 # Trials are compared at this many steps at most. Each goes by the last one that it reached.
 MAX_LEVELS = 12
@@ -46,9 +46,7 @@ def forecast(
     gains, known = sign * finals, ~np.isnan(finals)
     reliability, ends = known.astype(float), np.array([curve.end for curve in curves])
     whole = max((curves[i] for i in np.flatnonzero(known).tolist()), key=len)
-    progress = np.where(
-        known, 1.0, np.maximum(whole.steps.searchsorted(ends, "right"), 1) / max(len(whole), 1)
-    )
+    progress = np.where(known, 1.0, _share_of(whole, ends))
     wanted = (ended | running) & np.isfinite(ends) & [not curve.diverged for curve in curves]
     if not wanted.any():
         return Forecast(gains, reliability, progress)
@@ -65,10 +63,15 @@ def forecast(
                 # Nothing to compare with. All that is known is that it was stopped.
                 gains[here & ended], reliability[here & ended] = gains[known].min(), 0.5
                 continue
-            share = max(whole.steps.searchsorted(level, "right"), 1) / max(len(whole), 1)
+            share = float(_share_of(whole, level))
             gains[here], trust = _carried(own, gains, donors, here, share)
             reliability[here] = trust * reliability[donors].mean()
     return Forecast(gains, reliability, progress)
+
+
+def _share_of(whole: Curve, steps: Array) -> Array:
+    """The share of a whole run's reports that are made by these steps: at least the first."""
+    return np.asarray(np.maximum(whole.steps.searchsorted(steps, "right"), 1) / max(len(whole), 1))
 
 
 def _levels(ends: Array) -> Array:
@@ -87,7 +90,9 @@ def _carried(
     if n <= 3 or not (spread_x and spread_y):
         ratio = spread_y / spread_x if spread_x and spread_y else 1.0
         return centre_y + ratio * np.minimum(reports[here] - centre_x, 0.0), r**2
-    seen = np.clip(np.corrcoef(_ranks(x), _ranks(y))[0, 1], -MAX_CORRELATION, MAX_CORRELATION)
+    seen = np.clip(
+        np.corrcoef(doubled_ranks(x), doubled_ranks(y))[0, 1], -MAX_CORRELATION, MAX_CORRELATION
+    )
     r = np.tanh(np.average(np.arctanh([r, seen]), weights=[PRIOR_TRIALS, n - 3]))
     everyone = _summary(reports[~np.isnan(reports)])[1]
     explained = (r * np.clip(everyone / spread_x, 1.0, MAX_RESTRICTION)) ** 2
@@ -102,8 +107,3 @@ def _summary(values: Array) -> tuple[float, float]:
     ordered = np.sort(values)
     low, centre, high = np.interp([0.25, 0.5, 0.75], np.linspace(0, 1, len(values)), ordered)
     return centre, (high - low) or (ordered[-1] - ordered[0]) / 2
-
-
-def _ranks(values: Array) -> Array:
-    ordered = np.sort(values)
-    return np.asarray(ordered.searchsorted(values) + ordered.searchsorted(values, "right"))

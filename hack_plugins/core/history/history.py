@@ -26,10 +26,11 @@ class History:
         answered: It has a result for every objective.
         failed: It crashed, was stopped before any report, or gave NaN or a penalty.
         stopped: It ended early. If its reports say anything of its final value, it is answered.
+        finished: It is answered, and ran to its end.
         pending: Its results are still to come.
         tried: It is not to be suggested again.
 
-    A trial that is none of the first four says nothing: it never ran, or it measured other
+    A trial that is none of the first five says nothing: it never ran, or it measured other
     metrics than today's objectives.
     """
 
@@ -92,6 +93,7 @@ class History:
         self.tried = self.failed | self.answered | (placed & since & ~self.pending)
         self.stopped = self.answered & stopped
         self.answered &= telling
+        self.finished = self.answered & ~self.stopped
         self._open = ~sealed & ~failed & ~self.having(Status.WITHDRAWN)
 
     @lazy

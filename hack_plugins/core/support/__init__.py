@@ -1,6 +1,6 @@
 """What every other folder may use: types, checks, warnings, and care for the process."""
 
-from hack_plugins.core.support.arrays import CHUNK, Array, Indices, Mask, chunks
+from hack_plugins.core.support.arrays import CHUNK, Array, Indices, Mask, chunks, doubled_ranks
 from hack_plugins.core.support.caching import lazy
 from hack_plugins.core.support.checks import check_count, check_flag, check_number, check_one_of
 from hack_plugins.core.support.extras import require
@@ -21,6 +21,7 @@ __all__ = [
     "check_number",
     "check_one_of",
     "chunks",
+    "doubled_ranks",
     "generator",
     "lazy",
     "numerics",

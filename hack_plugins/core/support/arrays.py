@@ -15,3 +15,9 @@ CHUNK = 1024
 
 def chunks(n: int) -> Iterator[slice]:
     return (slice(start, start + CHUNK) for start in range(0, max(n, 1), CHUNK))
+
+
+def doubled_ranks(values: Array) -> Array:
+    """1, 3, 5 and so on from the lowest up. Equal values share the mean of theirs."""
+    ordered = np.sort(values)
+    return np.asarray(ordered.searchsorted(values) + ordered.searchsorted(values, "right"))
