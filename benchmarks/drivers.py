@@ -32,7 +32,9 @@ def run_study(study: optuna.Study, problem: Problem) -> list[float]:
         value = problem.observe(trial.params)
         study.tell(trial, value)
         scores.append(problem.score(trial.params, value))
-    return scores
+        if scores[-1] <= problem.floor:
+            break
+    return scores + scores[-1:] * (problem.n_trials - len(scores))
 
 
 def ax_client(problem: Problem, seed: int) -> Any:

@@ -22,7 +22,7 @@ from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
 from benchmarks.problems.surveys import THRESHOLDS, survey
 from hack_plugins import ActiveLearning, LevelSet
 from hack_plugins.core.history.tasks import Optimization
-from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.mixture.method import N_STARTUP_TRIALS, Method
 from hack_plugins.core.space.coordinates import Dimension, Space
 from hack_plugins.core.space.region import Region
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
@@ -81,7 +81,7 @@ def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
         else:
             study = optuna.create_study(sampler=make_sampler(method, seed))
             scores = drivers.run_study(study, problem)
-            if method == "hack":
+            if method == "hack" and len(study.trials) > N_STARTUP_TRIALS:
                 figures["weights"] = {k: round(w, 2) for k, w in kernel_weights(study).items()}
                 if problem.deploys_luckiest:
                     figures["by_model"] = scores[best_trial(study).number]

@@ -199,7 +199,7 @@ def bounded_rows(name: str, method: str, seed: int, limit: int) -> Figures:
     study = optuna.create_study(sampler=HackSampler(seed=seed))
     study.add_trials(history(problem, 1600 if limit > 50 else limit, seed))
     unbounded = mock.patch.multiple(
-        "hack_plugins.core.mixture.step", MAX_ROWS=9999, MAX_MINOR_ROWS=9999
+        "hack_plugins.core.mixture.step", MAX_ROWS=9999, MAX_MINOR_ROWS=9999, LONG=9999
     )
     with unbounded if method == "all_rows" else nullcontext():
         return {"score": min(run_study(study, replace(problem, n_trials=min(12, limit))))}

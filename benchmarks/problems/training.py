@@ -94,7 +94,7 @@ def _network(
             random_state=trial.number,
         )
         for epoch in range(1, NETWORK_EPOCHS + 1):
-            network.partial_fit(train_x, train_y, np.unique(train_y))
+            network.partial_fit(train_x, train_y, classes=np.unique(train_y))
             _report(trial, loss := float(log_loss(test_y, network.predict_proba(test_x))), epoch)
         return loss
 

@@ -154,4 +154,5 @@ def surrogate_problem(name: str, seed: int) -> Problem:
         lambda _, value: float(np.log(max((best + value) / (best - median), REGRET_FLOOR))),
         N_TRIALS,
         parents=surrogate.parents,
+        floor=float(np.log(REGRET_FLOOR)),
     )

@@ -7,6 +7,10 @@ from hack_plugins.core.mixture import Atlas, Mixture, Models, Prediction, Snapsh
 from hack_plugins.core.space import Pool, Region, asked_points
 from hack_plugins.core.support import TooFewTrialsError, numerics
 
+# What the noisy specialist takes for noise includes detail that it is too coarse to follow. So in
+# naming the best trial, a trial's own value counts for this share.
+OWN_SHARE = 0.4
+
 
 class Reader:
     """Answers for both hosts, after the trials that have finished since the snapshots."""
@@ -20,10 +24,10 @@ class Reader:
         method, n_results = self.models.method, len(self.history.observations(key))
         if n_results < method.results_needed:
             raise TooFewTrialsError(n_results, method.results_needed)
-        snapshot, mixture = self.models.step(key)
-        if mixture is None:
+        step = self.models.step(key)
+        if step.mixture is None:
             raise ValueError(f"None of the kernels {list(method.kernels)} could be fitted.")
-        return snapshot, mixture
+        return step.snapshot, step.mixture
 
     def weights(self, key: str) -> dict[str, float]:
         try:
@@ -65,8 +69,11 @@ class Reader:
                 eligible &= within.contains(observed.points)
             if not eligible.any():
                 return None
-            contest = models.step(key)[0].contest
-            if contest is not None and contest.leader == "noisy":
+            contest = models.step(key).snapshot.contest
+            if noisy := contest is not None and contest.leader == "noisy":
                 mixture = models.specialist(key, "noisy")
-            means = mixture.warp.sign * mixture.target_mean(observed.points[eligible])
+            means = mixture.target_mean(observed.points[eligible])
+            if noisy:
+                means += OWN_SHARE * (mixture.warp.apply(observed.values[eligible]) - means)
+            means *= mixture.warp.sign
         return int(observed.rows[eligible][means.argmax() if maximize else means.argmin()])

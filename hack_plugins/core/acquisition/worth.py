@@ -7,6 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.acquisition.bar import N_CONTENDERS, reached
+from hack_plugins.core.acquisition.branches import Branch, other_branch
 from hack_plugins.core.acquisition.budget import N_CHEAP_STARTS, cost_terms, survival_terms
 from hack_plugins.core.acquisition.elsewhere import Basin, other_basin
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
@@ -21,7 +22,7 @@ from hack_plugins.core.acquisition.success import (
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
-from hack_plugins.core.history import ActiveLearning, Optimization
+from hack_plugins.core.history import ActiveLearning, Observations, Optimization
 from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array
@@ -77,7 +78,7 @@ class Worth:
     def _build(self) -> None:
         history, goal = self.history, self.history.goal
         worked, failed = history.points[history.answered], history.failures
-        objectives = self.models.mixtures(goal.objectives if self.models.started else ())
+        objectives = self.models.fitted(goal.objectives if self.models.started else ())
         if not objectives or len(objectives) < len(goal.objectives):
             # Where most trials fail, the start-up would never end unless it followed up a success.
             if len(worked) and len(failed) >= max(3 * len(worked), self.method.results_needed):
@@ -88,14 +89,13 @@ class Worth:
                 self.acquisition = self.guide = Acquisition(terms)
                 self.n_starts = self.max_rows = N_CHEAP_STARTS
             return
-        played = [self._previewed(key, self._playing(m)) for key, m in objectives.items()]
-        bounded = {k: self._playing(m) for k, m in self.models.mixtures(goal.bounds).items()}
+        bounded = {key: self._playing(key) for key in self.models.fitted(goal.bounds)}
         terms = [
             Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
             for key, m in bounded.items()
-            if _varies(m)
+            if _varies(m.observations)
         ]
-        gains = self._gains(played, bounded)
+        gains = self._gains(objectives, bounded)
         if len(failed) and len(worked):
             recent = history.failed[history.failed | history.answered][-WARY_WINDOW:]
             terms += success_terms(history.domain.space, worked, failed, bool(gains) * recent.sum())
@@ -104,15 +104,26 @@ class Worth:
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
-            best = played[0].observations.bounded(N_CONTENDERS)
+            best = history.observations(objectives[0]).bounded(N_CONTENDERS)
             self.anchors = best.points[np.argsort(-self.acquisition(best.features))[:N_ANCHORS]]
 
-    def _playing(self, mixture: Mixture) -> Mixture:
-        """The experts whose acquisition counts in this round."""
-        weights = mixture.weights
+    def _playing(self, key: str) -> Mixture:
+        """The experts whose acquisition counts in this round.
+
+        In a long study that is one, drawn by weight, unless their disagreement is the prize.
+        """
+        step, thrifty = self.models.step(key), self.method.preset.thrifty
+        weights = step.snapshot.weights
+        kept = active(weights) if thrifty else weights > NEGLIGIBLE_WEIGHT
+        if thrifty and step.long and self.history.goal.task(key).outputs != "scaled":
+            drawn = self.rng.choice(len(weights), p=weights * kept / (weights @ kept))
+            if (alone := step.among(np.arange(len(weights)) == drawn)) is not None:
+                return alone
+        if (mixture := step.mixture) is None:
+            raise LinAlgError("no expert could be conditioned on the results")
         if self.method.mode == "cat":
-            return mixture.among([int(self.rng.choice(len(weights), p=weights))])
-        kept = active(weights) if self.method.preset.thrifty else weights > NEGLIGIBLE_WEIGHT
+            return mixture.among([int(self.rng.choice(len(mixture.weights), p=mixture.weights))])
+        kept = active(mixture.weights) if thrifty else mixture.weights > NEGLIGIBLE_WEIGHT
         return mixture.among(np.flatnonzero(kept).tolist())
 
     def _cost_terms(self) -> list[LogTerm]:
@@ -129,34 +140,29 @@ class Worth:
         experts = (expert.extended(rows, targets, np.nan, doubt) for expert in mixture.experts)
         return replace(mixture, experts=tuple(experts))
 
-    def _gains(
-        self, objectives: Sequence[Mixture], bounded: Mapping[str, Mixture]
-    ) -> list[LogTerm]:
+    def _gains(self, keys: Sequence[str], bounded: Mapping[str, Mixture]) -> list[LogTerm]:
         """The task's own term, perhaps followed by a cheaper guide to it. Also sets the anchors.
 
         There is none while nothing is feasible, when the constraints' terms alone lead the way,
         or while the objectives are constant, when there is only space to fill.
         """
-        first, rng = objectives[0], self.rng
-        if not any(map(_varies, objectives)):
+        if not any(_varies(self.history.observations(key)) for key in keys):
             return []
+        key, rng = keys[0], self.rng
+        turn = self._turn(key, bounded)
+        if isinstance(turn, str):
+            objectives = [self._previewed(key, self.models.specialist(key, turn))]
+        else:
+            objectives = [self._previewed(key, self._playing(key)) for key in keys]
+        first = objectives[0]
+        if isinstance(turn, Basin | Branch):
+            return self._elsewhere(first, turn)
         if isinstance(first.observations.task, ActiveLearning) and self.method.preset.integrate:
             self.scatter, self.max_rows = (0.0, 0.0), N_CANDIDATES
             reference = reference_rows(self.allowed, self.pool, rng)
             return [Acquisition(learning_terms(self._believing(first), reference))]
         if not isinstance(first.observations.task, Optimization):
             return [self._term(first, first.warp.apply(first.observations.values))]
-        key = next(iter(self.history.goal.objectives))
-        name, contest = None, self.models.step(key)[0].contest
-        if contest is not None and contest.is_fitted:
-            own = first.observations
-            met = self.models.feasible(bounded, own.points, own.rows)
-            counting = own.take(met & self.allowed.contains(own.points))
-            turns, moves = rng.spawn(2)
-            if (basin := other_basin(counting, contest, moves)) is not None:
-                return self._elsewhere(first, basin)
-            if (name := whose_turn(counting, contest, turns)) is not None:
-                objectives = [first := self._previewed(key, self.models.specialist(key, name))]
         points, targets = reached(self.models, self.allowed, self.pending, objectives, bounded)
         if not len(points):
             return []
@@ -172,20 +178,36 @@ class Worth:
             utility = front_utility(hoped[front], np.array(thresholds), rng)
             return [Term(list(map(self._believing, objectives)), utility)]
         self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
-        if name is not None:
-            self.scatter = SCATTER[name]
-            turn = Turn(self._believing(first), first.observations, targets[0], self.pending, rng)
-            return [Acquisition(STYLES[name](turn))]
+        if turn is not None:
+            self.scatter = SCATTER[turn]
+            given = Turn(self._believing(first), first.observations, targets[0], self.pending, rng)
+            return [Acquisition(STYLES[turn](given))]
         gain = self._term(first, targets[0])
         if len(first.experts) <= N_GUIDES or not self.method.preset.thrifty:
             return [gain]
         guides = rng.choice(len(first.experts), N_GUIDES, replace=False, p=first.weights).tolist()
         return [gain, self._term(first.among(guides), targets[0][guides])]
 
-    def _elsewhere(self, mixture: Mixture, basin: Basin) -> list[LogTerm]:
-        """The improvement on another basin's own best."""
-        self.anchors, self.scatter = basin.point[None], (0.03 * basin.reach, basin.reach)
-        return [Acquisition([self._term(mixture, mixture.target_means(self.anchors)), basin])]
+    def _turn(self, key: str, bounded: Mapping[str, Mixture]) -> Basin | Branch | str | None:
+        """A place to go in place of the best one, a specialist's name, or None for the kernels."""
+        contest, own = self.models.step(key).snapshot.contest, self.history.observations(key)
+        if contest is None or not contest.is_fitted:
+            return None
+        met = self.models.feasible(bounded, own.points, own.rows)
+        counting = own.take(met & self.allowed.contains(own.points))
+        turns, moves, forks = self.rng.spawn(3)
+        return (
+            (other_branch(counting, forks) if self.allowed.conditions else None)
+            or other_basin(counting, contest, moves)
+            or whose_turn(counting, contest, turns)
+        )
+
+    def _elsewhere(self, mixture: Mixture, place: Basin | Branch) -> list[LogTerm]:
+        """The improvement on another place's own best."""
+        self.anchors = place.point[None]
+        if isinstance(place, Basin):
+            self.scatter = 0.03 * place.reach, place.reach
+        return [Acquisition([self._term(mixture, mixture.target_means(self.anchors)), place])]
 
     def _term(self, mixture: Mixture, targets: Array) -> Term:
         utility = task_utility(mixture.observations.task, mixture.warp, targets)
@@ -213,6 +235,6 @@ class Worth:
         ]
 
 
-def _varies(mixture: Mixture) -> bool:
+def _varies(observed: Observations) -> bool:
     """A metric that has had one value so far says nothing of where to go."""
-    return bool(np.ptp(mixture.observations.values) > 0)
+    return bool(np.ptp(observed.values) > 0)

@@ -16,7 +16,7 @@ from hack_plugins.core.experts.kernels.base import Cross, GramDerivatives, Kerne
 from hack_plugins.core.experts.warp import Warp
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Layout
-from hack_plugins.core.support import Array, Indices, lazy
+from hack_plugins.core.support import Array, lazy
 
 # In standardised units. Low enough to resolve an optimum finely, and high enough to factorise.
 NOISE_FLOOR = 1e-8
@@ -52,10 +52,6 @@ class Data:
             noise = np.exp(np.log(noise) + 2 * warp.log_slope(observed.values))
         targets = warp.apply(observed.values)
         return cls(observed.space.layout, observed.features, targets, noise, observed.doubt)
-
-    def take(self, index: Indices) -> "Data":
-        doubt = np.broadcast_to(self.doubt, self.noise.shape)[index]
-        return Data(self.layout, self.rows[index], self.targets[index], self.noise[index], doubt)
 
 
 def _cholesky(gram: Array, scale: float, noise: Array) -> Array:

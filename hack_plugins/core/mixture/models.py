@@ -11,7 +11,7 @@ from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture
 from hack_plugins.core.mixture.snapshot import Snapshot
-from hack_plugins.core.mixture.step import advance
+from hack_plugins.core.mixture.step import Step, take_in
 from hack_plugins.core.support import Array, Indices, Mask, Notices
 
 
@@ -23,7 +23,7 @@ class Models:
     ) -> None:
         self.history, self.method, self.stored, self.notices = history, method, stored, notices
         self._held_back = False
-        self._steps: dict[str, tuple[Snapshot, Mixture | None]] = {}
+        self._steps: dict[str, Step] = {}
 
     @property
     def started(self) -> bool:
@@ -36,24 +36,28 @@ class Models:
         models._held_back = True
         return models
 
-    def step(self, key: str) -> tuple[Snapshot, Mixture | None]:
-        """The metric must have a result. The mixture is None if no expert can be fitted."""
+    def step(self, key: str) -> Step:
+        """The metric must have a result."""
         if key not in self._steps:
             observed = self.history.observations(key)
-            self._steps[key] = advance(self.stored.get(key), observed, self.method, self.notices)
+            self._steps[key] = take_in(self.stored.get(key), observed, self.method, self.notices)
         return self._steps[key]
+
+    def fitted(self, keys: Iterable[str]) -> list[str]:
+        """Those of the metrics that have a result, and an expert that could be fitted."""
+        return [k for k in keys if len(self.history.observations(k)) and self.step(k).is_fitted]
 
     def mixtures(self, keys: Iterable[str]) -> dict[str, Mixture]:
         """For those of the metrics that have one."""
-        found = {key: self.step(key)[1] for key in keys if len(self.history.observations(key))}
+        found = {key: self.step(key).mixture for key in self.fitted(keys)}
         return {key: mixture for key, mixture in found.items() if mixture is not None}
 
     def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
-        return {key: self.step(key)[0] for key in keys if len(self.history.observations(key))}
+        return {k: self.step(k).snapshot for k in keys if len(self.history.observations(k))}
 
     def specialist(self, key: str, name: str) -> Mixture:
         """As a mixture of one. It has no inverse warp, and serves to rank points."""
-        contest, observed = self.step(key)[0].contest, self.history.observations(key)
+        contest, observed = self.step(key).snapshot.contest, self.history.observations(key)
         assert contest is not None
         specialist, params = SPECIALISTS[name], contest.params[contest.names.index(name)]
         warp = specialist.warp(rows := observed.bounded(MAX_SPECIALIST_ROWS))

@@ -29,6 +29,8 @@ RESTART_PERIOD = 3
 MIN_RESTART_CYCLE = 6
 # One more row changes a fit less and less: every period stretches by one per this many rows.
 ROWS_PER_STRIDE = 120
+# Beyond this many rows a history is long, and every period stretches by the second number.
+LONG, LONG_STRIDE = 200, 8
 # A first fit may move the warp one notch per this many rows. Few rows cannot justify more.
 ROWS_PER_WARP_MOVE = 10
 # Keeps a snapshot short. The experts use the rounded values, so a resumed run is the same.
@@ -61,14 +63,14 @@ class Panel:
         squash = self.method.warp and task.outputs != "scaled"
         return Warp.fit(observations.values, task.sign, shape or self.shape, squash)
 
-    def experts(self, data: Sequence[Data]) -> dict[int, Expert]:
-        """Every expert that has hyperparameters, conditioned on its own item of the data."""
+    def experts(self, data: Sequence[Data | None]) -> dict[int, Expert]:
+        """Every expert that has hyperparameters, conditioned on its item of the data, if any."""
         experts = {}
         for m, params in enumerate(self.params):
-            if params is not None:
+            if params is not None and (own := data[m]) is not None:
                 with self._or_sit_out(m):
-                    experts[m] = Expert(self.kernels[m], params, data[m], None, self._latest.get(m))
-        self._latest = experts
+                    experts[m] = Expert(self.kernels[m], params, own, None, self._latest.get(m))
+        self._latest |= experts
         return experts
 
     def fit_afresh(self, observations: Observations, rng: np.random.Generator) -> None:
@@ -99,7 +101,8 @@ class Panel:
         Turns come less often while the kernels are `resting`, with the weight on a specialist.
         """
         thrifty, n_experts = self.method.preset.thrifty, len(self.params)
-        stride = 1 + thrifty * min(len(observations) // ROWS_PER_STRIDE, 7)
+        n = len(observations) * thrifty
+        stride = LONG_STRIDE if n > LONG else 1 + n // ROWS_PER_STRIDE
         turn, skipped = divmod(round_, max(stride, TRAILING_PERIOD) if resting else stride)
         if skipped and all(params is not None for params in self.params):
             return

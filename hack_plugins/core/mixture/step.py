@@ -12,26 +12,62 @@ from hack_plugins.core.mixture.contest import RESTING_WEIGHT, Forecasts, advance
 from hack_plugins.core.mixture.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture, active
-from hack_plugins.core.mixture.panel import Panel
+from hack_plugins.core.mixture.panel import LONG, Panel
 from hack_plugins.core.mixture.snapshot import Contest, Snapshot
-from hack_plugins.core.support import Array, Mask, Notices, generator, numerics
+from hack_plugins.core.support import Array, Mask, Notices, generator, lazy, numerics
 
 # Experts are conditioned on at most this many rows, so a step's cost stops growing.
 MAX_ROWS = 1000
-# Half as many cost an eighth. They serve to compare the experts, and for those of tiny weight.
+# Half as many cost an eighth. They serve for experts of tiny weight, and a replay scores as many.
 MAX_MINOR_ROWS = 500
+
+
+class Step:
+    """The snapshot after the newest trials, and its experts on them.
+
+    A history is `long` where conditioning an expert on it costs more than all the rest. That then
+    waits until the expert is needed.
+    """
+
+    def __init__(self, snapshot: Snapshot, panel: Panel, observations: Observations) -> None:
+        self._panel, self._observations, self._ledger = panel, observations, snapshot.ledger
+        self.long = len(observations) > LONG
+        if not self.long:
+            _ = self.mixture  # An expert that fails here sits out in the snapshot too.
+        self.snapshot = _closed(snapshot, panel, observations)
+
+    @property
+    def is_fitted(self) -> bool:
+        return any(params is not None for params in self.snapshot.params)
+
+    @lazy
+    def mixture(self) -> Mixture | None:
+        """None if no expert can be fitted."""
+        return self.among(np.ones(len(self._panel.params), dtype=bool))
+
+    def among(self, wanted: Mask) -> Mixture | None:
+        with numerics():
+            return _mixture(self._panel, self._ledger, self._observations, wanted)
 
 
 def advance(
     snapshot: Snapshot | None, observations: Observations, method: Method, notices: Notices
 ) -> tuple[Snapshot, Mixture | None]:
+    """`take_in`, for those who need the whole mixture."""
+    step = take_in(snapshot, observations, method, notices)
+    return step.snapshot, step.mixture
+
+
+def take_in(
+    snapshot: Snapshot | None, observations: Observations, method: Method, notices: Notices
+) -> Step:
     """Take in the trials that the snapshot has not seen. This is a pure function.
 
     Each new row is scored with the stored hyperparameters and the rows before it. Without a
     snapshot, or with one from other kernels or another task, the history after the start-up
     trials is replayed, with hyperparameters that have seen all of it.
 
-    There must be at least one observation. The mixture is None if no expert can be fitted.
+    There must be at least one observation.
     """
     observations = _with_noise(observations, method)
     scoring = _scoring_digest(method, observations.task)
@@ -60,9 +96,7 @@ def advance(
             contest = replace(
                 contest, shares=shares(contest, method.n_competing_kernels, method.learning_rate)
             )
-        snapshot = replace(snapshot, contest=contest)
-        mixture = _mixture(panel, snapshot, observations)
-    return _closed(snapshot, panel, mixture, observations), mixture
+        return Step(replace(snapshot, contest=contest), panel, observations)
 
 
 def condition(
@@ -71,7 +105,7 @@ def condition(
     """The snapshot's experts and weights on other rows of its space, as cross-validation needs."""
     with numerics():
         panel = Panel(method, snapshot.params, snapshot.warp_shape, notices)
-        return _mixture(panel, snapshot, _with_noise(observations, method))
+        return Step(snapshot, panel, _with_noise(observations, method)).mixture
 
 
 def _with_noise(observations: Observations, method: Method) -> Observations:
@@ -133,7 +167,7 @@ def _losses(
     """The experts' losses (rounds, M) on the new rows, each forecast from the rows before it."""
     method, seen = panel.method, observations.take(~new)
     fresh = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
-    earlier = np.flatnonzero(~new)[seen.subset(MAX_MINOR_ROWS)]
+    earlier = np.flatnonzero(~new)[seen.subset(LONG)]
     warp = panel.warp(observations if replay else seen)
     data = Data.of(observations.take(np.concatenate([earlier, fresh])), warp)
     experts, first = panel.experts([data] * len(panel.params)), len(earlier)
@@ -166,23 +200,24 @@ def _scored(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
     )
 
 
-def _mixture(panel: Panel, snapshot: Snapshot, observations: Observations) -> Mixture | None:
+def _mixture(
+    panel: Panel, ledger: hedge.Ledger, observations: Observations, wanted: Mask
+) -> Mixture | None:
     warp = panel.warp(observations)
     major = minor = Data.of(observations.bounded(MAX_ROWS), warp)
     if len(observations) > MAX_MINOR_ROWS:
         minor = Data.of(observations.bounded(MAX_MINOR_ROWS), warp)
-    standing = hedge.weights(panel.method.rule, snapshot.ledger)
-    experts = panel.experts([major if is_active else minor for is_active in active(standing)])
+    standing = hedge.weights(panel.method.rule, ledger)
+    data = [major if is_active else minor for is_active in active(standing)]
+    experts = panel.experts([rows if wanted[m] else None for m, rows in enumerate(data)])
     if not experts:
         return None
-    weights = hedge.weights(panel.method.rule, snapshot.ledger, among=list(experts))
+    weights = hedge.weights(panel.method.rule, ledger, among=list(experts))
     names = tuple(panel.names[m] for m in experts)
     return Mixture(names, tuple(experts.values()), weights, warp, observations)
 
 
-def _closed(
-    snapshot: Snapshot, panel: Panel, mixture: Mixture | None, observations: Observations
-) -> Snapshot:
+def _closed(snapshot: Snapshot, panel: Panel, observations: Observations) -> Snapshot:
     """The snapshot with this step's fit, and with the observations accounted for."""
     last = max(snapshot.last_trial, int(observations.trials.max()))
     # Another worker may have scored a trial that still looks unfinished from here.
@@ -190,9 +225,10 @@ def _closed(
     awaited = unfinished[snapshot.is_new(unfinished) & (unfinished <= last)]
     arms = np.array(sorted(observations.awaited_arms), dtype=np.intp).reshape(-1, 2)
     arms = arms[snapshot.is_new(*arms.T)]
-    if mixture is not None:
-        used = dict(zip(mixture.names, mixture.weights, strict=True))
-        snapshot = replace(snapshot, weights=np.array([used.get(k, 0.0) for k in panel.names]))
+    if fitted := [m for m, params in enumerate(panel.params) if params is not None]:
+        weights = np.zeros(len(panel.params))
+        weights[fitted] = hedge.weights(panel.method.rule, snapshot.ledger, among=fitted)
+        snapshot = replace(snapshot, weights=weights)
     return replace(
         snapshot,
         space=observations.space.digest,

@@ -171,5 +171,11 @@ class Space:
         flags = ABSENT * np.isnan(unit[:, flagged])
         return np.hstack([numbers, ONE_HOT * (unit[:, one_hot] == choice), flags])
 
+    def absent(self, features: Array) -> Mask:
+        """Which parameters (n, d) the points with these features lack."""
+        one_hot, _, flagged = self.indicators
+        marks = (features[:, len(self.numeric) :] != 0) @ np.eye(len(self))[[*one_hot, *flagged]]
+        return np.asarray((marks > 0) != self.categorical)
+
     def features(self, points: Array) -> Array:
         return self.unit_features(self.to_unit(points))

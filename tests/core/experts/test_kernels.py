@@ -142,7 +142,9 @@ def test_choices_have_no_order(expert):
 def test_forecasts_use_only_the_earlier_rows(expert):
     means, variances = expert.forecasts(10)
     for i in range(10, 15):
-        earlier = Expert(expert.kernel, expert.params, expert.data.take(np.arange(i)))
+        data = expert.data
+        first = Data(data.layout, data.rows[:i], data.targets[:i], data.noise[:i])
+        earlier = Expert(expert.kernel, expert.params, first)
         mean, variance, _ = earlier.moments(expert.data.rows[[i]])
         assert means[i - 10] == pytest.approx(mean[0])
         assert variances[i - 10] == pytest.approx(variance[0] + expert.noise[i])

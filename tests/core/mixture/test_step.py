@@ -10,8 +10,9 @@ from hack_plugins.core.experts.kernels.radial import Matern52
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.mixture import step as advancing
 from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.mixture.panel import LONG
 from hack_plugins.core.mixture.snapshot import DamagedStateError, NewerFormatError, Snapshot
-from hack_plugins.core.mixture.step import advance
+from hack_plugins.core.mixture.step import advance, take_in
 from hack_plugins.core.support.notices import Notices
 from tests.helpers import observations, one_by_one
 
@@ -143,3 +144,16 @@ def test_an_expert_that_cannot_be_fitted_sits_out_with_one_warning(kernel, retur
     assert len(caught) == 1
     assert used[8] == ("se",)
     assert ("unfit" in used[10]) == returns
+
+
+def test_a_long_history_conditions_only_the_experts_that_are_asked_for():
+    points = np.random.default_rng(0).random((LONG + 1, 2))
+    observed = observations(points, np.sin(5 * points).sum(axis=1))
+    step = take_in(None, observed, Method(kernels=["se", "matern32"]), Notices())
+    assert "mixture" not in vars(step)
+    alone = step.among(np.array([False, True]))
+    assert alone.names == ("matern32",)
+    assert alone.target_means(points[:3])[0] == pytest.approx(
+        step.mixture.target_means(points[:3])[1]
+    )
+    assert step.snapshot.weights == pytest.approx(step.mixture.weights)
