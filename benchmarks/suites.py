@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from benchmarks import budget, calibration, runs, speed
+from benchmarks import budget, calibration, foreknown, runs, speed
 from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
@@ -140,6 +140,14 @@ SUITES = {
     "cost": Suite(budget.cost, LCBENCH, _each(4, "hack", "hack_cost")),
     "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
     "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
+    "related": Suite(
+        foreknown.related,
+        foreknown.RELATED,
+        _each(3, "related", "enqueued") | _each(1, "cold", "misleading", "mixed"),
+    ),
+    "hints": Suite(foreknown.hinted, LCBENCH, _each(2, "cold", "near", "worst")),
+    "hints_hartmann": Suite(foreknown.hinted, ["hartmann"], _each(12, "cold", "near", "worst")),
+    "defaults": Suite(foreknown.from_defaults, list(LEARNERS), _each(5, "cold", "defaults")),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(6)),

@@ -132,8 +132,7 @@ class Surrogate:
 
 
 @cache
-def surrogate_task(name: str) -> tuple[Surrogate, float, float]:
-    """With its best accuracy, and that of a median setting."""
+def _searched(name: str) -> tuple[Surrogate, float, float, np.ndarray]:
     surrogate, rng = Surrogate(name), np.random.default_rng(0)
     points = rng.random((N_REFERENCE, len(surrogate.space)))
     values = surrogate.at(points)
@@ -142,7 +141,17 @@ def surrogate_task(name: str) -> tuple[Surrogate, float, float]:
         elite = points[np.argsort(-values)[:20]].repeat(20, axis=0)
         moved = np.clip(elite + size * rng.standard_normal(elite.shape), 0, 1)
         points, values = np.vstack([points, moved]), np.append(values, surrogate.at(moved))
-    return surrogate, float(values.max()), median
+    return surrogate, float(values.max()), median, points[values.argmax()]
+
+
+def surrogate_task(name: str) -> tuple[Surrogate, float, float]:
+    """With its best accuracy, and that of a median setting."""
+    return _searched(name)[:3]
+
+
+def best_point(name: str) -> np.ndarray:
+    """In the unit cube."""
+    return _searched(name)[3]
 
 
 def surrogate_problem(name: str, seed: int) -> Problem:

@@ -27,13 +27,15 @@ class Reader:
         step = self.models.step(key)
         if step.mixture is None:
             raise ValueError(f"None of the kernels {list(method.kernels)} could be fitted.")
-        return step.snapshot, step.mixture
+        return self.models.snapshot(key), step.mixture
 
     def weights(self, key: str) -> dict[str, float]:
         try:
             return self.fit(key)[0].kernel_weights()
         except TooFewTrialsError:
-            return self.models.method.equal_weights(self.history.goal.task(key))
+            own = self.models.method.equal_weights(self.history.goal.task(key))
+            related = self.models.related(key) if self.history.domain.parameters else {}
+            return {name: w * (1 - sum(related.values())) for name, w in own.items()} | related
 
     def first_standing(self, key: str) -> dict[int, Standing]:
         """Before any is stored: the one that the next trial would get, by its number."""

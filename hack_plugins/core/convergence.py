@@ -92,7 +92,8 @@ def _left(models: Models, allowed: Region, pool: Pool | None) -> Array | None:
     closed = history.failed if models.method.allow_repeats else history.tried
     if pool is not None:
         rows = Candidates(pool, history.domain)
-        return history.domain.points(rows.numbers[rows.untried(history.numbers[closed])])
+        points = history.domain.points(rows.numbers[rows.untried(history.numbers[closed])])
+        return points[allowed.allows(allowed.activate(points))]
     if (grid := allowed.grid(MAX_LISTED)) is None:
         return None
     grid = allowed.activate(grid)

@@ -8,8 +8,11 @@ from scipy.stats import qmc
 from hack_plugins.core.acquisition import Worth
 from hack_plugins.core.mixture import Models
 from hack_plugins.core.search import Search
-from hack_plugins.core.space import Candidates, Pool, Region, Tried
+from hack_plugins.core.space import Candidates, Pool, Region, Tried, unused, warn_of_strays
 from hack_plugins.core.support import Array, Mask, generator, lazy, numerics
+
+# This many points show whether the hints leave anything that is allowed.
+N_HINTED_DRAWS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class Planner:
         return self.history.domain.points(numbers if usable.all() else numbers[usable])
 
     def propose(self, request: Request) -> Proposal | None:
-        """None if no untried point is left."""
+        """None if no untried point is left or, for a host that insists, none is allowed."""
         history = self.history
         pending = np.vstack([history.points[history.pending], request.promised])
         closed = history.failed if self.models.method.allow_repeats else history.tried
@@ -61,11 +64,32 @@ class Planner:
         find = self._in_region if self.candidates is None else self._in_pool
         with numerics():
             worth = Worth(self.models, pending, request.allowed, rng, self._rows)
-            proposal = find(worth, request, closed, pending)
+            hinted = self._hinted(worth, request, closed, pending)
+            proposal = hinted or find(worth, request, closed, pending)
             if proposal is None and self.insists:
-                self.models.notices.warn("Every point has been tried, so points now repeat.")
                 proposal = find(worth, request, closed & False, pending[:0])
+                if proposal is not None:
+                    self.models.notices.warn("Every point has been tried, so points now repeat.")
         return proposal
+
+    def _hinted(
+        self, worth: Worth, request: Request, closed: Mask, pending: Array
+    ) -> Proposal | None:
+        """The best point with the hints that are still unused. A pool's rows are only leant to."""
+        history, models = self.history, self.models
+        if history.domain.stated or models.started:
+            warn_of_strays(models.method.hints, history.domain, models.notices)
+        if self.candidates is not None or np.isnan(worth.hint).all():
+            return None
+        taken = np.vstack([history.points[history.tried], pending])
+        if np.isnan(hint := unused(worth.hint, request.region, taken)).all():
+            return None
+        region = request.region.fixed(hint)
+        sample = region.spread(generator(0, 0, "hints").random((N_HINTED_DRAWS, len(hint))))
+        if not region.allows(region.activate(sample)).any():
+            models.notices.warn("The hints break a rule or constraint, so they are only leant to.")
+            return None
+        return self._in_region(worth, replace(request, region=region), closed, pending)
 
     def _search(self, worth: Worth, number: int, region: Region, closed: Array) -> Search:
         rng = generator(self.seed, number, "search")
@@ -81,6 +105,8 @@ class Planner:
         starts = self._space_filling(region, request.number, n_starts) if n_starts else None
         if starts is not None and (best := search.best_of(starts)) is not None:
             found: Array | None = starts[best]
+        elif starts is not None and region.admits is not None:
+            found = search.maximise(starts[:0], (0.0, 0.0))
         else:
             found = search.maximise(worth.anchors, worth.scatter)
         if found is None:

@@ -12,7 +12,7 @@ from optuna.distributions import (
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core.history import Constraint, Goal, Status, Trial
+from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
 from hack_plugins.core.mixture import DURATION, Method
 from hack_plugins.core.space import Range
 from hack_plugins.optuna import host, state
@@ -55,9 +55,17 @@ def goal_of(study: Study, trials: Sequence[Trial], method: Method) -> Goal:
         for k, way in enumerate(directions)
     }
     keys = sorted({key for trial in trials for key in trial.values} - objectives.keys())
-    return Goal(
-        objectives, dict.fromkeys(keys, (Constraint(0.0),)), short_curves=method.short_curves
-    )
+    bounds, names = dict.fromkeys(keys, (Constraint(0.0),)), study.metric_names or ()
+    return Goal(objectives, bounds, short_curves=method.short_curves, names=names)
+
+
+def as_source(study: object) -> tuple[str | None, History] | None:
+    """A study's name, unless Optuna made it up, and its history."""
+    if not isinstance(study, Study):
+        return None
+    trials = list(map(Facts().of, (t for t in host.all_trials(study) if t.state.is_finished())))
+    name = None if study.study_name.startswith("no-name-") else study.study_name
+    return name, History(trials, goal_of(study, trials, Method()))
 
 
 class Facts:

@@ -9,10 +9,10 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.history import History, Status, Trial
+from hack_plugins.core.history import History, Source, Status, Trial
 from hack_plugins.core.mixture import Method, Models
 from hack_plugins.core.plan import Planner, Proposal, Request
-from hack_plugins.core.space import Pool, Region
+from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Region, Rule
 from hack_plugins.core.support import Array, Notices, lazy
 from hack_plugins.optuna import host, state
 from hack_plugins.optuna.facts import Facts, goal_of, range_of
@@ -34,6 +34,11 @@ class Settings:
     seed: int
     pool: Pool | None
     notices: Notices
+    sources: tuple[Source, ...] = ()
+    rule: Rule | None = None
+
+    def allowed(self, domain: Domain) -> Region:
+        return domain.region if self.rule is None else self.rule.narrowing(domain.region, domain)
 
 
 class TrialPlanner:
@@ -59,7 +64,11 @@ class TrialPlanner:
         self.history = History(others, goal, None, self._current, self._foreseen)
         self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
         snapshots = newest.snapshots if newest else {}
-        self.models = Models(self.history, settings.method, snapshots, settings.notices)
+        self.models = Models(
+            self.history, settings.method, snapshots, settings.notices, settings.sources
+        )
+        if newest and newest.ruled and settings.rule is None:
+            settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
         self._planner = Planner(self.models, settings.seed, settings.pool, insists=True)
         # Where others have gone since the study was read, by number.
         self._news: dict[int, Array] = {}
@@ -99,7 +108,7 @@ class TrialPlanner:
     @lazy
     def _allowed(self) -> Region:
         fixed = host.fixed_params(self.study, self.trial)
-        return self.domain.region.fixed(
+        return self.settings.allowed(self.domain).fixed(
             self.history.whereabouts(replace(self._current, params=fixed))
         )
 
@@ -137,7 +146,8 @@ class TrialPlanner:
         proposal = self._planner.propose(
             Request(self.trial.number, self._allowed, region, promised)
         )
-        assert proposal is not None
+        if proposal is None:
+            raise NothingAllowedError(host.fixed_params(self.study, self.trial) | self.trial.params)
         return proposal
 
     def _save_state(self) -> None:
@@ -145,9 +155,8 @@ class TrialPlanner:
         if self.models.started and not state.is_saved(self._as_stored):
             goal = self.history.goal
             snapshots = self.models.snapshots([*goal.objectives, *goal.bounds])
-            state.save(
-                self.study, self.trial, state.State(self.settings.method.to_json(), snapshots)
-            )
+            options, ruled = self.settings.method.to_json(), self.settings.rule is not None
+            state.save(self.study, self.trial, state.State(options, snapshots, ruled))
 
     def _rivals(self, point: Array, distance: float) -> list[int]:
         """Take in the plans made since the study was read, and name those too near the point."""

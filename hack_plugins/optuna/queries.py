@@ -24,17 +24,16 @@ class Reading:
 
     def __init__(self, study: Study, notices: Notices | None = None) -> None:
         self.study, self.notices = study, notices or Notices()
-        self.trials = host.all_trials(study)
+        self.trials, self.settings = host.all_trials(study), settings_of(study.sampler)
         self.state = state.newest(self.trials, self.notices)
 
     @lazy
     def reader(self) -> Reader:
         stored, trials = self.state, list(map(facts_of(self.study.sampler).of, self.trials))
-        method = (
-            Method.from_json(stored.options) if stored else settings_of(self.study.sampler).method
-        )
+        method = Method.from_json(stored.options) if stored else self.settings.method
         history = History(trials, goal_of(self.study, trials, method))
-        return Reader(Models(history, method, stored.snapshots if stored else {}, self.notices))
+        snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
+        return Reader(Models(history, method, snapshots, self.notices, sources))
 
     def key(self, metric: Metric) -> str:
         """The stored name of an objective, given by index or name, or of a constraint."""
@@ -107,7 +106,8 @@ def predict(
         >>> predict(study, [{"x": 0.5}, {"x": 2.0}]).level_set.tolist()
         [False, True]
     """
-    reading, pool = Reading(study), settings_of(study.sampler).pool
+    reading = Reading(study)
+    pool = reading.settings.pool
     return reading.reader.predict(reading.key(metric), points, threshold, noisy, pool)
 
 
@@ -133,7 +133,12 @@ def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
     if key not in keys:
         raise ValueError(f"metric must be an objective, got the constraint {metric!r}.")
     reading.reader.fit(key)
-    row = reading.reader.best(key, study.directions[keys.index(key)] == StudyDirection.MAXIMIZE)
+    maximize, settings = (
+        study.directions[keys.index(key)] == StudyDirection.MAXIMIZE,
+        reading.settings,
+    )
+    within = settings.rule and settings.allowed(reading.reader.history.domain)
+    row = reading.reader.best(key, maximize, within)
     if row is None:
         raise ValueError("No feasible trial is complete yet.")
     return copy.deepcopy(reading.trials[row])

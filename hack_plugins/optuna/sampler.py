@@ -1,7 +1,9 @@
 """The Optuna sampler."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from optuna import Study
@@ -10,7 +12,8 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from hack_plugins.core.experts import BUILT_IN
-from hack_plugins.core.history import UserTask
+from hack_plugins.core.first import accepted_value, foreknown_values
+from hack_plugins.core.history import UserTask, dump_sources, load_sources, sources_of
 from hack_plugins.core.mixture import (
     ALPHA,
     FORMAT_VERSION,
@@ -19,10 +22,10 @@ from hack_plugins.core.mixture import (
     Method,
     check_version,
 )
-from hack_plugins.core.space import Pool
+from hack_plugins.core.space import Allowed, NothingAllowedError, Pool, Rule
 from hack_plugins.core.support import ForkSafeLock, Notices, check_flag, generator, resolve_seed
 from hack_plugins.optuna import host
-from hack_plugins.optuna.facts import Facts
+from hack_plugins.optuna.facts import Facts, as_source, goal_of, range_of
 from hack_plugins.optuna.planner import Settings, TrialPlanner
 
 # Under Optuna's logger, where its own samplers report independent sampling.
@@ -53,6 +56,11 @@ class HackSampler(BaseSampler):
         cost: Prefer cheap trials at first, by "duration" or by the user attribute of this name.
         short_curves: What a complete trial is whose reports end early: "pruned", as under Ray
             Tune's schedulers, or "final". By default, "auto" tells from the curves.
+        related: Earlier studies of a like problem, or DataFrames of their results. Each is an
+            expert, and keeps its weight as far as it predicts this study.
+        hints: A good guess for any of the parameters, such as `{"lr": 3e-4}`.
+        allowed: A cheap function of a dict of the parameters. No suggestion makes it false, but
+            for one that has a parameter for the first time.
         constraints_func: Gives a finished trial's constraint values. Zero or less is feasible.
         independent_sampler: Samples the start-up trials, and a parameter on its first appearance.
             By default, the start is a scrambled Sobol sequence.
@@ -84,6 +92,9 @@ class HackSampler(BaseSampler):
         allow_repeats: bool = False,
         cost: str | None = None,
         short_curves: str = "auto",
+        related: Any = None,
+        hints: Mapping[str, Any] | None = None,
+        allowed: Allowed | None = None,
         constraints_func: host.ConstraintsFunc | None = None,
         independent_sampler: BaseSampler | None = None,
         warn_independent_sampling: bool = True,
@@ -102,6 +113,7 @@ class HackSampler(BaseSampler):
             allow_repeats=allow_repeats,
             cost=cost,
             short_curves=short_curves,
+            hints=hints,
         )
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}.")
@@ -112,8 +124,12 @@ class HackSampler(BaseSampler):
             )
         if independent_sampler is not None and pool is not None:
             raise ValueError("independent_sampler would leave the pool. Give only one of the two.")
+        if independent_sampler is not None and allowed is not None:
+            raise ValueError("independent_sampler would ignore allowed. Give only one of the two.")
+        method.check_related(sources := sources_of(related, as_source, "Optuna studies"))
+        rows = None if pool is None else Pool.of(pool)
         self._settings = Settings(
-            method, resolve_seed(seed), None if pool is None else Pool.of(pool), Notices()
+            method, resolve_seed(seed), rows, Notices(), sources, Rule.of(allowed)
         )
         self._facts = Facts(method.cost)
         self._constraints_func = constraints_func
@@ -133,6 +149,8 @@ class HackSampler(BaseSampler):
                 "own_kernels": [k for name, k in method.kernels.items() if name not in BUILT_IN],
                 "seed": settings.seed,
                 "pool": None if pool is None else pool.stored(),
+                "related": dump_sources(settings.sources),
+                "allowed": settings.rule and settings.rule.function,
                 "warned": sorted(settings.notices.given),
             }
         }
@@ -146,6 +164,8 @@ class HackSampler(BaseSampler):
                 options["seed"],
                 None if options["pool"] is None else Pool.restored(options["pool"]),
                 Notices(options["warned"]),
+                load_sources(options.get("related", "[]")),
+                Rule.of(options.get("allowed")),
             )
         self._facts = Facts(self._settings.method.cost)
 
@@ -181,9 +201,14 @@ class HackSampler(BaseSampler):
             trials = host.all_trials(study)
             known = any(param_name in other.distributions for other in trials)
             if known or self._settings.pool is not None:
-                asked = {param_name: param_distribution}
-                planner = TrialPlanner(self._settings, self._facts, study, trial, asked, {})
+                asked, settings = {param_name: param_distribution}, self._settings
+                planner = TrialPlanner(settings, self._facts, study, trial, asked, {})
                 if planner.models.started or self._independent_sampler is None:
+                    # A pool's row may turn out to be forbidden when it is too late for another.
+                    with suppress(*() if known else [NothingAllowedError]):
+                        return planner.plan_parameter(param_name)
+                    unruled = replace(settings, rule=None)
+                    planner = TrialPlanner(unruled, self._facts, study, trial, asked, {})
                     return planner.plan_parameter(param_name)
         n_complete = sum(other.state == TrialState.COMPLETE for other in trials)
         if self._warn and not known and n_complete >= self._settings.method.results_needed:
@@ -191,13 +216,28 @@ class HackSampler(BaseSampler):
                 f"The parameter {param_name!r} is new to this study, so it is sampled without the "
                 "model once. Pass warn_independent_sampling=False to silence this."
             )
-        seed = int(generator(self._settings.seed, trial.number, param_name).integers(2**31))
-        sampler = self._independent_sampler or RandomSampler(seed)
-        return sampler.sample_independent(study, trial, param_name, param_distribution)
+        return self._unmodelled(study, trial, param_name, param_distribution, first=not known)
+
+    def _unmodelled(
+        self, study: Study, trial: FrozenTrial, name: str, asked: BaseDistribution, first: bool
+    ) -> Any:
+        settings, legal, values = self._settings, range_of(asked), []
+        if first:
+            method, goal = settings.method, goal_of(study, [], settings.method)
+            known = method.hints, settings.sources, goal, settings.notices
+            values = list(foreknown_values(name, legal, *known))
+        rng = generator(settings.seed, trial.number, name)
+        if settings.rule is not None:
+            earlier = host.fixed_params(study, trial) | trial.params
+            return accepted_value(name, legal, values, settings.rule, earlier, rng)
+        sampler = self._independent_sampler or RandomSampler(int(rng.integers(2**31)))
+        return values[0] if values else sampler.sample_independent(study, trial, name, asked)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        # Refuses a task that does not suit the study before any objective has run.
-        self._settings.method.objective_task(True, len(study.directions))
+        # Refuses a task or a source that does not suit the study before any objective has run.
+        goal = goal_of(study, [], self._settings.method)
+        for source in self._settings.sources:
+            source.matched(goal)
         if self._independent_sampler is not None:
             self._independent_sampler.before_trial(study, trial)
 
@@ -212,6 +252,9 @@ class HackSampler(BaseSampler):
             host.store_constraints(self._constraints_func, study, trial, state)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)
+        if self._settings.rule is not None and state == TrialState.COMPLETE:
+            # Only now is it certain that a name which the rule reads is none of this trial's.
+            self._settings.rule.accepts(trial.params, whole=True)
 
     def reseed_rng(self) -> None:
         """Threads need no new seed of ours: randomness derives from the trial's number."""

@@ -17,16 +17,17 @@ WEIGHTS_ATTR = "hack:kernel_weights"
 
 @dataclass(frozen=True)
 class State:
-    """The method's options as JSON, and one snapshot per metric."""
+    """The method's options as JSON, one snapshot per metric, and whether there was a rule."""
 
     options: Mapping[str, Any]
     snapshots: Mapping[str, Snapshot]
+    ruled: bool = False
 
 
 def save(study: Study, trial: FrozenTrial, state: State) -> None:
     snapshots = {metric: snapshot.to_json() for metric, snapshot in state.snapshots.items()}
     record = {"trial": trial.number, "options": state.options, "metrics": snapshots}
-    records.write(study, trial, "state", record)
+    records.write(study, trial, "state", record | ({"allowed": True} if state.ruled else {}))
     shown = {
         metric: {name: round(weight, 3) for name, weight in snapshot.kernel_weights().items()}
         for metric, snapshot in state.snapshots.items()
@@ -56,7 +57,7 @@ def load(trial: FrozenTrial, trials: Sequence[FrozenTrial], notices: Notices) ->
         own = not host.is_retry(trial) and all(
             _could_see(trial, s.last_trial, trials) for s in snapshots.values()
         )
-    return State(record["options"], snapshots) if own else None
+    return State(record["options"], snapshots, "allowed" in record) if own else None
 
 
 def _could_see(trial: FrozenTrial, number: int, trials: Sequence[FrozenTrial]) -> bool:

@@ -10,7 +10,6 @@ from hack_plugins.core.history import Status, Trial
 from hack_plugins.core.support import Notices
 from hack_plugins.optuna import host
 from hack_plugins.optuna.queries import Reading
-from hack_plugins.optuna.sampler import settings_of
 
 # Under Optuna's logger, whose verbosity users set.
 _logger = logging.getLogger(f"optuna.{__name__}")
@@ -52,8 +51,8 @@ class StopWhenConverged:
 
     def verdict(self, study: Study) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
-        reader = Reading(study, self._notices).reader
-        history = reader.history
+        reading = Reading(study, self._notices)
+        history, settings = reading.reader.history, reading.settings
         fixed = history.whereabouts(Trial(-1, Status.RUNNING, host.fixed_params(study, None)))
-        allowed, pool = history.domain.region.fixed(fixed), settings_of(study.sampler).pool
-        return judge(reader.models, self.tolerance, allowed, pool)
+        allowed = settings.allowed(history.domain).fixed(fixed)
+        return judge(reading.reader.models, self.tolerance, allowed, settings.pool)

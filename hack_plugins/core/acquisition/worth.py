@@ -10,6 +10,13 @@ from hack_plugins.core.acquisition.bar import N_CONTENDERS, reached
 from hack_plugins.core.acquisition.branches import Branch, other_branch
 from hack_plugins.core.acquisition.budget import N_CHEAP_STARTS, cost_terms, survival_terms
 from hack_plugins.core.acquisition.elsewhere import Basin, other_basin
+from hack_plugins.core.acquisition.foreknown import (
+    LEANING_STARTS,
+    N_LEANING_STARTS,
+    N_PORTFOLIO,
+    Lean,
+    Portfolio,
+)
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
 from hack_plugins.core.acquisition.learning import N_CANDIDATES, learning_terms, reference_rows
 from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
@@ -24,7 +31,7 @@ from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Observations, Optimization
 from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
-from hack_plugins.core.space import Region
+from hack_plugins.core.space import Region, hinted_point
 from hack_plugins.core.support import Array
 
 # Under the default preset this many experts, drawn by weight, guide the search for finalists.
@@ -50,6 +57,7 @@ class Worth:
         scatter: For a specialist, the shortest and longest moves from them. It takes the best of
             such candidates as it is, since a rough model's exact peak is its own artefact.
         max_rows: How many rows of a pool it can afford to score, if not all.
+        hint: The hinted coordinates (d,), and NaN for the others.
         n_starts: During the start-up, how many space-filling points it is to choose among.
     """
 
@@ -68,6 +76,7 @@ class Worth:
         self.acquisition = self.guide = Acquisition([])
         self.anchors = pending[:0]
         self.scatter: tuple[float, float] | None = None
+        self.hint = hinted_point(self.method.hints, self.history.domain, models.notices)
         try:
             self._build()
         except LinAlgError:
@@ -80,15 +89,7 @@ class Worth:
         worked, failed = history.points[history.answered], history.failures
         objectives = self.models.fitted(goal.objectives if self.models.started else ())
         if not objectives or len(objectives) < len(goal.objectives):
-            # Where most trials fail, the start-up would never end unless it followed up a success.
-            if len(worked) and len(failed) >= max(3 * len(worked), self.method.results_needed):
-                term = follow_up_term(history.domain.space, worked, failed)
-                self.acquisition = Acquisition([term])
-                self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
-            elif terms := self._cost_terms():
-                self.acquisition = self.guide = Acquisition(terms)
-                self.n_starts = self.max_rows = N_CHEAP_STARTS
-            return
+            return self._start(worked, failed)
         bounded = {key: self._playing(key) for key in self.models.fitted(goal.bounds)}
         terms = [
             Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
@@ -101,11 +102,40 @@ class Worth:
             terms += success_terms(history.domain.space, worked, failed, bool(gains) * recent.sum())
         if gains:
             terms += survival_terms(history) + self._cost_terms()
+            terms += [lean.after(history.observations(objectives[0])) for lean in self._leans()]
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
             best = history.observations(objectives[0]).bounded(N_CONTENDERS)
             self.anchors = best.points[np.argsort(-self.acquisition(best.features))[:N_ANCHORS]]
+
+    def _start(self, worked: Array, failed: Array) -> None:
+        history, space = self.history, self.history.domain.space
+        taken = np.vstack([history.points[history.tried], self.pending])
+        kins = [self.models.kin(key) for key in history.goal.objectives if self.models.sources]
+        kins = [kin for kin in kins if kin.weights.any()]
+        terms: list[LogTerm]
+        # Where most trials fail, the start-up would never end unless it followed up a success.
+        if len(worked) and len(failed) >= max(3 * len(worked), self.method.results_needed):
+            terms = [follow_up_term(space, worked, failed)]
+            self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
+        elif kins and len(taken) < N_PORTFOLIO:
+            terms = [Portfolio.of(kins, space.features(taken))]
+        elif len(taken) in LEANING_STARTS and self._leans():
+            terms = [*self._leans(), *self._cost_terms()]
+            self.n_starts = N_LEANING_STARTS if len(taken) else 1
+        elif terms := self._cost_terms():
+            self.n_starts = self.max_rows = N_CHEAP_STARTS
+        self.acquisition = self.guide = Acquisition(terms)
+
+    def _leans(self) -> list[Lean]:
+        return [] if np.isnan(self.hint).all() else [Lean(self.history.domain.space, self.hint)]
+
+    def _informed(self, key: str, mixture: Mixture) -> Mixture:
+        """With the help of earlier studies, as often as their weight says."""
+        if self.models.sources and self.rng.random() < self.models.kin(key).weights.sum():
+            return self.models.informed(key, mixture)
+        return mixture
 
     def _playing(self, key: str) -> Mixture:
         """The experts whose acquisition counts in this round.
@@ -127,9 +157,8 @@ class Worth:
         return mixture.among(np.flatnonzero(kept).tolist())
 
     def _cost_terms(self) -> list[LogTerm]:
-        # Ax's start-up node keeps its own warnings, so that one given there would come twice.
-        name, notices = self.method.cost, self.models.notices if self.models.started else None
-        return [] if name is None else cost_terms(self.history, name, notices)
+        name = self.method.cost
+        return [] if name is None else cost_terms(self.history, name, self.models.notices)
 
     def _previewed(self, key: str, mixture: Mixture) -> Mixture:
         """With what running trials have reported so far."""
@@ -151,9 +180,10 @@ class Worth:
         key, rng = keys[0], self.rng
         turn = self._turn(key, bounded)
         if isinstance(turn, str):
-            objectives = [self._previewed(key, self.models.specialist(key, turn))]
+            playing = {key: self.models.specialist(key, turn)}
         else:
-            objectives = [self._previewed(key, self._playing(key)) for key in keys]
+            playing = {key: self._playing(key) for key in keys}
+        objectives = [self._previewed(k, self._informed(k, m)) for k, m in playing.items()]
         first = objectives[0]
         if isinstance(turn, Basin | Branch):
             return self._elsewhere(first, turn)

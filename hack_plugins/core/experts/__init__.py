@@ -27,7 +27,8 @@ from hack_plugins.core.experts.kernels.radial import (
     SquaredExponential,
 )
 from hack_plugins.core.experts.plain import MAX_PLAIN_ROWS, plain_expert
-from hack_plugins.core.experts.specialists import SPECIALISTS, Table
+from hack_plugins.core.experts.related import Earlier, Informed, opinions
+from hack_plugins.core.experts.specialists import SPECIALISTS, Table, normal_scores
 from hack_plugins.core.experts.warp import SHAPES, Warp
 
 __all__ = [
@@ -38,9 +39,11 @@ __all__ = [
     "SPECIALISTS",
     "Cross",
     "Data",
+    "Earlier",
     "Expert",
     "Fit",
     "GramDerivatives",
+    "Informed",
     "Kernel",
     "Linear",
     "Matern12",
@@ -58,6 +61,8 @@ __all__ = [
     "inverse_lengthscales",
     "is_registered",
     "look_up",
+    "normal_scores",
+    "opinions",
     "plain_expert",
     "register",
 ]

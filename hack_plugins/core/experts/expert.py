@@ -174,6 +174,11 @@ class Expert:
     def mean(self, queries: Array) -> Array:
         return self.constant + self.scale * (self._cross(queries)[0] @ self._alpha)
 
+    def mean_with_gradient(self, queries: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Also the map from ∂/∂mean (q,) to ∂/∂queries (q, D)."""
+        (cross, own, pull_back), alpha = self._cross(queries), self.scale * self._alpha
+        return self.constant + cross @ alpha, lambda d: pull_back(np.outer(d, alpha), 0 * own)
+
     def moments(self, queries: Array) -> tuple[Array, Array, MomentGradient]:
         """The posterior mean and variance of the noiseless function, and their gradient."""
         cross, own, pull_back = self._cross(queries)

@@ -29,7 +29,7 @@ class Fit:
         anchor = data.rows[np.argmax(data.targets)]
         self.prior = kernel.prior(data.layout, anchor) + SCALE_PRIOR + NOISE_PRIOR
 
-    def expect(self, which: slice, mean: float, sd: float) -> None:
+    def expect(self, which: slice, mean: Array | float, sd: float) -> None:
         """Give some hyperparameters another prior, and start them at its centre."""
         self.prior.mean[which] = self.prior.start[which] = mean
         self.prior.sd[which] = sd

@@ -3,6 +3,13 @@
 from hack_plugins.core.history.curves import SHORT_CURVES
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import Observations
+from hack_plugins.core.history.sources import (
+    MAX_SOURCE_ROWS,
+    Source,
+    dump_sources,
+    load_sources,
+    sources_of,
+)
 from hack_plugins.core.history.tasks import (
     USER_TASKS,
     ActiveLearning,
@@ -15,6 +22,7 @@ from hack_plugins.core.history.tasks import (
 from hack_plugins.core.history.trials import Goal, Status, Trial
 
 __all__ = [
+    "MAX_SOURCE_ROWS",
     "SHORT_CURVES",
     "USER_TASKS",
     "ActiveLearning",
@@ -24,8 +32,12 @@ __all__ = [
     "LevelSet",
     "Observations",
     "Optimization",
+    "Source",
     "Status",
     "Task",
     "Trial",
     "UserTask",
+    "dump_sources",
+    "load_sources",
+    "sources_of",
 ]

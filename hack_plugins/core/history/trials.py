@@ -69,6 +69,7 @@ class Goal:
         thresholds: With several objectives, the value that one must beat to be of any use.
         sums: The keys that stand for a weighted sum of metrics, with its terms.
         short_curves: What a complete trial with a short curve is taken for.
+        names: What the user calls the objectives, if not by their keys.
     """
 
     objectives: Mapping[str, Task]
@@ -76,6 +77,7 @@ class Goal:
     thresholds: Mapping[str, float] = field(default_factory=dict)
     sums: Mapping[str, Sequence[tuple[str, float]]] = field(default_factory=dict)
     short_curves: str = "auto"
+    names: Sequence[str] = ()
 
     def task(self, key: str) -> Task:
         if key in self.objectives:

@@ -2,6 +2,7 @@
 
 from hack_plugins.core.mixture.atlas import Atlas
 from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
+from hack_plugins.core.mixture.kin import Kin
 from hack_plugins.core.mixture.method import (
     ALPHA,
     DURATION,
@@ -42,6 +43,7 @@ __all__ = [
     "Atlas",
     "Contest",
     "DamagedStateError",
+    "Kin",
     "Method",
     "Mixture",
     "Models",

@@ -10,11 +10,13 @@ from hack_plugins.core.history import (
     USER_TASKS,
     LevelSet,
     Optimization,
+    Source,
     Task,
     UserTask,
 )
 from hack_plugins.core.mixture.hedge import AdaHedge, Hedge, WeightRule
 from hack_plugins.core.mixture.snapshot import FORMAT_VERSION
+from hack_plugins.core.space import check_hints
 from hack_plugins.core.support import check_count, check_flag, check_number, check_one_of
 
 # As `cost`, it stands for a trial's wall time.
@@ -78,6 +80,7 @@ class Options(TypedDict, total=False):
     allow_repeats: bool
     cost: str | None
     short_curves: str
+    hints: Mapping[str, Any] | None
 
 
 class Method:
@@ -119,6 +122,7 @@ class Method:
         self.short_curves = check_one_of(
             "short_curves", given.get("short_curves", "auto"), SHORT_CURVES
         )
+        self.hints = check_hints(given.get("hints", {}))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Method.from_json, (self.to_json(),)
@@ -134,11 +138,18 @@ class Method:
 
     def for_a_model_alone(self) -> "Method":
         """Where the host reads the trials and chooses the points, some options could do nothing."""
-        if self.cost is not None or self.short_curves != "auto":
+        if self.cost is not None or self.short_curves != "auto" or self.hints:
             raise ValueError(
-                "cost and short_curves need HackSampler, or HACK's own strategy or nodes in Ax."
+                "cost, short_curves and hints need HackSampler, or HACK's own nodes in Ax."
             )
         return self
+
+    def check_related(self, sources: Sequence[Source]) -> None:
+        if sources and self.task is not None:
+            raise ValueError(
+                f"related tells good from bad, which task={self.task!r} has no use for. "
+                "Give only one of the two."
+            )
 
     def specialists(self, task: Task) -> tuple[str, ...]:
         """They serve a sole objective. Unless named, they yield to options that they would defy."""
@@ -167,8 +178,8 @@ class Method:
             "preset": self.preset_name,
             "kernels": self._named,
         }
-        # Most studies use neither, and Optuna stores the options with every trial.
-        for name, default in (("cost", None), ("short_curves", "auto")):
+        # Most studies use none of these, and Optuna stores the options with every trial.
+        for name, default in (("cost", None), ("short_curves", "auto"), ("hints", {})):
             if options[name] == default:
                 del options[name]
         for kind, cls in USER_TASKS.items():

@@ -1,27 +1,39 @@
 """The mixtures of a study's metrics, each advanced when it is first needed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from hack_plugins.core.experts import SPECIALISTS, Warp
-from hack_plugins.core.history import History
+from hack_plugins.core.experts import SPECIALISTS, Expert, Informed, Warp
+from hack_plugins.core.history import History, Source
 from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
+from hack_plugins.core.mixture.kin import Kin, kin_of
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture
 from hack_plugins.core.mixture.snapshot import Snapshot
 from hack_plugins.core.mixture.step import Step, take_in
-from hack_plugins.core.support import Array, Indices, Mask, Notices
+from hack_plugins.core.support import Array, Indices, Mask, Notices, numerics
 
 
 class Models:
-    """`stored` holds the snapshots to go on from, by metric."""
+    """`stored` holds the snapshots to go on from, by metric.
+
+    `sources` is None where they are not at hand. Their stored weights then stand.
+    """
 
     def __init__(
-        self, history: History, method: Method, stored: Mapping[str, Snapshot], notices: Notices
+        self,
+        history: History,
+        method: Method,
+        stored: Mapping[str, Snapshot],
+        notices: Notices,
+        sources: Sequence[Source] | None = None,
     ) -> None:
         self.history, self.method, self.stored, self.notices = history, method, stored, notices
+        self.sources = sources
+        self._kin: dict[str, Kin] = {}
         self._held_back = False
         self._steps: dict[str, Step] = {}
 
@@ -32,7 +44,7 @@ class Models:
 
     def starting(self) -> "Models":
         """For a host that decides by itself when the start-up is over."""
-        models = Models(self.history, self.method, self.stored, self.notices)
+        models = Models(self.history, self.method, self.stored, self.notices, self.sources)
         models._held_back = True
         return models
 
@@ -52,8 +64,34 @@ class Models:
         found = {key: self.step(key).mixture for key in self.fitted(keys)}
         return {key: mixture for key, mixture in found.items() if mixture is not None}
 
+    def kin(self, key: str) -> Kin:
+        """Only an objective has any."""
+        if key not in self._kin:
+            sources = self.sources if key in self.history.goal.objectives else None
+            with numerics():
+                self._kin[key] = kin_of(sources or (), self.history, key, self.notices)
+        return self._kin[key]
+
+    def related(self, key: str) -> dict[str, float]:
+        """Each source's weight, rounded down so that it is short to store."""
+        if not self.sources or key not in self.history.goal.objectives:
+            return {}
+        weights = np.floor(1e4 * (kin := self.kin(key)).weights) / 1e4
+        labels = dict.fromkeys([source.label for source in self.sources], 0.0)
+        return labels | dict(zip(kin.labels, weights.tolist(), strict=True))
+
+    def snapshot(self, key: str) -> Snapshot:
+        snapshot = self.step(key).snapshot
+        return snapshot if self.sources is None else replace(snapshot, related=self.related(key))
+
+    def informed(self, key: str, mixture: Mixture) -> Mixture:
+        """A mixture of one that builds on the sources, with the targets and noise of this one."""
+        leader = mixture.experts[int(mixture.weights.argmax())]
+        expert = cast(Expert, Informed.fit(leader, *self.kin(key).playing()))
+        return replace(mixture, names=("related",), experts=(expert,), weights=np.ones(1))
+
     def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
-        return {k: self.step(k).snapshot for k in keys if len(self.history.observations(k))}
+        return {k: self.snapshot(k) for k in keys if len(self.history.observations(k))}
 
     def specialist(self, key: str, name: str) -> Mixture:
         """As a mixture of one. It has no inverse warp, and serves to rank points."""

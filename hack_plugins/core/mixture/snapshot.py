@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,7 @@ class Snapshot:
         last_trial: Every trial up to this one is accounted for, but for the `awaited`.
         awaited_arms: Those of a batch, as (trial, arm), whose other arms are accounted for.
         contest: Where there are specialists, how they and the kernels stand.
+        related: The weight of each earlier study, by its label. The others share the rest.
     """
 
     kernels: tuple[str, ...]
@@ -97,6 +98,7 @@ class Snapshot:
     awaited: frozenset[int]
     awaited_arms: frozenset[tuple[int, int]] = frozenset()
     contest: Contest | None = None
+    related: Mapping[str, float] = field(default_factory=dict)
 
     def kernel_weights(self) -> dict[str, float]:
         return {name: weight for name, (weight, _) in self.standing().items()}
@@ -110,7 +112,11 @@ class Snapshot:
             )
             # A specialist's loss is placed against the leading kernel's by its own recent one.
             losses = np.append(losses, losses.min() + contest.losses[1:] - contest.losses[0])
-        return dict(zip(names, np.transpose([weights, losses]).tolist(), strict=True))
+        own = np.array(list(self.related.values()))
+        # An earlier study has no loss but for the one that its weight implies.
+        implied = losses.min() + np.log(own.max(initial=1e-4) / np.maximum(own, 1e-4))
+        table = [np.append(weights * (1 - own.sum()), own), np.append(losses, implied)]
+        return dict(zip([*names, *self.related], np.transpose(table).tolist(), strict=True))
 
     def is_new(self, trials: Indices, arms: Indices | None = None) -> Mask:
         new = trials > self.last_trial
@@ -137,7 +143,7 @@ class Snapshot:
             "awaited": sorted(self.awaited),
             "awaited_arms": sorted(self.awaited_arms),
             "contest": self.contest and self.contest.to_json(),
-        }
+        } | ({"related": dict(self.related)} if self.related else {})
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Snapshot":
@@ -163,6 +169,7 @@ class Snapshot:
                 awaited=frozenset(map(int, stored["awaited"])),
                 awaited_arms=frozenset((int(t), int(a)) for t, a in stored.get("awaited_arms", ())),
                 contest=Contest.from_json(own) if (own := stored.get("contest")) else None,
+                related={str(k): float(w) for k, w in dict(stored.get("related", {})).items()},
             )
         except (KeyError, TypeError, ValueError) as error:
             raise DamagedStateError(f"unreadable snapshot: {error!r}") from error

@@ -24,6 +24,10 @@ SMALL_GRID, LARGE_GRID = 512, 1 << 18
 # A walk starts from a good candidate, and seldom needs more moves.
 MAX_MOVES = 6
 MAX_NEIGHBOURS = 128  # Per start and move.
+# Random candidates are drawn again, up to so many times, until this many pass the region's test.
+MAX_REDRAWS, ENOUGH_ADMITTED = 12, 8
+# Rounds of moves that follow the edge of what the test admits.
+EDGE_ROUNDS = 5
 
 
 class Search:
@@ -43,12 +47,15 @@ class Search:
     def score(self, candidates: Array, roughly: bool = False) -> Array:
         """The acquisition, which is finite for every open candidate and −∞ for the others."""
         acquisition = self.guide if roughly else self.acquisition
-        scores = np.empty(len(candidates))
+        scores = np.full(len(candidates), -np.inf)
         for part in chunks(len(candidates)):
             points = self.region.activate(candidates[part])
             is_open = self.region.allows(points) & ~self.tried.has(points)
-            values = np.maximum(acquisition(self.space.features(points)), -1e300)
-            scores[part] = np.where(is_open, values, -np.inf)
+            if is_open.any():
+                # Under a rule most may be closed. Otherwise it is cheaper to score them all.
+                rows = is_open | (self.region.admits is None)
+                values = np.maximum(acquisition(self.space.features(points[rows])), -1e300)
+                scores[part][is_open] = values[is_open[rows]]
         return scores
 
     def best_of(self, candidates: Array, among: Mask | None = None) -> int | None:
@@ -74,12 +81,26 @@ class Search:
             if (best := self.best_of(candidates)) is not None:
                 return candidates[best]
             if (candidates := self.region.grid(LARGE_GRID)) is None:
-                candidates = self._random(64 * N_RANDOM)
+                ruled = self.region.admits is not None
+                candidates = self._random(8 * N_RANDOM) if ruled else self._spread(64 * N_RANDOM)
         best = self.best_of(candidates)
         return None if best is None else candidates[best]
 
-    def _random(self, n: int) -> Array:
+    def _spread(self, n: int) -> Array:
         return self.region.spread(self.rng.random((n, len(self.space))))
+
+    def _random(self, n: int) -> Array:
+        """Where a test admits few of them, more are drawn, to take the places of the first."""
+        region, points = self.region, self._spread(n)
+        if region.admits is None:
+            return points
+        found = points[region.allows(region.activate(points))]
+        for _ in range(MAX_REDRAWS * n // N_RANDOM):
+            if len(found) >= ENOUGH_ADMITTED:
+                break
+            more = self._spread(4 * N_RANDOM)
+            found = np.vstack([found, more[region.allows(region.activate(more))]])
+        return np.vstack([found, points])[:n]
 
     def _scattered(self, anchors: Array, smallest: float, largest: float) -> Array:
         if not len(anchors):
@@ -107,7 +128,7 @@ class Search:
         redrawn = np.isnan(unit) | (moved & space.categorical & (rng.random(shape) < 0.5))
         unit += (moved & ~space.categorical) * size * rng.standard_normal(shape)
         if redrawn.any():
-            unit[redrawn] = space.to_unit(self._random(N_PERTURBED))[redrawn]
+            unit[redrawn] = space.to_unit(self._spread(N_PERTURBED))[redrawn]
         return self.region.from_unit(unit)
 
     def _finalists(self, anchors: Array) -> Array:
@@ -126,7 +147,23 @@ class Search:
             stages.append(self._walked(stages[-1]))
             if not np.array_equal(*stages[-2:]):
                 stages.append(self._climbed(stages[-1], anchors, continuous_only=True))
-        return np.vstack(stages)
+        finalists = np.vstack(stages)
+        return finalists if self.region.admits is None else self._along_the_edge(finalists)
+
+    def _along_the_edge(self, finalists: Array) -> Array:
+        """A climb knows nothing of a test, and may end where it fails. Random moves then go on."""
+        refused = finalists[~self.region.allows(self.region.activate(finalists))]
+        if not len(refused):
+            return finalists
+        scores, around = self.score(finalists, roughly=True), refused[::-1]
+        for _ in range(EDGE_ROUNDS):
+            moved = self._perturbed(around)
+            finalists = np.vstack([finalists, moved])
+            scores = np.append(scores, self.score(moved, roughly=True))
+            best = np.argsort(-scores, kind="stable")[: 2 * N_STARTS]
+            finalists, scores = finalists[best], scores[best]
+            around = finalists[np.isfinite(scores)] if np.isfinite(scores[0]) else around
+        return finalists
 
     def _climbed(self, starts: Array, anchors: Array, continuous_only: bool = False) -> Array:
         region, space = self.region, self.space

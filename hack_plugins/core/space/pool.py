@@ -60,10 +60,12 @@ class Pool:
     def stored(self) -> list[tuple[str, Array, tuple[Any, ...] | None]]:
         return [(column.name, column.cells, column.labels) for column in self.columns.values()]
 
+    def listed(self) -> list[tuple[str, list[float], tuple[Any, ...] | None]]:
+        return [(name, cells.tolist(), labels) for name, cells, labels in self.stored()]
+
     def dumps(self) -> str:
         """As JSON. A cell that JSON cannot hold can be no parameter's value, and becomes text."""
-        columns = [(name, cells.tolist(), labels) for name, cells, labels in self.stored()]
-        return json.dumps(columns, separators=(",", ":"), default=str)
+        return json.dumps(self.listed(), separators=(",", ":"), default=str)
 
     @classmethod
     def loads(cls, text: str) -> "Pool":
@@ -101,10 +103,15 @@ def header(name: Any) -> str:
     return str(name).strip("\ufeff \t\xa0")
 
 
+def is_table(table: Any) -> bool:
+    """A DataFrame, that is."""
+    return hasattr(table, "columns") and hasattr(table, "to_dict")
+
+
 def is_frame(argument: str, table: Any) -> bool:
     if isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
         return False
-    if hasattr(table, "columns") and hasattr(table, "to_dict"):
+    if is_table(table):
         return True
     raise TypeError(f"{argument} must be a list of dicts or a DataFrame, got {table!r:.60}.")
 

@@ -1,0 +1,71 @@
+"""Values that the user expects to be good, as coordinates of a domain."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.space.domain import Domain
+from hack_plugins.core.space.ranges import Range
+from hack_plugins.core.space.region import Region
+from hack_plugins.core.support import Array, Notices
+
+# A trial this near a hint, in unit coordinates, has used it.
+USED = 1e-6
+
+
+def check_hints(hints: object) -> dict[str, Any]:
+    """As plain data, since they are stored."""
+    message = f'hints must be a dict of one value per name, such as {{"lr": 3e-4}}, got {hints!r}.'
+    if not isinstance(hints, Mapping):
+        raise TypeError(message)
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in hints.items()}
+    for name, value in plain.items():
+        if not isinstance(name, str) or not isinstance(value, str | int | float | None):
+            raise TypeError(message)
+        if isinstance(value, float) and not np.isfinite(value):
+            raise ValueError(message)
+    return plain
+
+
+def hinted_number(name: str, hint: Any, legal: Range, notices: Notices) -> float:
+    """The nearest number on the grid. NaN, with a warning, for a hint that is out of range."""
+    if legal.low <= (number := legal.number(hint)) <= legal.high:
+        return legal.number(legal.value(number))
+    notices.warn(f"The hint {hint!r} for {name!r} is outside its range, so it is ignored.")
+    return np.nan
+
+
+def hinted_point(hints: Mapping[str, Any], domain: Domain, notices: Notices) -> Array:
+    """(d,), with NaN where there is no hint. A range that varies has no fixed place for one."""
+    numbers = [
+        hinted_number(p.name, hints[p.name], p.latest, notices)
+        if p.name in hints and not p.varies
+        else np.nan
+        for p in domain.columns
+    ]
+    return np.array(numbers, dtype=float)
+
+
+def warn_of_strays(hints: Mapping[str, Any], domain: Domain, notices: Notices) -> None:
+    names = [*domain.parameters, *domain.constants]
+    for name in hints:
+        if name not in names:
+            close = get_close_matches(name.lower(), [k for k in names if k not in hints], 1)
+            notices.warn(
+                f"There is a hint for {name!r}, and {'' if domain.stated else 'so far '}no "
+                f"parameter to tune of that name.{f' Did you mean {close[0]!r}?' if close else ''}"
+            )
+
+
+def unused(hint: Array, region: Region, taken: Array) -> Array:
+    """The hints that the next point should have: all, until a `taken` point has had them together.
+
+    After that, only those are left whose parameters did not exist there.
+    """
+    is_open = region.free & (hint >= region.low) & (hint <= region.high)
+    gaps = np.abs(region.space.to_unit(taken) - region.space.to_unit(hint))[:, is_open]
+    if ((gaps < USED) | np.isnan(gaps)).all(axis=1).any():
+        is_open[is_open] = ~(gaps < USED).any(axis=0)
+    return np.where(is_open, hint, np.nan)
