@@ -24,7 +24,31 @@ EARLY, LATE, LATE_WITH_HINTS = 20, 60, 70
 # How far a good hint may be from the optimum, as a share of each range.
 HINT_ERROR = 0.1
 # What scikit-learn and LightGBM use if they are told nothing, where the range holds it.
-DEFAULTS: dict[str, Params] = {}
+DEFAULTS: dict[str, Params] = {
+    "svr_diabetes": {"kernel": "rbf", "C": 1.0, "gamma": 0.1, "epsilon": 0.1, "coef0": 0.0},
+    "lightgbm_diabetes": {
+        "n_estimators": 100,
+        "learning_rate": 0.1,
+        "num_leaves": 31,
+        "min_child_samples": 20,
+        "colsample_bytree": 1.0,
+        "extra_trees": False,
+    },
+    "mlp_wine": {
+        "hidden_layer_sizes": 100,
+        "activation": "relu",
+        "alpha": 1e-4,
+        "learning_rate_init": 1e-3,
+        "beta_1": 0.9,
+    },
+    "sgd_cancer": {
+        "alpha": 1e-4,
+        "l1_ratio": 0.15,
+        "learning_rate": "optimal",
+        "power_t": 0.5,
+        "average": False,
+    },
+}
 
 
 def _problem(name: str, seed: int) -> Problem:

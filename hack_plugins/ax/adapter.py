@@ -22,9 +22,11 @@ from ax.core.search_space import SearchSpace
 from ax.core.types import TModelPredictArm
 from ax.exceptions.core import SearchSpaceExhausted
 
+from hack_plugins.ax import host
 from hack_plugins.ax.facts import Facts
 from hack_plugins.ax.generator import HackGenerator
-from hack_plugins.ax.state import STANDINGS, State, dump_standings
+from hack_plugins.ax.rules import rule_named
+from hack_plugins.ax.state import STANDINGS, State, dump_standings, warned_in
 from hack_plugins.ax.transform import ToUnit
 from hack_plugins.botorch.model import Inputs
 from hack_plugins.core.answers import Reader
@@ -73,12 +75,16 @@ class _CoreAdapter(Adapter):
             self.facts.ax_space,
             experiment.optimization_config,
         )
+        # Each node has a state of its own, and must not repeat what the one before has warned of.
+        if self.generator.is_new and (run := host.newest_run(experiment)) is not None:
+            self.generator.last_state.notices.given |= warned_in(host.state_text(run))
         self.models = self._models(self._optimization_config)
 
     def _models(self, config: OptimizationConfig | None) -> Models:
         """From the last generation's state, so that looking at a model changes no later one."""
         method, state = self.generator.method, self.generator.last_state
-        return Models(self.facts.history(config, method), method, state.snapshots, state.notices)
+        history = self.facts.history(config, method)
+        return Models(history, method, state.snapshots, state.notices, self.generator.sources)
 
     def _process_and_transform_data(
         self, experiment: Experiment, data: Data | None = None
@@ -120,7 +126,9 @@ class _CoreAdapter(Adapter):
         planner = Planner(models, self.generator.seed, self.generator.pool, insists=False)
         if planner.candidates is not None:
             ax_space.check_pool(planner.candidates)
-        region = ax_space.region(asked.fixed, asked.search_space)
+        region = ax_space.region(
+            asked.fixed, asked.search_space, rule_named(self.generator.allowed)
+        )
         promised, chosen = ax_space.domain.numbers(asked.promised), []
         for _ in range(n):
             number = len(self.facts.arms) + len(promised)
@@ -139,6 +147,8 @@ class _CoreAdapter(Adapter):
         where = f" with {self._asked.fixed}" if self._asked.fixed else ""
         if n_promised:
             return f"The {what} is nearly exhausted{where}: ask for at most {n_promised} trials."
+        if self.generator.allowed is not None:
+            where += " that `allowed` accepts, and"
         return f"The {what} is exhausted: it has no feasible point{where} that has not been tried."
 
 

@@ -6,6 +6,7 @@ from operator import is_
 from typing import Any
 
 import numpy as np
+from ax.api.client import Client
 from ax.core.batch_trial import BatchTrial
 from ax.core.data import MAP_KEY, Data
 from ax.core.experiment import Experiment
@@ -14,6 +15,7 @@ from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.trial_status import TrialStatus
 from ax.core.types import ComparisonOp
 from ax.core.utils import get_target_trial_index
+from ax.service.ax_client import AxClient
 
 from hack_plugins.ax import host
 from hack_plugins.ax.space import AxSpace
@@ -122,7 +124,9 @@ class Facts:
             bounds.setdefault(key, []).append(bound)
         given = getattr(config, "objective_thresholds", ())
         thresholds = {key: bound.threshold for c in given for key, bound in absolute(c)}
-        return Goal(objectives, bounds, thresholds, sums, method.short_curves)
+        metrics = self.experiment.signature_to_metric
+        names = [metrics[key].name if key in metrics else key for key in objectives]
+        return Goal(objectives, bounds, thresholds, sums, method.short_curves, names)
 
     def _bound(self, constraint: OutcomeConstraint) -> float:
         """A relative bound is in per cent of the status quo's value, and NaN until there is one."""
@@ -136,6 +140,16 @@ class Facts:
                 value = sum(weight * last for last, weight in terms)
                 return float(value + abs(value) * constraint.bound / 100)
         return np.nan
+
+
+def as_source(given: object) -> tuple[str | None, History] | None:
+    """The name and history of a client's experiment, or of an experiment."""
+    if isinstance(given, Client | AxClient):
+        given = host.parts(given)[0]
+    if not isinstance(given, Experiment):
+        return None
+    name = given.name if given.has_name else None
+    return name, Facts(given).history(given.optimization_config, Method())
 
 
 def _marks(experiment: Experiment) -> tuple[Any, ...]:

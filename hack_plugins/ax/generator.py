@@ -1,4 +1,4 @@
-"""The generator: it carries the options, the seed, the pool and the state from trial to trial."""
+"""The generator: it carries the strategy's arguments and the state from trial to trial."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from botorch.utils.datasets import SupervisedDataset
 
-from hack_plugins.ax.state import State, load_method, load_pool
+from hack_plugins.ax.state import State, load_method, load_pool, load_related
 from hack_plugins.ax.surrogate import HackSurrogate
 
 
@@ -16,11 +16,18 @@ class HackGenerator(BoTorchGenerator):
     """Its arguments are the stored format: plain values, and the JSON texts of `state.py`."""
 
     def __init__(
-        self, method: str, seed: int, pool: str | None = None, state: str | None = None
+        self,
+        method: str,
+        seed: int,
+        pool: str | None = None,
+        state: str | None = None,
+        related: str = "[]",
+        allowed: str | None = None,
     ) -> None:
         self.method, self.seed = load_method(method), seed
         self.pool = None if pool is None else load_pool(pool)
-        self.last_state = State.loads(state)
+        self.sources, self.allowed = load_related(related), allowed
+        self.last_state, self.is_new = State.loads(state), state is None
         self.hack = HackSurrogate.resumed(self.method, self.last_state)
         super().__init__(surrogate=self.hack)
 

@@ -9,6 +9,8 @@ from ax.core.objective import Objective
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
+GENERATOR_KEYS = ("HACK-Start", "HACK")
+
 
 def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
     """Of a `Client`, or of the older `AxClient`."""
@@ -31,6 +33,12 @@ def experiment_of(node: GenerationNode) -> Experiment | None:
 
 def generator_runs(strategy: GenerationStrategy) -> list[GeneratorRun]:
     return strategy._generator_runs
+
+
+def newest_run(experiment: Experiment) -> GeneratorRun | None:
+    """The last that one of HACK's nodes made."""
+    runs = [run for _, trial in sorted(experiment.trials.items()) for run in trial.generator_runs]
+    return next((run for run in reversed(runs) if generator_key(run) in GENERATOR_KEYS), None)
 
 
 def generator_key(run: GeneratorRun) -> str | None:

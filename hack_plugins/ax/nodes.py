@@ -22,12 +22,14 @@ from ax.generation_strategy.transition_criterion import (
 
 from hack_plugins.ax import host
 from hack_plugins.ax.adapter import HackAdapter, StartAdapter
+from hack_plugins.ax.facts import as_source
 from hack_plugins.ax.generator import HackGenerator
+from hack_plugins.ax.rules import name_of
 from hack_plugins.ax.state import dump_method
 from hack_plugins.core.experts import UnknownKernelError
-from hack_plugins.core.history import ActiveLearning, LevelSet
+from hack_plugins.core.history import ActiveLearning, LevelSet, dump_sources, sources_of
 from hack_plugins.core.mixture import Method, NewerFormatError, Options
-from hack_plugins.core.space import Pool
+from hack_plugins.core.space import Allowed, Pool
 from hack_plugins.core.support import resolve_seed
 
 
@@ -38,7 +40,9 @@ class HackGenerators(GeneratorRegistryBase, Enum):
     @property
     def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:  # noqa: N802
         return {
-            key: GeneratorSetup(adapter, HackGenerator, [], None, None, ["state", "pool"])
+            key: GeneratorSetup(
+                adapter, HackGenerator, [], None, None, ["state", "pool", "related"]
+            )
             for key, adapter in (("HACK-Start", StartAdapter), ("HACK", HackAdapter))
         }
 
@@ -47,7 +51,7 @@ class PoolRowsLeft(TrialCountPausingCriterion):
     """Cuts a batch down to the pool's rows that are left. It never pauses: the search says why."""
 
     def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
-        keys = {generator.value for generator in HackGenerators}
+        keys = host.GENERATOR_KEYS
         runs = (run for trial in experiment.trials.values() for run in trial.generator_runs)
         drawn = {
             arm.signature for run in runs if host.generator_key(run) in keys for arm in run.arms
@@ -98,21 +102,42 @@ class HackNode(GenerationNode):
         )
 
 
+class _Arguments:
+    """Checked at once, and kept as the generator takes them."""
+
+    def __init__(
+        self,
+        seed: int | None,
+        pool: Any,
+        related: Any,
+        allowed: Allowed | str | None,
+        options: Options,
+    ) -> None:
+        self.method, self.pool = Method(**options), None if pool is None else Pool.of(pool)
+        self.method.check_related(sources := sources_of(related, as_source, "clients, experiments"))
+        self.stored = {
+            "method": dump_method(self.method),
+            "seed": resolve_seed(seed),
+            "pool": self.pool.dumps() if self.pool else None,
+        }
+        if sources:
+            self.stored["related"] = dump_sources(sources)
+        if allowed is not None:
+            self.stored["allowed"] = name_of(allowed)
+
+
 def _node(
     generator: HackGenerators,
     name: str,
-    method: Method,
-    seed: int,
-    pool: Pool | None,
+    given: _Arguments,
     transition_criteria: Sequence[TransitionCriterion] | None = None,
 ) -> GenerationNode:
-    kwargs = {"method": dump_method(method), "seed": seed, "pool": pool.dumps() if pool else None}
     starting = generator is HackGenerators.START
     return (GenerationNode if starting else HackNode)(
         name,
-        [GeneratorSpec(generator, kwargs)],
+        [GeneratorSpec(generator, dict(given.stored))],
         transition_criteria,
-        [PoolRowsLeft(len(pool))] if pool and not method.allow_repeats else None,
+        [PoolRowsLeft(len(given.pool))] if given.pool and not given.method.allow_repeats else None,
         suggested_experiment_status=(
             ExperimentStatus.INITIALIZATION if starting else ExperimentStatus.OPTIMIZATION
         ),
@@ -124,6 +149,8 @@ def hack_node(
     name: str = "HACK",
     seed: int | None = None,
     pool: Any = None,
+    related: Any = None,
+    allowed: Allowed | str | None = None,
     transition_criteria: Sequence[TransitionCriterion] | None = None,
     **options: Unpack[Options],
 ) -> GenerationNode:
@@ -136,15 +163,16 @@ def hack_node(
         name: The node's name, which other nodes' criteria refer to.
         seed: Makes a run repeatable. It is saved with the strategy.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
+        related: As for `hack_generation_strategy`.
+        allowed: The same.
         transition_criteria: When to move on, and to which node.
         **options: The method's options, as for `HackSampler`.
 
     Example:
         >>> strategy = GenerationStrategy(nodes=[hack_node(mode="cat")])
     """
-    rows = None if pool is None else Pool.of(pool)
-    method = Method(**options)
-    return _node(HackGenerators.MODEL, name, method, resolve_seed(seed), rows, transition_criteria)
+    given = _Arguments(seed, pool, related, allowed, options)
+    return _node(HackGenerators.MODEL, name, given, transition_criteria)
 
 
 def level_set_node(
@@ -176,28 +204,36 @@ def active_learning_node(*, name: str = "HACK-ActiveLearning", **arguments: Any)
 
 
 def hack_generation_strategy(
-    *, seed: int | None = None, pool: Any = None, **options: Unpack[Options]
+    *,
+    seed: int | None = None,
+    pool: Any = None,
+    related: Any = None,
+    allowed: Allowed | str | None = None,
+    **options: Unpack[Options],
 ) -> GenerationStrategy:
     """A space-filling start, and then HACK. Pass it to `client.set_generation_strategy`.
 
     Args:
         seed: Makes a run repeatable. It is saved with the strategy.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
-        **options: The method's options, as for `HackSampler`, such as `task=LevelSet(0.9)`.
+        related: Earlier clients or experiments, or DataFrames of their results. They are saved
+            with the strategy.
+        allowed: A cheap function of a dict of the parameters, which no suggestion makes false, or
+            its name from `register_allowed`. Only a name is saved.
+        **options: The method's options, as for `HackSampler`, such as `hints={"lr": 3e-4}`.
 
     Example:
         >>> hack_generation_strategy(seed=0, kernels=["matern52", "se"]).name
         'HACK'
     """
-    method, seed = Method(**options), resolve_seed(seed)
-    rows = None if pool is None else Pool.of(pool)
+    given = _Arguments(seed, pool, related, allowed, options)
     enough = MinResults(
-        threshold=method.results_needed,
+        threshold=given.method.results_needed,
         transition_to="HACK",
         only_in_statuses=[TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED],
         use_all_trials_in_exp=True,
         count_only_trials_with_data=True,
     )
-    start = _node(HackGenerators.START, "HACK-Start", method, seed, rows, [enough])
-    model = _node(HackGenerators.MODEL, "HACK", method, seed, rows)
+    start = _node(HackGenerators.START, "HACK-Start", given, [enough])
+    model = _node(HackGenerators.MODEL, "HACK", given)
     return GenerationStrategy(name="HACK", nodes=[start, model])

@@ -1,20 +1,30 @@
 """Questions about an experiment. They need no fitted adapter, and change nothing."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from ax.api.client import Client
 from ax.core.experiment import Experiment
+from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
 from hack_plugins.ax.facts import Facts
 from hack_plugins.ax.nodes import HackGenerators
-from hack_plugins.ax.state import STANDINGS, State, load_method, load_pool, load_standings
+from hack_plugins.ax.rules import rule_named
+from hack_plugins.ax.state import (
+    STANDINGS,
+    State,
+    load_method,
+    load_pool,
+    load_related,
+    load_standings,
+)
 from hack_plugins.ax.surrogate import HackSurrogate
 from hack_plugins.core.answers import Reader
-from hack_plugins.core.mixture import Models, Prediction, Standing
-from hack_plugins.core.space import Pool
+from hack_plugins.core.mixture import Method, Models, Prediction, Standing
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import lazy
 from hack_plugins.plots.weights import weight_table
 
@@ -29,23 +39,40 @@ class Reading:
         )
         specs = [(node.name, spec) for node in nodes for spec in node.generator_specs]
         self.stock: HackSurrogate | None = None
-        self.pool: Pool | None = None
         for name, spec in specs:
             if spec.generator_enum is HackGenerators.MODEL and strategy is not None:
-                self.method = load_method(spec.generator_kwargs["method"])
-                if (pool := spec.generator_kwargs.get("pool")) is not None:
-                    self.pool = load_pool(pool)
                 runs = [r for r in host.generator_runs(strategy) if host.node_name(r) == name]
-                self.state = State.loads(host.state_text(runs[-1]) if runs else None)
+                self._take(spec.generator_kwargs, runs[-1] if runs else None)
                 return
             if isinstance(surrogate := spec.generator_kwargs.get("surrogate"), HackSurrogate):
-                self.stock = surrogate
-                self.method, self.state = surrogate.method, surrogate.state
+                self._take({}, None)
+                self.stock, self.method, self.state = surrogate, surrogate.method, surrogate.state
                 return
         raise ValueError(
             "This client does not use HACK. Call "
             "client.set_generation_strategy(hack_generation_strategy()) first."
         )
+
+    @classmethod
+    def without_strategy(cls, experiment: Experiment) -> "Reading":
+        """By the newest run that HACK made, which holds no pool or sources, or else by default."""
+        reading, run = cls.__new__(cls), host.newest_run(experiment)
+        reading.experiment, reading.stock = experiment, None
+        arguments = {} if run is None else host.generator_kwargs(run)
+        reading._take(arguments, run if "method" in arguments else None)
+        return reading
+
+    def _take(self, arguments: Mapping[str, Any], run: GeneratorRun | None) -> None:
+        method, pool, related = map(arguments.get, ("method", "pool", "related"))
+        self.method = Method() if method is None else load_method(method)
+        self.pool = None if pool is None else load_pool(pool)
+        self._sources = None if related is None else load_related(related)
+        self._rule: str | None = arguments.get("allowed")
+        self.state = State.loads(None if run is None else host.state_text(run))
+
+    @property
+    def allowed(self) -> Region:
+        return self.facts.ax_space.region({}, None, rule_named(self._rule))
 
     @lazy
     def facts(self) -> Facts:
@@ -54,7 +81,8 @@ class Reading:
     @lazy
     def reader(self) -> Reader:
         history = self.facts.history(self.experiment.optimization_config, self.method)
-        return Reader(Models(history, self.method, self.state.snapshots, self.state.notices))
+        state = self.state
+        return Reader(Models(history, self.method, state.snapshots, state.notices, self._sources))
 
     def key(self, metric: str | None) -> str:
         """The signature of a metric, given by name. By default, the objective's first."""

@@ -17,6 +17,7 @@ from hack_plugins.core.space import (
     Parameter,
     Range,
     Region,
+    Rule,
     Scale,
     Test,
     parameter_numbers,
@@ -116,7 +117,9 @@ class AxSpace:
                 values[name] = parameter.compute(values)
         return {name: values[name] for name in parameters if name in values}
 
-    def region(self, fixed: Mapping[str, Any], within: SearchSpace | None = None) -> Region:
+    def region(
+        self, fixed: Mapping[str, Any], within: SearchSpace | None = None, rule: Rule | None = None
+    ) -> Region:
         """What a search space allows: by default, the one that is modelled.
 
         A fidelity or a task is held at its target, unless it is `fixed` elsewhere.
@@ -150,11 +153,13 @@ class AxSpace:
         curved = (matrix[:, bent] != 0).any(axis=1)
         if curved.any():
             tests.append(partial(self._meets, matrix, bound))
-        return replace(
+        region = replace(
             region,
             linear=(matrix[~curved], bound[~curved]) if (~curved).any() else None,
             admits=partial(_all_pass, tests) if tests else None,
         )
+        complete = self.completed if self.domain.derived else None
+        return region if rule is None else rule.narrowing(region, self.domain, complete)
 
     def _linear(self, within: SearchSpace) -> tuple[Array, Array]:
         names = self.domain.parameters

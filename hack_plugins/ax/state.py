@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from hack_plugins.core.history import load_sources
 from hack_plugins.core.mixture import FORMAT_VERSION, Method, Snapshot, Standing, check_version
 from hack_plugins.core.space import Pool
 from hack_plugins.core.support import Notices
@@ -22,6 +23,7 @@ def load_method(text: str) -> Method:
 
 # Ax builds a new generator for every trial.
 load_pool = lru_cache(maxsize=1)(Pool.loads)
+load_related = lru_cache(maxsize=4)(load_sources)
 
 
 @dataclass
@@ -53,6 +55,14 @@ class State:
             blank = cls()
             blank.notices.warn("The stored HACK state is damaged. It is rebuilt from the trials.")
             return blank
+
+
+def warned_in(text: str | None) -> set[str]:
+    """The warnings that a state holds. A damaged one is reported where it is needed."""
+    try:
+        return set(json.loads(text or "{}").get("warned", ()))
+    except (AttributeError, TypeError, ValueError):
+        return set()
 
 
 # The key of an arm's metadata that holds the weights and losses behind it. Ax leaves a generator's

@@ -8,12 +8,8 @@ from ax.core.experiment import Experiment
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
 from hack_plugins.ax import host
-from hack_plugins.ax.facts import Facts
-from hack_plugins.ax.nodes import HackGenerators
 from hack_plugins.ax.queries import Reading
-from hack_plugins.ax.state import State, load_method
 from hack_plugins.core.convergence import Verdict, check_tolerance, judge
-from hack_plugins.core.mixture import Method, Models
 
 # Under Ax's logger, whose level users set.
 _logger = logging.getLogger(f"ax.{__name__}")
@@ -46,32 +42,15 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
 
     def verdict(self, client: Client) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
-        reading = Reading(*host.parts(client))
-        allowed = reading.facts.ax_space.region({})
-        return judge(
-            reading.reader.models,
-            _scaled(self.tolerance, reading.experiment),
-            allowed,
-            reading.pool,
-        )
+        return self._judge(Reading(*host.parts(client)))
 
     def _should_stop_optimization(self, experiment: Experiment, **_: Any) -> tuple[bool, str]:
-        """Ax hands over no strategy, so the method is that of the newest run, or the default."""
-        method, state = Method(), State()
-        keys = {generator.value for generator in HackGenerators}
-        runs = [
-            run for _, trial in sorted(experiment.trials.items()) for run in trial.generator_runs
-        ]
-        for run in [run for run in runs if host.generator_key(run) in keys][-1:]:
-            if (stored := host.generator_kwargs(run).get("method")) is not None:
-                method, state = load_method(stored), State.loads(host.state_text(run))
-        facts = Facts(experiment)
-        history = facts.history(experiment.optimization_config, method)
-        models = Models(history, method, state.snapshots, state.notices)
-        verdict = judge(
-            models, _scaled(self.tolerance, experiment), facts.ax_space.region({}), None
-        )
+        verdict = self._judge(Reading.without_strategy(experiment))
         return verdict.stop, verdict.reason
+
+    def _judge(self, reading: Reading) -> Verdict:
+        tolerance = _scaled(self.tolerance, reading.experiment)
+        return judge(reading.reader.models, tolerance, reading.allowed, reading.pool)
 
 
 def _scaled(tolerance: float, experiment: Experiment) -> float:

@@ -18,7 +18,7 @@ HINT_WIDTH = 0.2
 LEAN, LEAN_TRIALS = 3.0, 12
 # These start-up trials are the nearest to the hints of so many points that fill the space.
 LEANING_STARTS, N_LEANING_STARTS = (0, 1, 3), 64
-# The sources choose this many trials by themselves. Blind ones then show whether they were right.
+# The sources choose this many start-up trials. A blind one then shows whether they were right.
 N_PORTFOLIO = 4
 # In a source's standard deviations: a gain below about this hardly counts.
 SOFTNESS = 0.1

@@ -121,6 +121,7 @@ class Worth:
             self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
         elif kins and len(taken) < N_PORTFOLIO:
             terms = [Portfolio.of(kins, space.features(taken))]
+            self.anchors = np.vstack([kin.peaks for kin in kins])
         elif len(taken) in LEANING_STARTS and self._leans():
             terms = [*self._leans(), *self._cost_terms()]
             self.n_starts = N_LEANING_STARTS if len(taken) else 1

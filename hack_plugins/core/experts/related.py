@@ -14,15 +14,19 @@ from hack_plugins.core.experts.kernels import BUILT_IN
 from hack_plugins.core.experts.kernels.base import Cross, GramDerivatives, Prior, QueryGradient
 from hack_plugins.core.experts.specialists import normal_scores
 from hack_plugins.core.space import Layout, Space
-from hack_plugins.core.support import Array, Mask
+from hack_plugins.core.support import Array, Mask, lazy
 
 _KERNEL = BUILT_IN["matern52"]
 # Newton steps for a source, which is fitted once, and for the expert, which is in every round.
 SOURCE_STEPS, INFORMED_STEPS = 8, 3
 # The prior (mean, sd) of a source's log inverse squared lengthscales, and of its log noise.
-SOURCE_LENGTHSCALES, SOURCE_NOISE = (0.0, 1.5), (-2.5, 1.5)
+SOURCE_LENGTHSCALES, SOURCE_NOISE = (0.5, 1.5), (-3.5, 1.5)
 # This study's lengthscales are expected within this of the sources', in logs.
 LENGTHSCALE_DRIFT = 1.0
+# A source that cannot foretell its own trials starts with this share of a perfect one's weight.
+LEAST_SIGNAL = 0.05
+# A start-up trial is also looked for around this many of a source's best trials.
+N_PEAKS = 2
 # The prior of the regression on the sources: the slope on their weighted mean, its sd, and the sd
 # of each source's own slope.
 SLOPE, SLOPE_SD, OWN_SD = 0.7, 0.5, 0.7
@@ -34,11 +38,13 @@ class Earlier:
 
     Attributes:
         shared: (d,) the parameters that the source has. The others make no difference to it.
+        peaks: (·, d) its best points.
         sign: −1 to read it upside down.
     """
 
     expert: Expert
     shared: Mask
+    peaks: Array
     sign: float = 1.0
 
     @classmethod
@@ -52,12 +58,14 @@ class Earlier:
         fit.expect(slice(len(space)), *SOURCE_LENGTHSCALES)
         fit.expect(slice(-2, -1), 0.0, 1.0)
         fit.expect(slice(-1, None), *SOURCE_NOISE)
-        return cls(fit.climb(fit.at(fit.prior.start), SOURCE_STEPS), shared)
+        peaks = points[np.lexsort([-gains, doubt > 0])[:N_PEAKS]]
+        return cls(fit.climb(fit.at(fit.prior.start), SOURCE_STEPS), shared, peaks)
 
-    @property
+    @lazy
     def signal(self) -> float:
-        """The share of its variance that is no noise."""
-        return float(np.clip(1 - self.expert.learnt_noise, 0.05, 1.0))
+        """The share of its own trials' variance that it foretells, each from the others."""
+        errors = self.expert.leave_one_out()[0] - (targets := self.expert.data.targets)
+        return float(np.clip(1 - np.mean(errors**2) / targets.var(), LEAST_SIGNAL, 1.0))
 
     def __call__(self, rows: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Its mean (q,), and the map from a slope by that to one by the rows."""

@@ -21,7 +21,7 @@ HELPFUL, SCATTER = 0.6, 0.15
 # Trials crowd together, so that however many there are, they count as fewer than this.
 MOST_EVIDENCE = 30
 # The log odds that some source helps, before any result.
-TRUST = 2.5
+TRUST = 3.5
 # After this many results, the sources keep half of what they have earned.
 FADE = 35
 # At most this many sources choose a point, each with at least this share of the leader's weight.
@@ -36,9 +36,14 @@ class Kin:
     models: Sequence[Earlier]
     weights: Array
 
-    def playing(self, most: int = MAX_PLAYING) -> tuple[list[Earlier], Array]:
+    @property
+    def peaks(self) -> Array:
+        """The leading sources' best points."""
+        return np.vstack([source.peaks for source in self.playing()[0]])
+
+    def playing(self) -> tuple[list[Earlier], Array]:
         """The leading sources, and their weights among themselves."""
-        order = np.argsort(-self.weights, kind="stable")[:most]
+        order = np.argsort(-self.weights, kind="stable")[:MAX_PLAYING]
         order = order[self.weights[order] >= LEAST_SHARE * self.weights.max()]
         return [self.models[s] for s in order], self.weights[order] / self.weights[order].sum()
 

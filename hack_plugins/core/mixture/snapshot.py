@@ -10,7 +10,7 @@ import numpy as np
 from hack_plugins.core.mixture.hedge import Ledger
 from hack_plugins.core.support import Array, Indices, Mask
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class DamagedStateError(ValueError):
