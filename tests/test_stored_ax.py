@@ -10,7 +10,7 @@ from ax.api.client import Client
 from ax.api.configs import StorageConfig
 from ax.storage.sqa_store.db import init_engine_and_session_factory
 
-from hack_plugins.ax import host, predict, weight_history
+from hack_plugins.ax import host, predict, register_allowed, weight_history
 from hack_plugins.ax.queries import Reading
 from tests.ax_helpers import bowl, run
 from tests.helpers import ROOT
@@ -39,6 +39,21 @@ def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load,
     assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
     snapshot = Reading(*host.parts(client)).state.snapshots["loss"]
     assert (snapshot.n_scored, snapshot.n_rounds) == (3, 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*cost 'duration'")  # Ax's SQL storage keeps whole seconds.
+@pytest.mark.parametrize("load", [from_json, from_sql])
+def test_a_client_stored_by_version_3_keeps_its_sources_hints_and_rule(load, tmp_path):
+    folder = ROOT / "tests" / "fixtures" / "v3"
+    client = load(folder, tmp_path)
+    expected = json.loads((folder / "weights.json").read_text())["ax"]
+    assert weight_history(client).iloc[-1].to_dict() == expected
+    register_allowed("left", lambda p: p["x"] == 1)
+    assert run(client, bowl, 1)[0]["x"] == 1
+    reading = Reading(*host.parts(client))
+    assert (reading.method.hints, reading.method.cost) == ({"x": 0.25}, "duration")
+    assert reading.state.snapshots["loss"].n_rounds == 3
+    assert reading.state.snapshots["loss"].related["related:0"] > 0
 
 
 def test_a_client_that_version_1_pickled_in_its_start_goes_on_with_todays_experts():

@@ -14,12 +14,14 @@ from hack_plugins.optuna import state, weight_history
 from tests.helpers import ROOT, bowl, mixed, open_storage, python
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_path):
     folder = ROOT / "tests" / "fixtures" / version
     expected = json.loads((folder / "weights.json").read_text())["optuna"]
     storage = open_storage("journal", shutil.copy(folder / "optuna.journal", tmp_path))
-    sampler = HackSampler(seed=0, constraints_func=lambda trial: [trial.params["x"] - 0.5])
+    sampler = HackSampler(
+        seed=0, constraints_func=lambda t: [t.params["x"] - 0.5], allowed=lambda p: p["x"] < 0.9
+    )
     study = optuna.load_study(study_name="test", storage=storage, sampler=sampler)
     assert weight_history(study).iloc[-1].to_dict() == expected
     study.optimize(mixed, 1)
@@ -75,8 +77,9 @@ def test_a_pickled_sampler_names_nothing_of_ours_but_its_public_class():
 @pytest.mark.skipif(
     int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
 )
-def test_a_study_pickled_by_version_2_keeps_its_weights_and_its_pool():
-    folder = ROOT / "tests" / "fixtures" / "v2"
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_a_pickled_study_keeps_its_weights_its_pool_and_its_sources(version):
+    folder = ROOT / "tests" / "fixtures" / version
     study = pickle.loads((folder / "optuna.pickle").read_bytes())
     assert (
         weight_history(study).iloc[-1].to_dict()
@@ -84,3 +87,4 @@ def test_a_study_pickled_by_version_2_keeps_its_weights_and_its_pool():
     )
     study.optimize(bowl, 1)
     assert {4 * x for x in study.trials[-1].params.values()} <= set(range(5))
+    assert (weight_history(study).iloc[-1].get("related:0", 0) > 0) == (version == "v3")

@@ -77,8 +77,8 @@ class Planner:
     ) -> Proposal | None:
         """The best point with the hints that are still unused. A pool's rows are only leant to."""
         history, models = self.history, self.models
-        if history.domain.stated or models.started:
-            warn_of_strays(models.method.hints, history.domain, models.notices)
+        if models.method.hints and (history.domain.stated or models.started):
+            warn_of_strays(models.method.hints, history.domain, history.points, models.notices)
         if self.candidates is not None or np.isnan(worth.hint).all():
             return None
         taken = np.vstack([history.points[history.tried], pending])

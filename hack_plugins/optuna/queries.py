@@ -23,8 +23,9 @@ class Reading:
     """A study's newest state, and the core's reader of its trials."""
 
     def __init__(self, study: Study, notices: Notices | None = None) -> None:
-        self.study, self.notices = study, notices or Notices()
-        self.trials, self.settings = host.all_trials(study), settings_of(study.sampler)
+        self.study, self.settings = study, settings_of(study.sampler)
+        self.trials = host.all_trials(study)
+        self.notices = notices or Notices(self.settings.notices.given)
         self.state = state.newest(self.trials, self.notices)
 
     @lazy
@@ -137,7 +138,7 @@ def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
         study.directions[keys.index(key)] == StudyDirection.MAXIMIZE,
         reading.settings,
     )
-    within = settings.rule and settings.allowed(reading.reader.history.domain)
+    within = settings.allowed(reading.reader.history.domain) if settings.rule else None
     row = reading.reader.best(key, maximize, within)
     if row is None:
         raise ValueError("No feasible trial is complete yet.")

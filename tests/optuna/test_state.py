@@ -81,7 +81,7 @@ def test_a_damaged_snapshot_is_rebuilt_with_one_warning(edit):
 
 
 def test_a_newer_format_is_refused_and_left_as_it_is():
-    study = edited(run(bowl, 7), lambda text: "3" + text[1:])
+    study = edited(run(bowl, 7), lambda text: "9" + text[1:])
     before = [trial.system_attrs for trial in study.trials]
     with pytest.raises(NewerFormatError, match="Upgrade hack-plugins"):
         study.optimize(bowl, 1)

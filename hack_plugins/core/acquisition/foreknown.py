@@ -12,8 +12,8 @@ from hack_plugins.core.mixture import Kin
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, doubled_ranks
 
-# A hint is taken to be right to about this share of the range.
-HINT_WIDTH = 0.2
+# A hint is taken to be right to about this share of the range. Two choices are 1 apart.
+HINT_WIDTH, CHOICE_WIDTH = 0.2, 0.7
 # The lean's strength at first, in nats, and the results after which it has halved.
 LEAN, LEAN_TRIALS = 3.0, 12
 # These start-up trials are the nearest to the hints of so many points that fill the space.
@@ -46,10 +46,11 @@ class Lean:
     def __call__(self, rows: Array, gradient: Array | None) -> Array:
         space, owner = self.space, self.space.layout.owner
         counts = ~np.isnan(self.hint) & ~space.absent(rows)
-        gaps = (rows - space.features(self.hint[None])) * counts[:, owner] / HINT_WIDTH
+        widths = np.where(space.categorical, CHOICE_WIDTH, HINT_WIDTH)[owner]
+        gaps = (rows - space.features(self.hint[None])) * counts[:, owner] / widths
         squares = gaps**2 @ np.eye(len(space))[owner]
         if gradient is not None:
-            gradient -= 2 * self.strength * gaps / HINT_WIDTH / (1 + squares[:, owner])
+            gradient -= 2 * self.strength * gaps / widths / (1 + squares[:, owner])
         return np.asarray(-self.strength * np.log1p(squares).sum(axis=1))
 
 

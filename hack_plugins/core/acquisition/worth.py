@@ -91,7 +91,7 @@ class Worth:
         if not objectives or len(objectives) < len(goal.objectives):
             return self._start(worked, failed)
         bounded = {key: self._playing(key) for key in self.models.fitted(goal.bounds)}
-        terms = [
+        terms: list[LogTerm] = [
             Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
             for key, m in bounded.items()
             if _varies(m.observations)

@@ -18,7 +18,7 @@ MAX_SOURCE_ROWS = 200
 MAX_NAME = 40
 # A table does not say whether high or low is good. These are the log odds that it is as in this
 # study, and the most that a trend over its trials can add or take.
-SAME_DIRECTION, MAX_TREND = 2.0, 6.0
+SAME_DIRECTION, MAX_TREND = 3.5, 8.0
 # The columns of Optuna's `trials_dataframe()` and of Ax's `summarize()`.
 _VALUE, _PARAM = re.compile(r"values?(_|$)"), re.compile(r"params_")
 _STATE, _NUMBER = ("state", "trial_status"), ("number", "trial_index")

@@ -103,7 +103,8 @@ def _fitted(
         best, rest = np.split(rows[np.argsort(-ranking.gains[rows])], [MAX_SOURCE_ROWS // 2])
         rows = np.append(best, rest[np.linspace(0, len(rest) - 1, len(best)).astype(int)])
     points, gains = domain.points(numbers[rows]), ranking.gains[rows]
-    if not (shared := ~np.isnan(points).all(axis=0)).any() or len(np.unique(gains)) < 2:
+    shared = np.asarray(~np.isnan(points).all(axis=0))
+    if not shared.any() or len(np.unique(gains)) < 2:
         return None
     try:
         return Earlier.fit(domain.space, points, gains, ranking.doubt[rows], shared), ranking.odds

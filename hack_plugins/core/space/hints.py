@@ -13,6 +13,8 @@ from hack_plugins.core.support import Array, Notices
 
 # A trial this near a hint, in unit coordinates, has used it.
 USED = 1e-6
+# A hinted name may belong to a branch that is still to come, but hardly after this many trials.
+PATIENCE = 25
 
 
 def check_hints(hints: object) -> dict[str, Any]:
@@ -48,8 +50,11 @@ def hinted_point(hints: Mapping[str, Any], domain: Domain, notices: Notices) -> 
     return np.array(numbers, dtype=float)
 
 
-def warn_of_strays(hints: Mapping[str, Any], domain: Domain, notices: Notices) -> None:
-    names = [*domain.parameters, *domain.constants]
+def warn_of_strays(hints: Mapping[str, Any], domain: Domain, seen: Array, notices: Notices) -> None:
+    """Where the space is learnt, it waits for the choices that the `seen` points lack."""
+    names, (owner, choice, _) = [*domain.parameters, *domain.constants], domain.space.indicators
+    if not (domain.stated or len(seen) >= PATIENCE or (seen[:, owner] == choice).any(axis=0).all()):
+        return
     for name in hints:
         if name not in names:
             close = get_close_matches(name.lower(), [k for k in names if k not in hints], 1)

@@ -1,0 +1,116 @@
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution
+from optuna.trial import TrialState
+
+from hack_plugins import HackSampler, HackWarning
+from hack_plugins.optuna import StopWhenConverged, best_trial
+from tests.helpers import bowl, column, mixed, run, suggestions
+
+
+def divides(p):
+    return p["width"] % p["heads"] == 0
+
+
+def transformer(trial):
+    width, heads = trial.suggest_int("width", 32, 512), trial.suggest_int("heads", 3, 16)
+    dropout = trial.suggest_float("dropout", 0, 1)
+    return ((width - 300) / 200) ** 2 + ((heads - 7) / 6) ** 2 + (dropout - 0.2) ** 2
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_rule_holds_after_the_first_trial_and_the_optimum_is_found(seed):
+    study = run(transformer, 40, seed, allowed=divides)
+    assert all(map(divides, suggestions(study)[1:]))
+    assert best_trial(study).params == {
+        "width": 301,
+        "heads": 7,
+        "dropout": pytest.approx(0.2, abs=0.01),
+    }
+
+
+def test_an_optimum_on_a_curved_edge_is_found():
+    study = run(bowl, 30, allowed=lambda p: np.hypot(p["x"], p["y"]) <= 0.5)
+    assert best_trial(study).value == pytest.approx((np.hypot(0.3, 0.6) - 0.5) ** 2, rel=0.01)
+
+
+def test_one_setting_in_a_thousand_is_enough():
+    def rare(p):
+        return abs(p["x"] - p["y"]) < 5e-4
+
+    study = run(bowl, 20, allowed=rare)
+    assert all(map(rare, suggestions(study)[1:]))
+    assert best_trial(study).value == pytest.approx(0.045, rel=0.02)
+
+
+def test_it_holds_in_batches_and_branches_and_gets_the_users_own_values():
+    def rule(p):
+        assert type(p["kind"]) is str
+        return p["kind"] != "c" and (p["kind"] == "a" or (type(p["n"]) is int and p["n"] % 2 == 1))
+
+    study = run(mixed, 1, allowed=rule)
+    for _ in range(5):
+        for trial, value in [(trial, mixed(trial)) for trial in [study.ask() for _ in range(4)]]:
+            study.tell(trial, value)
+    assert all(map(rule, suggestions(study)))
+    assert len(column(study, "n")) > 5
+
+
+def test_it_holds_in_a_range_that_depends_on_another_parameter():
+    def nested(trial):
+        low = trial.suggest_int("low", 0, 50)
+        return abs(trial.suggest_int("high", low + 1, 100) - 70) + abs(low - 20)
+
+    study = run(nested, 20, allowed=lambda p: (p["high"] - p["low"]) % 3 == 0)
+    assert not ((column(study, "high") - column(study, "low")) % 3).any()
+
+
+def test_it_thins_a_pool_and_the_study_stops_when_the_rest_is_tried():
+    pool = [{"x": i / 3, "y": j / 3} for i in range(4) for j in range(4)]
+    study = optuna.create_study(
+        sampler=HackSampler(seed=0, pool=pool, allowed=lambda p: p["x"] < p["y"])
+    )
+    study.optimize(bowl, 20, callbacks=[StopWhenConverged(0.1)])
+    assert (column(study, "x") < column(study, "y"))[1:].all()
+    assert len(study.trials) in (6, 7)
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        (lambda p: False, "No setting was found that `allowed` accepts"),
+        (lambda p: p["widht"] > 0, "allowed reads 'widht'"),
+        (lambda p: 1 / 0, "allowed failed on .*ZeroDivisionError"),
+        (lambda p: None, "returned None"),
+    ],
+)
+def test_a_rule_that_cannot_work_gives_a_clear_error_and_leaves_the_study_whole(rule, message):
+    study = optuna.create_study(sampler=HackSampler(seed=0, allowed=rule))
+    with pytest.raises(ValueError, match=message):
+        study.optimize(bowl, 2)
+    assert all(trial.state.is_finished() for trial in study.trials)
+    study.sampler = HackSampler(seed=0, allowed=lambda p: True)
+    study.optimize(bowl, 7)
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) >= 7
+
+
+def test_a_first_trial_that_died_half_way_does_not_block_the_rule():
+    study = optuna.create_study(sampler=HackSampler(seed=0, allowed=lambda p: p["x"] < p["y"]))
+    study.tell(study.ask({"x": FloatDistribution(0, 1)}), state=TrialState.FAIL)
+    study.optimize(bowl, 6)
+    assert (column(study, "x")[1:] < column(study, "y")).all()
+
+
+def test_going_on_without_the_rule_warns():
+    study = run(bowl, 7, allowed=lambda p: p["x"] < 0.5)
+    study.sampler = HackSampler()
+    with pytest.warns(HackWarning, match="goes on without it"):
+        study.optimize(bowl, 1)
+
+
+def test_what_cannot_keep_a_rule_is_refused_at_once():
+    with pytest.raises(TypeError, match="allowed must be a function"):
+        HackSampler(allowed="x < 1")
+    with pytest.raises(ValueError, match="independent_sampler would ignore allowed"):
+        HackSampler(allowed=divides, independent_sampler=optuna.samplers.RandomSampler())

@@ -1,0 +1,186 @@
+import io
+import pickle
+from unittest import mock
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+from hack_plugins import HackSampler, HackWarning, LevelSet
+from hack_plugins.core.experts.related import Earlier
+from hack_plugins.optuna import kernel_weights, predict, weight_history
+from tests.helpers import CrashError, bowl, mixed, run, suggestions
+
+pd = pytest.importorskip("pandas")
+
+
+def earlier(objective=bowl, n_trials=40, seed=0, name=None, sampler=None, **arguments):
+    sampler = (sampler or optuna.samplers.RandomSampler)(seed=seed)
+    study = optuna.create_study(sampler=sampler, study_name=name, **arguments)
+    study.optimize(objective, n_trials, catch=CrashError)
+    return study
+
+
+def through_csv(frame, **arguments):
+    return pd.read_csv(io.StringIO(frame.to_csv()), **arguments)
+
+
+def test_a_source_guides_the_very_first_trials_and_is_not_written_to():
+    source = earlier()
+    before = pickle.dumps(source.trials)
+    study = run(bowl, 4, related=[source])
+    assert study.trials[0].params == source.best_params
+    assert max(trial.value for trial in study.trials) < 0.05
+    assert pickle.dumps(source.trials) == before
+
+
+def test_only_a_sources_order_counts():
+    other = earlier(lambda t: -1e6 * np.exp(9 * bowl(t)), direction="maximize")
+    assert suggestions(run(bowl, 9, related=other)) == suggestions(run(bowl, 9, related=earlier()))
+
+
+def test_good_sources_take_the_weight_from_useless_and_misleading_ones():
+    def wave(k):
+        return lambda t: np.sin(
+            k * t.suggest_float("x", 0, 1) + (9 - k) * t.suggest_float("y", 0, 1)
+        )
+
+    sources = [earlier(seed=k, name=f"good{k}") for k in (1, 2)]
+    sources += [earlier(wave(k), seed=k) for k in range(2, 9)]
+    sources += [earlier(direction="maximize", name="wrong")]
+    study = run(bowl, 25, related=sources)
+    weights = kernel_weights(study)
+    related = {name: w for name, w in weights.items() if name.startswith("related:")}
+    assert sum(weights.values()) == pytest.approx(1)
+    assert related["related:good1"] + related["related:good2"] > 0.7 * sum(related.values())
+    assert related["related:wrong"] < 0.001
+    assert list(weight_history(study)) == list(weights)
+
+
+def test_misleading_sources_are_dropped():
+    study = run(bowl, 25, related=[earlier(seed=k, direction="maximize") for k in range(3)])
+    assert study.best_value < 1e-4
+    assert sum(w for k, w in kernel_weights(study).items() if k.startswith("related:")) < 0.05
+
+
+def test_a_source_may_have_other_ranges_and_parameters_and_pruned_and_failed_trials():
+    def other(trial):
+        value = (trial.suggest_float("x", -2, 3) - 0.3) ** 2 + 0.01 * trial.suggest_int("old", 0, 3)
+        trial.suggest_categorical("kind", ["b", "gone"])
+        trial.suggest_float("rate", -1, 1)
+        trial.report(value + 1, 0)
+        if value > 4 or trial.number == 3:
+            raise optuna.TrialPruned if value > 4 else CrashError
+        trial.report(value, 1)
+        return value
+
+    source = earlier(other)
+    for given in (source, through_csv(source.trials_dataframe())):
+        study = run(mixed, 8, related=[given])
+        assert abs(study.trials[1].params["x"] - 0.3) < 0.15
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda s: s.trials_dataframe(),
+        lambda s: s.trials_dataframe(multi_index=True),
+        lambda s: through_csv(s.trials_dataframe()),
+        lambda s: through_csv(s.trials_dataframe(), dtype=str).rename(columns=" {}".format),
+        lambda s: pd.DataFrame([t.params | {"value": t.value} for t in s.trials]),
+    ],
+)
+def test_a_table_serves_as_its_study_does(form):
+    source = earlier(mixed)
+    ours, theirs = (suggestions(run(mixed, 3, related=[x])) for x in (form(source), source))
+    pd.testing.assert_frame_equal(pd.DataFrame(ours), pd.DataFrame(theirs), rtol=1e-4)
+
+
+@pytest.mark.parametrize("sampler", [optuna.samplers.TPESampler, optuna.samplers.RandomSampler])
+def test_a_tables_direction_is_found_out(sampler):
+    table = earlier(lambda t: -bowl(t), sampler=sampler, direction="maximize").trials_dataframe()
+    study = run(bowl, 14, related=table)
+    assert kernel_weights(study)["related:0"] > 0.4
+    assert study.best_value < 0.005
+
+
+def test_each_of_several_objectives_has_its_sources():
+    def two(trial):
+        return bowl(trial), -trial.params["x"]
+
+    directions = ["minimize"] * 2
+    study = run(two, 9, directions=directions, related=[earlier(two, directions=directions)])
+    assert min(kernel_weights(study, k)["related:0"] for k in (0, 1)) > 0.5
+
+
+def test_a_source_is_fitted_once_and_stays_out_of_the_storage():
+    sources = [earlier(n_trials=n) for n in (20, 200)]
+    with mock.patch.object(Earlier, "fit", side_effect=Earlier.fit) as fit:
+        sizes = [len(str(run(bowl, 8, related=s).trials[-1].system_attrs)) for s in sources]
+    assert fit.call_count == 2
+    assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_a_study_resumes_exactly_and_answers_without_its_sampler():
+    given = {"related": [earlier(name="old")], "hints": {"x": 0.4}, "allowed": left_half}
+    whole, storage = run(bowl, 10, **given), optuna.storages.InMemoryStorage()
+    pickled = pickle.loads(pickle.dumps(run(bowl, 7, storage=storage, **given)))
+    bare = optuna.load_study(study_name="test", storage=storage)
+    assert kernel_weights(bare)["related:old"] > 0.5
+    assert predict(bare, [{"x": 0.3, "y": 0.6}]).mean[0] < 0.1
+    sampler = HackSampler(seed=0, **given)
+    for study in (pickled, optuna.load_study(study_name="test", storage=storage, sampler=sampler)):
+        study.optimize(bowl, 3)
+        assert suggestions(study) == suggestions(whole)
+
+
+def left_half(p):
+    return p["x"] < 0.5
+
+
+def test_a_source_that_shares_no_parameter_is_named_once():
+    source = earlier(lambda t: t.suggest_float("z", 0, 1), name="other")
+    with pytest.warns(HackWarning, match="'related:other' is of no use.*'z'") as caught:
+        study = run(bowl, 8, related=[source])
+    assert len(caught) == 1
+    assert kernel_weights(study)["related:other"] == 0
+
+
+def test_a_cell_that_is_no_number_is_named_and_left_out():
+    table = earlier().trials_dataframe().astype({"params_x": object})
+    table.loc[3, "params_x"] = "0,25"
+    with pytest.warns(HackWarning, match="'0,25' for 'x'"):
+        assert run(bowl, 3, related=table).best_value < 0.02
+
+
+@pytest.mark.parametrize(
+    ("related", "message"),
+    [
+        (lambda: optuna.create_study(study_name="empty"), "'related:empty' has no trial"),
+        (lambda: pd.DataFrame(), "'related:0' has no trial"),
+        (lambda: pd.DataFrame({"x": [1], "value": [np.nan]}), "has no trial"),
+        (lambda: pd.DataFrame({"x": [1], "value": ["0,5"]}), "'0,5' in its column 'value'"),
+        (lambda: pd.DataFrame({"x;value": ["1;2"]}), "no column of results"),
+        (lambda: pd.DataFrame({"x": [1], "values_0": [1], "values_1": [1]}), "2 objectives"),
+        (lambda: "results.csv", "list of Optuna studies or DataFrames"),
+    ],
+)
+def test_a_bad_source_is_refused_before_any_objective_runs(related, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        run(pytest.fail, 1, related=[related()])
+
+
+def test_a_task_without_good_and_bad_refuses_sources():
+    with pytest.raises(ValueError, match="related tells good from bad"):
+        HackSampler(related=[earlier()], task=LevelSet(1.0))
+
+
+def test_failures_in_the_sources_favourite_place_do_not_hold_up_the_start():
+    def crashing(trial):
+        if (value := bowl(trial)) < 0.04:
+            raise CrashError
+        return value
+
+    study = run(crashing, 12, related=earlier())
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) >= 5
