@@ -25,7 +25,7 @@ def foreknown_values(
     if name in hints and not np.isnan(number := hinted_number(name, hints[name], legal, notices)):
         yield legal.value(number)
     for source in sources:
-        if (column := source.params.columns.get(name)) is not None:
+        if (column := source.column(name)) is not None:
             ranking, numbers = (
                 source.ranking(goal, next(iter(goal.objectives))),
                 column.numbers(legal),

@@ -48,14 +48,18 @@ def range_of(distribution: BaseDistribution) -> Range:
     )
 
 
-def goal_of(study: Study, trials: Sequence[Trial], method: Method) -> Goal:
+def goal_of(study: Study, trials: Sequence[Trial], method: Method, named: bool = False) -> Goal:
+    """The objectives' names cost a query, and only sources need them."""
     directions = study.directions
     objectives = {
         objective_key(k): method.objective_task(way == StudyDirection.MAXIMIZE, len(directions))
         for k, way in enumerate(directions)
     }
     keys = sorted({key for trial in trials for key in trial.values} - objectives.keys())
-    bounds, names = dict.fromkeys(keys, (Constraint(0.0),)), study.metric_names or ()
+    bounds, names = (
+        dict.fromkeys(keys, (Constraint(0.0),)),
+        host.metric_names(study) if named else (),
+    )
     return Goal(objectives, bounds, short_curves=method.short_curves, names=names)
 
 
@@ -65,7 +69,7 @@ def as_source(study: object) -> tuple[str | None, History] | None:
         return None
     trials = list(map(Facts().of, (t for t in host.all_trials(study) if t.state.is_finished())))
     name = None if study.study_name.startswith("no-name-") else study.study_name
-    return name, History(trials, goal_of(study, trials, Method()))
+    return name, History(trials, goal_of(study, trials, Method(), named=True))
 
 
 class Facts:

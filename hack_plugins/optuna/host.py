@@ -16,6 +16,11 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
+def metric_names(study: Study) -> list[str]:
+    """A Hyperband pruner hides the public attribute from a sampler."""
+    return study._storage.get_study_system_attrs(study._study_id).get("study:metric_names") or []
+
+
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: str) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 

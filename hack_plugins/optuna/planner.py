@@ -1,6 +1,6 @@
 """Plan one trial, and plan it again if its objective asks for something unforeseen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.history import History, Source, Status, Trial
+from hack_plugins.core.history import Goal, History, Source, Status, Trial
 from hack_plugins.core.mixture import Method, Models
 from hack_plugins.core.plan import Planner, Proposal, Request
 from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Region, Rule
@@ -37,6 +37,9 @@ class Settings:
     sources: tuple[Source, ...] = ()
     rule: Rule | None = None
 
+    def goal(self, study: Study, trials: Sequence[Trial] = ()) -> Goal:
+        return goal_of(study, trials, self.method, named=bool(self.sources))
+
     def allowed(self, domain: Domain) -> Region:
         return domain.region if self.rule is None else self.rule.narrowing(domain.region, domain)
 
@@ -60,7 +63,7 @@ class TrialPlanner:
         ranges = facts.ranges({**asked, **trial.distributions})
         self._current = Trial(trial.number, Status.RUNNING, trial.params, ranges)
         self._foreseen = {name: range_of(one) for name, one in foreseen.items()}
-        goal = goal_of(study, others, settings.method)
+        goal = settings.goal(study, others)
         self.history = History(others, goal, None, self._current, self._foreseen)
         self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
         snapshots = newest.snapshots if newest else {}

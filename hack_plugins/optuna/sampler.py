@@ -25,7 +25,7 @@ from hack_plugins.core.mixture import (
 from hack_plugins.core.space import Allowed, NothingAllowedError, Pool, Rule
 from hack_plugins.core.support import ForkSafeLock, Notices, check_flag, generator, resolve_seed
 from hack_plugins.optuna import host
-from hack_plugins.optuna.facts import Facts, as_source, goal_of, range_of
+from hack_plugins.optuna.facts import Facts, as_source, range_of
 from hack_plugins.optuna.planner import Settings, TrialPlanner
 
 # Under Optuna's logger, where its own samplers report independent sampling.
@@ -223,8 +223,7 @@ class HackSampler(BaseSampler):
     ) -> Any:
         settings, legal, values = self._settings, range_of(asked), []
         if first:
-            method, goal = settings.method, goal_of(study, [], settings.method)
-            known = method.hints, settings.sources, goal, settings.notices
+            known = settings.method.hints, settings.sources, settings.goal(study), settings.notices
             values = list(foreknown_values(name, legal, *known))
         rng = generator(settings.seed, trial.number, name)
         if settings.rule is not None:
@@ -235,7 +234,7 @@ class HackSampler(BaseSampler):
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         # Refuses a task or a source that does not suit the study before any objective has run.
-        goal = goal_of(study, [], self._settings.method)
+        goal = self._settings.goal(study)
         for source in self._settings.sources:
             source.matched(goal)
         if self._independent_sampler is not None:

@@ -88,6 +88,7 @@ def test_a_source_may_have_other_ranges_and_parameters_and_pruned_and_failed_tri
         lambda s: s.trials_dataframe(multi_index=True),
         lambda s: through_csv(s.trials_dataframe()),
         lambda s: through_csv(s.trials_dataframe(), dtype=str).rename(columns=" {}".format),
+        lambda s: s.trials_dataframe().rename(columns=str.upper),
         lambda s: pd.DataFrame([t.params | {"value": t.value} for t in s.trials]),
     ],
 )
@@ -112,6 +113,26 @@ def test_each_of_several_objectives_has_its_sources():
     directions = ["minimize"] * 2
     study = run(two, 9, directions=directions, related=[earlier(two, directions=directions)])
     assert min(kernel_weights(study, k)["related:0"] for k in (0, 1)) > 0.5
+
+
+def test_sources_hints_and_a_rule_work_with_hyperband_costs_and_a_named_metric():
+    def objective(trial):
+        trial.set_user_attr("hours", 1 + (value := bowl(trial)))
+        for step in range(1, 10):
+            trial.report(value + 1 / step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    table = earlier().trials_dataframe().rename(columns={"value": "loss"})
+    sampler = HackSampler(seed=0, related=table, hints={"x": 0.1}, allowed=left_half, cost="hours")
+    study = optuna.create_study(
+        sampler=sampler, pruner=optuna.pruners.HyperbandPruner(1, 9), study_name="a"
+    )
+    study.set_metric_names(["loss"])
+    study.optimize(objective, 15)
+    assert all(map(left_half, suggestions(study)))
+    assert study.best_value < 0.005
 
 
 def test_a_source_is_fitted_once_and_stays_out_of_the_storage():

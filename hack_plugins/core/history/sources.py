@@ -20,7 +20,7 @@ MAX_NAME = 40
 # study, and the most that a trend over its trials can add or take.
 SAME_DIRECTION, MAX_TREND = 3.5, 8.0
 # The columns of Optuna's `trials_dataframe()` and of Ax's `summarize()`.
-_VALUE, _PARAM = re.compile(r"values?(_|$)"), re.compile(r"params_")
+_VALUE, _PARAM = re.compile(r"values?(_|$)", re.I), re.compile(r"params_", re.I)
 _STATE, _NUMBER = ("state", "trial_status"), ("number", "trial_index")
 _WHOLE, _CUT = ("COMPLETE", "COMPLETED", ""), ("PRUNED", "EARLY_STOPPED")
 _ANY_NUMBER = Range(-np.inf, np.inf)
@@ -74,6 +74,12 @@ class Source:
     def from_json(cls, stored: Mapping[str, Any]) -> "Source":
         tables = {name: Pool.restored(stored[name]) for name in ("params", "results")}
         return cls(**{**stored, **tables})
+
+    def column(self, name: str) -> Column | None:
+        """A parameter's. A spreadsheet may have changed the case of its name."""
+        columns = self.params.columns
+        alike = [key for key in columns if key.lower() == name.lower() and not self.signs]
+        return columns.get(alike[0] if len(alike) == 1 else name)
 
     def ranking(self, goal: Goal, key: str) -> Ranking:
         """Raises a `ValueError` if its results cannot be matched with the goal's objectives."""
@@ -165,7 +171,8 @@ def _of_table(label: str, table: Any) -> Source:
     if not len(table):
         raise _no_result(label)
     columns = {_title(name): column for name, column in Pool.of(table).columns.items()}
-    n = len(table)
+    n, own_words = len(table), (*_STATE, *_NUMBER)
+    columns = {k.lower() if k.lower() in own_words else k: own for k, own in columns.items()}
     states = np.full(n, "", dtype=object)
     for column in (columns[name] for name in _STATE if name in columns):
         cells = (column[i] for i in range(n))
@@ -178,7 +185,7 @@ def _of_table(label: str, table: Any) -> Source:
         return Pool(
             Column(pattern.sub("", name, 1) if strip else name, own.cells[kept], own.labels)
             for name, own in columns.items()
-            if (name in names if names else name not in (*_STATE, *_NUMBER))
+            if (name in names if names else name not in own_words)
         )
 
     results, stopped = part(_VALUE, strip=False), np.isin(states[kept], _CUT)

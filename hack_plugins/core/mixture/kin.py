@@ -117,7 +117,7 @@ def _numbers(source: Source, domain: Domain, notices: Notices) -> tuple[Array, M
     numbers = np.full((len(source.doubt), len(domain.columns)), np.nan)
     readable = np.ones(len(numbers), dtype=bool)
     for j, parameter in enumerate(domain.columns):
-        if (column := source.params.columns.get(parameter.name)) is None:
+        if (column := source.column(parameter.name)) is None:
             continue
         legal = parameter.latest
         own = column.numbers(legal)
