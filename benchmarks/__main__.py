@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from benchmarks import store
 from benchmarks.problems.data import MissingDataError
-from benchmarks.report import write_page
+from benchmarks.report import targets, write_page
 from benchmarks.suites import SUITES, Job, run_job
 
 ROOT = Path(__file__).parent.parent
@@ -69,6 +69,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
     parser.add_argument("--out", type=Path, help="for results and the page, in place of the repo")
     parser.add_argument("--quick", action="store_true", help="a smoke test, in a scratch folder")
+    parser.add_argument("--targets", action="store_true", help="also print what is met and missed")
     args = parser.parse_args()
     out = args.out or (Path(tempfile.mkdtemp(prefix="hack-benchmarks-")) if args.quick else None)
     folder = out / "results" if out else ROOT / "benchmarks" / "results"
@@ -79,6 +80,8 @@ def main() -> None:
     _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)
     _work([job for job in timed if job[2] != "one_thread"], folder, limit, 1, {})
     print(f"Wrote {write_page(folder, out or ROOT / 'docs')}")
+    if args.targets:
+        print(targets(folder))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,13 @@ SLOW_PEER_TRIALS, N_SLOW_SUGGESTIONS = 300, 3
 # Below that size, either sampler's time depends much on the history.
 N_HISTORIES = 4
 # Our method, and the steps of a whole run.
-EXTRAS = {"cost": ("hack_cost", 0), "50 steps": ("hack", 50), "10,000 steps": ("hack", 10_000)}
+EXTRAS = {
+    "cost": ("hack_cost", 0),
+    "50 steps": ("hack", 50),
+    "10,000 steps": ("hack", 10_000),
+    "20 sources": ("related", 0),
+}
+N_SOURCES, SOURCE_TRIALS = 20, 200
 
 
 def problem_in(n_dimensions: int) -> Problem:
@@ -104,6 +110,15 @@ def _add_costs_and_curves(trials: list[optuna.trial.FrozenTrial], n_steps: int) 
             trial.state, trial.value = optuna.trial.TrialState.PRUNED, None
 
 
+def _sampler(name: str, seed: int, problem: Problem) -> optuna.samplers.BaseSampler:
+    if name != "related":
+        return make_sampler(name, seed)
+    sources = [optuna.create_study() for _ in range(N_SOURCES)]
+    for k, source in enumerate(sources):
+        source.add_trials(history(problem, SOURCE_TRIALS, 1000 + k))
+    return make_sampler("hack", seed, related=sources)
+
+
 def against_gp(name: str, method: str, seed: int, limit: int) -> Figures:
     """Our time over GPSampler's. `name` is `<dimensions>x<trials>`, and one of the `EXTRAS`."""
     name, _, extra = name.partition(", ")
@@ -116,7 +131,7 @@ def against_gp(name: str, method: str, seed: int, limit: int) -> Figures:
     ours, theirs = np.mean(
         [
             [
-                suggestion_seconds(make_sampler(name, k), problem, n_trials, n, k, n_steps)
+                suggestion_seconds(_sampler(name, k, problem), problem, n_trials, n, k, n_steps)
                 for name, n in ((own, n_ours), ("gp", n_theirs))
             ]
             for k in seeds

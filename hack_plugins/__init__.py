@@ -5,6 +5,8 @@ from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.support import HackWarning
 from hack_plugins.optuna.sampler import HackSampler
 
+__version__ = "0.2.0"
+
 _old_names.install()
 
 __all__ = ["ActiveLearning", "HackSampler", "HackWarning", "LevelSet"]

@@ -56,6 +56,18 @@ def mixed(trial):
     return value + 1
 
 
+def troubled(trial):
+    """It crashes on one side of the box, and prunes itself where it is poor."""
+    value = bowl(trial)
+    if trial.params["y"] > 0.62:
+        raise CrashError
+    for step in range(1, 5):
+        trial.report(value + 0.4 / step - 0.1, step)
+        if step == 2 and value > 0.15:
+            raise optuna.TrialPruned
+    return value
+
+
 def run(objective, n_trials, seed=0, *, directions=("minimize",), storage=None, **options):
     sampler = HackSampler(seed=seed, **options)
     study = optuna.create_study(

@@ -8,7 +8,7 @@ from benchmarks import store
 from benchmarks.problems import recorded
 from benchmarks.problems.functions import FUNCTIONS
 from benchmarks.problems.surfaces import LEVEL_SETS
-from benchmarks.report import write_page
+from benchmarks.report import overview, targets, write_page
 from benchmarks.suites import SUITES
 from tests.helpers import ROOT, python
 
@@ -36,7 +36,7 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
     command = "from benchmarks.__main__ import main; main()"
     printed = python(command, "--quick", "--workers", 1, "--out", tmp_path)
     counts = {suite: len(store.load(tmp_path / "results", suite)) for suite in SUITES}
-    on_lcbench = {"pruning", "cost", "dearest", "stopping"}
+    on_lcbench = {"pruning", "cost", "dearest", "stopping", "related", "hints"}
     need_data = {"recorded", "recorded_workers", "surrogates", "surveys", *on_lcbench}
     assert {suite for suite in SUITES if not counts[suite]} == need_data
     assert printed.count("Set HACK_BENCHMARK_DATA") == len(need_data)
@@ -57,6 +57,24 @@ def test_a_trial_gets_the_nearest_recorded_run_and_its_rank(tmp_path, monkeypatc
     assert problem.score(near_low, 0.3) == np.log(2)
 
 
+def test_a_winner_needs_the_trials_that_reach_the_others_last_score():
+    runs = pd.DataFrame(
+        {
+            "problem": "p",
+            "seed": seed,
+            "method": method,
+            "score": curve[-1] - seed * lead,
+            "curve": curve,
+        }
+        for seed in range(4)
+        for method, curve, lead in (("hack", [3, 1, 0, 0], 0.01), ("tpe", [3, 2, 2, 1], 0))
+    )
+    assert overview.verdict(runs, "tpe") == "**HACK**, in 10 of 20 trials (4)"
+    swapped = runs.assign(method=runs["method"].map({"hack": "tpe", "tpe": "hack"}))
+    assert overview.verdict(swapped, "tpe") == "**TPE**, in 10 of 20 trials (4)"
+
+
 def test_the_page_is_the_one_that_the_committed_results_give(tmp_path):
     page = write_page(ROOT / "benchmarks" / "results", tmp_path)
     assert page.read_text() == (ROOT / "docs" / "benchmarks.md").read_text()
+    assert "| met |" in targets(ROOT / "benchmarks" / "results")

@@ -4,20 +4,31 @@ from pathlib import Path
 from string import Template
 
 from benchmarks import store
-from benchmarks.report import budget, figures, paper, peers, realistic, timing
-from benchmarks.report.tables import markdown
+from benchmarks.report import budget, figures, foreknown, overview, paper, peers, realistic, timing
+from benchmarks.report.tables import Results, markdown
 from benchmarks.suites import SUITES
+
+SECTIONS = (realistic, peers, budget, foreknown, paper, timing)
+
+
+def _load(results: Path) -> Results:
+    return {suite: store.load(results, suite) for suite in SUITES}
 
 
 def write_page(results: Path, docs: Path) -> Path:
-    data = {suite: store.load(results, suite) for suite in SUITES}
-    parts, targets = {}, []
-    for section in (realistic, peers, budget, paper, timing):
-        parts |= section.parts(data)
-        targets += section.targets(data)
-    rows = [[aim, found, "met" if met else "**missed**"] for aim, found, met in targets]
-    parts["targets"] = markdown(["Target", "Measured", ""], rows)
+    data = _load(results)
+    parts = {
+        k: text for section in (overview, *SECTIONS) for k, text in section.parts(data).items()
+    }
     figures.draw(data, docs / "images")
     page = docs / "benchmarks.md"
     page.write_text(Template((Path(__file__).parent / "page.md").read_text()).substitute(parts))
     return page
+
+
+def targets(results: Path) -> str:
+    """What the developers aim at. A target is missed while a peer that it names has not run."""
+    data = _load(results)
+    found = [target for section in SECTIONS for target in section.targets(data)]
+    rows = [[aim, measured, "met" if met else "**missed**"] for aim, measured, met in found]
+    return markdown(["Target", "Measured", ""], rows)

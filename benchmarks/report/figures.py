@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from benchmarks.report.tables import Results, label
+from benchmarks.report.overview import held_out
+from benchmarks.report.tables import Results, has, label, shared
 from benchmarks.runs import CURVE_STEP
 
 # Two seeds give a band wider than the plot.
@@ -43,6 +44,28 @@ def _curves(runs: pd.DataFrame, y_label: str) -> Figure:
     return figure
 
 
+def _held_out(runs: pd.DataFrame) -> Figure:
+    """On the recorded tasks that no tuning has seen. GPSampler has run fewer seeds."""
+    figure = Figure((10, 3.8), layout="constrained")
+    panels = (["hack", "tpe", "random"], ["hack", "gp", "tpe"])
+    for axes, methods in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
+        own = shared(held_out(runs), methods)
+        for method in (method for method in methods if has(own, method)):
+            paths, k = (
+                own[own["method"] == method]["curve"],
+                ["hack", "gp", "tpe", "random"].index(method),
+            )
+            _band(axes, paths, label(method), f"C{k}")
+            axes.set(
+                title=f"Recorded training runs, held out: {len(paths)} studies", xlabel="trials"
+            )
+            axes.legend()
+    ranks = [1000, 300, 100, 30, 10, 3]
+    figure.axes[0].set_yticks(np.log(ranks), map(str, ranks))
+    figure.axes[0].set_ylabel("rank of the best run found")
+    return figure
+
+
 def _weights(data: Results) -> Figure:
     figure = Figure((12, 3.2), layout="constrained")
     *panels, entropy = figure.subplots(1, 3)
@@ -65,4 +88,5 @@ def draw(data: Results, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _curves(data["functions"], "ln(regret)").savefig(folder / "functions.png", dpi=90)
     _curves(data["tables"], "ln(rank)").savefig(folder / "tables.png", dpi=90)
+    _held_out(data["recorded"]).savefig(folder / "recorded.png", dpi=100)
     _weights(data).savefig(folder / "weights.png", dpi=90)

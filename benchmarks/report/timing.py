@@ -79,7 +79,9 @@ def targets(data: Results) -> list[Target]:
         )
     if len(extras := data["speed_extras"]["score"]):
         measured = ", ".join(f"{ratio:.2f}" for ratio in extras)
-        found.append(("With costs or curves, faster than GPSampler", measured, extras.max() < 1))
+        found.append(
+            ("With costs, curves or sources, faster than GPSampler", measured, extras.max() < 1)
+        )
     scale = data["scale"].set_index("problem")
     if len(scale) == 3:
         growth, peak = (

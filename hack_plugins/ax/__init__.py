@@ -19,6 +19,7 @@ from hack_plugins.ax.nodes import (  # noqa: E402
     level_set_node,
 )
 from hack_plugins.ax.queries import kernel_weights, predict, weight_history  # noqa: E402
+from hack_plugins.ax.reporting import report  # noqa: E402
 from hack_plugins.ax.rules import register_allowed  # noqa: E402
 from hack_plugins.ax.stopping import StopWhenConverged  # noqa: E402
 from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
@@ -40,5 +41,6 @@ __all__ = [
     "level_set_node",
     "predict",
     "register_allowed",
+    "report",
     "weight_history",
 ]

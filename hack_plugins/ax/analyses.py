@@ -17,7 +17,7 @@ from hack_plugins.ax.queries import Reading
 from hack_plugins.core.mixture import Standing
 from hack_plugins.core.support import TooFewTrialsError
 from hack_plugins.plots import beliefs, weights
-from hack_plugins.plots.style import message_figure
+from hack_plugins.plots.style import message_figure, untitled
 from hack_plugins.plots.view import View
 
 
@@ -57,7 +57,9 @@ class _Card(Analysis):
             figure, table, subtitle = message_figure(str(error)), pd.DataFrame(), str(error)
         # Ax puts a card's title into its HTML as it is.
         title = f"{self.title} for {html.escape(name)}"
-        return create_plotly_analysis_card(type(self).__name__, title, subtitle, table, figure)
+        return create_plotly_analysis_card(
+            type(self).__name__, title, subtitle, table, untitled(figure)
+        )
 
 
 def _trail(reading: Reading, key: str) -> Mapping[int, Standing]:
@@ -94,7 +96,7 @@ class _BeliefCard(_Card):
         raise NotImplementedError
 
     def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        view = View(reading.reader.atlas(key), reading.reader.history.domain, name, self.at or {})
+        view = View.of(reading.reader, key, name, self.at)
         observed = view.mixture.observations
         return self._figure(view), pd.DataFrame(
             {"trial": observed.trials, "value": observed.values}

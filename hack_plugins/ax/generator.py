@@ -48,4 +48,6 @@ class HackGenerator(BoTorchGenerator):
         self.hack = self._surrogate = surrogate
 
     def feature_importances(self) -> Any:
-        return np.array([[self.hack.atlas(k).wide.importances()] for k in self.hack.outcomes])
+        hack = self.hack
+        conditions = hack.inputs.conditions if hack.inputs else {}
+        return np.array([[hack.atlas(k).wide.importances(conditions)] for k in hack.outcomes])

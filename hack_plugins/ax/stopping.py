@@ -49,11 +49,11 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
         return verdict.stop, verdict.reason
 
     def _judge(self, reading: Reading) -> Verdict:
-        tolerance = _scaled(self.tolerance, reading.experiment)
+        tolerance = scaled(self.tolerance, reading.experiment)
         return judge(reading.reader.models, tolerance, reading.allowed, reading.pool)
 
 
-def _scaled(tolerance: float, experiment: Experiment) -> float:
+def scaled(tolerance: float, experiment: Experiment) -> float:
     """An objective of one metric is modelled without its factor."""
     config = experiment.optimization_config
     terms = [] if config is None else config.objective.metric_weights

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from hack_plugins.core.history import Status
 from hack_plugins.core.mixture import Atlas, Mixture, Models, Prediction, Snapshot, Standing
 from hack_plugins.core.space import Pool, Region, asked_points
-from hack_plugins.core.support import TooFewTrialsError, numerics
+from hack_plugins.core.support import Indices, TooFewTrialsError, numerics
 
 # What the noisy specialist takes for noise includes detail that it is too coarse to follow. So in
 # naming the best trial, a trial's own value counts for this share.
@@ -57,10 +59,13 @@ class Reader:
         return self.atlas(key).predict(points, threshold, noisy)
 
     def best(self, key: str, maximize: bool, within: Region | None = None) -> int | None:
-        """The row of the feasible, complete trial with the best mean, `within` if any is."""
+        return next(iter(self.ranking(key, maximize, within).tolist()), None)
+
+    def ranking(self, key: str, maximize: bool, within: Region | None = None) -> Indices:
+        """The rows of the feasible, complete trials, best mean first. Those `within`, if any is."""
         models, history = self.models, self.history
         if (mixture := models.mixtures([key]).get(key)) is None:
-            return None
+            return np.zeros(0, dtype=np.intp)
         observed = mixture.observations
         with numerics():
             finished = history.having(Status.COMPLETE) & ~history.stopped
@@ -70,7 +75,7 @@ class Reader:
             if within is not None and (eligible & within.contains(observed.points)).any():
                 eligible &= within.contains(observed.points)
             if not eligible.any():
-                return None
+                return observed.rows[eligible]
             contest = models.step(key).snapshot.contest
             if noisy := contest is not None and contest.leader == "noisy":
                 mixture = models.specialist(key, "noisy")
@@ -78,4 +83,4 @@ class Reader:
             if noisy:
                 means += OWN_SHARE * (mixture.warp.apply(observed.values[eligible]) - means)
             means *= mixture.warp.sign
-        return int(observed.rows[eligible][means.argmax() if maximize else means.argmin()])
+        return observed.rows[eligible][np.argsort(-means if maximize else means, kind="stable")]

@@ -9,6 +9,7 @@ from hack_plugins.optuna.visualization import (
     plot_level_set,
     plot_slice,
     plot_variance,
+    report,
     weight_history,
 )
 
@@ -23,5 +24,6 @@ __all__ = [
     "plot_slice",
     "plot_variance",
     "predict",
+    "report",
     "weight_history",
 ]

@@ -9,8 +9,9 @@ from optuna.trial import FrozenTrial
 
 from hack_plugins.core.answers import Reader
 from hack_plugins.core.experts import UnknownKernelError
-from hack_plugins.core.history import History
+from hack_plugins.core.history import History, Status, Trial
 from hack_plugins.core.mixture import Method, Models, Prediction, Standing
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import Notices, lazy
 from hack_plugins.optuna import host, state
 from hack_plugins.optuna.facts import constraint_key, goal_of, objective_key
@@ -35,6 +36,12 @@ class Reading:
         history = History(trials, goal_of(self.study, trials, method, named=True))
         snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
         return Reader(Models(history, method, snapshots, self.notices, sources))
+
+    @property
+    def allowed(self) -> Region:
+        history, fixed = self.reader.history, host.fixed_params(self.study, None)
+        region = self.settings.allowed(history.domain)
+        return region.fixed(history.whereabouts(Trial(-1, Status.RUNNING, fixed)))
 
     def key(self, metric: Metric) -> str:
         """The stored name of an objective, given by index or name, or of a constraint."""

@@ -6,7 +6,6 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from hack_plugins.core.convergence import Verdict, check_tolerance, judge
-from hack_plugins.core.history import Status, Trial
 from hack_plugins.core.support import Notices
 from hack_plugins.optuna import host
 from hack_plugins.optuna.queries import Reading
@@ -52,7 +51,4 @@ class StopWhenConverged:
     def verdict(self, study: Study) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
         reading = Reading(study, self._notices)
-        history, settings = reading.reader.history, reading.settings
-        fixed = history.whereabouts(Trial(-1, Status.RUNNING, host.fixed_params(study, None)))
-        allowed = settings.allowed(history.domain).fixed(fixed)
-        return judge(reading.reader.models, self.tolerance, allowed, settings.pool)
+        return judge(reading.reader.models, self.tolerance, reading.allowed, reading.settings.pool)

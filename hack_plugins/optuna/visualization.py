@@ -3,10 +3,13 @@
 Before there is a model, each warns and returns a figure that says how many trials it needs.
 """
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec
 
+import optuna
 from optuna import Study
 
 from hack_plugins.core.mixture import Standing
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
     from hack_plugins.plots.view import View
 
 P = ParamSpec("P")
+# More learning curves than this many reports would swell a report, and slow a browser.
+MAX_REPORTS = 50_000
 
 
 def _or_message(plot: Callable[P, "Figure"]) -> Callable[P, "Figure"]:
@@ -54,10 +59,7 @@ def _view(study: Study, metric: Metric, at: Mapping[str, Any] | None) -> "View":
     from hack_plugins.plots.view import View
 
     reading = Reading(study)
-    reader = reading.reader
-    return View(
-        reader.atlas(reading.key(metric)), reader.history.domain, _name(study, metric), at or {}
-    )
+    return View.of(reading.reader, reading.key(metric), _name(study, metric), at)
 
 
 def weight_history(study: Study, metric: Metric = 0) -> "DataFrame":
@@ -141,3 +143,30 @@ def plot_variance(
     from hack_plugins.plots.beliefs import variance_figure
 
     return variance_figure(_view(study, metric, at), params)
+
+
+def report(study: Study, path: str | os.PathLike[str], *, tolerance: float | None = None) -> Path:
+    """Write one self-contained HTML page on the study, for a colleague, and return its path.
+
+    It shows the best settings with their uncertainty, progress, which parameters matter, what the
+    mixture has learnt, where trials fail, and whether more trials are likely to pay.
+
+    Args:
+        study: Any study. One that another sampler ran is replayed.
+        path: The file to write.
+        tolerance: The smallest gain that is worth more trials. By default, 1% of the way from the
+            median of the first results to the best.
+    """
+    from hack_plugins.plots.report import Report
+
+    reading, extras = Reading(study), {}
+    names = {reading.key(k): _name(study, k) for k in range(len(study.directions))}
+    if 0 < sum(len(trial.intermediate_values) for trial in reading.trials) <= MAX_REPORTS:
+        curves = optuna.visualization.plot_intermediate_values(study)
+        curves.update_traces(mode="lines", line_width=1, hovertemplate=None)
+        extras["Learning curves"] = curves
+    title = "Study" if study.study_name.startswith("no-name-") else study.study_name
+    allowed, pool = reading.allowed, reading.settings.pool
+    return Report(title, reading.reader, names, reading.stored, allowed, pool, extras).write(
+        path, tolerance
+    )

@@ -1,12 +1,18 @@
-"""What all figures share."""
+"""What all figures share. Every colour shows on a light and on a dark ground."""
 
 import html
+import math
 import textwrap
+from typing import Any
 
 import plotly.graph_objects as go
+import plotly.io as pio
 from plotly.colors import qualitative
 
-INK = "#222222"
+INK, MIXTURE, PRUNED, FAILED = "#222222", "#009688", "#e69f00", "#e5484d"
+LEGEND_BELOW = {"orientation": "h", "y": -0.18}
+_COLOURS = [*qualitative.D3, *qualitative.Set2, *qualitative.Pastel1]
+MAX_TICKS = 8
 
 
 def text(value: object) -> str:
@@ -15,13 +21,31 @@ def text(value: object) -> str:
 
 
 def colour(index: int) -> str:
-    return str(qualitative.D3[index % len(qualitative.D3)])
+    return str(_COLOURS[index % len(_COLOURS)])
+
+
+def log_ticks(low: float, high: float) -> dict[str, Any]:
+    """Round numbers, written out. Plotly's own label a short log axis with bare digits."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for digits in (range(1, 10), (1, 2, 5), (1,)):
+        ticks = [x for p in powers for k in digits if low <= (x := float(f"{k}e{p}")) <= high]
+        if len(ticks) <= MAX_TICKS:
+            break
+    ticks = ticks[:: math.ceil(len(ticks) / MAX_TICKS)] if len(ticks) > 1 else [low, high]
+    return {"tickvals": ticks, "ticktext": [f"{x:g}" for x in ticks]}
 
 
 def styled(figure: go.Figure, title: str, subtitle: str = "") -> go.Figure:
-    """The title and subtitle must be escaped already."""
+    """The title and subtitle must be escaped already. A template that the user has set is kept."""
     below = f"<br><sup>{subtitle}</sup>" if subtitle else ""
-    return figure.update_layout(template="plotly_white", title=title + below)
+    template = "plotly_white" if pio.templates.default == "plotly" else pio.templates.default
+    return figure.update_layout(template=template, title=title + below)
+
+
+def untitled(figure: go.Figure) -> go.Figure:
+    """With its subtitle alone, for a card or a page that shows the title itself."""
+    below = (figure.layout.title.text or "").partition("<br><sup>")[2].removesuffix("</sup>")
+    return figure.update_layout(title={"text": below, "font_size": 12}, margin_t=60)
 
 
 def message_figure(message: str) -> go.Figure:

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hack_plugins.core.answers import Reader
+from hack_plugins.core.history import History
 from hack_plugins.core.mixture import Atlas, Mixture
 from hack_plugins.core.space import Domain, Region, Space, parameter_numbers
 from hack_plugins.core.support import Array
-from hack_plugins.plots.style import text
+from hack_plugins.plots.style import log_ticks, text
 
 # Points along a line, and along each side of a plane.
 RESOLUTION = {1: 200, 2: 60}
@@ -22,9 +24,18 @@ class View:
     """`at` holds the values at which the user wants other parameters held."""
 
     atlas: Atlas
-    domain: Domain
+    history: History
+    key: str
     metric: str
     at: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, reader: Reader, key: str, metric: str, at: Mapping[str, Any] | None) -> "View":
+        return cls(reader.atlas(key), reader.history, key, metric, at or {})
+
+    @property
+    def domain(self) -> Domain:
+        return self.history.domain
 
     @property
     def mixture(self) -> Mixture:
@@ -44,6 +55,9 @@ class Section:
     """A grid over one or two parameters, the first changing fastest.
 
     The others are held at the observation that the task cares most about.
+
+    Attributes:
+        trials: For each parameter, its coordinate in every trial.
     """
 
     def __init__(self, view: View, params: Sequence[str] | None) -> None:
@@ -67,10 +81,8 @@ class Section:
         grid = np.tile(self.held, (math.prod(map(len, self.ticks)), 1))
         grid[:, self.columns] = np.stack(np.meshgrid(*self.ticks), -1).reshape(len(grid), -1)
         self.points = view.region.activate(grid)
-        observed = view.mixture.observations
-        self.observed = observed.take(
-            np.flatnonzero(~np.isnan(observed.points[:, self.columns]).any(axis=1))
-        )
+        self.trials = view.history.points[:, self.columns].T
+        self.categorical = self.space.categorical[self.columns]
 
     def _ticks(self, j: int) -> Array:
         d, region, n = self.space.dimensions[j], self.view.region, RESOLUTION[len(self.params)]
@@ -105,9 +117,10 @@ class Section:
         )
         settings: dict[str, Any] = {"title": title, "type": "log" if d.scale == "log" else "linear"}
         if name not in self.view.choices:
-            return settings
+            return settings | (log_ticks(d.low, d.high) if d.scale == "log" else {})
         labels = list(map(text, self.view.choices[name]))
-        return settings | {"tickvals": list(range(len(labels))), "ticktext": labels}
+        ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "zeroline": False}
+        return settings | ticks
 
     def subtitle(self) -> str:
         """Where the other parameters are held."""

@@ -38,7 +38,9 @@ def _lines(table: pd.DataFrame, y_title: str, **style: object) -> go.Figure:
 
 
 def weights_figure(table: pd.DataFrame, metric: str) -> go.Figure:
-    figure = _lines(table.fillna(0.0), "Weight", stackgroup="weights").update_yaxes(range=[0, 1])
+    figure = _lines(table.fillna(0.0), "Weight", stackgroup="weights", line_width=0.5).update_yaxes(
+        range=[0, 1]
+    )
     return styled(figure, f"Kernel weights for {text(metric)}", "As they chose each trial")
 
 

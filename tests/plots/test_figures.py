@@ -6,8 +6,9 @@ from ax.api.configs import RangeParameterConfig
 from hack_plugins import HackWarning, LevelSet
 from hack_plugins import ax as hack_ax
 from hack_plugins import optuna as hack
+from hack_plugins.plots.style import log_ticks
 from tests import ax_helpers
-from tests.helpers import bowl, mixed, run
+from tests.helpers import bowl, mixed, run, troubled
 
 PLOTS = [
     hack.plot_kernel_weights,
@@ -51,7 +52,9 @@ def test_a_slice_shows_the_function_in_the_users_units(stored):
     figure = hack.plot_slice(stored, "x", at={"y": 0.2})
     line = trace(figure, "Mixture")
     np.testing.assert_allclose(line.y, (line.x - 0.3) ** 2 + 0.16, atol=0.02)
-    assert len(figure.data) == 2 + 6 + 1
+    weights = hack.kernel_weights(stored)
+    shown = [trace.name.split()[0] for trace in figure.data[2:-1]]
+    assert shown == [name for name, weight in weights.items() if weight > 0.03] != list(weights)
     assert list(trace(figure, "Trials").y) == [trial.value for trial in stored.trials]
 
 
@@ -59,6 +62,7 @@ def test_a_level_set_shows_the_right_side_and_boundary(stored):
     odds = hack.plot_level_set(stored).data[0]
     truth = (odds.x - 0.3) ** 2 + (odds.y[:, None] - 0.6) ** 2 >= 0.1
     assert ((odds.z > 0.5) == truth).mean() > 0.98
+    assert odds.colorbar.ticktext[::2] == ("Surely below 0.1", "Surely above 0.1")
     boundary = trace(hack.plot_level_set(stored, ["x"], at={"y": 0.6}), "Boundary")
     assert boundary.x[-1] == pytest.approx(0.3 + 0.1**0.5, abs=0.01)
 
@@ -73,12 +77,34 @@ def test_the_variance_is_split_as_predict_splits_it(stored):
 
 def test_log_categorical_and_conditional_axes():
     study = run(mixed, 16)
-    assert hack.plot_slice(study, "rate").layout.xaxis.type == "log"
-    assert hack.plot_slice(study, "kind").layout.xaxis.ticktext == ("a", "b", "c")
+    axis, by_kind = hack.plot_slice(study, "rate").layout.xaxis, hack.plot_slice(study, "kind")
+    assert (axis.type, axis.ticktext) == ("log", ("0.0001", "0.001", "0.01", "0.1", "1"))
+    assert by_kind.layout.xaxis.ticktext == ("a", "b", "c")
+    assert len({own.x[0] for own in by_kind.data}) == len(by_kind.data)
     assert "kind = b" in hack.plot_slice(study, "n").layout.title.text
     assert hack.plot_variance(study, ["kind", "rate"]).layout.yaxis2.type == "log"
     with pytest.raises(ValueError, match=r"one of .*'rate'.* got 'z'"):
         hack.plot_slice(study, "z")
+
+
+def test_pruned_and_failed_trials_have_marks_of_their_own():
+    study = run(troubled, 25)
+    for figure in (hack.plot_slice(study, "x"), hack.plot_variance(study)):
+        for name, state in {"Trials": "COMPLETE", "Pruned": "PRUNED", "Failed": "FAIL"}.items():
+            expected = [f"Trial {t.number}" for t in study.trials if t.state.name == state]
+            assert list(trace(figure, name).text) == expected
+
+
+@pytest.mark.parametrize(
+    ("ends", "labels"),
+    [
+        ((16, 512), "20 50 100 200 500"),
+        ((0.91, 0.99), "0.91 0.99"),
+        ((1e-12, 1e4), "1e-12 1e-09 1e-06 0.001 1 1000"),
+    ],
+)
+def test_a_log_axis_has_a_few_round_ticks(ends, labels):
+    assert log_ticks(*ends)["ticktext"] == labels.split()
 
 
 @pytest.mark.parametrize("plot", PLOTS)
@@ -107,7 +133,8 @@ def test_ax_cards_hold_the_same_figures():
     assert all("needs 5" in card.subtitle for card in client.compute_analyses(CARDS, display=False))
     ax_helpers.run(client, ax_helpers.bowl, 9)
     cards = client.compute_analyses(CARDS, display=False)
-    assert [len(card.get_figure().data) for card in cards] == [8, 8, 9, 3, 4]
+    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [8, 8, 3, 4]
+    assert not any("loss" in card.get_figure().layout.title.text for card in cards)
     assert cards[0].df.set_index("trial").equals(hack_ax.weight_history(client))
 
 

@@ -1,6 +1,7 @@
 """What a point is worth: tasks, constraints and failures, each a term of one logarithm."""
 
 from hack_plugins.core.acquisition.bar import N_CONTENDERS
+from hack_plugins.core.acquisition.branches import FIRST_RESULTS
 from hack_plugins.core.acquisition.success import success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term
 from hack_plugins.core.acquisition.utilities import (
@@ -13,6 +14,7 @@ from hack_plugins.core.acquisition.utilities import (
 from hack_plugins.core.acquisition.worth import N_ANCHORS, Worth
 
 __all__ = [
+    "FIRST_RESULTS",
     "N_ANCHORS",
     "N_CONTENDERS",
     "Acquisition",

@@ -1,6 +1,6 @@
 """The fitted experts with their weights. Shapes: M experts, q queries."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from hack_plugins.core.experts import Expert, Warp
 from hack_plugins.core.history import LevelSet, Observations
+from hack_plugins.core.space import Condition, activate
 from hack_plugins.core.support import CHUNK, Array, Mask, check_number, chunks, numerics
 
 # An expert below this weight moves no result, and need not be evaluated.
@@ -86,17 +87,23 @@ class Mixture:
             weights=weights / weights.sum() if len(kept) > 1 else np.ones(1),
         )
 
-    def importances(self) -> Array:
-        """Each parameter's share (d,) of how much the mean changes when rows swap their values."""
+    def importances(self, conditions: Mapping[int, Condition]) -> Array:
+        """Each parameter's share (d,) of how much the mean changes when rows swap their values.
+
+        A row that changes branch borrows the other parameters there from rows that have them.
+        """
         space, observed = self.observations.space, self.observations
         points = observed.points[observed.subset(CHUNK)]
+        for j in conditions:
+            if not (absent := np.isnan(points[:, j])).all():
+                points[absent, j] = np.resize(points[~absent, j], absent.sum())
         effects = np.empty(len(space))
         with numerics():
-            mean = self.target_mean(points)
+            mean = self.target_mean(activate(conditions, points))
             for j in range(len(space)):
                 swapped = points.copy()
                 swapped[:, j] = np.roll(points[:, j], len(points) // 2)
-                effects[j] = np.abs(self.target_mean(swapped) - mean).mean()
+                effects[j] = np.abs(self.target_mean(activate(conditions, swapped)) - mean).mean()
         return effects / effects.sum() if effects.sum() else np.full(len(space), 1 / len(space))
 
     def target_means(self, points: Array) -> Array:

@@ -1,0 +1,34 @@
+"""The report on an experiment."""
+
+import os
+from pathlib import Path
+
+from ax.api.client import Client
+
+from hack_plugins.ax import host
+from hack_plugins.ax.queries import Reading
+from hack_plugins.ax.stopping import scaled
+from hack_plugins.core.convergence import check_tolerance
+from hack_plugins.plots.report import Report
+
+
+def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | None = None) -> Path:
+    """Write one self-contained HTML page on the experiment, for a colleague, and return its path.
+
+    It shows the best settings with their uncertainty, progress, which parameters matter, what the
+    mixture has learnt, where trials fail, and whether more trials are likely to pay.
+
+    Args:
+        client: A `Client` or an `AxClient` whose strategy uses HACK.
+        path: The file to write.
+        tolerance: The smallest gain that is worth more trials. By default, 1% of the way from the
+            median of the first results to the best.
+    """
+    reading = Reading(*host.parts(client))
+    experiment, reader = reading.experiment, reading.reader
+    names = dict(zip(reader.history.goal.objectives, reader.history.goal.names, strict=True))
+    title = experiment.name if experiment.has_name else "Experiment"
+    if tolerance is not None:
+        tolerance = scaled(check_tolerance(tolerance), experiment)
+    page = Report(title, reader, names, reading.stored, reading.allowed, reading.pool)
+    return page.write(path, tolerance)

@@ -1,0 +1,73 @@
+"""One HTML page that needs no other file. All text that is given to it stays text."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from hack_plugins.plots.style import untitled
+
+_STYLE = """
+:root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif; }
+body { max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #8886; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #8884; white-space: nowrap; }
+th { text-align: left; }
+"""
+_CLEAR, _GRID = "rgba(0, 0, 0, 0)", "rgba(128, 128, 128, 0.25)"
+
+
+def shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title, self._parts = html.escape(title), list[str]()
+
+    def heading(self, words: str, level: int = 2) -> None:
+        self._parts.append(f"<h{level}>{html.escape(words)}</h{level}>")
+
+    def say(self, *paragraphs: str) -> None:
+        self._parts += [f"<p>{html.escape(words)}</p>" for words in paragraphs]
+
+    def table(self, rows: Iterable[Sequence[object]]) -> None:
+        """Each row starts with its header."""
+        lines = []
+        for head, *cells in ([html.escape(shown(cell)) for cell in row] for row in rows):
+            lines.append(f"<tr><th>{head}</th>{''.join(f'<td>{x}</td>' for x in cells)}</tr>")
+        self._parts.append(f'<div class="table"><table>{"".join(lines)}</table></div>')
+
+    def figure(self, figure: go.Figure, height: int = 420) -> None:
+        """It takes the page's ground, light or dark."""
+        untitled(figure).update_layout(
+            paper_bgcolor=_CLEAR,
+            plot_bgcolor=_CLEAR,
+            font_color="#858585",
+            legend={"orientation": "h", "y": -0.2, "yanchor": "top"},
+            margin={"l": 10, "r": 10, "t": 40, "b": 10},
+        )
+        axes = {"gridcolor": _GRID, "zerolinecolor": _GRID, "automargin": True}
+        drawn = (
+            figure.update_xaxes(axes)
+            .update_yaxes(axes)
+            .to_html(
+                {"displayModeBar": False},
+                include_plotlyjs=False,
+                full_html=False,
+                default_height=height,
+                div_id=f"figure{len(self._parts)}",
+            )
+        )
+        self._parts.append(drawn)
+
+    def html(self) -> str:
+        return (
+            '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"<title>{self._title}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
+            f"</head><body><h1>{self._title}</h1>{''.join(self._parts)}</body></html>"
+        )

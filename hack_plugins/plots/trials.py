@@ -1,0 +1,66 @@
+"""Trials as marks. Finished, pruned and failed ones each have their own."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from hack_plugins.core.findings import typical_value
+from hack_plugins.core.history import History
+from hack_plugins.core.support import Array, Mask
+from hack_plugins.plots.style import FAILED, INK, LEGEND_BELOW, MIXTURE, PRUNED, styled, text
+
+_EDGE = {"color": INK, "width": 1}
+_MARKS: dict[str, dict[str, Any]] = {
+    "Trials": {"color": "white", "size": 7, "line": {"color": INK, "width": 1.5}},
+    "Pruned": {"color": PRUNED, "size": 8, "symbol": "triangle-down", "line": _EDGE},
+    "Failed": {"color": FAILED, "size": 9, "symbol": "x", "line": _EDGE},
+}
+# Values this many times further from a typical one than the best is would flatten the others.
+FAR_OUT = 3
+
+
+def values_of(history: History, key: str) -> Array:
+    """A row per trial: its value, or the one that it was heading for, or NaN."""
+    observed, values = history.observations(key), np.full(len(history.trials), np.nan)
+    values[observed.rows] = observed.values
+    return values
+
+
+def kinds(history: History, key: str) -> dict[str, Mask]:
+    plain = ~np.isnan(values_of(history, key)) & ~history.stopped & ~history.failed
+    return {"Trials": plain, "Pruned": history.stopped, "Failed": history.failed}
+
+
+def marks(history: History, key: str, x: Array, y: Array, **style: Any) -> list[go.Scatter]:
+    """At these places, one per trial. NaN leaves a trial out."""
+    labels, traces = np.array([f"Trial {trial.number}" for trial in history.trials]), []
+    for name, rows in kinds(history, key).items():
+        if (rows := rows & ~np.isnan(x + y)).any():
+            own = {"text": labels[rows], "name": name, "legendgroup": name, "marker": _MARKS[name]}
+            traces.append(go.Scatter(x=x[rows], y=y[rows], mode="markers", **own, **style))
+    return traces
+
+
+def with_margins(low: float, high: float) -> tuple[list[float], float]:
+    """An axis's range, and a height above `high` for the trials that have no value."""
+    width = (high - low) or abs(high) or 1.0
+    return [low - 0.05 * width, high + 0.1 * width], high + 0.06 * width
+
+
+def progress_figure(history: History, key: str, metric: str, best: Array | None) -> go.Figure:
+    """Each trial's value, and the `best` so far. Those that are far out sit at the edge."""
+    numbers, values = np.array([t.number for t in history.trials], float), values_of(history, key)
+    low, middle, high = np.nanmin(values), typical_value(history, key), np.nanmax(values)
+    if best is not None and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
+        low, high = max(low, middle - reach), min(high, middle + reach)
+    span, top = with_margins(low, high)
+    figure = go.Figure(marks(history, key, numbers, np.nan_to_num(values.clip(low, high), nan=top)))
+    if best is not None:
+        line = {"color": MIXTURE, "shape": "hv"}
+        figure.add_scatter(x=numbers, y=best, name="Best so far", mode="lines", line=line)
+    figure.update_layout(
+        xaxis_title="Trial", yaxis={"title": text(metric), "range": span}, legend=LEGEND_BELOW
+    )
+    clipped = np.nanmin(values) < low or np.nanmax(values) > high
+    return styled(figure, "Progress", "Values that are far out sit at the edge." * bool(clipped))

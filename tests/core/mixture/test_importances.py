@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+
+from hack_plugins.optuna.queries import Reading
+from tests.helpers import run
+
+
+def test_a_branchs_worth_goes_to_its_parent_and_not_to_an_idle_child():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+            return 1 + 0.1 * x
+        return 0.1 * x + 0 * trial.suggest_float("idle", 0, 1)
+
+    reader = Reading(run(objective, 16, n_startup_trials=16)).reader
+    shares = reader.atlas("objective:0").wide.importances(reader.history.domain.conditions)
+    assert shares == pytest.approx(np.array([0, 0.93, 0.07]), abs=0.07)

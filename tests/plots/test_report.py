@@ -1,0 +1,90 @@
+import re
+from html.parser import HTMLParser
+
+import optuna
+import pytest
+from ax.api.configs import ChoiceParameterConfig
+
+from hack_plugins import ActiveLearning, HackSampler, LevelSet
+from hack_plugins import ax as hack_ax
+from hack_plugins.optuna import best_trial, report
+from tests import ax_helpers
+from tests.helpers import bowl, run, troubled
+
+NASTY = '</script><img src=x onerror="1">'
+
+
+class Parsed(HTMLParser):
+    """The words that a reader sees, the tags, and the figures' scripts."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.words, self.tags, self.scripts = "", [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        if self.lasttag == "script":
+            self.scripts.append(data)
+        else:
+            self.words += f"{data}|"
+
+
+def test_a_report_says_what_the_study_found(tmp_path):
+    study = run(troubled, 40)
+    page = Parsed(report(study, tmp_path / "report.html", tolerance=0.5))
+    assert f"Trial|{best_trial(study).number}|" in page.words
+    assert re.search(r"With y ≥ 0\.62\d*, 100% of the trials failed. Elsewhere, 0%", page.words)
+    for words in ("pruned", "95% interval", "of the weight", "from 0.5", "Learning curves"):
+        assert words in page.words
+    assert not any({"src", "href"} & attrs.keys() for _, attrs in page.tags)
+
+
+def test_it_says_when_more_trials_are_unlikely_to_pay(tmp_path):
+    study = run(bowl, 12)
+    assert "They may" in Parsed(report(study, tmp_path / "a.html", tolerance=0.01)).words
+    study.optimize(bowl, 26)
+    assert "Probably not" in Parsed(report(study, tmp_path / "a.html", tolerance=0.01)).words
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        (lambda: run(bowl, 0), "needs 5 finished trials"),
+        (lambda: run(bowl, 3), "needs 5 finished trials"),
+        (lambda: run(lambda t: 0 * bowl(t), 7), "No trial has failed"),
+        (lambda: run(bowl, 7, task=LevelSet(0.1)), "only where one objective"),
+        (lambda: run(bowl, 7, task=ActiveLearning()), "only where one objective"),
+        (lambda: run(bowl, 7, constraints_func=lambda _: [1]), "No feasible trial"),
+        (
+            lambda: run(lambda t: (bowl(t), t.params["x"]), 7, directions=["minimize"] * 2),
+            "The best settings: objective 1",
+        ),
+    ],
+)
+def test_any_study_gets_a_report(study, words, tmp_path):
+    assert words in Parsed(report(study(), str(tmp_path / "report.html"))).words
+
+
+def assert_it_stays_text(page):
+    assert NASTY in page.words
+    assert "img" not in [tag for tag, _ in page.tags]
+    assert not any(raw in script for script in page.scripts[1:] for raw in ("<img", "u003cimg"))
+
+
+def test_users_text_stays_text_in_optuna(tmp_path):
+    study = optuna.create_study(sampler=HackSampler(seed=0), study_name=NASTY)
+    study.set_metric_names([NASTY])
+    study.optimize(lambda t: bowl(t) + len(t.suggest_categorical(NASTY, [NASTY, ""])), 8)
+    assert_it_stays_text(Parsed(report(study, tmp_path / "report.html")))
+
+
+def test_ax_gets_the_same_report(tmp_path):
+    space = [*ax_helpers.SQUARE, ChoiceParameterConfig("kind", [NASTY, "b"], "str", False)]
+    client = ax_helpers.new_client(space)
+    ax_helpers.run(client, lambda p: {"loss": p["x"] + (p["kind"] == "b")}, 8)
+    page = Parsed(hack_ax.report(client, tmp_path / "report.html"))
+    assert "8 trials: 8 finished." in page.words
+    assert_it_stays_text(page)
