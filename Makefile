@@ -4,7 +4,7 @@ PYTHON ?= python3
 TORCH := torch==2.13.0
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint test-package benchmarks
+.PHONY: demo test lint test-package docs pictures benchmarks
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
@@ -21,6 +21,12 @@ lint: .venv/ready
 test-package: .venv/ready
 	$(ONE_THREAD) TORCH=$(TORCH) bash .ci/check-package
 
+docs: .venv/ready
+	.venv/bin/mkdocs build --strict
+
+pictures: .venv/ready
+	.venv/bin/python docs/pictures.py
+
 benchmarks: .venv/ready
 	.venv/bin/pip install --quiet --no-deps HEBO disjoint-set
 	.venv/bin/pip install --quiet syne-tune xgboost-cpu huggingface_hub h5py
@@ -28,11 +34,11 @@ benchmarks: .venv/ready
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/pip install --quiet -e . scikit-learn
+	.venv-demo/bin/pip install --quiet -e ".[plots]" scikit-learn
 	touch $@
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet $(TORCH)
-	.venv/bin/pip install --quiet -e ".[dev]"
+	.venv/bin/pip install --quiet --no-compile $(TORCH)
+	.venv/bin/pip install --quiet --no-compile -e ".[dev]"
 	touch $@

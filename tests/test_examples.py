@@ -4,32 +4,36 @@ import re
 
 import pytest
 
+from docs.pictures import run_blocks
 from tests.helpers import ROOT, python
 
 # Each example's arguments, the label of a figure that it prints, and the range that is right.
 EXAMPLES = {
-    "demo.py": (["7"], "Best accuracy", 0.85, 1),
-    "optuna_search_cv.py": ([], "Best accuracy", 0.97, 1),
+    "demo.py": (["7"], "HACK's best log loss", 0, 0.6),
     "optuna_pruning.py": ([], "Best log loss", 0, 0.1),
     "optuna_dask.py": ([], "Best value", 0, 0.1),
     "ax_tuning.py": ([], "Best accuracy", 0.96, 1),
     "ax_level_set.py": ([], "Share classified right", 0.85, 1),
     "ax_active_learning.py": ([], "RMSE", 0, 0.02),
 }
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# tests/test_frameworks.py runs the one that is left out.
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/frameworks.md"})]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
-def test_an_example_prints_a_good_result(path):
+def test_an_example_prints_a_good_result(path, tmp_path):
     arguments, label, low, high = EXAMPLES[path.name]
-    assert low <= float(re.search(rf"{label}: ([\d.]+)", python(path, *arguments))[1]) <= high
+    assert (
+        low
+        <= float(re.search(rf"{label}: ([\d.]+)", python(path, *arguments, cwd=tmp_path))[1])
+        <= high
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_a_pages_blocks_run_in_order_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(), {"__name__": "__main__"}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(compile(block, page.name, "exec"), names)
+    text = page.read_text()
+    assert all(f"(images/{html.stem}.png)" in text for html in run_blocks(page))
     links = re.findall(r"\]\((?!http)([^)#]+)", text)
     assert [link for link in links if not (page.parent / link).exists()] == []

@@ -147,3 +147,11 @@ def test_the_state_that_a_retry_inherits_does_not_pass_for_the_newest(stored):
     study.optimize(bowl, 2)
     assert weight_history(study).index.tolist() == [*range(5, 13), 14]
     assert (last_snapshot(study).n_scored, last_snapshot(study).n_rounds) == (8, 7)
+
+
+def test_the_state_keeps_an_exported_table_under_five_times_tpes():
+    pytest.importorskip("pandas")
+    plain = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
+    plain.optimize(bowl, 40)
+    ours, theirs = (len(study.trials_dataframe().to_csv()) for study in (run(bowl, 40), plain))
+    assert ours < 5 * theirs

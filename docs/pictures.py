@@ -1,0 +1,40 @@
+"""Make the manual's pictures. It needs Chromium.
+
+Where a page's code writes `name.html`, a screenshot of that becomes `images/name.png`.
+Usage: python docs/pictures.py [page ...]
+"""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parent
+FIGURE, REPORT = "900,480", "900,1500"
+
+
+def run_blocks(page: Path) -> list[Path]:
+    """In order and in the working folder. Returns the HTML files there."""
+    names = {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(compile(block, page.name, "exec"), names)
+    return sorted(Path.cwd().glob("*.html"))
+
+
+def screenshot(html: Path) -> None:
+    size, image = REPORT if "report" in html.stem else FIGURE, DOCS / "images" / f"{html.stem}.png"
+    command = ["chromium", "--headless", "--hide-scrollbars", "--virtual-time-budget=5000"]
+    command += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium does not start as root otherwise.
+    command += [f"--window-size={size}", f"--screenshot={image}", html.as_uri()]
+    subprocess.run(command, check=True, capture_output=True)
+
+
+if __name__ == "__main__":
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
+        if ".html" in page.read_text(encoding="utf-8"):
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                for html in run_blocks(page):
+                    screenshot(html)

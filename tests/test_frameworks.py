@@ -1,0 +1,48 @@
+"""HackSampler in the places where users look for samplers."""
+
+import re
+import runpy
+
+import optuna
+import optunahub
+import pytest
+
+import hack_plugins
+from tests.helpers import ROOT
+
+HUB = ROOT / "hub" / "package"
+
+
+def test_the_guides_searches_each_reach_the_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    studies, names = [], {}
+    start = optuna.Study.__init__
+
+    def remembered(study, *args, **kwargs):
+        start(study, *args, **kwargs)
+        studies.append(study)
+
+    monkeypatch.setattr(optuna.Study, "__init__", remembered)
+    page = (ROOT / "docs" / "frameworks.md").read_text()
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    modelled = [sum("hack:kernel_weights" in t.user_attrs for t in s.trials) for s in studies]
+    assert [n for n in modelled if n] == [12 - 5, 7 - 5, 20 - 5]
+    assert names["search"].best_score_ > 0.97
+    assert 1e-4 <= names["best"].hyperparameters["learning_rate"] <= 0.3
+
+
+def test_the_optunahub_package_loads_and_its_example_runs(monkeypatch):
+    def load(package):
+        return optunahub.load_local_module(package, registry_root=str(HUB))
+
+    monkeypatch.setattr(optunahub, "load_module", load)
+    names = runpy.run_path(str(HUB / "samplers" / "hack" / "example.py"))
+    assert names["hack"].HackSampler is hack_plugins.HackSampler
+    assert names["study"].best_value == pytest.approx(0, abs=0.05)
+
+
+def test_the_optunahub_package_has_the_registrys_front_matter():
+    front = (HUB / "samplers" / "hack" / "README.md").read_text().split("---\n")[1]
+    fields = dict(line.split(": ", 1) for line in front.splitlines())
+    assert list(fields) == ["author", "title", "description", "tags", "optuna_versions", "license"]
+    assert fields["tags"].startswith("[sampler,")
