@@ -12,8 +12,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from PIL import Image
+
 DOCS = Path(__file__).resolve().parent
-FIGURE, REPORT = "900,480", "900,1500"
+WIDTH, FIGURE_HEIGHT, REPORT_HEIGHT = 900, 480, 1330
+# A window is higher than the page that it shows, so there is room to spare, which is cut off.
+SPARE = 200
 
 
 def run_blocks(page: Path) -> list[Path]:
@@ -25,11 +29,16 @@ def run_blocks(page: Path) -> list[Path]:
 
 
 def screenshot(html: Path) -> None:
-    size, image = REPORT if "report" in html.stem else FIGURE, DOCS / "images" / f"{html.stem}.png"
+    height = REPORT_HEIGHT if "report" in html.stem else FIGURE_HEIGHT
+    image = DOCS / "images" / f"{html.stem}.png"
+    with html.open("a", encoding="utf-8") as file:
+        file.write(f"<style>.modebar {{display: none}} body {{height: {height - 16}px}}</style>")
+        file.write("<script>dispatchEvent(new Event('resize'))</script>")
     command = ["chromium", "--headless", "--hide-scrollbars", "--virtual-time-budget=5000"]
     command += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium does not start as root otherwise.
-    command += [f"--window-size={size}", f"--screenshot={image}", html.as_uri()]
+    command += [f"--window-size={WIDTH},{height + SPARE}", f"--screenshot={image}", html.as_uri()]
     subprocess.run(command, check=True, capture_output=True)
+    Image.open(image).crop((0, 0, WIDTH, height)).save(image)
 
 
 if __name__ == "__main__":

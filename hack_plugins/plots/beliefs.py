@@ -79,6 +79,7 @@ def slice_figure(view: View, param: str) -> go.Figure:
     trials, span = _along(section, prediction)
     figure.add_traces(trials)
     figure.update_layout(xaxis=section.axis(0), yaxis={"title": text(view.metric), "range": span})
+    figure.update_layout(legend=LEGEND_BELOW)
     return styled(figure, f"{text(view.metric)} along {text(param)}", section.subtitle())
 
 

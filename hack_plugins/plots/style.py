@@ -10,7 +10,7 @@ import plotly.io as pio
 from plotly.colors import qualitative
 
 INK, MIXTURE, PRUNED, FAILED = "#222222", "#009688", "#e69f00", "#e5484d"
-LEGEND_BELOW = {"orientation": "h", "y": -0.18}
+LEGEND_BELOW = {"orientation": "h", "y": -0.22, "yanchor": "top"}
 _COLOURS = [*qualitative.D3, *qualitative.Set2, *qualitative.Pastel1]
 MAX_TICKS = 8
 

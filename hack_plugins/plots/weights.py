@@ -45,5 +45,5 @@ def weights_figure(table: pd.DataFrame, metric: str) -> go.Figure:
 
 
 def losses_figure(table: pd.DataFrame, metric: str) -> go.Figure:
-    figure = _lines(table, "Cumulative loss above the leader's")
+    figure = _lines(table, "Loss above the leader's")
     return styled(figure, f"Kernel losses for {text(metric)}", "The leader is at zero")
