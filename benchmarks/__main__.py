@@ -33,6 +33,12 @@ def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> l
     return [(suite, *job) for job in jobs if not methods or job[1] in methods]
 
 
+def _each_once(jobs: list[Job]) -> list[Job]:
+    """Every suite, and every method in the first suite that has it."""
+    first = {job[2]: job[0] for job in reversed(jobs)}
+    return [j for j in jobs if j[0] == first[j[2]] or j[2] == next(iter(SUITES[j[0]].seeds))]
+
+
 def _work(jobs: list[Job], folder: Path, limit: int, n_workers: int, env: dict[str, str]) -> None:
     if not jobs:
         return
@@ -74,6 +80,7 @@ def main() -> None:
     out = args.out or (Path(tempfile.mkdtemp(prefix="hack-benchmarks-")) if args.quick else None)
     folder = out / "results" if out else ROOT / "benchmarks" / "results"
     jobs = [j for suite in args.suites for j in _missing(folder, suite, args.methods, args.quick)]
+    jobs = _each_once(jobs) if args.quick else jobs
     limit = QUICK_TRIALS if args.quick else 10**9
     timed = [job for job in jobs if SUITES[job[0]].timed]
     _work([job for job in jobs if job not in timed], folder, limit, args.workers, ONE_THREAD)

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from benchmarks import budget, calibration, foreknown, runs, speed
 from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
@@ -36,12 +38,12 @@ class Suite:
     problems: Sequence[str]
     seeds: Mapping[str, int]
     timed: bool = False
-    part: Mapping[str, slice] = field(default_factory=dict)
+    part: Mapping[str, slice | list[int]] = field(default_factory=dict)
 
     def jobs(self) -> Iterator[tuple[str, str, int]]:
         for seed in range(max(self.seeds.values())):
             for method, n_seeds in self.seeds.items():
-                problems = self.problems[self.part.get(method, slice(None))]
+                problems = np.array(self.problems)[self.part.get(method, slice(None))].tolist()
                 yield from ((problem, method, seed) for problem in problems if seed < n_seeds)
 
 
@@ -113,7 +115,7 @@ SUITES = {
         runs.optimisation(surrogate_problem),
         SURROGATES,
         _each(1, *_PEERS),
-        part={"gp": slice(0, None, 4)},
+        part={"gp": [*range(len(LCBENCH)), *range(20, len(SURROGATES), 4)]},
     ),
     "long": Suite(
         runs.optimisation(long_problem),
@@ -130,12 +132,13 @@ SUITES = {
     "pruning": Suite(
         budget.pruning,
         LCBENCH,
-        {f"{s}/{p}": 2 for s in ("hack", "tpe") for p in budget.PRUNERS},
+        {f"{s}/{p}": n for s, n in (("hack", 1), ("tpe", 2)) for p in budget.PRUNERS}
+        | _each(8, "hack/none", "hack/hyperband5"),
     ),
     "live_pruning": Suite(
         budget.pruning,
         LIVE_TRAINING,
-        {f"{s}/{p}": 3 for s in ("hack", "tpe") for p in ("none", "hyperband5", "median")},
+        {f"{s}/{p}": 2 for s in ("hack", "tpe") for p in ("none", "hyperband5", "median")},
     ),
     "cost": Suite(budget.cost, LCBENCH, _each(4, "hack", "hack_cost")),
     "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
@@ -143,19 +146,19 @@ SUITES = {
     "related": Suite(
         foreknown.related,
         foreknown.RELATED,
-        _each(3, "related", "enqueued") | _each(1, "cold", "misleading", "mixed"),
+        _each(2, "related", "enqueued") | _each(1, "cold", "misleading", "mixed"),
     ),
-    "hints": Suite(foreknown.hinted, LCBENCH, _each(2, "cold", "near", "worst")),
-    "hints_hartmann": Suite(foreknown.hinted, ["hartmann"], _each(12, "cold", "near", "worst")),
-    "defaults": Suite(foreknown.from_defaults, list(LEARNERS), _each(5, "cold", "defaults")),
+    "hints": Suite(foreknown.hinted, LCBENCH, _each(1, "cold", "near", "worst")),
+    "hints_hartmann": Suite(foreknown.hinted, ["hartmann"], _each(10, "cold", "near", "worst")),
+    "defaults": Suite(foreknown.from_defaults, list(LEARNERS), _each(4, "cold", "defaults")),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
-    "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(6)),
+    "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(4)),
     "recorded_workers": Suite(
-        runs.workers(recorded_problem), RECORDED, _workers(2), part=_gp_part(slice(1, None, 6))
+        runs.workers(recorded_problem), RECORDED, _workers(1), part=_gp_part(slice(1, None, 6))
     ),
     "noisy_workers": Suite(
-        runs.workers(noisy_problem), NOISY, _workers(2), part=_gp_part(slice(0, None, 2))
+        runs.workers(noisy_problem), NOISY, _workers(1), part=_gp_part(slice(0, None, 2))
     ),
     "paper": Suite(
         _ON_FUNCTIONS, list(FUNCTIONS), _each(20, "mog", "cat") | _each(10, *_BASELINES)

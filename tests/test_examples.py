@@ -1,6 +1,7 @@
 """Every example, and every Python block of the README and the docs, runs."""
 
 import re
+import runpy
 
 import pytest
 
@@ -21,13 +22,15 @@ PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
-def test_an_example_prints_a_good_result(path, tmp_path):
+def test_an_example_prints_a_good_result(path, tmp_path, monkeypatch, capsys):
     arguments, label, low, high = EXAMPLES[path.name]
-    assert (
-        low
-        <= float(re.search(rf"{label}: ([\d.]+)", python(path, *arguments, cwd=tmp_path))[1])
-        <= high
-    )
+    if path.name.startswith("ax_"):  # A new process would spend most of its time on imports.
+        monkeypatch.chdir(tmp_path)
+        runpy.run_path(str(path), run_name="__main__")
+        printed = capsys.readouterr().out
+    else:
+        printed = python(path, *arguments, cwd=tmp_path)
+    assert low <= float(re.search(rf"{label}: ([\d.]+)", printed)[1]) <= high
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

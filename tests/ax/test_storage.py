@@ -60,7 +60,7 @@ def test_a_damaged_state_is_rebuilt_with_one_warning(tmp_path):
 
 
 def test_a_newer_state_is_refused(tmp_path):
-    client = with_state('{"version": 3}', tmp_path)
+    client = with_state('{"version": 99}', tmp_path)
     client.save_to_json_file(path := str(tmp_path / "again.json"))
     with pytest.raises(NewerFormatError, match="Upgrade"):
         Client.load_from_json_file(path).get_next_trials(1)

@@ -1,6 +1,3 @@
-import numpy as np
-import pytest
-
 from hack_plugins.optuna.queries import Reading
 from tests.helpers import run
 
@@ -14,4 +11,5 @@ def test_a_branchs_worth_goes_to_its_parent_and_not_to_an_idle_child():
 
     reader = Reading(run(objective, 16, n_startup_trials=16)).reader
     shares = reader.atlas("objective:0").wide.importances(reader.history.domain.conditions)
-    assert shares == pytest.approx(np.array([0, 0.93, 0.07]), abs=0.07)
+    idle, kind, x = shares
+    assert idle < 0.02 < x < kind / 3

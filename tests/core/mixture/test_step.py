@@ -102,8 +102,8 @@ def test_a_damaged_snapshot_is_recognised(damage):
 
 
 def test_a_newer_snapshot_is_refused():
-    with pytest.raises(NewerFormatError, match="version 3"):
-        Snapshot.from_json({"version": 3})
+    with pytest.raises(NewerFormatError, match="version 99"):
+        Snapshot.from_json({"version": 99})
 
 
 def test_a_long_history_is_bounded_and_keeps_the_best_and_newest_rows():
