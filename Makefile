@@ -4,6 +4,9 @@ PYTHON ?= python3
 TORCH := torch==2.13.0
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
+# Installs skip compiling, so Python must be free to cache the modules that are used.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint test-package docs pictures benchmarks
 
 demo: .venv-demo/ready

@@ -10,19 +10,19 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from benchmarks.report.overview import held_out
-from benchmarks.report.tables import Results, has, label, shared
+from benchmarks.report.tables import Results, label
 from benchmarks.runs import CURVE_STEP
 
 # Two seeds give a band wider than the plot.
 MIN_BAND_SEEDS = 4
 
 
-def _band(axes: Axes, paths: Any, name: str, colour: str) -> None:
+def _band(axes: Axes, paths: Any, name: str, colour: str, banded: bool = True) -> None:
     values = np.array(list(paths))
     if len(values):
         trials, mean = CURVE_STEP * np.arange(1, values.shape[1] + 1), values.mean(axis=0)
-        axes.plot(trials, mean, label=name, color=colour)
-    if len(values) >= MIN_BAND_SEEDS:
+        axes.plot(trials, mean, label=name, color=colour, linestyle="-" if banded else ":")
+    if banded and len(values) >= MIN_BAND_SEEDS:
         half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
         axes.fill_between(trials, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0)
 
@@ -45,21 +45,19 @@ def _curves(runs: pd.DataFrame, y_label: str) -> Figure:
 
 
 def _held_out(runs: pd.DataFrame) -> Figure:
-    """On the recorded tasks that no tuning has seen. GPSampler has run fewer seeds."""
-    figure = Figure((10, 3.8), layout="constrained")
-    panels = (["hack", "tpe", "random"], ["hack", "gp", "tpe"])
-    for axes, methods in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        own = shared(held_out(runs), methods)
-        for method in (method for method in methods if has(own, method)):
-            paths, k = (
-                own[own["method"] == method]["curve"],
-                ["hack", "gp", "tpe", "random"].index(method),
-            )
-            _band(axes, paths, label(method), f"C{k}")
-            axes.set(
-                title=f"Recorded training runs, held out: {len(paths)} studies", xlabel="trials"
-            )
-            axes.legend()
+    """On the recorded tasks that no tuning has seen."""
+    figure, runs = Figure((10, 3.8), layout="constrained"), held_out(runs)
+    titles = {"network": "Neural networks", "xgboost": "XGBoost"}
+    for axes, (family, title) in zip(
+        figure.subplots(1, 2, sharey=True), titles.items(), strict=True
+    ):
+        own = runs.loc[[problem.startswith(family) for problem in runs["problem"]]]
+        axes.set(title=f"{title}: {own['problem'].nunique()} held-out tasks", xlabel="trials")
+        for k, method in enumerate(["hack", "gp", "tpe", "random"]):
+            if len(paths := own[own["method"] == method]):
+                name = f"{label(method)} ({len(paths)} studies)"
+                _band(axes, paths["curve"], name, f"C{k}", banded=paths["seed"].nunique() > 1)
+                axes.legend()
     ranks = [1000, 300, 100, 30, 10, 3]
     figure.axes[0].set_yticks(np.log(ranks), map(str, ranks))
     figure.axes[0].set_ylabel("rank of the best run found")

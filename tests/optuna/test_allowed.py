@@ -102,6 +102,13 @@ def test_a_first_trial_that_died_half_way_does_not_block_the_rule():
     assert (column(study, "x")[1:] < column(study, "y")).all()
 
 
+@pytest.mark.parametrize(
+    "rule", [lambda p: (lambda x, y: x < y)(**p), lambda p: p.get("x") < p.get("y")]
+)
+def test_a_rule_may_need_parameters_that_the_first_trial_has_not_asked_for_yet(rule):
+    assert all(map(rule, suggestions(run(bowl, 7, allowed=rule))))
+
+
 def test_going_on_without_the_rule_warns():
     study = run(bowl, 7, allowed=lambda p: p["x"] < 0.5)
     study.sampler = HackSampler()

@@ -22,8 +22,10 @@ LEAST_SHARE = 0.2
 MIN_STOPPED = 3
 
 
-def cost_terms(history: History, name: str, notices: Notices) -> list[LogTerm]:
+def cost_terms(history: History, name: str | None, notices: Notices) -> list[LogTerm]:
     """Less a fading share of the log cost (Lee et al., 2020). Only whole runs show the cost."""
+    if name is None:
+        return []
     rows = np.flatnonzero(history.finished & history.having(Status.COMPLETE))
     logs = np.array([_log_cost(history.trials[i].cost) for i in rows.tolist()])
     if not (known := ~np.isnan(logs)).all():

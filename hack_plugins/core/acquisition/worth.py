@@ -8,24 +8,14 @@ from numpy.linalg import LinAlgError
 
 from hack_plugins.core.acquisition.bar import N_CONTENDERS, reached
 from hack_plugins.core.acquisition.branches import Branch, other_branch
-from hack_plugins.core.acquisition.budget import N_CHEAP_STARTS, cost_terms, survival_terms
+from hack_plugins.core.acquisition.budget import cost_terms, survival_terms
 from hack_plugins.core.acquisition.elsewhere import Basin, other_basin
-from hack_plugins.core.acquisition.foreknown import (
-    LEANING_STARTS,
-    N_LEANING_STARTS,
-    N_PORTFOLIO,
-    Lean,
-    Portfolio,
-)
+from hack_plugins.core.acquisition.foreknown import Lean
 from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
 from hack_plugins.core.acquisition.learning import N_CANDIDATES, learning_terms, reference_rows
+from hack_plugins.core.acquisition.start import starting
 from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
-from hack_plugins.core.acquisition.success import (
-    FOLLOW_UP_MOVES,
-    WARY_WINDOW,
-    follow_up_term,
-    success_terms,
-)
+from hack_plugins.core.acquisition.success import WARY_WINDOW, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
@@ -89,7 +79,15 @@ class Worth:
         worked, failed = history.points[history.answered], history.failures
         objectives = self.models.fitted(goal.objectives if self.models.started else ())
         if not objectives or len(objectives) < len(goal.objectives):
-            return self._start(worked, failed)
+            start = starting(self.models, self.pending, self._leans())
+            self.acquisition = self.guide = Acquisition(start.terms)
+            self.anchors = self.anchors if start.anchors is None else start.anchors
+            self.scatter, self.n_starts, self.max_rows = (
+                start.scatter,
+                start.n_starts,
+                start.max_rows,
+            )
+            return
         bounded = {key: self._playing(key) for key in self.models.fitted(goal.bounds)}
         terms: list[LogTerm] = [
             Term.single(self._believing(m), bounds_utility(goal.bounds[key], m.warp))
@@ -101,33 +99,15 @@ class Worth:
             recent = history.failed[history.failed | history.answered][-WARY_WINDOW:]
             terms += success_terms(history.domain.space, worked, failed, bool(gains) * recent.sum())
         if gains:
-            terms += survival_terms(history) + self._cost_terms()
+            terms += survival_terms(history) + cost_terms(
+                history, self.method.cost, self.models.notices
+            )
             terms += [lean.after(history.observations(objectives[0])) for lean in self._leans()]
         self.acquisition = Acquisition([*terms, *gains[:1]])
         self.guide = Acquisition([*terms, *gains[-1:]])
         if self.acquisition.terms and not len(self.anchors) and self.scatter is None:
             best = history.observations(objectives[0]).bounded(N_CONTENDERS)
             self.anchors = best.points[np.argsort(-self.acquisition(best.features))[:N_ANCHORS]]
-
-    def _start(self, worked: Array, failed: Array) -> None:
-        history, space = self.history, self.history.domain.space
-        taken = np.vstack([history.points[history.tried], self.pending])
-        kins = [self.models.kin(key) for key in history.goal.objectives if self.models.sources]
-        kins = [kin for kin in kins if kin.weights.any()]
-        terms: list[LogTerm]
-        # Where most trials fail, the start-up would never end unless it followed up a success.
-        if len(worked) and len(failed) >= max(3 * len(worked), self.method.results_needed):
-            terms = [follow_up_term(space, worked, failed)]
-            self.anchors, self.scatter = worked[::-1], FOLLOW_UP_MOVES
-        elif kins and len(taken) < N_PORTFOLIO:
-            terms = [Portfolio.of(kins, space.features(taken))]
-            self.anchors = np.vstack([kin.peaks for kin in kins])
-        elif len(taken) in LEANING_STARTS and self._leans():
-            terms = [*self._leans(), *self._cost_terms()]
-            self.n_starts = N_LEANING_STARTS if len(taken) else 1
-        elif terms := self._cost_terms():
-            self.n_starts = self.max_rows = N_CHEAP_STARTS
-        self.acquisition = self.guide = Acquisition(terms)
 
     def _leans(self) -> list[Lean]:
         return [] if np.isnan(self.hint).all() else [Lean(self.history.domain.space, self.hint)]
@@ -156,10 +136,6 @@ class Worth:
             return mixture.among([int(self.rng.choice(len(mixture.weights), p=mixture.weights))])
         kept = active(mixture.weights) if thrifty else mixture.weights > NEGLIGIBLE_WEIGHT
         return mixture.among(np.flatnonzero(kept).tolist())
-
-    def _cost_terms(self) -> list[LogTerm]:
-        name = self.method.cost
-        return [] if name is None else cost_terms(self.history, name, self.models.notices)
 
     def _previewed(self, key: str, mixture: Mixture) -> Mixture:
         """With what running trials have reported so far."""

@@ -3,13 +3,8 @@
 from hack_plugins.core.history.curves import SHORT_CURVES
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.sources import (
-    MAX_SOURCE_ROWS,
-    Source,
-    dump_sources,
-    load_sources,
-    sources_of,
-)
+from hack_plugins.core.history.related import MAX_SOURCE_ROWS, sources_of
+from hack_plugins.core.history.sources import Source, dump_sources, load_sources
 from hack_plugins.core.history.tasks import (
     USER_TASKS,
     ActiveLearning,

@@ -23,15 +23,6 @@ class NothingAllowedError(ValueError):
         )
 
 
-class _NotAskedError(KeyError):
-    """The rule read a parameter that the setting lacks."""
-
-
-class _Setting(dict[str, Any]):
-    def __missing__(self, name: str) -> Any:
-        raise _NotAskedError(name)
-
-
 @dataclass(frozen=True)
 class Rule:
     function: Allowed
@@ -46,21 +37,22 @@ class Rule:
         return None if allowed is None else cls(allowed)
 
     def accepts(self, params: Mapping[str, Any], whole: bool) -> bool:
-        """A setting that is not known to be `whole` passes if the rule reads what it lacks."""
+        """A setting that may not be `whole` passes if the rule seems to miss a parameter."""
         try:
-            verdict = self.function(_Setting(params))
-            if verdict is None:
-                raise TypeError("it returned None, and must return True or False")
-            return bool(verdict)
-        except _NotAskedError as error:
-            if not whole:
-                return True
-            raise ValueError(
-                f"allowed reads {error}, which {dict(params)} lacks. Check the name, and read a "
-                "conditional parameter with p.get(name)."
-            ) from None
+            verdict = self.function(dict(params))
+            accepted = bool(verdict)
         except Exception as error:
+            if not whole and isinstance(error, KeyError | TypeError):
+                return True
+            if isinstance(error, KeyError):
+                raise ValueError(
+                    f"allowed reads {error}, which {dict(params)} lacks. Check the name, and read "
+                    "a conditional parameter with p.get(name)."
+                ) from error
             raise ValueError(f"allowed failed on {dict(params)}: {error!r}") from error
+        if verdict is None and whole:
+            raise ValueError(f"allowed returned None on {dict(params)}. Return True or False.")
+        return accepted or verdict is None
 
     def narrowing(
         self,
