@@ -81,7 +81,8 @@ def related(name: str, method: str, seed: int, limit: int) -> Figures:
     """Sources are TPE's studies of other tasks of the family. XGBoost's has only four others."""
     rng = np.random.default_rng([seed, RELATED.index(name)])
     others = [k for k in RELATED if k != name and k.split("/")[0] == name.split("/")[0]]
-    sources = [_earlier(str(k), seed) for k in rng.permutation(others)[:N_SOURCES]]
+    n_sources = 0 if method == "cold" else N_SOURCES
+    sources = [_earlier(str(k), seed) for k in rng.permutation(others)[:n_sources]]
     values = [np.array([t.value for t in source.get_trials(False)]) for source in sources]
     if method == "misleading":
         sources = [_with_values(s, -own) for s, own in zip(sources, values, strict=True)]

@@ -42,6 +42,11 @@ SPACES: dict[str, dict[str, Float | Int]] = {
 }
 
 
+def is_held_out(name: str) -> bool:
+    """Whether the default was tuned without this task."""
+    return int(name.split("/")[1]) % 4 != 0
+
+
 @cache
 def _runs(family: str) -> pd.DataFrame:
     if family == "xgboost":

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.problems.recorded import is_held_out
 from benchmarks.report.tables import Results, gaps, has, label, markdown, ranked, shared
 from benchmarks.runs import CURVE_STEP
 
@@ -12,7 +13,7 @@ MIN_RUNS = 3
 
 
 def held_out(recorded: pd.DataFrame) -> pd.DataFrame:
-    return recorded.loc[[int(problem.split("/")[1]) % 4 != 0 for problem in recorded["problem"]]]
+    return recorded.loc[[is_held_out(problem) for problem in recorded["problem"]]]
 
 
 def _named(runs: pd.DataFrame, part: str, present: bool = True) -> pd.DataFrame:

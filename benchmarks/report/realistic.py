@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
+from benchmarks.problems.recorded import is_held_out
 from benchmarks.report.tables import (
     Results,
     Target,
@@ -21,8 +22,7 @@ METHODS = ["hack", "gp", "tpe", "cmaes", "cqr", "random"]
 
 
 def _half(problem: str) -> str:
-    family, position = problem.split("/")
-    return f"{family}, {'tuned on' if int(position) % 4 == 0 else 'held out'}"
+    return f"{problem.split('/')[0]}, {'held out' if is_held_out(problem) else 'tuned on'}"
 
 
 # How each suite's many problems are grouped into columns.

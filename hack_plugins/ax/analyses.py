@@ -14,7 +14,6 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from plotly.graph_objects import Figure
 
 from hack_plugins.ax.queries import Reading
-from hack_plugins.core.mixture import Standing
 from hack_plugins.core.support import TooFewTrialsError
 from hack_plugins.plots import beliefs, weights
 from hack_plugins.plots.style import message_figure, untitled
@@ -62,10 +61,6 @@ class _Card(Analysis):
         )
 
 
-def _trail(reading: Reading, key: str) -> Mapping[int, Standing]:
-    return reading.stored(key) or reading.reader.first_standing(key)
-
-
 class KernelWeightsPlot(_Card):
     """The kernels' weights over the trials. `metric=` defaults to the first objective."""
 
@@ -73,7 +68,7 @@ class KernelWeightsPlot(_Card):
     subtitle = "A kernel gains weight by forecasting trials well before it has seen them."
 
     def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        table = weights.weight_table(_trail(reading, key))
+        table = weights.weight_table(reading.reader.trail(key, reading.stored(key)))
         return weights.weights_figure(table, name), table.reset_index()
 
 
@@ -84,7 +79,7 @@ class KernelLossesPlot(_Card):
     subtitle = "A line that keeps rising belongs to a kernel that does not suit the metric."
 
     def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        table = weights.loss_table(_trail(reading, key))
+        table = weights.loss_table(reading.reader.trail(key, reading.stored(key)))
         return weights.losses_figure(table, name), table.reset_index()
 
 

@@ -6,7 +6,6 @@ from operator import is_
 from typing import Any
 
 import numpy as np
-from ax.api.client import Client
 from ax.core.batch_trial import BatchTrial
 from ax.core.data import MAP_KEY, Data
 from ax.core.experiment import Experiment
@@ -15,7 +14,6 @@ from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.trial_status import TrialStatus
 from ax.core.types import ComparisonOp
 from ax.core.utils import get_target_trial_index
-from ax.service.ax_client import AxClient
 
 from hack_plugins.ax import host
 from hack_plugins.ax.space import AxSpace
@@ -144,7 +142,7 @@ class Facts:
 
 def as_source(given: object) -> tuple[str | None, History] | None:
     """The name and history of a client's experiment, or of an experiment."""
-    if isinstance(given, Client | AxClient):
+    if host.is_client(given):
         given = host.parts(given)[0]
     if not isinstance(given, Experiment):
         return None

@@ -9,7 +9,12 @@ from ax.core.objective import Objective
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-GENERATOR_KEYS = ("HACK-Start", "HACK")
+GENERATOR_KEYS = START_KEY, MODEL_KEY = "HACK-Start", "HACK"
+
+
+def is_client(given: object) -> bool:
+    """The older `AxClient` is known by its attribute, since its module is slow to import."""
+    return isinstance(given, Client) or hasattr(type(given), "generation_strategy")
 
 
 def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:

@@ -34,8 +34,8 @@ from hack_plugins.core.support import resolve_seed
 
 
 class HackGenerators(GeneratorRegistryBase, Enum):
-    START = "HACK-Start"
-    MODEL = "HACK"
+    START = host.START_KEY
+    MODEL = host.MODEL_KEY
 
     @property
     def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:  # noqa: N802
@@ -43,7 +43,7 @@ class HackGenerators(GeneratorRegistryBase, Enum):
             key: GeneratorSetup(
                 adapter, HackGenerator, [], None, None, ["state", "pool", "related"]
             )
-            for key, adapter in (("HACK-Start", StartAdapter), ("HACK", HackAdapter))
+            for key, adapter in ((host.START_KEY, StartAdapter), (host.MODEL_KEY, HackAdapter))
         }
 
 

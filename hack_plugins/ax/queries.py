@@ -30,15 +30,26 @@ from hack_plugins.plots.weights import weight_table
 
 
 class Reading:
-    """The current HACK node's state, and the core's reader of the experiment."""
+    """The current HACK node's state, and the core's reader of the experiment.
 
-    def __init__(self, experiment: Experiment, strategy: GenerationStrategy | None) -> None:
+    Where Ax hands over no strategy, it goes `by_last_run` that HACK made, which holds no pool or
+    sources, or else by the defaults.
+    """
+
+    def __init__(
+        self, experiment: Experiment, strategy: GenerationStrategy | None, by_last_run: bool = False
+    ) -> None:
         self.experiment = experiment
+        self.stock: HackSurrogate | None = None
+        if by_last_run:
+            run = host.newest_run(experiment)
+            arguments = {} if run is None else host.generator_kwargs(run)
+            self._take(arguments, run if "method" in arguments else None)
+            return
         nodes = (
             [] if strategy is None else [strategy.current_node, *strategy.nodes_by_name.values()]
         )
         specs = [(node.name, spec) for node in nodes for spec in node.generator_specs]
-        self.stock: HackSurrogate | None = None
         for name, spec in specs:
             if spec.generator_enum is HackGenerators.MODEL and strategy is not None:
                 runs = [r for r in host.generator_runs(strategy) if host.node_name(r) == name]
@@ -53,15 +64,6 @@ class Reading:
             "client.set_generation_strategy(hack_generation_strategy()) first."
         )
 
-    @classmethod
-    def without_strategy(cls, experiment: Experiment) -> "Reading":
-        """By the newest run that HACK made, which holds no pool or sources, or else by default."""
-        reading, run = cls.__new__(cls), host.newest_run(experiment)
-        reading.experiment, reading.stock = experiment, None
-        arguments = {} if run is None else host.generator_kwargs(run)
-        reading._take(arguments, run if "method" in arguments else None)
-        return reading
-
     def _take(self, arguments: Mapping[str, Any], run: GeneratorRun | None) -> None:
         method, pool, related = map(arguments.get, ("method", "pool", "related"))
         self.method = Method() if method is None else load_method(method)
@@ -73,6 +75,13 @@ class Reading:
     @property
     def allowed(self) -> Region:
         return self.facts.ax_space.region({}, None, rule_named(self._rule))
+
+    @property
+    def factor(self) -> float:
+        """An objective of one metric is modelled without it."""
+        config = self.experiment.optimization_config
+        terms = [] if config is None else config.objective.metric_weights
+        return abs(float(terms[0][1])) if len(terms) == 1 else 1.0
 
     @lazy
     def facts(self) -> Facts:

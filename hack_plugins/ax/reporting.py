@@ -7,8 +7,6 @@ from ax.api.client import Client
 
 from hack_plugins.ax import host
 from hack_plugins.ax.queries import Reading
-from hack_plugins.ax.stopping import scaled
-from hack_plugins.core.convergence import check_tolerance
 from hack_plugins.plots.report import Report
 
 
@@ -28,7 +26,7 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
     experiment, reader = reading.experiment, reading.reader
     names = dict(zip(reader.history.goal.objectives, reader.history.goal.names, strict=True))
     title = experiment.name if experiment.has_name else "Experiment"
-    if tolerance is not None:
-        tolerance = scaled(check_tolerance(tolerance), experiment)
-    page = Report(title, reader, names, reading.stored, reading.allowed, reading.pool)
+    page = Report(
+        title, reader, names, reading.stored, reading.allowed, reading.pool, factor=reading.factor
+    )
     return page.write(path, tolerance)

@@ -22,9 +22,9 @@ def register_allowed(name: str, allowed: Allowed) -> None:
     _named[name] = allowed
 
 
-def name_of(allowed: Allowed | str | None) -> str | None:
+def name_of(allowed: Allowed | str) -> str:
     """A function without one gets a name that no other can have, here or in a later process."""
-    if allowed is None or isinstance(allowed, str):
+    if isinstance(allowed, str):
         rule_named(allowed)
         return allowed
     known = [name for name, function in _named.items() if function is allowed]

@@ -45,16 +45,9 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
         return self._judge(Reading(*host.parts(client)))
 
     def _should_stop_optimization(self, experiment: Experiment, **_: Any) -> tuple[bool, str]:
-        verdict = self._judge(Reading.without_strategy(experiment))
+        verdict = self._judge(Reading(experiment, None, by_last_run=True))
         return verdict.stop, verdict.reason
 
     def _judge(self, reading: Reading) -> Verdict:
-        tolerance = scaled(self.tolerance, reading.experiment)
-        return judge(reading.reader.models, tolerance, reading.allowed, reading.pool)
-
-
-def scaled(tolerance: float, experiment: Experiment) -> float:
-    """An objective of one metric is modelled without its factor."""
-    config = experiment.optimization_config
-    terms = [] if config is None else config.objective.metric_weights
-    return tolerance / abs(terms[0][1]) if len(terms) == 1 else tolerance
+        models = reading.reader.models
+        return judge(models, self.tolerance, reading.allowed, reading.pool, reading.factor)

@@ -1,5 +1,6 @@
 """A history and its snapshots -> weights, predictions and best points. Asking changes nothing."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,10 @@ class Reader:
             related = self.models.related(key) if self.history.domain.parameters else {}
             return {name: w * (1 - sum(related.values())) for name, w in own.items()} | related
 
-    def first_standing(self, key: str) -> dict[int, Standing]:
-        """Before any is stored: the one that the next trial would get, by its number."""
+    def trail(self, key: str, stored: Mapping[int, Standing]) -> Mapping[int, Standing]:
+        """By trial number. Before any is `stored`, the one that the next trial would get."""
         following = max((trial.number for trial in self.history.trials), default=-1) + 1
-        return {following: self.fit(key)[0].standing()}
+        return stored or {following: self.fit(key)[0].standing()}
 
     def atlas(self, key: str) -> Atlas:
         if key not in self._atlases:

@@ -19,7 +19,7 @@ from hack_plugins.core.history import Optimization
 from hack_plugins.core.mixture import Mixture, Models, active
 from hack_plugins.core.search import Search
 from hack_plugins.core.space import Candidates, Pool, Region, Tried
-from hack_plugins.core.support import Array, check_number, generator, numerics
+from hack_plugins.core.support import Array, Mask, check_number, generator, numerics
 
 # A model knows only the basins that it has seen, so the record must agree with it. The best value
 # must have gained less than the tolerance over this many trials, and one more per parameter.
@@ -44,25 +44,44 @@ def check_tolerance(tolerance: object) -> float:
     return value
 
 
-def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) -> Verdict:
-    """Raises a `ValueError` for a goal that has no single best value."""
+def records(models: Models, key: str, allowed: Region) -> Array:
+    """After each trial, the best value that is finished, feasible and allowed. NaN before any."""
+    history = models.history
+    observed, gains = history.observations(key), np.full(len(history.trials), np.nan)
+    counts = _counting(models, key, allowed)
+    gains[observed.rows[counts]] = observed.task.sign * observed.values[counts]
+    return np.asarray(observed.task.sign * np.fmax.accumulate(gains))
+
+
+def _counting(models: Models, key: str, allowed: Region) -> Mask:
+    history = models.history
+    observed, bounded = history.observations(key), models.mixtures(history.goal.bounds)
+    with numerics():
+        counts = ~history.stopped[observed.rows] & allowed.contains(observed.points)
+        return counts & models.feasible(bounded, observed.points, observed.rows)
+
+
+def judge(
+    models: Models, tolerance: float, allowed: Region, pool: Pool | None, factor: float = 1.0
+) -> Verdict:
+    """The `tolerance` is in the objective's units, which are the modelled metric's times `factor`.
+
+    Raises a `ValueError` for a goal that has no single best value.
+    """
     history = models.history
     if len(objectives := history.goal.objectives) != 1:
         raise ValueError(f"StopWhenConverged needs one objective, got {len(objectives)}.")
     ((key, task),) = objectives.items()
     if not isinstance(task, Optimization):
         raise ValueError(f"StopWhenConverged judges optimisation alone, got task={task!r}.")
-    observed, bounded = history.observations(key), models.mixtures(history.goal.bounds)
+    observed, counts = history.observations(key), _counting(models, key, allowed)
+    if not counts.any():
+        return Verdict(False, "No feasible trial has finished yet.")
+    gains, least = task.sign * observed.values, tolerance / factor
     with numerics():
-        counts = ~history.stopped[observed.rows] & allowed.contains(observed.points)
-        counts &= models.feasible(bounded, observed.points, observed.rows)
-        gains = task.sign * observed.values
-        records = np.maximum.accumulate(np.where(counts, gains, -np.inf))
-        if not counts.any():
-            return Verdict(False, "No feasible trial has finished yet.")
         # A stopped trial counts for as much of a run as it did.
         effort = np.where(history.answered | history.stopped, history.progress, 0.0)
-        since = observed.rows[np.argmax(records >= records[-1] - tolerance)]
+        since = observed.rows[np.argmax(counts & (gains >= gains[counts].max() - least))]
         quiet = int(effort[since + 1 :].sum())
         left = _left(models, allowed, pool)
     if left is not None and not len(left):
@@ -78,7 +97,7 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
     try:
         with numerics():
             best = observed.points[counts][np.argsort(-gains[counts])[:N_CONTENDERS]]
-            chance = _chance(models, mixture, best, tolerance, allowed, left)
+            chance = _chance(models, mixture, best, least, allowed, left)
     except LinAlgError:
         models.notices.warn("The chance of a further gain could not be computed, so trials go on.")
         return Verdict(False, f"{said}, but the model could not be asked.")

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hack_plugins.core.acquisition import FIRST_RESULTS
-from hack_plugins.core.answers import Reader
 from hack_plugins.core.history import History
-from hack_plugins.core.support import Array, Mask
 
 # Failures are said to cluster if a split of one parameter parts them from chance by this many sd.
 CLUSTERED = 3.0
@@ -70,23 +68,13 @@ def failure_cluster(history: History) -> Cluster | None:
     return best if z >= CLUSTERED else None
 
 
-def records(reader: Reader, key: str, counting: Mask) -> Array:
-    """After each trial, the best value among the finished, feasible ones that are `counting`."""
-    history, models = reader.history, reader.models
-    observed, gains = history.observations(key), np.full(len(history.trials), np.nan)
-    met = models.feasible(models.mixtures(history.goal.bounds), observed.points, observed.rows)
-    met &= (history.finished & counting)[observed.rows]
-    gains[observed.rows[met]] = observed.task.sign * observed.values[met]
-    return np.asarray(observed.task.sign * np.fmax.accumulate(gains))
-
-
 def typical_value(history: History, key: str) -> float:
     """The median of the first results. Later ones crowd round the best."""
     return float(np.median(history.observations(key).values[:FIRST_RESULTS]))
 
 
-def usual_tolerance(history: History, key: str) -> float:
-    """To one digit."""
+def usual_tolerance(history: History, key: str, factor: float) -> float:
+    """To one digit, for an objective that is the metric times `factor`."""
     observed = history.observations(key)
     way = (observed.task.sign * (observed.values - typical_value(history, key))).max()
-    return float(f"{USUAL_TOLERANCE * (way or np.ptp(observed.values) or 1):.0e}")
+    return float(f"{USUAL_TOLERANCE * factor * (way or np.ptp(observed.values) or 1):.0e}")

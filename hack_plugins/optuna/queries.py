@@ -33,7 +33,9 @@ class Reading:
     def reader(self) -> Reader:
         stored, trials = self.state, list(map(facts_of(self.study.sampler).of, self.trials))
         method = Method.from_json(stored.options) if stored else self.settings.method
-        history = History(trials, goal_of(self.study, trials, method, named=True))
+        history = History(
+            trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))
+        )
         snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
         return Reader(Models(history, method, snapshots, self.notices, sources))
 

@@ -44,7 +44,7 @@ def _or_message(plot: Callable[P, "Figure"]) -> Callable[P, "Figure"]:
 def _trail(study: Study, metric: Metric) -> Mapping[int, Standing]:
     reading = Reading(study)
     key = reading.key(metric)
-    return reading.stored(key) or reading.reader.first_standing(key)
+    return reading.reader.trail(key, reading.stored(key))
 
 
 def _name(study: Study, metric: Metric) -> str:

@@ -28,8 +28,8 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title, self._parts = html.escape(title), list[str]()
 
-    def heading(self, words: str, level: int = 2) -> None:
-        self._parts.append(f"<h{level}>{html.escape(words)}</h{level}>")
+    def heading(self, words: str) -> None:
+        self._parts.append(f"<h2>{html.escape(words)}</h2>")
 
     def say(self, *paragraphs: str) -> None:
         self._parts += [f"<p>{html.escape(words)}</p>" for words in paragraphs]

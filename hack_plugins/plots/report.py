@@ -10,11 +10,11 @@ import plotly.graph_objects as go
 
 from hack_plugins.core import findings
 from hack_plugins.core.answers import Reader
-from hack_plugins.core.convergence import check_tolerance, judge
+from hack_plugins.core.convergence import check_tolerance, judge, records
 from hack_plugins.core.history import LevelSet, Optimization
 from hack_plugins.core.mixture import Standing
 from hack_plugins.core.space import Pool, Region
-from hack_plugins.core.support import Mask, TooFewTrialsError
+from hack_plugins.core.support import TooFewTrialsError
 from hack_plugins.plots import beliefs, trials, weights
 from hack_plugins.plots.page import Page, shown
 from hack_plugins.plots.style import MIXTURE, styled, text
@@ -25,7 +25,10 @@ N_BEST, N_SLICES, N_BARS = 3, 2, 15
 
 @dataclass(frozen=True)
 class Report:
-    """`names` holds what the user calls each objective, and `extras` the host's own figures."""
+    """`names` holds what the user calls each objective, and `extras` the host's own figures.
+
+    A sole objective is its metric times `factor`.
+    """
 
     title: str
     reader: Reader
@@ -34,6 +37,7 @@ class Report:
     allowed: Region
     pool: Pool | None
     extras: Mapping[str, go.Figure] = field(default_factory=dict)
+    factor: float = 1.0
 
     def write(self, path: str | os.PathLike[str], tolerance: float | None) -> Path:
         tolerance = None if tolerance is None else check_tolerance(tolerance)
@@ -63,7 +67,7 @@ class Report:
         if isinstance(task := history.goal.task(key), Optimization):
             page.heading(f"The best settings{which}")
             self._best(page, view)
-            best = findings.records(self.reader, key, self._counting(view))
+            best = records(self.reader.models, key, self.allowed)
         page.heading(f"Progress{which}")
         page.figure(trials.progress_figure(history, key, view.metric, best))
         if not (names := history.domain.space.names):
@@ -83,13 +87,8 @@ class Report:
             page.figure(beliefs.slice_figure(view, name))
         page.heading(f"What the mixture has learnt{which}")
         page.say(*findings.in_words(self.reader.weights(key)))
-        trail = self.standings(key) or self.reader.first_standing(key)
+        trail = self.reader.trail(key, self.standings(key))
         page.figure(weights.weights_figure(weights.weight_table(trail), view.metric))
-
-    def _counting(self, view: View) -> Mask:
-        counting = view.history.finished.copy()
-        counting[counting] = self.allowed.allows(view.history.points[counting])
-        return counting
 
     def _best(self, page: Page, view: View) -> None:
         history, maximize = view.history, view.history.goal.task(view.key).sign > 0
@@ -138,7 +137,7 @@ class Report:
         if len(tasks) != 1 or not isinstance(tasks[0][1], Optimization):
             page.say("This is judged only where one objective is optimised.")
             return
-        tolerance = tolerance or findings.usual_tolerance(history, tasks[0][0])
-        verdict = judge(self.reader.models, tolerance, self.allowed, self.pool)
+        tolerance = tolerance or findings.usual_tolerance(history, tasks[0][0], self.factor)
+        verdict = judge(self.reader.models, tolerance, self.allowed, self.pool, self.factor)
         answer = "Probably not" if verdict.stop else "They may"
         page.say(f"{answer}, if a gain counts from {tolerance:g}. {verdict.reason}")

@@ -88,3 +88,11 @@ def test_ax_gets_the_same_report(tmp_path):
     page = Parsed(hack_ax.report(client, tmp_path / "report.html"))
     assert "8 trials: 8 finished." in page.words
     assert_it_stays_text(page)
+
+
+def test_a_tolerance_is_told_as_given_where_the_objective_has_a_factor(tmp_path):
+    client = ax_helpers.new_client(objective="-4 * loss")
+    ax_helpers.attach(client, ax_helpers.bowl, 8)
+    words = Parsed(hack_ax.report(client, tmp_path / "report.html", tolerance=0.2)).words
+    assert "counts from 0.2." in words
+    assert "less than 0.2 in" in hack_ax.StopWhenConverged(0.2).verdict(client).reason

@@ -125,8 +125,8 @@ class Worth:
         """
         step, thrifty = self.models.step(key), self.method.preset.thrifty
         weights = step.snapshot.weights
-        kept = active(weights) if thrifty else weights > NEGLIGIBLE_WEIGHT
         if thrifty and step.long and self.history.goal.task(key).outputs != "scaled":
+            kept = active(weights)
             drawn = self.rng.choice(len(weights), p=weights * kept / (weights @ kept))
             if (alone := step.among(np.arange(len(weights)) == drawn)) is not None:
                 return alone
