@@ -102,14 +102,14 @@ SUITES = {
     "recorded": Suite(
         runs.optimisation(recorded_problem),
         RECORDED,
-        _each(8, "hack", "tpe", "random") | _each(1, "gp", "cqr") | _experts(1),
+        _each(8, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(1),
         part={"cqr": slice(1, None, 2)},
     ),
     "noisy": Suite(
         runs.optimisation(noisy_problem),
         NOISY,
         _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(1),
-        part={"cqr": slice(0, None, 5)},
+        part={"cqr": [*range(len(FUNCTIONS)), 10, 15]},
     ),
     "surrogates": Suite(
         runs.optimisation(surrogate_problem),
@@ -120,8 +120,7 @@ SUITES = {
     "long": Suite(
         runs.optimisation(long_problem),
         list(LONG),
-        _each(1, "hack") | _each(4, "tpe", "cmaes") | {"gp": 1},
-        part={"gp": slice(0, None, 2)},
+        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1},
     ),
     "wide": Suite(
         runs.optimisation(wide_problem), list(WIDE), _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1}
