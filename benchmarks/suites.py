@@ -114,7 +114,7 @@ SUITES = {
     "surrogates": Suite(
         runs.optimisation(surrogate_problem),
         SURROGATES,
-        _each(1, *_PEERS),
+        _each(1, *_PEERS) | {"hack": 2},
         part={"gp": [*range(len(LCBENCH)), *range(20, len(SURROGATES), 4)]},
     ),
     "long": Suite(
@@ -183,7 +183,7 @@ SUITES = {
     "surveys": Suite(
         runs.mapping,
         [*SURVEYS, *(f"{name}/level" for name in THRESHOLDS)],
-        _each(4, "hack", "random_points"),
+        _each(8, "hack", "random_points"),
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),

@@ -77,11 +77,20 @@ class Reader:
                 eligible &= within.contains(observed.points)
             if not eligible.any():
                 return observed.rows[eligible]
-            contest = models.step(key).snapshot.contest
-            if noisy := contest is not None and contest.leader == "noisy":
+            points, values = observed.points[eligible], observed.values[eligible]
+            means, contest = mixture.target_mean(points), models.step(key).snapshot.contest
+            # Kernels that doubt the best value see noise too, and their warp magnifies it.
+            doubted = np.isnan(observed.noise).all() and (
+                values[means.argmax()] != values[mixture.warp.apply(values).argmax()]
+            )
+            if (
+                contest is not None
+                and contest.is_fitted
+                and "noisy" in contest.names
+                and (doubted or contest.leader == "noisy")
+            ):
                 mixture = models.specialist(key, "noisy")
-            means = mixture.target_mean(observed.points[eligible])
-            if noisy:
-                means += OWN_SHARE * (mixture.warp.apply(observed.values[eligible]) - means)
+                means = mixture.target_mean(points)
+                means += OWN_SHARE * (mixture.warp.apply(values) - means)
             means *= mixture.warp.sign
         return observed.rows[eligible][np.argsort(-means if maximize else means, kind="stable")]

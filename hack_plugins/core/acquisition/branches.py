@@ -26,10 +26,14 @@ LEAVING_COST = 50.0
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """As a term, a cost outside the branch of `point`, its best. It is flat within."""
+    """As a term, a cost outside the branch of `point`, its best. It is flat within.
+
+    `graft` is that point with the numbers of the study's best one, wherever both have them.
+    """
 
     space: Space
     point: Array
+    graft: Array
 
     def __call__(self, rows: Array, gradient: Array | None) -> Array:
         differing = self.space.absent(rows) != np.isnan(self.point)
@@ -51,4 +55,6 @@ def other_branch(observed: Observations, rng: np.random.Generator) -> Branch | N
     claims *= np.maximum(1 - sizes / sizes[first.argmin()], 0.0)
     if rng.random() >= MOST_BRANCH_TURNS * crawling * claims.max():
         return None
-    return Branch(observed.space, observed.points[rng.choice(heads, p=claims / claims.sum())])
+    head, best = observed.points[[rng.choice(heads, p=claims / claims.sum()), order[0]]]
+    own = np.isnan(head + best) | observed.space.categorical
+    return Branch(observed.space, head, np.where(own, head, best))

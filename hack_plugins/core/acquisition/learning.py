@@ -6,6 +6,7 @@ The largest variance lies at the edges, where a value tells least about anywhere
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from hack_plugins.core.acquisition.terms import LogTerm, Weighted
@@ -20,6 +21,8 @@ N_REFERENCE = 256
 N_CANDIDATES = 512
 # The sceptic's lengthscale as a share of the box's diagonal, and its noise variance.
 SCEPTIC_LENGTH, SCEPTIC_NOISE = 0.15, 0.01
+# Roughness is judged by about this many rows nearby, and by so many of the usual error.
+N_NEIGHBOURS, USUAL_ROWS = 4, 1.0
 
 
 class VarianceRemoved:
@@ -29,8 +32,8 @@ class VarianceRemoved:
     plus that between their means. It has no gradient: nothing climbs it.
     """
 
-    def __init__(self, mixture: Weighted, reference: Array) -> None:
-        self.weights, self.experts = mixture
+    def __init__(self, mixture: Weighted, reference: Array, stakes: Array | float = 1.0) -> None:
+        (self.weights, self.experts), self._stakes = mixture, stakes
         self._covariances = [expert.covariance_with(reference) for expert in self.experts]
         means = np.array([expert.mean(reference) for expert in self.experts])
         self._offsets = means - self.weights @ means
@@ -43,7 +46,10 @@ class VarianceRemoved:
         for weight, own in zip(self.weights, self._covariances, strict=True):
             covariance += weight * own(rows)
         return np.asarray(
-            np.log(np.square(covariance).sum(axis=1) / (within + between + self._noise))
+            np.log(
+                (self._stakes * np.square(covariance)).sum(axis=1)
+                / (within + between + self._noise)
+            )
         )
 
 
@@ -68,4 +74,20 @@ def learning_terms(mixture: Weighted, reference: Array) -> list[LogTerm]:
     sceptic = Expert(
         BUILT_IN["matern32"], params, replace(data, noise=np.full(len(data.noise), np.nan))
     )
-    return [VarianceRemoved(own, reference) for own in (mixture, (np.ones(1), [sceptic]))]
+    stakes = roughness(mixture, reference)
+    return [VarianceRemoved(own, reference, stakes) for own in (mixture, (np.ones(1), [sceptic]))]
+
+
+def roughness(mixture: Weighted, reference: Array) -> Array:
+    """(r,) how large the leader's errors have been nearby, as a share of what it expected.
+
+    A kernel expects as much detail everywhere, and a real map has flat parts and rough ones.
+    """
+    leader = mixture[1][int(mixture[0].argmax())]
+    means, variances = leader.leave_one_out()
+    errors = np.square(leader.data.targets - means) / variances
+    squares = cdist(reference, leader.data.rows, "sqeuclidean")
+    k = min(N_NEIGHBOURS, len(errors) - 1)
+    near = np.exp(-squares / (np.partition(squares, k, axis=1)[:, [k]] + 1e-12))
+    errors /= errors.mean() + 1e-12
+    return np.asarray((near @ errors + USUAL_ROWS) / (near.sum(axis=1) + USUAL_ROWS))

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
 from hack_plugins.core.acquisition.normal import Derivatives, log_excess
 from hack_plugins.core.acquisition.terms import LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import Utility
-from hack_plugins.core.history import Observations
+from hack_plugins.core.history import Observations, plateau_width
 from hack_plugins.core.mixture import MAX_SPECIALIST_ROWS, Contest
 from hack_plugins.core.support import Array, Indices
 
@@ -19,10 +19,9 @@ EDGE_COST = 0.4
 OPTIMISM = 1.5
 # Its score counts this many nats per standardised unit, beside the odds that a trial counts.
 NATS_PER_UNIT = 4.0
-# It keeps from tried points as far as this share of the pairs that are nearer had equal values.
-TIED_SHARE = 0.15
-# In any case it keeps up to this share of the box's diagonal away.
-LEAST_DISTANCE = 0.2
+# It keeps up to this share of the box's diagonal from tried points. Where there are plateaus, it
+# keeps their width, and up to the second share.
+LEAST_DISTANCE, LEAST_ON_PLATEAUS = 0.28, 0.18
 # The nats that it costs to be on top of a tried point.
 CROWDING_COST = 50.0
 # In unit lengths: the shortest and longest moves that each makes from its best points.
@@ -61,9 +60,14 @@ def _noisy_terms(turn: Turn) -> list[LogTerm]:
 def _rugged_terms(turn: Turn) -> list[LogTerm]:
     observed, space = turn.observed.bounded(MAX_SPECIALIST_ROWS), turn.observed.space
     tried = np.vstack([observed.features, space.features(turn.pending)])
+    width = plateau_width(observed)
     # On a coarse grid, the nearest other point is already a different setting.
-    least = LEAST_DISTANCE * np.sqrt(len(space.fine)) * turn.rng.uniform(0.1, 1.0)
-    crowding = Crowding(tried, max(plateau_width(observed), least, 1e-9))
+    least = (
+        (LEAST_ON_PLATEAUS if width else LEAST_DISTANCE)
+        * np.sqrt(len(space.fine))
+        * turn.rng.uniform(0.1, 1.0)
+    )
+    crowding = Crowding(tried, max(width, least, 1e-9))
     return [Term.single(turn.mixture, rugged_utility), crowding]
 
 
@@ -110,14 +114,3 @@ class Crowding:
     def __call__(self, rows: Array, gradient: Array | None) -> Array:
         nearest = cdist(rows, self.tried).min(axis=1)
         return np.asarray(-CROWDING_COST * np.maximum(1 - nearest / self.radius, 0.0))
-
-
-def plateau_width(observed: Observations) -> float:
-    """How far apart two trials may be, and still be likely to give one and the same value."""
-    tied = pdist(observed.values[:, None], "hamming") == 0
-    if not tied.any():
-        return 0.0
-    distances = pdist(observed.features)
-    order = np.argsort(distances)
-    surplus = np.cumsum(tied[order] - TIED_SHARE)
-    return float(distances[order[surplus.argmax()]]) if surplus.max() > 0 else 0.0

@@ -125,3 +125,13 @@ def task_utility(task: Task, warp: Warp, reached: Array) -> Utility:
         return straddle(level)
     beta = task.default_beta if task.beta is None else task.beta
     return log_ei_lse(level, float(np.abs(reached - level).min()), beta)
+
+
+def doubting(utility: Utility, factor: float) -> Utility:
+    """With every variance so many times larger: a fit to few trials is too sure of itself."""
+
+    def widened(weights: Array, means: Array, variances: Array) -> Derivatives:
+        value, d_means, d_variances = utility(weights, means, factor * variances)
+        return value, d_means, factor * d_variances
+
+    return widened

@@ -17,16 +17,16 @@ from hack_plugins.core.acquisition.start import starting
 from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
 from hack_plugins.core.acquisition.success import WARY_WINDOW, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
-from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility
+from hack_plugins.core.acquisition.utilities import bounds_utility, doubting, task_utility
 from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Observations, Optimization
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, SETTLED, Mixture, Models, active
 from hack_plugins.core.space import Region, hinted_point
 from hack_plugins.core.support import Array
 
 # Under the default preset this many experts, drawn by weight, guide the search for finalists.
 # The whole mixture then picks one.
-N_GUIDES = 3
+N_GUIDES = 2
 # The search looks closely around this many of the best points.
 N_ANCHORS = 5
 # A denser front changes the acquisition little, and its cost much.
@@ -211,13 +211,18 @@ class Worth:
 
     def _elsewhere(self, mixture: Mixture, place: Basin | Branch) -> list[LogTerm]:
         """The improvement on another place's own best."""
-        self.anchors = place.point[None]
+        self.anchors = own = place.point[None]
         if isinstance(place, Basin):
             self.scatter = 0.03 * place.reach, place.reach
-        return [Acquisition([self._term(mixture, mixture.target_means(self.anchors)), place])]
+        else:
+            self.anchors = np.vstack([place.graft, own])
+        return [Acquisition([self._term(mixture, mixture.target_means(own)), place])]
 
     def _term(self, mixture: Mixture, targets: Array) -> Term:
-        utility = task_utility(mixture.observations.task, mixture.warp, targets)
+        observed = mixture.observations
+        utility = task_utility(observed.task, mixture.warp, targets)
+        if observed.task.outputs == "warped" and len(observed) <= SETTLED:
+            utility = doubting(utility, self.method.preset.doubt)
         return Term.single(self._believing(mixture), utility)
 
     def _believing(self, mixture: Mixture) -> Weighted:

@@ -2,7 +2,8 @@
 
 from hack_plugins.core.history.curves import SHORT_CURVES
 from hack_plugins.core.history.history import History
-from hack_plugins.core.history.observations import Observations
+from hack_plugins.core.history.observations import Observations, bounded_rows
+from hack_plugins.core.history.plateaus import plateau_width, ties_are_waste
 from hack_plugins.core.history.related import MAX_SOURCE_ROWS, sources_of
 from hack_plugins.core.history.sources import Source, dump_sources, load_sources
 from hack_plugins.core.history.tasks import (
@@ -32,7 +33,10 @@ __all__ = [
     "Task",
     "Trial",
     "UserTask",
+    "bounded_rows",
     "dump_sources",
     "load_sources",
+    "plateau_width",
     "sources_of",
+    "ties_are_waste",
 ]

@@ -72,18 +72,25 @@ class Observations:
         return self if len(self) <= size else self.take(self.subset(size))
 
     def subset(self, size: int) -> Indices:
-        """At most `size` rows, in order.
+        return bounded_rows(len(self), self.task.remoteness(self.values), size)
 
-        The rows that the task cares most about take up to half: the best ones, or those nearest a
-        threshold. The newest tenth keeps the search from returning to where it just was. A sample
-        of the rest, which changes little from round to round, keeps the global picture.
-        """
-        n = len(self)
-        if n <= size:
-            return np.arange(n)
-        priority = (np.arange(n) * 0.6180339887498949) % 1.0
-        distance = self.task.remoteness(self.values)
-        if distance is not None:
-            priority[np.argsort(distance, kind="stable")[: size // 2]] = -1.0
-        priority[n - size // 10 :] = -1.0
-        return np.sort(np.argsort(priority, kind="stable")[:size])
+    def around(self, feature: Array, size: int) -> Indices:
+        """The rows that tell most of one place (D,): the nearest, and a few of all the others."""
+        distances = np.square(self.features - feature).sum(axis=1)
+        return bounded_rows(len(self), distances, size)
+
+
+def bounded_rows(n: int, remoteness: Array | None, size: int) -> Indices:
+    """At most `size` of n rows, in order.
+
+    The least remote take up to half: the best ones, or those nearest a threshold. The newest tenth
+    keeps the search from returning to where it just was. A sample of the rest, which changes little
+    from round to round, keeps the global picture.
+    """
+    if n <= size:
+        return np.arange(n)
+    priority = (np.arange(n) * 0.6180339887498949) % 1.0
+    if remoteness is not None:
+        priority[np.argsort(remoteness, kind="stable")[: size // 2]] = -1.0
+    priority[n - size // 10 :] = -1.0
+    return np.sort(np.argsort(priority, kind="stable")[:size])

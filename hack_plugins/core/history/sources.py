@@ -56,9 +56,6 @@ class Source:
     numbers: Sequence[float] = ()
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Source.from_json, (self.to_json(),)
-
     def to_json(self) -> dict[str, Any]:
         lists = {name: list(getattr(self, name)) for name in ("signs", "doubt", "numbers")}
         tables = {name: getattr(self, name).listed() for name in ("params", "results")}

@@ -11,8 +11,14 @@ from numpy.linalg import LinAlgError
 from scipy.special import ndtr, softmax
 
 from hack_plugins.core.experts import SPECIALISTS, Table, Warp
-from hack_plugins.core.history import Observations
-from hack_plugins.core.mixture.panel import COLD_STEPS, DECIMALS, ROWS_PER_STRIDE, TRAILING_PERIOD
+from hack_plugins.core.history import Observations, ties_are_waste
+from hack_plugins.core.mixture.panel import (
+    COLD_STEPS,
+    DECIMALS,
+    TRAILING_PERIOD,
+    evidence_rows,
+    stride,
+)
 from hack_plugins.core.mixture.snapshot import Contest
 from hack_plugins.core.support import Array, Mask, Notices
 
@@ -84,7 +90,7 @@ def _refitted(contest: Contest, observations: Observations, round_: int) -> Cont
     observed, found = observations.bounded(MAX_SPECIALIST_ROWS), []
     for k, (name, params) in enumerate(zip(contest.names, contest.params, strict=True)):
         resting = contest.shares[1 + k] < RESTING_WEIGHT
-        period = (1 + len(observations) // ROWS_PER_STRIDE) * (TRAILING_PERIOD if resting else 1)
+        period = stride(observations) * (TRAILING_PERIOD if resting else 1)
         if params is None or round_ % period == 0:
             specialist, n_steps = SPECIALISTS[name], COLD_STEPS if params is None else 1
             expert = specialist.expert(observed, specialist.warp(observed), params, n_steps)
@@ -101,11 +107,13 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
     contestants = [
         replace(kernels, means=kernels.means[:, -n:], variances=kernels.variances[:, -n:])
     ]
+    # A long run of new rows leaves the range of the earlier ones, and needs its own warp.
+    scale = (seen if n == 1 else observations).bounded(MAX_SPECIALIST_ROWS)
+    evidence = seen.take(evidence_rows(seen, fresh))
     for name, params in zip(contest.names, contest.params, strict=True):
         specialist = SPECIALISTS[name]
-        # A long run of new rows leaves the range of the earlier ones, and needs its own warp.
-        warp = specialist.warp((seen if n == 1 else observations).bounded(MAX_SPECIALIST_ROWS))
-        expert = specialist.expert(seen.bounded(MAX_SPECIALIST_ROWS), warp, params, 0)
+        warp = specialist.warp(scale)
+        expert = specialist.expert(evidence, warp, params, 0)
         if n == 1:
             mean, variance, _ = expert.moments(fresh.features)
             variance = variance + expert.learnt_noise + fresh.doubt
@@ -116,12 +124,11 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
     worse, better, tied = _gaps(observations.values[known], observations.task.sign, n)
     odds = np.transpose([contestant.between(worse, better) for contestant in contestants])
     losses = -np.log((1 - BLIND_SHARE) * odds + BLIND_SHARE / len(known))
-    # On a coarse grid, points are never too near each other, and a tie says nothing.
-    wasted = TIE_LOSS if len(observations.space.fine) else 0.0
-    losses[tied & (fresh.doubt == 0)] = [
-        wasted,
-        *(wasted * (name != "rugged") for name in contest.names),
-    ]
+    tied &= fresh.doubt == 0
+    if tied.any() and ties_are_waste(observations.bounded(MAX_SPECIALIST_ROWS)):
+        losses[tied] = [TIE_LOSS * (name != "rugged") for name in (None, *contest.names)]
+    elif not len(observations.space.fine):
+        losses[tied] = 0.0
     return np.asarray(losses - losses.min(axis=1, keepdims=True))
 
 

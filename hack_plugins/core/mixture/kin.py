@@ -11,7 +11,7 @@ from numpy.linalg import LinAlgError
 from scipy.special import log_expit, softmax
 
 from hack_plugins.core.experts import Earlier, normal_scores
-from hack_plugins.core.history import MAX_SOURCE_ROWS, History, Observations, Source
+from hack_plugins.core.history import MAX_SOURCE_ROWS, History, Observations, Source, bounded_rows
 from hack_plugins.core.space import Domain
 from hack_plugins.core.support import Array, Mask, Notices
 
@@ -99,9 +99,7 @@ def _fitted(
     domain, ranking = history.domain, source.ranking(history.goal, key)
     numbers, readable = _numbers(source, domain, notices)
     rows = np.flatnonzero(readable & ~np.isnan(ranking.gains))
-    if len(rows) > MAX_SOURCE_ROWS:
-        best, rest = np.split(rows[np.argsort(-ranking.gains[rows])], [MAX_SOURCE_ROWS // 2])
-        rows = np.append(best, rest[np.linspace(0, len(rest) - 1, len(best)).astype(int)])
+    rows = rows[bounded_rows(len(rows), -ranking.gains[rows], MAX_SOURCE_ROWS)]
     points, gains = domain.points(numbers[rows]), ranking.gains[rows]
     shared = np.asarray(~np.isnan(points).all(axis=0))
     if not shared.any() or len(np.unique(gains)) < 2:

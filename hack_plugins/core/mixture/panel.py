@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 from hack_plugins.core.experts import SHAPES, Data, Expert, Fit, Warp
 from hack_plugins.core.history import Observations
 from hack_plugins.core.mixture.method import Method
-from hack_plugins.core.support import Array, Notices
+from hack_plugins.core.support import Array, Indices, Notices
 
 # A few hundred rows settle the hyperparameters, and a fit costs their cube.
 MAX_FIT_ROWS = 256
@@ -19,7 +19,7 @@ WARM_STEPS = 2
 # The paper refits to convergence.
 THOROUGH_STEPS = 8
 # A few leaders are refitted every round, and the others every few. All are scored in each.
-MAX_LEADERS = 3
+MAX_LEADERS = 2
 LEADING_WEIGHT = 0.05
 TRAILING_PERIOD = 4
 # Choosing the warp and restarting an expert each cost about as much as all of a round's refits.
@@ -31,10 +31,32 @@ MIN_RESTART_CYCLE = 6
 ROWS_PER_STRIDE = 120
 # Beyond this many rows a history is long, and every period stretches by the second number.
 LONG, LONG_STRIDE = 200, 8
+# Beyond this many rows, one that is not among the best few hardly moves a fit: periods double.
+SETTLED, TOP_ROWS = 64, 5
+# In a long history, a single new row is forecast from this many around it.
+NEARBY_ROWS = 100
 # A first fit may move the warp one notch per this many rows. Few rows cannot justify more.
 ROWS_PER_WARP_MOVE = 10
 # Keeps a snapshot short. The experts use the rounded values, so a resumed run is the same.
 DECIMALS = 5
+
+
+def stride(observations: Observations) -> int:
+    """The rounds from one refit to the next, after the last of these rows."""
+    n = len(observations)
+    rounds = LONG_STRIDE if n > LONG else 1 + n // ROWS_PER_STRIDE
+    remoteness = observations.task.remoteness(observations.values)
+    dull = (
+        n > SETTLED and remoteness is not None and (remoteness < remoteness[-1]).sum() >= TOP_ROWS
+    )
+    return rounds * (1 + bool(dull))
+
+
+def evidence_rows(seen: Observations, fresh: Observations) -> Indices:
+    """Those of the rows `seen` from which the `fresh` ones are forecast."""
+    if len(seen) > LONG and len(fresh) == 1:
+        return seen.around(fresh.features[0], NEARBY_ROWS)
+    return seen.subset(LONG)
 
 
 class Panel:
@@ -101,9 +123,8 @@ class Panel:
         Turns come less often while the kernels are `resting`, with the weight on a specialist.
         """
         thrifty, n_experts = self.method.preset.thrifty, len(self.params)
-        n = len(observations) * thrifty
-        stride = LONG_STRIDE if n > LONG else 1 + n // ROWS_PER_STRIDE
-        turn, skipped = divmod(round_, max(stride, TRAILING_PERIOD) if resting else stride)
+        rounds = stride(observations) if thrifty else 1
+        turn, skipped = divmod(round_, max(rounds, TRAILING_PERIOD) if resting else rounds)
         if skipped and all(params is not None for params in self.params):
             return
         observations = observations.bounded(MAX_FIT_ROWS)
@@ -158,7 +179,9 @@ class Panel:
 
         # A finer warp than the values' own resolution would only magnify their rounding.
         finest = 2 * self.warp(observations).resolution(observations.values)
-        shapes = [shape for shape in SHAPES if shape >= finest]
+        # Early on, the finest would have a study polish the first good place that it meets.
+        known = SHAPES if len(observations) > SETTLED else SHAPES[:-1]
+        shapes = [shape for shape in known if shape >= finest]
         at = shapes.index(self.shape) if self.shape in shapes else len(shapes) - 1
         with self._or_sit_out(m):
             self.shape = max(shapes[max(at - 1, 0) : at + 2], key=evidence)

@@ -12,7 +12,7 @@ from hack_plugins.core.mixture.contest import RESTING_WEIGHT, Forecasts, advance
 from hack_plugins.core.mixture.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture, active
-from hack_plugins.core.mixture.panel import LONG, Panel
+from hack_plugins.core.mixture.panel import LONG, Panel, evidence_rows
 from hack_plugins.core.mixture.snapshot import Contest, Snapshot
 from hack_plugins.core.support import Array, Mask, Notices, generator, lazy, numerics
 
@@ -167,7 +167,7 @@ def _losses(
     """The experts' losses (rounds, M) on the new rows, each forecast from the rows before it."""
     method, seen = panel.method, observations.take(~new)
     fresh = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
-    earlier = np.flatnonzero(~new)[seen.subset(LONG)]
+    earlier = np.flatnonzero(~new)[evidence_rows(seen, observations.take(fresh))]
     warp = panel.warp(observations if replay else seen)
     data = Data.of(observations.take(np.concatenate([earlier, fresh])), warp)
     experts, first = panel.experts([data] * len(panel.params)), len(earlier)
