@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.problems.recorded import is_held_out
-from benchmarks.report.tables import Results, gaps, has, label, markdown, ranked, shared
+from benchmarks.report.tables import Results, by_task, gaps, has, label, markdown, ranked, shared
 from benchmarks.runs import CURVE_STEP
 
 PEERS = ["tpe", "gp", "cqr", "cmaes", "ax"]
@@ -38,7 +38,8 @@ def verdict(runs: pd.DataFrame, peer: str, raw: bool = False) -> str:
 
 
 def parts(data: Results) -> dict[str, str]:
-    recorded, noisy, surrogates = (data[suite] for suite in ("recorded", "noisy", "surrogates"))
+    recorded, surrogates = (by_task(data[suite]) for suite in ("recorded", "surrogates"))
+    noisy = data["noisy"]
     suites = [
         ("[Recorded runs](#recorded-runs), held out", "no", held_out(recorded)),
         ("[Live models](#live-tuning)", "no", data["live"]),

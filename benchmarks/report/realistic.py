@@ -8,6 +8,7 @@ from benchmarks.problems.recorded import is_held_out
 from benchmarks.report.tables import (
     Results,
     Target,
+    by_task,
     gaps,
     gaps_table,
     has,
@@ -48,6 +49,10 @@ def _grouped(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
     return runs.assign(problem=runs["problem"].map(GROUPS[suite])) if suite in GROUPS else runs
 
 
+def _comparable(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
+    return by_task(runs) if suite in ("recorded", "surrogates") else runs
+
+
 def _by_model(runs: pd.DataFrame) -> pd.DataFrame:
     own = runs[runs["method"] == "hack"]
     return pd.concat([runs, own.assign(method="by_model", score=own.get("by_model"))])
@@ -55,9 +60,9 @@ def _by_model(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _in_groups(runs: pd.DataFrame, suite: str) -> str:
     """Our own scores, and every other method's gap to them, since each ran on other problems."""
-    grouped = _grouped(runs, suite)
-    columns = dict(list(runs.groupby(grouped["problem"].to_numpy(), sort=False)))
-    own = table(grouped, ["hack"], count="runs").replace("**", "")
+    own = table(_grouped(runs, suite), ["hack"], count="runs").replace("**", "")
+    runs = _comparable(runs, suite)
+    columns = dict(list(runs.groupby(_grouped(runs, suite)["problem"].to_numpy(), sort=False)))
     return f"{own}\n\n{gaps_table(columns, 'hack', ['by_model', *METHODS[1:]])}"
 
 
@@ -93,7 +98,8 @@ def targets(data: Results) -> list[Target]:
 
 def _leads(data: Results) -> Iterator[Target]:
     for suite, group, peers, margin in AIMS:
-        runs = data[suite][_grouped(data[suite], suite)["problem"].astype(str).str.contains(group)]
+        runs = _comparable(data[suite], suite)
+        runs = runs[_grouped(runs, suite)["problem"].astype(str).str.contains(group)]
         leads = {peer: gaps(runs, "hack", peer) for peer in peers if has(runs, "hack", peer)}
         found = [f"{label(peer)} {lead_text(own)}" for peer, own in leads.items()]
         found += [f"{label(peer)} not run" for peer in peers if peer not in leads]

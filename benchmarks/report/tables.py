@@ -119,6 +119,18 @@ def shared(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
     return runs[counts == runs["method"].nunique()]
 
 
+def by_task(runs: pd.DataFrame) -> pd.DataFrame:
+    """One run per method and task, the mean of its seeds, where a seed leaves the task as it is.
+
+    Every seed then counts in a comparison, and not only those that both methods ran.
+    """
+    rows = [
+        (problem, method, 0, own["score"].mean(), np.mean(own["curve"].tolist(), axis=0).tolist())
+        for (problem, method), own in runs.groupby(["problem", "method"], sort=False)
+    ]
+    return pd.DataFrame(rows, columns=["problem", "method", "seed", "score", "curve"])
+
+
 def ranked(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
     """With each score replaced by its rank among these methods, on the same problem and seed."""
     runs = shared(runs, methods)

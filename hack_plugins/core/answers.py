@@ -78,19 +78,19 @@ class Reader:
             if not eligible.any():
                 return observed.rows[eligible]
             points, values = observed.points[eligible], observed.values[eligible]
-            means, contest = mixture.target_mean(points), models.step(key).snapshot.contest
-            # Kernels that doubt the best value see noise too, and their warp magnifies it.
-            doubted = np.isnan(observed.noise).all() and (
-                values[means.argmax()] != values[mixture.warp.apply(values).argmax()]
-            )
-            if (
-                contest is not None
-                and contest.is_fitted
-                and "noisy" in contest.names
-                and (doubted or contest.leader == "noisy")
-            ):
+            means = mixture.target_mean(points)
+            doubted = values[means.argmax()] != values[mixture.warp.apply(values).argmax()]
+            if self._looks_noisy(key, doubted):
                 mixture = models.specialist(key, "noisy")
                 means = mixture.target_mean(points)
                 means += OWN_SHARE * (mixture.warp.apply(values) - means)
             means *= mixture.warp.sign
         return observed.rows[eligible][np.argsort(-means if maximize else means, kind="stable")]
+
+    def _looks_noisy(self, key: str, doubted: bool) -> bool:
+        """Kernels that have `doubted` the best value see noise too, which their warp magnifies."""
+        contest = self.models.step(key).snapshot.contest
+        if contest is None or not contest.is_fitted or "noisy" not in contest.names:
+            return False
+        unknown = np.isnan(self.history.observations(key).noise).all()
+        return contest.leader == "noisy" or bool(doubted and unknown)

@@ -102,3 +102,15 @@ def test_a_polished_basin_is_left_for_a_deeper_one():
     study.sampler = HackSampler(seed=0)
     study.optimize(wells, 30)
     assert study.best_value < -0.9
+
+
+def test_accuracy_on_a_small_validation_set_is_not_taken_for_plateaus():
+    shares = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+
+        def error(trial, rng=rng):
+            return rng.binomial(150, 0.1 + 0.3 * np.mean((point(trial, 4) - 0.3) ** 2)) / 150
+
+        shares.append(weight_history(run(error, 35, seed))["rugged"].iloc[-10:].mean())
+    assert np.mean(shares) < 0.7

@@ -29,7 +29,8 @@ class VarianceRemoved:
     """The log of the fall in the mixture's variance, summed over the `reference` features (r, D).
 
     The mixture is taken for one Gaussian process, whose covariance is that within the experts
-    plus that between their means. It has no gradient: nothing climbs it.
+    plus that between their means. Each reference counts by its `stakes`. It has no gradient:
+    nothing climbs it.
     """
 
     def __init__(self, mixture: Weighted, reference: Array, stakes: Array | float = 1.0) -> None:

@@ -35,7 +35,7 @@ def plateau_width(observed: Observations) -> float:
 
 
 def ties_are_waste(observed: Observations) -> bool:
-    """On a coarse grid of settings, points are never too near each other."""
+    """Whether a tie shows that a trial was too near another. On a coarse grid none ever is."""
     if not len(observed.space.fine):
         return False
     return not is_coarse(observed.values) or plateau_width(observed) > 0

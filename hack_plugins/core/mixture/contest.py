@@ -128,7 +128,7 @@ def _losses(contest: Contest, observations: Observations, new: Mask, kernels: Fo
     if tied.any() and ties_are_waste(observations.bounded(MAX_SPECIALIST_ROWS)):
         losses[tied] = [TIE_LOSS * (name != "rugged") for name in (None, *contest.names)]
     elif not len(observations.space.fine):
-        losses[tied] = 0.0
+        losses[tied] = 0.0  # On a coarse grid of settings, a tie says nothing.
     return np.asarray(losses - losses.min(axis=1, keepdims=True))
 
 

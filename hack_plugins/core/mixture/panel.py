@@ -45,11 +45,9 @@ def stride(observations: Observations) -> int:
     """The rounds from one refit to the next, after the last of these rows."""
     n = len(observations)
     rounds = LONG_STRIDE if n > LONG else 1 + n // ROWS_PER_STRIDE
-    remoteness = observations.task.remoteness(observations.values)
-    dull = (
-        n > SETTLED and remoteness is not None and (remoteness < remoteness[-1]).sum() >= TOP_ROWS
-    )
-    return rounds * (1 + bool(dull))
+    if n <= SETTLED or (remoteness := observations.task.remoteness(observations.values)) is None:
+        return rounds
+    return rounds if (remoteness < remoteness[-1]).sum() < TOP_ROWS else 2 * rounds
 
 
 def evidence_rows(seen: Observations, fresh: Observations) -> Indices:

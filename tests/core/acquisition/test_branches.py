@@ -44,3 +44,14 @@ def test_a_branch_that_is_poor_but_for_a_corner_is_found():
         return 0.8 - 0.8 * np.prod(own) ** 2
 
     assert sum(run(objective, 35, seed).best_value < 0.4 for seed in range(3)) >= 2
+
+
+def test_a_branch_is_tried_with_the_numbers_that_were_best_elsewhere():
+    space = Space((Dimension("shared", 0, 1), *SPACE.dimensions))
+    points = np.array([[0.1, *OTHER]] + [[0.9, *LEADING]] * 35)
+    values = np.array([0] * 6 + [1] * 30, dtype=float)
+    observed = Observations(
+        space, Optimization(True), np.arange(36), points, values, values * np.nan
+    )
+    turns = (other_branch(observed, np.random.default_rng(i)) for i in range(100))
+    np.testing.assert_array_equal(next(filter(None, turns)).graft, [0.9, *OTHER])

@@ -1,6 +1,6 @@
 import numpy as np
 
-from hack_plugins.core.acquisition.learning import VarianceRemoved
+from hack_plugins.core.acquisition.learning import VarianceRemoved, roughness
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.step import advance
 from hack_plugins.core.support.notices import Notices
@@ -16,3 +16,13 @@ def test_the_variance_removed_is_that_of_conditioning_on_the_query():
     removed = (expert.moments(reference)[1] - after).sum(axis=1)
     term = VarianceRemoved((np.ones(1), [expert]), reference)
     np.testing.assert_allclose(np.exp(term(queries, None)), removed, rtol=1e-6)
+
+
+def test_the_rough_part_of_a_map_counts_for_more_than_the_flat_one():
+    rng = np.random.default_rng(0)
+    points = rng.random((80, 2))
+    observed = observations(points, (points[:, 0] > 0.5) * rng.normal(size=80))
+    mixture = advance(None, observed, Method(kernels=["matern32"]), Notices())[1]
+    reference = rng.random((200, 2)) - 0.5
+    stakes = roughness((mixture.weights, mixture.experts), reference)
+    assert stakes[reference[:, 0] > 0.1].mean() > 3 * stakes[reference[:, 0] < -0.1].mean()

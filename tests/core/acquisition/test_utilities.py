@@ -111,3 +111,12 @@ def test_mixture_variance_is_close_to_the_leaders(seed, epsilon):
     disagreement = utilities.decompose(weights, means, variances)[2].max()
     gaps = value(utilities.log_variance, weights, means, variances) - variances[0]
     assert np.abs(gaps).max() <= epsilon * variances.max() + disagreement
+
+
+def test_doubt_widens_every_variance_and_keeps_the_gradient_right():
+    (weights, means, variances), plain = belief(0), utilities.log_expected_improvement(0.5)
+    doubting = utilities.doubting(plain, 2.0)
+    logs, _, slopes = doubting(weights, means, variances)
+    np.testing.assert_allclose(logs, plain(weights, means, 2 * variances)[0])
+    moved = doubting(weights, means, variances + 1e-7)[0]
+    np.testing.assert_allclose((moved - logs) / 1e-7, slopes.sum(axis=0), rtol=1e-4)

@@ -10,7 +10,7 @@ from hack_plugins.core.experts.kernels.radial import Matern52
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.mixture import step as advancing
 from hack_plugins.core.mixture.method import Method
-from hack_plugins.core.mixture.panel import LONG
+from hack_plugins.core.mixture.panel import LONG, evidence_rows, stride
 from hack_plugins.core.mixture.snapshot import DamagedStateError, NewerFormatError, Snapshot
 from hack_plugins.core.mixture.step import advance, take_in
 from hack_plugins.core.support.notices import Notices
@@ -157,3 +157,19 @@ def test_a_long_history_conditions_only_the_experts_that_are_asked_for():
         step.mixture.target_means(points[:3])[1]
     )
     assert step.snapshot.weights == pytest.approx(step.mixture.weights)
+
+
+@pytest.mark.parametrize(("n", "last", "rounds"), [(60, -9, 1), (100, 9, 1), (100, -9, 2)])
+def test_a_settled_fit_waits_longer_after_a_poor_result(n, last, rounds):
+    observed = wave(n, task=Optimization(maximize=True))
+    observed.values[-1] = last
+    assert stride(observed) == rounds
+
+
+def test_a_long_history_forecasts_a_new_row_from_its_neighbours():
+    observed = wave(LONG + 51)
+    seen, fresh = observed.take(np.arange(LONG + 50)), observed.take(np.array([-1]))
+    nearest = np.argsort(np.linalg.norm(seen.points - fresh.points, axis=1))[:50]
+    rows = evidence_rows(seen, fresh)
+    assert len(rows) == 100
+    assert set(nearest) <= set(rows)
