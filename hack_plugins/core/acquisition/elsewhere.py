@@ -20,6 +20,8 @@ APART = (0.1, 0.3)
 # of the kernels' weight. After the second number more, they get half of the most that they can.
 # A grace of 25 cost 0.7 in ln regret on smooth functions, and gained nothing on recorded runs.
 GRACE, RAMP, MOST_TURNS = 80, 15, 0.7
+# A head is looked for among this many trials, since each is compared with all the better ones.
+MAX_HEADS = 600
 # The nats that it costs to be twice as far from the head as its reach.
 STRAYING_COST = 50.0
 
@@ -55,10 +57,12 @@ def other_basin(observed: Observations, contest: Contest, rng: np.random.Generat
     overdue = max(len(gains) - records[np.argmax(moved <= SAME_PLACE)] - GRACE, 0)
     if rng.random() >= contest.shares[0] * MOST_TURNS * overdue / (overdue + RAMP):
         return None
-    apart, order = rng.uniform(*APART), np.argsort(-gains, kind="stable")
+    apart, rows = rng.uniform(*APART), observed.subset(MAX_HEADS)
+    order = rows[np.argsort(-gains[rows], kind="stable")]
+    ranked = places[order]
     for rank, row in enumerate(order[1:].tolist(), start=1):
-        distances = np.linalg.norm(places - places[row], axis=1)
-        gap = distances[order[:rank]].min()
-        if gap > apart and np.sum(distances <= SAME_PLACE) < ENOUGH_TRIALS:
-            return Basin(observed.points[row], places[row], scales, gap / 2)
+        if (gap := np.linalg.norm(ranked[:rank] - places[row], axis=1).min()) > apart:
+            crowd = np.sum(np.linalg.norm(places - places[row], axis=1) <= SAME_PLACE)
+            if crowd < ENOUGH_TRIALS:
+                return Basin(observed.points[row], places[row], scales, gap / 2)
     return None
