@@ -77,20 +77,11 @@ class Reader:
                 eligible &= within.contains(observed.points)
             if not eligible.any():
                 return observed.rows[eligible]
-            points, values = observed.points[eligible], observed.values[eligible]
-            means = mixture.target_mean(points)
-            doubted = values[means.argmax()] != values[mixture.warp.apply(values).argmax()]
-            if self._looks_noisy(key, doubted):
+            contest = models.step(key).snapshot.contest
+            if noisy := contest is not None and contest.leader == "noisy":
                 mixture = models.specialist(key, "noisy")
-                means = mixture.target_mean(points)
-                means += OWN_SHARE * (mixture.warp.apply(values) - means)
+            means = mixture.target_mean(observed.points[eligible])
+            if noisy:
+                means += OWN_SHARE * (mixture.warp.apply(observed.values[eligible]) - means)
             means *= mixture.warp.sign
         return observed.rows[eligible][np.argsort(-means if maximize else means, kind="stable")]
-
-    def _looks_noisy(self, key: str, doubted: bool) -> bool:
-        """Kernels that have `doubted` the best value see noise too, which their warp magnifies."""
-        contest = self.models.step(key).snapshot.contest
-        if contest is None or not contest.is_fitted or "noisy" not in contest.names:
-            return False
-        unknown = np.isnan(self.history.observations(key).noise).all()
-        return contest.leader == "noisy" or bool(doubted and unknown)

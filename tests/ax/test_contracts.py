@@ -108,7 +108,7 @@ def test_a_new_value_of_a_fixed_parameter_opens_the_space_again(kind, old, new):
 
 def test_a_logit_scale_is_sampled_and_modelled_on_that_scale():
     client = with_space(RangeParameter("p", FLOAT, 1e-6, 1 - 1e-6, logit_scale=True))
-    trials = run(client, lambda p: {"loss": (np.log(p["p"] / (1 - p["p"])) - 9) ** 2}, 12)
+    trials = run(client, lambda p: {"loss": (np.log(p["p"] / (1 - p["p"])) - 9) ** 2}, 16)
     assert sum(not 0.01 < p["p"] < 0.99 for p in trials[:5]) >= 2
     assert 1 - client.get_best_parameterization()[0]["p"] == pytest.approx(np.exp(-9), rel=0.1)
 

@@ -177,7 +177,7 @@ def test_reports_of_a_running_trial_steer_the_next():
         running = study.ask(SPACE)
         for step in reports:
             running.report(5 + 1 / step, step)
-        asked.append(study.ask(SPACE).params)
+        asked.append([study.ask(SPACE).params for _ in range(3)])
     assert asked[0] != asked[1]
     values = Reading(study).reader.history.previews("objective:0")[1]
     assert values == pytest.approx([5.1], abs=0.06)

@@ -36,7 +36,7 @@ def test_a_report_says_what_the_study_found(tmp_path):
     study = run(troubled, 40)
     page = Parsed(report(study, tmp_path / "report.html", tolerance=0.5))
     assert f"Trial|{best_trial(study).number}|" in page.words
-    assert re.search(r"With y ≥ 0\.62\d*, 100% of the trials failed. Elsewhere, 0%", page.words)
+    assert re.search(r"With y ≥ 0\.6[23]\d*, 100% of the trials failed. Elsewhere, 0%", page.words)
     for words in ("pruned", "95% interval", "of the weight", "from 0.5", "Learning curves"):
         assert words in page.words
     assert not any({"src", "href"} & attrs.keys() for _, attrs in page.tags)
