@@ -37,7 +37,7 @@ def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load,
     (point,) = client.get_next_trials(1).values()
     assert point in [{"x": i / 4, "y": j / 4} for i in range(5) for j in range(5)]
     assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
-    snapshot = Reading(*host.parts(client)).state.snapshots["loss"]
+    snapshot = Reading.of(*host.parts(client)).state.snapshots["loss"]
     assert (snapshot.n_scored, snapshot.n_rounds) == (3, 3)
 
 
@@ -50,7 +50,7 @@ def test_a_client_stored_by_version_3_keeps_its_sources_hints_and_rule(load, tmp
     assert weight_history(client).iloc[-1].to_dict() == expected
     register_allowed("left", lambda p: p["x"] == 1)
     assert run(client, bowl, 1)[0]["x"] == 1
-    reading = Reading(*host.parts(client))
+    reading = Reading.of(*host.parts(client))
     assert (reading.method.hints, reading.method.cost) == ({"x": 0.25}, "duration")
     assert reading.state.snapshots["loss"].n_rounds == 3
     assert reading.state.snapshots["loss"].related["related:0"] > 0

@@ -47,7 +47,7 @@ class _Card(Analysis):
     ) -> PlotlyAnalysisCard:
         if experiment is None:
             raise ValueError("experiment must be given, got None.")
-        reading, subtitle = Reading(experiment, generation_strategy), self.subtitle
+        reading, subtitle = Reading.of(experiment, generation_strategy), self.subtitle
         key = reading.key(self.metric)
         name = experiment.signature_to_metric[key].name
         try:

@@ -124,7 +124,8 @@ class Facts:
         thresholds = {key: bound.threshold for c in given for key, bound in absolute(c)}
         metrics = self.experiment.signature_to_metric
         names = [metrics[key].name if key in metrics else key for key in objectives]
-        return Goal(objectives, bounds, thresholds, sums, method.short_curves, names)
+        factor = abs(float(measures[0][1])) if len(measures) == 1 else 1.0
+        return Goal(objectives, bounds, thresholds, sums, method.short_curves, names, factor)
 
     def _bound(self, constraint: OutcomeConstraint) -> float:
         """A relative bound is in per cent of the status quo's value, and NaN until there is one."""

@@ -30,22 +30,23 @@ from hack_plugins.plots.weights import weight_table
 
 
 class Reading:
-    """The current HACK node's state, and the core's reader of the experiment.
-
-    Where Ax hands over no strategy, it goes `by_last_run` that HACK made, which holds no pool or
-    sources, or else by the defaults.
-    """
+    """A HACK node's arguments and its state after a `run`, and the core's reader of them."""
 
     def __init__(
-        self, experiment: Experiment, strategy: GenerationStrategy | None, by_last_run: bool = False
+        self, experiment: Experiment, arguments: Mapping[str, Any], run: GeneratorRun | None
     ) -> None:
         self.experiment = experiment
+        method, pool, related = map(arguments.get, ("method", "pool", "related"))
+        self.method = Method() if method is None else load_method(method)
+        self.pool = None if pool is None else load_pool(pool)
+        self._sources = None if related is None else load_related(related)
+        self._rule: str | None = arguments.get("allowed")
+        self.state = State.loads(None if run is None else host.state_text(run))
         self.stock: HackSurrogate | None = None
-        if by_last_run:
-            run = host.newest_run(experiment)
-            arguments = {} if run is None else host.generator_kwargs(run)
-            self._take(arguments, run if "method" in arguments else None)
-            return
+
+    @classmethod
+    def of(cls, experiment: Experiment, strategy: GenerationStrategy | None) -> "Reading":
+        """By the strategy's current HACK node, or else its first."""
         nodes = (
             [] if strategy is None else [strategy.current_node, *strategy.nodes_by_name.values()]
         )
@@ -53,35 +54,26 @@ class Reading:
         for name, spec in specs:
             if spec.generator_enum is HackGenerators.MODEL and strategy is not None:
                 runs = [r for r in host.generator_runs(strategy) if host.node_name(r) == name]
-                self._take(spec.generator_kwargs, runs[-1] if runs else None)
-                return
-            if isinstance(surrogate := spec.generator_kwargs.get("surrogate"), HackSurrogate):
-                self._take({}, None)
-                self.stock, self.method, self.state = surrogate, surrogate.method, surrogate.state
-                return
+                return cls(experiment, spec.generator_kwargs, runs[-1] if runs else None)
+            if isinstance(stock := spec.generator_kwargs.get("surrogate"), HackSurrogate):
+                reading = cls(experiment, {}, None)
+                reading.stock, reading.method, reading.state = stock, stock.method, stock.state
+                return reading
         raise ValueError(
             "This client does not use HACK. Call "
             "client.set_generation_strategy(hack_generation_strategy()) first."
         )
 
-    def _take(self, arguments: Mapping[str, Any], run: GeneratorRun | None) -> None:
-        method, pool, related = map(arguments.get, ("method", "pool", "related"))
-        self.method = Method() if method is None else load_method(method)
-        self.pool = None if pool is None else load_pool(pool)
-        self._sources = None if related is None else load_related(related)
-        self._rule: str | None = arguments.get("allowed")
-        self.state = State.loads(None if run is None else host.state_text(run))
+    @classmethod
+    def by_last_run(cls, experiment: Experiment) -> "Reading":
+        """Where Ax hands over no strategy. A run holds no pool or sources."""
+        run = host.newest_run(experiment)
+        arguments = {} if run is None else host.generator_kwargs(run)
+        return cls(experiment, arguments, run if "method" in arguments else None)
 
     @property
     def allowed(self) -> Region:
         return self.facts.ax_space.region({}, None, rule_named(self._rule))
-
-    @property
-    def factor(self) -> float:
-        """An objective of one metric is modelled without it."""
-        config = self.experiment.optimization_config
-        terms = [] if config is None else config.objective.metric_weights
-        return abs(float(terms[0][1])) if len(terms) == 1 else 1.0
 
     @lazy
     def facts(self) -> Facts:
@@ -123,7 +115,7 @@ def kernel_weights(client: Client, metric: str | None = None) -> dict[str, float
         client: A `Client` or an `AxClient` whose strategy uses HACK.
         metric: A metric's name. By default, the first objective's.
     """
-    reading = Reading(*host.parts(client))
+    reading = Reading.of(*host.parts(client))
     key = reading.key(metric)
     if reading.stock is not None and key in reading.state.snapshots:
         return reading.state.snapshots[key].kernel_weights()
@@ -135,7 +127,7 @@ def weight_history(client: Client, metric: str | None = None) -> pd.DataFrame:
 
     The arguments are those of `kernel_weights`.
     """
-    reading = Reading(*host.parts(client))
+    reading = Reading.of(*host.parts(client))
     return weight_table(reading.stored(reading.key(metric)))
 
 
@@ -156,5 +148,5 @@ def predict(
         threshold: For `probability_above` and `level_set`. By default, that of the task.
         noisy: Describe a new observation, noise included, in place of the function.
     """
-    reading = Reading(*host.parts(client))
+    reading = Reading.of(*host.parts(client))
     return reading.reader.predict(reading.key(metric), points, threshold, noisy, reading.pool)

@@ -22,11 +22,9 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
         tolerance: The smallest gain that is worth more trials. By default, 1% of the way from the
             median of the first results to the best.
     """
-    reading = Reading(*host.parts(client))
+    reading = Reading.of(*host.parts(client))
     experiment, reader = reading.experiment, reading.reader
     names = dict(zip(reader.history.goal.objectives, reader.history.goal.names, strict=True))
     title = experiment.name if experiment.has_name else "Experiment"
-    page = Report(
-        title, reader, names, reading.stored, reading.allowed, reading.pool, factor=reading.factor
-    )
+    page = Report(title, reader, names, reading.stored, reading.allowed, reading.pool)
     return page.write(path, tolerance)

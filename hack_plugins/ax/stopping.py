@@ -42,12 +42,11 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
 
     def verdict(self, client: Client) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
-        return self._judge(Reading(*host.parts(client)))
+        return self._judge(Reading.of(*host.parts(client)))
 
     def _should_stop_optimization(self, experiment: Experiment, **_: Any) -> tuple[bool, str]:
-        verdict = self._judge(Reading(experiment, None, by_last_run=True))
+        verdict = self._judge(Reading.by_last_run(experiment))
         return verdict.stop, verdict.reason
 
     def _judge(self, reading: Reading) -> Verdict:
-        models = reading.reader.models
-        return judge(models, self.tolerance, reading.allowed, reading.pool, reading.factor)
+        return judge(reading.reader.models, self.tolerance, reading.allowed, reading.pool)

@@ -45,7 +45,10 @@ def check_tolerance(tolerance: object) -> float:
 
 
 def records(models: Models, key: str, allowed: Region) -> Array:
-    """After each trial, the best value that is finished, feasible and allowed. NaN before any."""
+    """After each trial, the best value that is finished, feasible and allowed. NaN before any.
+
+    A trial counts although a range has since been narrowed past it.
+    """
     history = models.history
     observed, gains = history.observations(key), np.full(len(history.trials), np.nan)
     counts = _counting(models, key, allowed)
@@ -57,14 +60,12 @@ def _counting(models: Models, key: str, allowed: Region) -> Mask:
     history = models.history
     observed, bounded = history.observations(key), models.mixtures(history.goal.bounds)
     with numerics():
-        counts = ~history.stopped[observed.rows] & allowed.contains(observed.points)
+        counts = ~history.stopped[observed.rows] & allowed.allows(observed.points)
         return counts & models.feasible(bounded, observed.points, observed.rows)
 
 
-def judge(
-    models: Models, tolerance: float, allowed: Region, pool: Pool | None, factor: float = 1.0
-) -> Verdict:
-    """The `tolerance` is in the objective's units, which are the modelled metric's times `factor`.
+def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) -> Verdict:
+    """The `tolerance` is in the objective's units.
 
     Raises a `ValueError` for a goal that has no single best value.
     """
@@ -74,10 +75,12 @@ def judge(
     ((key, task),) = objectives.items()
     if not isinstance(task, Optimization):
         raise ValueError(f"StopWhenConverged judges optimisation alone, got task={task!r}.")
-    observed, counts = history.observations(key), _counting(models, key, allowed)
+    observed = history.observations(key)
+    with numerics():
+        counts = _counting(models, key, allowed) & allowed.contains(observed.points)
     if not counts.any():
         return Verdict(False, "No feasible trial has finished yet.")
-    gains, least = task.sign * observed.values, tolerance / factor
+    gains, least = task.sign * observed.values, tolerance / history.goal.factor
     with numerics():
         # A stopped trial counts for as much of a run as it did.
         effort = np.where(history.answered | history.stopped, history.progress, 0.0)

@@ -73,8 +73,8 @@ def typical_value(history: History, key: str) -> float:
     return float(np.median(history.observations(key).values[:FIRST_RESULTS]))
 
 
-def usual_tolerance(history: History, key: str, factor: float) -> float:
-    """To one digit, for an objective that is the metric times `factor`."""
-    observed = history.observations(key)
+def usual_tolerance(history: History, key: str) -> float:
+    """To one digit, in the objective's units."""
+    observed, factor = history.observations(key), history.goal.factor
     way = (observed.task.sign * (observed.values - typical_value(history, key))).max()
     return float(f"{USUAL_TOLERANCE * factor * (way or np.ptp(observed.values) or 1):.0e}")

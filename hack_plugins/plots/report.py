@@ -25,10 +25,7 @@ N_BEST, N_SLICES, N_BARS = 3, 2, 15
 
 @dataclass(frozen=True)
 class Report:
-    """`names` holds what the user calls each objective, and `extras` the host's own figures.
-
-    A sole objective is its metric times `factor`.
-    """
+    """`names` holds what the user calls each objective, and `extras` the host's own figures."""
 
     title: str
     reader: Reader
@@ -37,7 +34,6 @@ class Report:
     allowed: Region
     pool: Pool | None
     extras: Mapping[str, go.Figure] = field(default_factory=dict)
-    factor: float = 1.0
 
     def write(self, path: str | os.PathLike[str], tolerance: float | None) -> Path:
         tolerance = None if tolerance is None else check_tolerance(tolerance)
@@ -137,7 +133,7 @@ class Report:
         if len(tasks) != 1 or not isinstance(tasks[0][1], Optimization):
             page.say("This is judged only where one objective is optimised.")
             return
-        tolerance = tolerance or findings.usual_tolerance(history, tasks[0][0], self.factor)
-        verdict = judge(self.reader.models, tolerance, self.allowed, self.pool, self.factor)
+        tolerance = tolerance or findings.usual_tolerance(history, tasks[0][0])
+        verdict = judge(self.reader.models, tolerance, self.allowed, self.pool)
         answer = "Probably not" if verdict.stop else "They may"
         page.say(f"{answer}, if a gain counts from {tolerance:g}. {verdict.reason}")

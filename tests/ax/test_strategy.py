@@ -30,7 +30,7 @@ from tests.ax_helpers import FEW, MIXED, SQUARE, attach, bowl, mixed, new_client
 
 
 def n_scored(client):
-    return Reading(*host.parts(client)).reader.fit("loss")[0].n_scored
+    return Reading.of(*host.parts(client)).reader.fit("loss")[0].n_scored
 
 
 def xy(trials):

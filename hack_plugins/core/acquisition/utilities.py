@@ -127,7 +127,7 @@ def task_utility(task: Task, warp: Warp, reached: Array) -> Utility:
     return log_ei_lse(level, float(np.abs(reached - level).min()), beta)
 
 
-def doubting(utility: Utility, factor: float) -> Utility:
+def widened(utility: Utility, factor: float) -> Utility:
     """With every variance so many times larger: a fit to few trials is too sure of itself."""
 
     def widened(weights: Array, means: Array, variances: Array) -> Derivatives:

@@ -17,10 +17,10 @@ from hack_plugins.core.acquisition.start import starting
 from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
 from hack_plugins.core.acquisition.success import WARY_WINDOW, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
-from hack_plugins.core.acquisition.utilities import bounds_utility, doubting, task_utility
+from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility, widened
 from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Observations, Optimization
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, SETTLED, Mixture, Models, active
+from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, YOUNG, Mixture, Models, active
 from hack_plugins.core.space import Region, hinted_point
 from hack_plugins.core.support import Array
 
@@ -221,8 +221,8 @@ class Worth:
     def _term(self, mixture: Mixture, targets: Array) -> Term:
         observed = mixture.observations
         utility = task_utility(observed.task, mixture.warp, targets)
-        if observed.task.outputs == "warped" and len(observed) <= SETTLED:
-            utility = doubting(utility, self.method.preset.doubt)
+        if observed.task.outputs == "warped" and len(observed) <= YOUNG:
+            utility = widened(utility, self.method.preset.widening)
         return Term.single(self._believing(mixture), utility)
 
     def _believing(self, mixture: Mixture) -> Weighted:

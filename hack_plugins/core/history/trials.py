@@ -70,6 +70,7 @@ class Goal:
         sums: The keys that stand for a weighted sum of metrics, with its terms.
         short_curves: What a complete trial with a short curve is taken for.
         names: What the user calls the objectives, if not by their keys.
+        factor: A sole objective is its metric times this, but for the sign.
     """
 
     objectives: Mapping[str, Task]
@@ -78,6 +79,7 @@ class Goal:
     sums: Mapping[str, Sequence[tuple[str, float]]] = field(default_factory=dict)
     short_curves: str = "auto"
     names: Sequence[str] = ()
+    factor: float = 1.0
 
     def task(self, key: str) -> Task:
         if key in self.objectives:

@@ -88,9 +88,10 @@ def advanced(
 
 def _refitted(contest: Contest, observations: Observations, round_: int) -> Contest:
     observed, found = observations.bounded(MAX_SPECIALIST_ROWS), []
+    rounds = stride(observations)
     for k, (name, params) in enumerate(zip(contest.names, contest.params, strict=True)):
         resting = contest.shares[1 + k] < RESTING_WEIGHT
-        period = stride(observations) * (TRAILING_PERIOD if resting else 1)
+        period = rounds * (TRAILING_PERIOD if resting else 1)
         if params is None or round_ % period == 0:
             specialist, n_steps = SPECIALISTS[name], COLD_STEPS if params is None else 1
             expert = specialist.expert(observed, specialist.warp(observed), params, n_steps)

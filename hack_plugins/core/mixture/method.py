@@ -37,7 +37,7 @@ class Preset:
     integrate: bool  # Learn actively by the variance removed everywhere, not that at the point.
     level_set_acquisition: str
     specialists: tuple[str, ...] = ()
-    doubt: float = 1.0  # Early in an optimisation, EI takes each variance so many times.
+    widening: float = 1.0  # While a study is young, EI takes each variance so many times.
 
 
 PRESETS = {
@@ -52,7 +52,7 @@ PRESETS = {
         integrate=True,
         level_set_acquisition="straddle",
         specialists=tuple(SPECIALISTS),
-        doubt=2.0,
+        widening=2.0,
     ),
     "paper": Preset(
         kernels=("se", "matern52", "matern32", "rq", "lin", "per"),

@@ -33,6 +33,8 @@ ROWS_PER_STRIDE = 120
 LONG, LONG_STRIDE = 200, 8
 # Beyond this many rows, one that is not among the best few hardly moves a fit: periods double.
 SETTLED, TOP_ROWS = 64, 5
+# Up to this many rows a study is young, and is kept from polishing the first good place it meets.
+YOUNG = 64
 # In a long history, a single new row is forecast from this many around it.
 NEARBY_ROWS = 100
 # A first fit may move the warp one notch per this many rows. Few rows cannot justify more.
@@ -50,9 +52,9 @@ def stride(observations: Observations) -> int:
     return rounds if (remoteness < remoteness[-1]).sum() < TOP_ROWS else 2 * rounds
 
 
-def evidence_rows(seen: Observations, fresh: Observations) -> Indices:
+def evidence_rows(seen: Observations, fresh: Observations, thrifty: bool = True) -> Indices:
     """Those of the rows `seen` from which the `fresh` ones are forecast."""
-    if len(seen) > LONG and len(fresh) == 1:
+    if thrifty and len(seen) > LONG and len(fresh) == 1:
         return seen.around(fresh.features[0], NEARBY_ROWS)
     return seen.subset(LONG)
 
@@ -177,8 +179,7 @@ class Panel:
 
         # A finer warp than the values' own resolution would only magnify their rounding.
         finest = 2 * self.warp(observations).resolution(observations.values)
-        # Early on, the finest would have a study polish the first good place that it meets.
-        known = SHAPES if len(observations) > SETTLED else SHAPES[:-1]
+        known = SHAPES if len(observations) > YOUNG else SHAPES[:-1]
         shapes = [shape for shape in known if shape >= finest]
         at = shapes.index(self.shape) if self.shape in shapes else len(shapes) - 1
         with self._or_sit_out(m):

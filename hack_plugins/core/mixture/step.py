@@ -167,7 +167,8 @@ def _losses(
     """The experts' losses (rounds, M) on the new rows, each forecast from the rows before it."""
     method, seen = panel.method, observations.take(~new)
     fresh = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
-    earlier = np.flatnonzero(~new)[evidence_rows(seen, observations.take(fresh))]
+    evidence = evidence_rows(seen, observations.take(fresh), method.preset.thrifty)
+    earlier = np.flatnonzero(~new)[evidence]
     warp = panel.warp(observations if replay else seen)
     data = Data.of(observations.take(np.concatenate([earlier, fresh])), warp)
     experts, first = panel.experts([data] * len(panel.params)), len(earlier)

@@ -113,10 +113,10 @@ def test_mixture_variance_is_close_to_the_leaders(seed, epsilon):
     assert np.abs(gaps).max() <= epsilon * variances.max() + disagreement
 
 
-def test_doubt_widens_every_variance_and_keeps_the_gradient_right():
+def test_widening_scales_every_variance_and_keeps_the_gradient_right():
     (weights, means, variances), plain = belief(0), utilities.log_expected_improvement(0.5)
-    doubting = utilities.doubting(plain, 2.0)
-    logs, _, slopes = doubting(weights, means, variances)
+    widened = utilities.widened(plain, 2.0)
+    logs, _, slopes = widened(weights, means, variances)
     np.testing.assert_allclose(logs, plain(weights, means, 2 * variances)[0])
-    moved = doubting(weights, means, variances + 1e-7)[0]
+    moved = widened(weights, means, variances + 1e-7)[0]
     np.testing.assert_allclose((moved - logs) / 1e-7, slopes.sum(axis=0), rtol=1e-4)

@@ -173,3 +173,4 @@ def test_a_long_history_forecasts_a_new_row_from_its_neighbours():
     rows = evidence_rows(seen, fresh)
     assert len(rows) == 100
     assert set(nearest) <= set(rows)
+    assert len(evidence_rows(seen, fresh, thrifty=False)) == LONG
