@@ -13,7 +13,7 @@ demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
 
 test: .venv/ready
-	$(ONE_THREAD) .venv/bin/python -m pytest -n 2
+	$(ONE_THREAD) .venv/bin/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/ready
 	.venv/bin/ruff check .

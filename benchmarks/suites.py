@@ -102,7 +102,7 @@ SUITES = {
     "recorded": Suite(
         runs.optimisation(recorded_problem),
         RECORDED,
-        _each(8, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(1),
+        _each(8, "hack", "tpe", "random") | {"gp": 2, "cqr": 1} | _experts(1),
         part={"cqr": slice(1, None, 2)},
     ),
     "noisy": Suite(

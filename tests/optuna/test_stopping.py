@@ -5,7 +5,9 @@ import optuna
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, LevelSet
+from hack_plugins.core.convergence import records
 from hack_plugins.optuna import StopWhenConverged
+from hack_plugins.optuna.queries import Reading
 from tests.helpers import bowl, open_storage, run, suggestions
 
 
@@ -107,3 +109,12 @@ def test_several_objectives_are_refused():
     with pytest.raises(ValueError, match="one objective"):
         study.optimize(lambda t: (bowl(t), 0), 5, callbacks=[StopWhenConverged(0.1)])
     assert len(study.trials) == 1
+
+
+def test_the_record_keeps_a_trial_that_a_range_has_been_narrowed_past():
+    study = optuna.create_study(sampler=HackSampler(seed=0))
+    study.enqueue_trial({"x": 0.1})
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), 1)
+    study.optimize(lambda trial: trial.suggest_float("x", 0.5, 1), 2)
+    reading = Reading(study)
+    assert records(reading.reader.models, "objective:0", reading.allowed).tolist() == [0.1] * 3

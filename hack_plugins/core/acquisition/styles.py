@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from hack_plugins.core.acquisition.edges import Edges
 from hack_plugins.core.acquisition.normal import Derivatives, log_excess
 from hack_plugins.core.acquisition.terms import LogTerm, Term, Weighted
 from hack_plugins.core.acquisition.utilities import Utility
+from hack_plugins.core.experts import Expert
 from hack_plugins.core.history import Observations, plateau_width
 from hack_plugins.core.mixture import MAX_SPECIALIST_ROWS, Contest
-from hack_plugins.core.support import Array, Indices
+from hack_plugins.core.support import Array
 
-# Per number at an end of its range, in nats. Where noise is all that a fit can see, its variance
-# alone would send every trial to a corner.
-EDGE_COST = 0.4
+# In nats, per number at an end of its range: for `noisy`, and for `rugged` if the number is idle.
+EDGE_COST, IDLE_EDGE_COST = 0.4, 2.0
 # The rugged specialist's bonus, in standard deviations.
-OPTIMISM = 1.5
+OPTIMISM = 2.0
 # Its score counts this many nats per standardised unit, beside the odds that a trial counts.
 NATS_PER_UNIT = 4.0
 # It keeps up to this share of the box's diagonal from tried points. Where there are plateaus, it
@@ -25,7 +26,7 @@ LEAST_DISTANCE, LEAST_ON_PLATEAUS = 0.28, 0.18
 # The nats that it costs to be on top of a tried point.
 CROWDING_COST = 50.0
 # In unit lengths: the shortest and longest moves that each makes from its best points.
-SCATTER = {"noisy": (0.02, 0.3), "rugged": (0.1, 0.5)}
+SCATTER = {"noisy": (0.02, 0.3), "rugged": (0.1, 0.6)}
 # The kernels give away up to this share of their turns as a study stalls, and half of that after
 # this many trials without a new best.
 MOST_GIVEN, PATIENCE = 0.6, 15
@@ -51,10 +52,14 @@ class Turn:
     pending: Array
     rng: np.random.Generator
 
+    @property
+    def expert(self) -> Expert:
+        return self.mixture[1][0]
+
 
 def _noisy_terms(turn: Turn) -> list[LogTerm]:
-    utility = noisy_utility(turn.reached.max(), turn.mixture[1][0].learnt_noise)
-    return [Term.single(turn.mixture, utility), Edges(turn.observed.space.fine)]
+    utility = noisy_utility(turn.reached.max(), turn.expert.learnt_noise)
+    return [Term.single(turn.mixture, utility), Edges.even(turn.observed.space, EDGE_COST)]
 
 
 def _rugged_terms(turn: Turn) -> list[LogTerm]:
@@ -68,7 +73,8 @@ def _rugged_terms(turn: Turn) -> list[LogTerm]:
         * turn.rng.uniform(0.1, 1.0)
     )
     crowding = Crowding(tried, max(width, least, 1e-9))
-    return [Term.single(turn.mixture, rugged_utility), crowding]
+    edges = Edges.where_idle(turn.expert, IDLE_EDGE_COST)
+    return [Term.single(turn.mixture, rugged_utility), crowding, edges]
 
 
 STYLES = {"noisy": _noisy_terms, "rugged": _rugged_terms}
@@ -92,16 +98,6 @@ def rugged_utility(weights: Array, means: Array, variances: Array) -> Derivative
     sds = np.sqrt(variances)
     value = NATS_PER_UNIT * (means + OPTIMISM * sds)[0]
     return value, np.full_like(means, NATS_PER_UNIT), NATS_PER_UNIT * OPTIMISM / (2 * sds)
-
-
-@dataclass(frozen=True, eq=False)
-class Edges:
-    """A cost near the ends of the features in `columns`. It has no gradient: nothing climbs it."""
-
-    columns: Indices
-
-    def __call__(self, rows: Array, gradient: Array | None) -> Array:
-        return np.asarray(-EDGE_COST * np.square(np.square(2 * rows[:, self.columns])).sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,5 +120,5 @@ class Specialist:
 
 SPECIALISTS = {
     "noisy": Specialist(BUILT_IN["rotated"], softened, (0.5, 1.5), (-3.0, 1.5), True, 1.0),
-    "rugged": Specialist(BUILT_IN["matern32"], normal_scores, (0.5, 1.5), (-2.0, 1.0)),
+    "rugged": Specialist(BUILT_IN["matern32"], normal_scores, (0.8, 1.0), (-1.5, 1.0)),
 }
