@@ -205,3 +205,10 @@ def test_failures_in_the_sources_favourite_place_do_not_hold_up_the_start():
 
     study = run(crashing, 12, related=earlier())
     assert len(study.get_trials(states=[TrialState.COMPLETE])) >= 5
+
+
+@pytest.mark.parametrize("name", ["noisy", "rugged"])
+def test_a_specialist_takes_its_turns_with_the_help_of_a_source(name):
+    study = run(bowl, 14, related=[earlier(name="source")], kernels=[name])
+    assert kernel_weights(study)["related:source"] > 0.5
+    assert study.best_value < 0.05

@@ -44,21 +44,22 @@ def whose_turn(observed: Observations, contest: Contest, rng: np.random.Generato
 
 @dataclass(frozen=True, eq=False)
 class Turn:
-    """A specialist as a mixture of one, the targets that it has `reached`, and pending points."""
+    """A specialist as a mixture of one, the targets that it has `reached`, and pending points.
 
+    `expert` is its own fit. The mixture may hold one that builds on earlier studies in its place,
+    which only forecasts.
+    """
+
+    expert: Expert
     mixture: Weighted
     observed: Observations
     reached: Array
     pending: Array
     rng: np.random.Generator
 
-    @property
-    def expert(self) -> Expert:
-        return self.mixture[1][0]
-
 
 def _noisy_terms(turn: Turn) -> list[LogTerm]:
-    utility = noisy_utility(turn.reached.max(), turn.expert.learnt_noise)
+    utility = noisy_utility(turn.reached.max(), turn.mixture[1][0].learnt_noise)
     return [Term.single(turn.mixture, utility), Edges.even(turn.observed.space, EDGE_COST)]
 
 

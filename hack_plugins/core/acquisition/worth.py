@@ -187,7 +187,8 @@ class Worth:
         self.anchors = points[np.argsort(-first.weights @ targets[0])[:N_ANCHORS]]
         if turn is not None:
             self.scatter = SCATTER[turn]
-            given = Turn(self._believing(first), first.observations, targets[0], self.pending, rng)
+            (own,), believed = playing[key].experts, self._believing(first)
+            given = Turn(own, believed, first.observations, targets[0], self.pending, rng)
             return [Acquisition(STYLES[turn](given))]
         gain = self._term(first, targets[0])
         if len(first.experts) <= N_GUIDES or not self.method.preset.thrifty:
