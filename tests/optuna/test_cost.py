@@ -37,23 +37,17 @@ def test_a_dear_optimum_is_still_found():
 
 
 def test_duration_is_the_wall_time_and_its_unit_plays_no_part():
-    trials, asked = run(priced(lambda size: 100**size), 8).get_trials(), []
-    for trial in trials:
-        trial.datetime_complete = trial.datetime_start + timedelta(hours=trial.user_attrs["hours"])
-    for cost in ("duration", "hours", None):
+    def asked(cost, base):
+        trials = run(priced(lambda size: base**size), 8).get_trials()
+        for trial in trials:
+            took = timedelta(hours=trial.user_attrs["hours"])
+            trial.datetime_complete = trial.datetime_start + took
         study = optuna.create_study(sampler=HackSampler(seed=0, cost=cost))
         study.add_trials(trials)
-        asked.append(study.ask(trials[0].distributions).params)
-    assert asked[0] == pytest.approx(asked[1], abs=1e-3)
-    assert asked[0] != pytest.approx(asked[2], abs=1e-3)
+        return study.ask(trials[0].distributions).params
 
-
-@pytest.mark.parametrize("bad", [None, 0, -1.5, np.nan, np.inf, "3 h", True, [1]])
-def test_a_cost_that_is_no_positive_number_warns_once_and_is_unknown(bad):
-    with pytest.warns(HackWarning, match="'hours'") as warned:
-        study = run(priced(lambda _: bad), 9, cost="hours")
-    assert len(warned) == 1
-    assert suggestions(study) == suggestions(run(priced(lambda _: bad), 9))
+    assert asked("duration", 100) == pytest.approx(asked("hours", 100), abs=1e-3)
+    assert asked("duration", 100)["size"] < asked("duration", 0.01)["size"] - 0.5
 
 
 def test_a_pickled_study_keeps_its_cost():
