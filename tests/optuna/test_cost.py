@@ -50,6 +50,14 @@ def test_duration_is_the_wall_time_and_its_unit_plays_no_part():
     assert asked("duration", 100)["size"] < asked("duration", 0.01)["size"] - 0.5
 
 
+@pytest.mark.parametrize("bad", [None, 0, -1.5, np.nan, np.inf, "3 h", True, [1]])
+def test_a_cost_that_is_no_positive_number_warns_once_and_is_unknown(bad):
+    with pytest.warns(HackWarning, match="'hours'") as warned:
+        study = run(priced(lambda _: bad), 9, cost="hours")
+    assert len(warned) == 1
+    assert suggestions(study) == suggestions(run(priced(lambda _: bad), 9))
+
+
 def test_a_pickled_study_keeps_its_cost():
     objective = priced(lambda size: 100**size)
     study = pickle.loads(pickle.dumps(run(objective, 7, cost="hours")))

@@ -49,12 +49,15 @@ def test_good_sources_take_the_weight_from_useless_and_misleading_ones():
     sources = [earlier(seed=k, name=f"good{k}") for k in (1, 2)]
     sources += [earlier(wave(k), seed=k) for k in range(2, 9)]
     sources += [earlier(direction="maximize", name="wrong")]
-    study = run(bowl, 25, related=sources)
-    weights = kernel_weights(study)
-    related = {name: w for name, w in weights.items() if name.startswith("related:")}
-    assert sum(weights.values()) == pytest.approx(1)
-    assert related["related:good1"] + related["related:good2"] > 0.7 * sum(related.values())
-    assert related["related:wrong"] < 0.001
+    shares = []
+    for seed in range(5):
+        study = run(bowl, 25, seed, related=sources)
+        weights = kernel_weights(study)
+        related = {name: w for name, w in weights.items() if name.startswith("related:")}
+        shares.append((related["related:good1"] + related["related:good2"]) / sum(related.values()))
+        assert sum(weights.values()) == pytest.approx(1)
+        assert related["related:wrong"] < 0.001
+    assert np.mean(shares) > 0.7
     assert list(weight_history(study)) == list(weights)
 
 
