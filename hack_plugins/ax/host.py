@@ -18,11 +18,11 @@ def is_client(given: object) -> bool:
 
 
 def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
-    """Of a `Client`, or of the older `AxClient`."""
-    if not is_client(client):
-        raise TypeError(f"client must be an Ax Client or AxClient, got {client!r:.60}.")
+    """Of a `Client` or the older `AxClient`. Unlike `is_client`, it also takes an orchestrator."""
     if isinstance(client, Client):
         return client._experiment, client._maybe_generation_strategy
+    if not hasattr(client, "generation_strategy"):
+        raise TypeError(f"client must be an Ax Client or AxClient, got {client!r:.60}.")
     return client.experiment, client.generation_strategy
 
 
