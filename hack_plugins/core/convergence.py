@@ -1,5 +1,6 @@
 """A history and its snapshots -> whether more trials are likely to pay."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,16 +52,16 @@ def records(models: Models, key: str, allowed: Region) -> Array:
     """
     history = models.history
     observed, gains = history.observations(key), np.full(len(history.trials), np.nan)
-    counts = _counting(models, key, allowed)
+    counts = _counting(models, key, allowed.allows)
     gains[observed.rows[counts]] = observed.task.sign * observed.values[counts]
     return np.asarray(observed.task.sign * np.fmax.accumulate(gains))
 
 
-def _counting(models: Models, key: str, allowed: Region) -> Mask:
+def _counting(models: Models, key: str, admits: Callable[[Array], Mask]) -> Mask:
     history = models.history
     observed, bounded = history.observations(key), models.mixtures(history.goal.bounds)
     with numerics():
-        counts = ~history.stopped[observed.rows] & allowed.allows(observed.points)
+        counts = ~history.stopped[observed.rows] & admits(observed.points)
         return counts & models.feasible(bounded, observed.points, observed.rows)
 
 
@@ -75,9 +76,7 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
     ((key, task),) = objectives.items()
     if not isinstance(task, Optimization):
         raise ValueError(f"StopWhenConverged judges optimisation alone, got task={task!r}.")
-    observed = history.observations(key)
-    with numerics():
-        counts = _counting(models, key, allowed) & allowed.contains(observed.points)
+    observed, counts = history.observations(key), _counting(models, key, allowed.contains)
     if not counts.any():
         return Verdict(False, "No feasible trial has finished yet.")
     gains, least = task.sign * observed.values, tolerance / history.goal.factor

@@ -130,8 +130,8 @@ def task_utility(task: Task, warp: Warp, reached: Array) -> Utility:
 def widened(utility: Utility, factor: float) -> Utility:
     """With every variance so many times larger: a fit to few trials is too sure of itself."""
 
-    def widened(weights: Array, means: Array, variances: Array) -> Derivatives:
+    def wider(weights: Array, means: Array, variances: Array) -> Derivatives:
         value, d_means, d_variances = utility(weights, means, factor * variances)
         return value, d_means, factor * d_variances
 
-    return widened
+    return wider
