@@ -74,7 +74,7 @@ def _times_lower(matrix: Array, lower: Array, transposed: bool) -> Array:
 class Expert:
     """A GP posterior. The constant mean is the most likely one, unless it is given.
 
-    An `earlier` expert of the same kernel lends its factorisation, if only the targets differ.
+    An `earlier` expert of the same kernel lends as much of its work as still holds.
     Raises `LinAlgError` if the covariance cannot be factorised.
     """
 
@@ -90,13 +90,16 @@ class Expert:
         self.scale = float(np.exp(params[-2]))
         self.learnt_noise = float(np.exp(params[-1]))
         self.noise = self.noise_variance(data.noise) + data.doubt
-        if earlier is not None and earlier._covariance_key() == self._covariance_key():
+        if earlier is not None and earlier._gram_key() == self._gram_key():
             self._gram: Array = earlier._gram
             self._derivatives: GramDerivatives = earlier._derivatives
-            self._factor: Array = earlier._factor
+            lent = earlier._factor if earlier.noise.tobytes() == self.noise.tobytes() else None
         else:
             self._gram, self._derivatives = kernel.gram(params[:-2], data.layout, data.rows)
-            self._factor = _cholesky(self._gram, self.scale, self.noise)
+            lent = None
+        self._factor: Array = (
+            _cholesky(self._gram, self.scale, self.noise) if lent is None else lent
+        )
         self._white_ones = self._whiten(np.ones(len(data.targets)))
         self._white_targets = self._whiten(data.targets)
         if constant is None:
@@ -108,8 +111,8 @@ class Expert:
         """What it caches holds closures, and can be computed again."""
         return Expert, (self.kernel, self.params, self.data, self.constant)
 
-    def _covariance_key(self) -> tuple[bytes, ...]:
-        return self.params.tobytes(), self.noise.tobytes(), self.data.rows.tobytes()
+    def _gram_key(self) -> tuple[bytes, bytes]:
+        return self.params.tobytes(), self.data.rows.tobytes()
 
     def noise_variance(self, known: Array) -> Array:
         """The noise of observations whose variance is `known`, or NaN."""

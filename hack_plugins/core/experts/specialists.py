@@ -107,7 +107,7 @@ class Specialist:
             fit.data = replace(
                 fit.data, noise=np.where(diverged, (shortfall / OUTLIER_SHARE) ** 2, np.nan)
             )
-            expert = fit.at(expert.params)
+            expert = fit.at(expert.params, expert)
         return fit.climb(expert, n_steps)
 
     def wary(self, expert: Expert) -> Expert:

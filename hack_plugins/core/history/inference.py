@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from hack_plugins.core.history.trials import Status, Trial
+from hack_plugins.core.history.trials import Status, Trial, numbers_of
 from hack_plugins.core.space import (
     Condition,
     Domain,
@@ -14,7 +14,6 @@ from hack_plugins.core.space import (
     Range,
     learn_condition,
     learn_rules,
-    parameter_numbers,
 )
 from hack_plugins.core.support import Array, Mask
 
@@ -31,7 +30,7 @@ def learnt_domain(trials: Sequence[Trial], foreseen: Mapping[str, Range]) -> tup
     runs |= _runs(trials)
     every = [_parameter(name, runs[name]) for name in sorted(runs)]
     columns = [p for p in every if p.low < p.high]
-    numbers = parameter_numbers(columns, [trial.params for trial in trials])
+    numbers = numbers_of(trials, columns)
     ends = {}
     for j, p in enumerate(columns):
         if len(own := runs[p.name]) > 1 and not p.latest.indexed:

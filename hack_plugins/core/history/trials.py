@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
 from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
-from hack_plugins.core.space import Range
+from hack_plugins.core.space import Parameter, Range, parameter_numbers
+from hack_plugins.core.support import Array
 
 
 class Status(Enum):
@@ -46,6 +49,7 @@ class Trial:
     arm: int = 0
     sealed: bool = False
     _read: dict[str, Curve] = field(default_factory=dict, init=False, repr=False)
+    _numbers: tuple[object, bytes] = field(default=(None, b""), init=False, repr=False)
 
     def curve(self, key: str) -> Curve:
         """Read once, since a host may keep a finished trial, and it may have 10,000 reports."""
@@ -58,6 +62,20 @@ class Trial:
         if key not in self.values and (curve := self.curves.get(key)):
             return curve[max(curve)]
         return self.values.get(key, math.nan)
+
+
+def numbers_of(trials: Sequence[Trial], parameters: Sequence[Parameter]) -> Array:
+    """(n, d). A trial keeps its row for as long as the ranges stay, since reading it is slow."""
+    kept = [trial._numbers for trial in trials]
+    ranges: object = [(p.name, p.latest) for p in parameters]
+    if kept and kept[0][0] == ranges:
+        ranges = kept[0][0]
+    unread = [i for i, (read_by, _) in enumerate(kept) if read_by is not ranges]
+    rows = parameter_numbers(parameters, [trials[i].params for i in unread])
+    for i, row in zip(unread, rows, strict=True):
+        kept[i] = trials[i]._numbers = ranges, row.tobytes()
+    cells = bytearray().join(row for _, row in kept)
+    return np.frombuffer(cells).reshape(len(trials), len(parameters))
 
 
 @dataclass(frozen=True)

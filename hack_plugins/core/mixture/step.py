@@ -25,15 +25,13 @@ MAX_MINOR_ROWS = 500
 class Step:
     """The snapshot after the newest trials, and its experts on them.
 
-    A history is `long` where conditioning an expert on it costs more than all the rest. That then
-    waits until the expert is needed.
+    An expert is conditioned only once it is needed. A history is `long` where that costs more than
+    all the rest.
     """
 
     def __init__(self, snapshot: Snapshot, panel: Panel, observations: Observations) -> None:
         self._panel, self._observations, self._ledger = panel, observations, snapshot.ledger
         self.long = len(observations) > LONG
-        if not self.long:
-            _ = self.mixture  # An expert that fails here sits out in the snapshot too.
         self.snapshot = _closed(snapshot, panel, observations)
 
     @property
