@@ -23,7 +23,8 @@ from hack_plugins.core.support.arrays import Array
 from hack_plugins.core.support.notices import Notices
 
 DEFAULT_KERNELS = PRESETS["default"].kernels
-SPECIALISTS = PRESETS["default"].specialists
+# These have run alone on fewer seeds.
+FURTHER_EXPERTS = (*PRESETS["default"].optimising, *PRESETS["default"].specialists)
 # Hedge at rate 1 on unbounded NLL. Both are scaled up, so that the loss never reaches its cap.
 _BAYES = {"alpha": 0.0, "nll_scale": 1e6, "learning_rate": 1e6}
 _PAPER: dict[str, dict[str, Any]] = {
@@ -45,7 +46,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "hack_cost": {"cost": "time"},
     "hack_unwarped": {"warp": False},
     "hack_paper_kernels": {"kernels": PRESETS["paper"].kernels},
-    **{f"only_{name}": {"kernels": [name]} for name in (*DEFAULT_KERNELS, *SPECIALISTS)},
+    **{f"only_{name}": {"kernels": [name]} for name in (*DEFAULT_KERNELS, *FURTHER_EXPERTS)},
     **{name: {"preset": "paper", **options} for name, options in _PAPER.items()},
 }
 

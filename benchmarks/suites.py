@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import budget, calibration, foreknown, runs, speed
-from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
+from benchmarks.baselines import DEFAULT_KERNELS, FURTHER_EXPERTS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
@@ -51,12 +51,12 @@ def _alone(n_seeds: int) -> dict[str, int]:
     return {f"only_{kernel}": n_seeds for kernel in DEFAULT_KERNELS}
 
 
-def _specialists(n_seeds: int) -> dict[str, int]:
-    return {f"only_{name}": n_seeds for name in SPECIALISTS}
+def _further(n_seeds: int) -> dict[str, int]:
+    return {f"only_{name}": n_seeds for name in FURTHER_EXPERTS}
 
 
 def _experts(n_seeds: int) -> dict[str, int]:
-    return _alone(n_seeds) | _specialists(n_seeds)
+    return _alone(n_seeds) | _further(n_seeds)
 
 
 def _each(n_seeds: int, *methods: str) -> dict[str, int]:
@@ -85,15 +85,19 @@ SUITES = {
         _each(10, *_PEERS)
         | {"ax": 2}
         | _alone(10)
-        | _specialists(2)
+        | _further(2)
         | _each(3, "hack_unwarped", "hack_paper_kernels"),
     ),
     "tables": Suite(
         runs.optimisation(table_problem),
         list(TABLES),
-        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20) | _specialists(4),
+        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20) | _further(4),
     ),
-    "live": Suite(runs.optimisation(live_problem), list(LEARNERS), _each(10, *_PEERS) | _alone(4)),
+    "live": Suite(
+        runs.optimisation(live_problem),
+        list(LEARNERS),
+        _each(20, "hack", "tpe") | {"gp": 10} | _alone(4),
+    ),
     "moved": Suite(
         runs.optimisation(moved_problem),
         list(FUNCTIONS),
@@ -102,7 +106,7 @@ SUITES = {
     "recorded": Suite(
         runs.optimisation(recorded_problem),
         RECORDED,
-        _each(8, "hack", "tpe", "random") | {"gp": 2, "cqr": 1} | _experts(1),
+        _each(8, "hack", "tpe", "random") | {"gp": 4, "cqr": 1} | _experts(1),
         part={"cqr": slice(1, None, 2)},
     ),
     "noisy": Suite(

@@ -30,6 +30,9 @@ def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_pa
         "objective:0": (5, 5),
         "constraint:0": (5, 5),
     }
+    for snapshot in snapshots.values():
+        assert snapshot.kernel_weights()["stretched"] > 0
+        assert snapshot.params[snapshot.kernels.index("stretched")] is not None
 
 
 GO_ON = """
@@ -64,7 +67,12 @@ def test_studies_pickled_by_version_1_open_whole_and_go_on_without_a_replay():
     assert found["active_learning"]["next"] == pytest.approx(
         expected["active_learning"]["next"], abs=1e-3
     )
-    assert found["default"]["experts"] == [*expected["default"]["weights"], "noisy", "rugged"]
+    assert found["default"]["experts"] == [
+        *expected["default"]["weights"],
+        "stretched",
+        "noisy",
+        "rugged",
+    ]
     assert found["default"]["n_rounds"] == 4
 
 

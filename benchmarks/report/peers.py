@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.baselines import DEFAULT_KERNELS, SPECIALISTS
+from benchmarks.baselines import DEFAULT_KERNELS, FURTHER_EXPERTS
 from benchmarks.report.tables import (
     Results,
     Target,
@@ -20,7 +20,7 @@ from benchmarks.report.tables import (
 )
 
 PEERS = ["hack", "gp", "tpe"]
-EXPERTS = [f"only_{name}" for name in (*DEFAULT_KERNELS, *SPECIALISTS)]
+EXPERTS = [f"only_{name}" for name in (*DEFAULT_KERNELS, *FURTHER_EXPERTS)]
 ALONE = ("recorded", "noisy", "tables", "functions", "moved")
 COMPARED = (*ALONE, "surrogates", "long", "wide")
 MARGINS = {"functions": 4.5, "tables": 1.2}

@@ -24,6 +24,7 @@ _MEANINGS = {
     "lin": "The objective looks linear.",
     "focus": "The objective seems to change fast near its optimum, and slowly elsewhere.",
     "rotated": "Parameters seem to trade off against each other, along a valley at an angle.",
+    "stretched": "Some numbers may act as on a log scale, and matter most near one end.",
     "noisy": "The values look noisy, or some runs diverge. The best single value may be luck.",
     "rugged": "Nearby settings tie or jump, so fine tuning is unlikely to pay.",
 }

@@ -146,7 +146,9 @@ class HackSampler(BaseSampler):
             "_options": {
                 "version": FORMAT_VERSION,
                 "method": method.to_json(),
-                "own_kernels": [k for name, k in method.kernels.items() if name not in BUILT_IN],
+                "own_kernels": [
+                    k for name, k in method.kernels.items() if k is not BUILT_IN.get(name)
+                ],
                 "seed": settings.seed,
                 "pool": None if pool is None else pool.stored(),
                 "related": dump_sources(settings.sources),

@@ -56,11 +56,11 @@ def test_plateaus_go_to_the_rugged_specialist_which_seldom_revisits_one(seed):
 @pytest.mark.parametrize(
     ("options", "names"),
     [
-        ({}, [*KERNELS, "noisy", "rugged"]),
+        ({}, [*KERNELS, "stretched", "noisy", "rugged"]),
         ({"kernels": KERNELS}, KERNELS),
         ({"kernels": ["se", "rugged"]}, ["se", "rugged"]),
-        ({"warp": False}, KERNELS),
-        ({"deterministic_objective": True}, [*KERNELS, "rugged"]),
+        ({"warp": False}, [*KERNELS, "stretched"]),
+        ({"deterministic_objective": True}, [*KERNELS, "stretched", "rugged"]),
         ({"task": ActiveLearning()}, KERNELS),
     ],
 )
@@ -80,7 +80,7 @@ def test_a_specialist_can_work_alone(name):
 
 def test_a_learning_rate_of_zero_keeps_all_experts_equal():
     assert list(kernel_weights(run(bowl, 12, learning_rate=0)).values()) == pytest.approx(
-        [1 / 8] * 8
+        [1 / 9] * 9
     )
 
 

@@ -21,7 +21,7 @@ from hack_plugins.core.mixture.mixture import (
     node_moments,
 )
 from hack_plugins.core.mixture.models import Models
-from hack_plugins.core.mixture.panel import YOUNG
+from hack_plugins.core.mixture.panel import is_young
 from hack_plugins.core.mixture.snapshot import (
     FORMAT_VERSION,
     Contest,
@@ -41,7 +41,6 @@ __all__ = [
     "NEGLIGIBLE_WEIGHT",
     "NLL_SCALE",
     "N_STARTUP_TRIALS",
-    "YOUNG",
     "Atlas",
     "Contest",
     "DamagedStateError",
@@ -59,6 +58,7 @@ __all__ = [
     "check_version",
     "condition",
     "decompose",
+    "is_young",
     "named_in_version_1",
     "node_moments",
 ]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, TypedDict, Unpack
 
-from hack_plugins.core.experts import SPECIALISTS, is_registered, look_up
+from hack_plugins.core.experts import BUILT_IN, SPECIALISTS, is_registered, look_up
 from hack_plugins.core.history import (
     SHORT_CURVES,
     USER_TASKS,
@@ -36,8 +36,10 @@ class Preset:
     denoise: bool  # Improve on the best posterior mean in place of the best observation.
     integrate: bool  # Learn actively by the variance removed everywhere, not that at the point.
     level_set_acquisition: str
+    optimising: tuple[str, ...] = ()  # Further kernels, where no other task is named.
     specialists: tuple[str, ...] = ()
     widening: float = 1.0  # While a study is young, EI takes each variance so many times.
+    leniency: float = 1.0  # The same for the kernels' losses.
 
 
 PRESETS = {
@@ -51,8 +53,12 @@ PRESETS = {
         denoise=True,
         integrate=True,
         level_set_acquisition="straddle",
+        optimising=("stretched",),
         specialists=tuple(SPECIALISTS),
         widening=2.0,
+        # A young fit's squared errors are about five times its variances. Scored as they are,
+        # forecasts would compete in caution, and the most accurate would lose.
+        leniency=5.0,
     ),
     "paper": Preset(
         kernels=("se", "matern52", "matern32", "rq", "lin", "per"),
@@ -96,7 +102,9 @@ class Method:
         self.preset_name = check_one_of("preset", given.get("preset", "default"), PRESETS)
         self.preset = preset = PRESETS[self.preset_name]
         self._named = _names(given["kernels"]) if "kernels" in given else None
-        names = self._named or [*preset.kernels, *preset.specialists]
+        self.task = _task(given.get("task"), preset)
+        self.added_kernels = () if self._named or self.task is not None else preset.optimising
+        names = self._named or [*preset.kernels, *self.added_kernels, *preset.specialists]
         self._specialists = tuple(
             name
             for name in SPECIALISTS
@@ -105,9 +113,11 @@ class Method:
         kernels = [name for name in names if name not in self._specialists]
         # Specialists alone still need a kernel, to predict and for the other tasks.
         self.n_competing_kernels = len(kernels)
-        self.kernels = {name: look_up(name) for name in kernels or preset.kernels[:1]}
+        self.kernels = {
+            name: look_up(name) if self._named else BUILT_IN[name]
+            for name in kernels or preset.kernels[:1]
+        }
         self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
-        self.task = _task(given.get("task"), preset)
         self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
         self.nll_scale = check_number("nll_scale", given.get("nll_scale", NLL_SCALE), low=1e-12)
         rate = given.get("learning_rate")

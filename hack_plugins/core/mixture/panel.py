@@ -43,6 +43,11 @@ ROWS_PER_WARP_MOVE = 10
 DECIMALS = 5
 
 
+def is_young(observations: Observations) -> bool:
+    """Whether they are of a sole objective, and so few that a fit is too sure of itself."""
+    return observations.task.outputs == "warped" and len(observations) <= YOUNG
+
+
 def stride(observations: Observations) -> int:
     """The rounds from one refit to the next, after the last of these rows."""
     n = len(observations)
@@ -179,7 +184,7 @@ class Panel:
 
         # A finer warp than the values' own resolution would only magnify their rounding.
         finest = 2 * self.warp(observations).resolution(observations.values)
-        known = SHAPES if len(observations) > YOUNG else SHAPES[:-1]
+        known = SHAPES[:-1] if is_young(observations) else SHAPES
         shapes = [shape for shape in known if shape >= finest]
         at = shapes.index(self.shape) if self.shape in shapes else len(shapes) - 1
         with self._or_sit_out(m):

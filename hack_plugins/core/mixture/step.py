@@ -12,7 +12,7 @@ from hack_plugins.core.mixture.contest import RESTING_WEIGHT, Forecasts, advance
 from hack_plugins.core.mixture.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture, active
-from hack_plugins.core.mixture.panel import LONG, Panel, evidence_rows
+from hack_plugins.core.mixture.panel import LONG, Panel, evidence_rows, is_young
 from hack_plugins.core.mixture.snapshot import Contest, Snapshot
 from hack_plugins.core.support import Array, Mask, Notices, generator, lazy, numerics
 
@@ -68,10 +68,8 @@ def take_in(
     There must be at least one observation.
     """
     observations = _with_noise(observations, method)
-    scoring = _scoring_digest(method, observations.task)
     with numerics():
-        if snapshot is None or snapshot.scoring != scoring:
-            snapshot = _blank(method, scoring)
+        snapshot = _resumed(snapshot, method, observations.task)
         new = snapshot.is_new(observations.trials, observations.arms)
         panel = Panel(method, snapshot.params, snapshot.warp_shape, notices)
         rng = generator(0, snapshot.n_rounds, "fit")
@@ -112,11 +110,33 @@ def _with_noise(observations: Observations, method: Method) -> Observations:
     return replace(observations, noise=np.nan_to_num(observations.noise))
 
 
-def _scoring_digest(method: Method, task: Task) -> str:
+def _resumed(snapshot: Snapshot | None, method: Method, task: Task) -> Snapshot:
+    """A blank one, unless its losses still count. A kernel that it lacks joins as a leader."""
+    names, n_added = tuple(method.kernels), len(method.added_kernels)
+    scoring = _scoring_digest(names, method, task)
+    if snapshot is not None and snapshot.scoring == scoring:
+        return snapshot
+    earlier = _scoring_digest(names[: len(names) - n_added], method, task)
+    if snapshot is None or snapshot.scoring != earlier:
+        return _blank(method, scoring)
+    losses = snapshot.ledger.cumulative_losses
+    return replace(
+        snapshot,
+        kernels=names,
+        scoring=scoring,
+        params=snapshot.params + (None,) * n_added,
+        ledger=replace(
+            snapshot.ledger, cumulative_losses=np.append(losses, [min(losses)] * n_added)
+        ),
+        weights=np.append(snapshot.weights, np.zeros(n_added)),
+    )
+
+
+def _scoring_digest(kernels: tuple[str, ...], method: Method, task: Task) -> str:
     """Covers all that makes two losses incomparable. The acquisition plays no part."""
     goal = task.threshold if isinstance(task, LevelSet) else sorted(vars(task).items())
     options = (method.preset_name, method.alpha, method.nll_scale, method.learning_rate)
-    text = ascii((list(method.kernels), options, method.warp, goal))
+    text = ascii((list(kernels), options, method.warp, goal))
     return f"{zlib.crc32(text.encode()):08x}"
 
 
@@ -174,10 +194,11 @@ def _losses(
         return np.zeros((len(fresh), len(panel.params))), None
     means, variances = np.stack([expert.forecasts(first) for expert in experts.values()], axis=1)
     targets = data.targets[first:]
-    losses = nll_loss(means, variances, targets, method.nll_scale)
+    judged = variances * (method.preset.leniency if is_young(seen) else 1.0)
+    losses = nll_loss(means, judged, targets, method.nll_scale)
     levels = event_levels(observations.task, warp, data.targets)
     if levels is not None:
-        brier = brier_loss(means, variances, targets, levels[first:])
+        brier = brier_loss(means, judged, targets, levels[first:])
         losses = method.alpha * brier + (1 - method.alpha) * losses
     losses = np.nan_to_num(losses, nan=1.0)
     # An expert that sits out does no better than the worst of the others.

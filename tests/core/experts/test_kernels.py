@@ -52,12 +52,15 @@ def stock_kernel(name, params):
         kernel.lengthscale, kernel.period_length = lengthscale**2, rest.exp()
         return kernel, lambda x: x
     stock = {"se": gpk.RBFKernel, "rq": gpk.RQKernel}.get(name, gpk.MaternKernel)
-    kernel = stock(nu={"matern12": 0.5, "matern32": 1.5}.get(name, 2.5), ard_num_dims=3).double()
+    nu = {"matern12": 0.5, "matern32": 1.5, "stretched": 1.5}.get(name, 2.5)
+    kernel = stock(nu=nu, ard_num_dims=3).double()
     kernel.lengthscale = lengthscale
     if name == "rq":
         kernel.alpha = rest.exp()
     if name == "focus":
         return kernel, lambda x: torch.asinh((x - rest[:3]) / rest[3].exp())
+    if name == "stretched":  # The logarithms of numbers that run from 1 to exp(a).
+        return kernel, lambda x: torch.lerp(rest * 0 + 1, rest.exp(), x + 0.5).log() / rest
     if name == "rotated":
         shear = torch.tensor([[1, rest[0], rest[1]], [0, 1, rest[2]], [0, 0, 1]])
         return kernel, lambda x: x @ shear

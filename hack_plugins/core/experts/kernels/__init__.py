@@ -2,7 +2,7 @@
 
 from hack_plugins.core.experts.kernels.base import Kernel
 from hack_plugins.core.experts.kernels.linear import Linear
-from hack_plugins.core.experts.kernels.maps import Circle, Focus, Sheared
+from hack_plugins.core.experts.kernels.maps import Circle, Focus, Sheared, Stretched
 from hack_plugins.core.experts.kernels.radial import (
     Matern12,
     Matern32,
@@ -21,7 +21,10 @@ BUILT_IN: dict[str, Kernel] = {
     "per": SquaredExponential(Circle()),
     "focus": Matern52(Focus()),
     "rotated": Matern52(Sheared()),
+    "stretched": Matern32(Stretched()),
 }
+# Users may have given a later built-in's name to a kernel of their own, which then keeps it.
+_RESERVED = [name for name in BUILT_IN if name != "stretched"]
 _registered: dict[str, Kernel] = {}
 
 
@@ -31,8 +34,8 @@ class UnknownKernelError(ValueError):
 
 def register(name: str, kernel: Kernel, replace: bool = True) -> None:
     """Make a kernel known by name. Stored state holds the name alone, never code."""
-    if not isinstance(name, str) or not name or name in BUILT_IN:
-        raise ValueError(f"name must be a string other than {list(BUILT_IN)}, got {name!r}.")
+    if not isinstance(name, str) or not name or name in _RESERVED:
+        raise ValueError(f"name must be a string other than {_RESERVED}, got {name!r}.")
     if replace or name not in _registered:
         _registered[name] = kernel
 

@@ -20,6 +20,8 @@ LENGTHSCALE_CENTRE, LENGTHSCALE_SD = -1.5, 2.5
 START_SHIFT = 2.5
 # A shear has a hyperparameter per pair of numbers. Beyond this many, trials cannot settle them.
 MAX_SHEARED = 12
+# The log of how much finer one end of a range is than the other: its prior's sd, and its bound.
+STRETCH_SD, MAX_STRETCH = 2.5, 9.0
 # The periodogram's frequencies, in cycles per range. Noise alone has a mean power of 1.
 CYCLES = np.arange(1.5, 16.0, 0.2)
 CLEAR_POWER = 4.0
@@ -189,6 +191,46 @@ class Focus(Scaled):
         along = super().pull_back(params, layout, rows, gradient)
         offsets = self._offsets(params, layout, rows)
         along[:, : layout.n_numeric] *= np.exp(-params[-1]) / np.sqrt(1 + offsets**2)
+        return along
+
+
+@dataclass(frozen=True)
+class Stretched(Scaled):
+    """φⱼ = ln(1 + (exp(aⱼ) − 1) uⱼ) / aⱼℓⱼ, where uⱼ runs from 0 to 1 over the range.
+
+    That is a log scale on which the low end is exp(aⱼ) times as fine as the high end. At aⱼ = 0 it
+    is the user's own scale. Beyond the range it goes on along the tangent.
+    """
+
+    def prior(self, layout: Layout, anchor: Array) -> Prior:
+        stretches = Prior.of(layout.n_numeric, 0.0, STRETCH_SD, (-MAX_STRETCH, MAX_STRETCH))
+        return super().prior(layout, anchor) + stretches
+
+    def _parts(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, ...]:
+        """a, exp(a) − 1, the nearest u within the range, and how far beyond that a row lies."""
+        a = params[layout.n_dimensions :]
+        a = np.where(np.abs(a) < 1e-5, 1e-5, a)
+        u = rows[:, : layout.n_numeric] + 0.5
+        within = np.minimum(np.maximum(u, 0.0), 1.0)
+        return a, np.expm1(a), within, u - within
+
+    def apply(self, params: Array, layout: Layout, rows: Array) -> Array:
+        a, rise, u, beyond = self._parts(params, layout, rows)
+        bent = rows.copy()
+        bent[:, : layout.n_numeric] = (np.log1p(rise * u) + beyond * rise / (1 + rise * u)) / a
+        return super().apply(params, layout, bent)
+
+    def tangents(self, params: Array, layout: Layout, rows: Array, mapped: Array) -> Tangents:
+        a, rise, u, beyond = self._parts(params, layout, rows)
+        k, height = layout.n_numeric, 1 + rise * u
+        own = (1 + rise) * (u + beyond / height) / height * inverse_lengthscales(params, layout)[:k]
+        stretches = _numeric_tangents((own - mapped[:, :k]) / a, layout.n_dimensions)
+        return super().tangents(params, layout, rows, mapped) + stretches
+
+    def pull_back(self, params: Array, layout: Layout, rows: Array, gradient: Array) -> Array:
+        a, rise, u, _ = self._parts(params, layout, rows)
+        along = super().pull_back(params, layout, rows, gradient)
+        along[:, : layout.n_numeric] *= rise / (a * (1 + rise * u))
         return along
 
 
