@@ -82,7 +82,7 @@ def main() -> None:
     jobs = [j for suite in args.suites for j in _missing(folder, suite, args.methods, args.quick)]
     jobs = _each_once(jobs) if args.quick else jobs
     limit = QUICK_TRIALS if args.quick else 10**9
-    timed = [job for job in jobs if SUITES[job[0]].timed]
+    timed = [job for job in jobs if SUITES[job[0]].timed and not args.quick]
     _work([job for job in jobs if job not in timed], folder, limit, args.workers, ONE_THREAD)
     _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)
     _work([job for job in timed if job[2] != "one_thread"], folder, limit, 1, {})

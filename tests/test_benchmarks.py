@@ -5,6 +5,7 @@ import torch
 from botorch import test_functions as oracle
 
 from benchmarks import store
+from benchmarks.__main__ import main
 from benchmarks.problems import recorded
 from benchmarks.problems.functions import FUNCTIONS
 from benchmarks.problems.surfaces import LEVEL_SETS
@@ -40,7 +41,10 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
     need_data = {"recorded", "recorded_workers", "surrogates", "surveys", *on_lcbench}
     assert {suite for suite in SUITES if not counts[suite]} == need_data
     assert printed.count("Set HACK_BENCHMARK_DATA") == len(need_data)
-    python(command, "--quick", "--out", tmp_path, "--suites", "functions")
+    monkeypatch.setattr(
+        "sys.argv", ["", "--quick", "--out", str(tmp_path), "--suites", "functions"]
+    )
+    main()
     assert len(store.load(tmp_path / "results", "functions")) == counts["functions"]
     assert "GPSampler" in (tmp_path / "benchmarks.md").read_text()
 

@@ -1,15 +1,20 @@
+import pickle
+
 import numpy as np
 import optuna
 import pytest
 import torch
 from gpytorch import kernels as gpk
 
+from hack_plugins import HackSampler
 from hack_plugins.botorch import register_kernel
 from hack_plugins.botorch.twins import ExpertGP
 from hack_plugins.core.experts import kernels
 from hack_plugins.core.experts.expert import Data, Expert
 from hack_plugins.core.experts.fitting import Fit
+from hack_plugins.core.mixture import Method
 from hack_plugins.optuna import kernel_weights
+from hack_plugins.optuna.sampler import settings_of
 from tests.helpers import bowl, differences, run, unit_space
 
 
@@ -43,6 +48,16 @@ def test_a_users_kernel_wins_the_weight_in_optuna_where_it_fits(monkeypatch):
     monkeypatch.setattr(kernels, "_registered", {})
     study.sampler = optuna.samplers.RandomSampler()
     assert kernel_weights(study)["quadratic"] > 0.9
+
+
+def test_a_users_kernel_keeps_a_name_that_was_built_in_later(monkeypatch):
+    monkeypatch.setattr(kernels, "_registered", {})
+    register_kernel("stretched", gpk.PolynomialKernel(2))
+    pickled = pickle.dumps(HackSampler(kernels=["stretched"]))
+    assert Method().kernels["stretched"] is kernels.BUILT_IN["stretched"]
+    monkeypatch.setattr(kernels, "_registered", {})
+    own = settings_of(pickle.loads(pickled)).method.kernels["stretched"]
+    assert own is not kernels.BUILT_IN["stretched"]
 
 
 @pytest.mark.parametrize(

@@ -20,16 +20,20 @@ from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weig
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility, widened
 from hack_plugins.core.experts import NOISE_FLOOR
 from hack_plugins.core.history import ActiveLearning, Observations, Optimization
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, Models, active, is_young
+from hack_plugins.core.mixture import (
+    NEGLIGIBLE_WEIGHT,
+    Mixture,
+    Models,
+    active,
+    contending,
+    is_young,
+)
 from hack_plugins.core.space import Region, hinted_point
 from hack_plugins.core.support import Array
 
 # Under the default preset this many experts, drawn by weight, guide the search for finalists.
 # The whole mixture then picks one.
 N_GUIDES = 2
-# For a sole objective, only a kernel with this share of the leader's weight has a say. Expected
-# improvements differ by orders of magnitude, so the wildest forecast would outvote the best.
-CONTENDING = 0.5
 # The search looks closely around this many of the best points.
 N_ANCHORS = 5
 # A denser front changes the acquisition little, and its cost much.
@@ -139,7 +143,7 @@ class Worth:
             return mixture.among([int(self.rng.choice(len(mixture.weights), p=mixture.weights))])
         kept = active(mixture.weights) if thrifty else mixture.weights > NEGLIGIBLE_WEIGHT
         if thrifty and mixture.observations.task.outputs == "warped":
-            kept = mixture.weights > CONTENDING * mixture.weights.max()
+            kept = contending(mixture.weights)
         return mixture.among(np.flatnonzero(kept).tolist())
 
     def _previewed(self, key: str, mixture: Mixture) -> Mixture:

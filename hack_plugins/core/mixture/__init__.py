@@ -17,6 +17,7 @@ from hack_plugins.core.mixture.mixture import (
     Mixture,
     Prediction,
     active,
+    contending,
     decompose,
     node_moments,
 )
@@ -57,6 +58,7 @@ __all__ = [
     "advance",
     "check_version",
     "condition",
+    "contending",
     "decompose",
     "is_young",
     "named_in_version_1",

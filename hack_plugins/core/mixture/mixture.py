@@ -24,6 +24,15 @@ def active(weights: Array) -> Mask:
     return weights > min(ACTIVE_WEIGHT, weights.max() / 2)
 
 
+def contending(weights: Array) -> Mask:
+    """Which experts have a say on a sole objective.
+
+    Expected improvements differ by orders of magnitude, so that a wild forecast of small weight
+    would outvote the best one.
+    """
+    return weights > weights.max() / 2
+
+
 @cache
 def _gauss_hermite(n_nodes: int) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)

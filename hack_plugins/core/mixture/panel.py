@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 from hack_plugins.core.experts import SHAPES, Data, Expert, Fit, Warp
 from hack_plugins.core.history import Observations
 from hack_plugins.core.mixture.method import Method
+from hack_plugins.core.mixture.mixture import contending
 from hack_plugins.core.support import Array, Indices, Notices
 
 # A few hundred rows settle the hyperparameters, and a fit costs their cube.
@@ -24,7 +25,7 @@ LEADING_WEIGHT = 0.05
 TRAILING_PERIOD = 4
 # Choosing the warp and restarting an expert each cost about as much as all of a round's refits.
 WARP_PERIOD = 3
-RESTART_PERIOD = 3
+RESTART_PERIOD, GROWN_RESTART_PERIOD = 3, 6
 # With few experts, each restarts no more often than it would among six.
 MIN_RESTART_CYCLE = 6
 # One more row changes a fit less and less: every period stretches by one per this many rows.
@@ -132,17 +133,19 @@ class Panel:
         turn, skipped = divmod(round_, max(rounds, TRAILING_PERIOD) if resting else rounds)
         if skipped and all(params is not None for params in self.params):
             return
+        grown = thrifty and observations.task.outputs == "warped" and not is_young(observations)
         observations = observations.bounded(MAX_FIT_ROWS)
         before = self.shape
         if turn % WARP_PERIOD == 0:
             self._choose_shape(int(np.argmax(weights)), observations)
         data = Data.of(observations, self.warp(observations))
         # One expert at a time also starts afresh, in case it is stuck on a poor peak.
-        restarts, waiting = divmod(turn, RESTART_PERIOD)
+        restarts, waiting = divmod(turn, GROWN_RESTART_PERIOD if grown else RESTART_PERIOD)
         cycle, leaders = max(n_experts, MIN_RESTART_CYCLE), np.argsort(-weights)[:MAX_LEADERS]
+        heard = contending(weights) if grown else weights >= LEADING_WEIGHT
         for m in range(n_experts):
             restart = self.params[m] is None or (not waiting and restarts % cycle == m)
-            leads = m in leaders and weights[m] >= LEADING_WEIGHT
+            leads = m in leaders and heard[m]
             its_turn = (turn + m) % TRAILING_PERIOD == 0
             if leads or its_turn or restart or self.shape != before or not thrifty:
                 self._fit(m, data, rng, WARM_STEPS if thrifty else THOROUGH_STEPS, restart)

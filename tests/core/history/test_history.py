@@ -51,3 +51,15 @@ def test_a_sum_of_metrics_has_the_sum_of_their_variances():
     trial = Trial(0, Status.COMPLETE, {"x": 0.5}, values={"a": 3, "b": 1}, sems={"a": 1.5, "b": 4})
     observed = History([trial], goal, DOMAIN).observations("sum")
     assert (observed.values[0], observed.noise[0]) == (5, 25)
+
+
+def test_a_kept_trial_is_read_again_once_its_range_changes():
+    def trial(number, choice, choices):
+        ranges = {"kind": Range.among(choices)}
+        return Trial(number, Status.COMPLETE, {"kind": choice}, ranges, {"loss": number})
+
+    kept = [trial(0, "a", "ab"), trial(1, "b", "ab")]
+    assert History(kept, GOAL).numbers.tolist() == [[0], [1]]
+    assert History([*kept, trial(2, "a", "ab")], GOAL).numbers.tolist() == [[0], [1], [0]]
+    assert History([*kept, trial(2, "c", "cba")], GOAL).numbers.tolist() == [[2], [1], [0]]
+    assert History(kept, GOAL).numbers.tolist() == [[0], [1]]
