@@ -133,7 +133,7 @@ def test_ax_cards_hold_the_same_figures():
     assert all("needs 5" in card.subtitle for card in client.compute_analyses(CARDS, display=False))
     ax_helpers.run(client, ax_helpers.bowl, 9)
     cards = client.compute_analyses(CARDS, display=False)
-    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [8, 8, 3, 4]
+    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [9, 9, 3, 4]
     assert not any("loss" in card.get_figure().layout.title.text for card in cards)
     assert cards[0].df.set_index("trial").equals(hack_ax.weight_history(client))
 

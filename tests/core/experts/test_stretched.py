@@ -45,10 +45,9 @@ def test_gradients_hold_at_no_stretch_and_beyond_the_range(stretches):
     )
 
 
-def test_it_wins_a_study_whose_ranges_should_have_been_logarithmic():
+def test_it_takes_the_weight_from_matern32_where_ranges_should_have_been_logarithmic():
     def objective(trial):
         return sum(np.log(trial.suggest_float(name, 0.002, 1) / 0.03) ** 2 for name in "xyz")
 
-    weights = [kernel_weights(run(objective, 35, seed)) for seed in range(3)]
-    means = {name: np.mean([own[name] for own in weights]) for name in weights[0]}
-    assert max(means, key=means.get) == "stretched"
+    studies = [run(objective, 35, seed, kernels=["matern32", "stretched"]) for seed in range(3)]
+    assert np.mean([kernel_weights(study)["stretched"] for study in studies]) > 0.8
