@@ -7,7 +7,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Installs skip compiling, so Python must be free to cache the modules that are used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-package docs pictures benchmarks
+.PHONY: demo test lint test-package test-oldest test-newest docs pictures benchmarks
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
@@ -21,8 +21,13 @@ lint: .venv/ready
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
-test-package: .venv/ready
-	$(ONE_THREAD) TORCH=$(TORCH) bash .ci/check-package
+test-package: test-oldest test-newest
+
+test-oldest:
+	$(ONE_THREAD) bash .ci/check-package oldest
+
+test-newest: .venv/ready
+	$(ONE_THREAD) TORCH=$(TORCH) bash .ci/check-package newest
 
 docs: .venv/ready
 	.venv/bin/mkdocs build --strict
