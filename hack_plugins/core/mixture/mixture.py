@@ -21,7 +21,7 @@ ACTIVE_WEIGHT = 0.03
 
 def active(weights: Array) -> Mask:
     """Which experts matter. Among very many of equal weight, all do."""
-    return weights > min(ACTIVE_WEIGHT, weights.max() / 2)
+    return (weights > ACTIVE_WEIGHT) | contending(weights)
 
 
 def contending(weights: Array) -> Mask:

@@ -32,12 +32,8 @@ def test_gradients_hold_at_no_stretch_and_beyond_the_range(stretches):
     data = Data(LAYOUT, rng.uniform(-0.8, 0.8, (12, 3)), rng.normal(size=12), np.full(12, np.nan))
     params = np.array([0, 0, 0, *stretches, 0, -2.0])
     expert, queries = Expert(KERNEL, params, data), rng.uniform(-0.8, 0.8, (4, 3))
-    slopes = [
-        Expert(KERNEL, params + step, data).log_likelihood()
-        - Expert(KERNEL, params - step, data).log_likelihood()
-        for step in 1e-3 * np.eye(len(params))
-    ]
-    np.testing.assert_allclose(expert.likelihood_derivatives()[0], np.divide(slopes, 2e-3), 1e-3)
+    slopes = differences(lambda p: Expert(KERNEL, p, data).log_likelihood(), params, step=1e-3)
+    np.testing.assert_allclose(expert.likelihood_derivatives()[0], slopes, 1e-3)
     np.testing.assert_allclose(
         expert.mean_with_gradient(queries)[1](np.ones(4)),
         differences(lambda q: expert.mean(q).sum(), queries).reshape(4, 3),
