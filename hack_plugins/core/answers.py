@@ -78,10 +78,10 @@ class Reader:
             if not eligible.any():
                 return observed.rows[eligible]
             contest = models.step(key).snapshot.contest
-            if noisy := contest is not None and contest.leader == "noisy":
-                mixture = models.specialist(key, "noisy")
-            means = mixture.target_mean(observed.points[eligible])
+            noisy = contest is not None and contest.leader == "noisy"
+            jury = models.specialist(key, "noisy") if noisy else mixture
+            means = jury.target_mean(observed.points[eligible])
             if noisy:
-                means += OWN_SHARE * (mixture.warp.apply(observed.values[eligible]) - means)
-            means *= mixture.warp.sign
+                means += OWN_SHARE * (jury.warp.apply(observed.values[eligible]) - means)
+            means *= observed.task.sign
         return observed.rows[eligible][np.argsort(-means if maximize else means, kind="stable")]

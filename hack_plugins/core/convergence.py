@@ -109,8 +109,7 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
 
 def _left(models: Models, allowed: Region, pool: Pool | None) -> Array | None:
     """The points that may still be tried, where they can be listed."""
-    history = models.history
-    closed = history.failed if models.method.allow_repeats else history.tried
+    history, closed = models.history, models.closed
     if pool is not None:
         rows = Candidates(pool, history.domain)
         points = history.domain.points(rows.numbers[rows.untried(history.numbers[closed])])

@@ -59,7 +59,7 @@ class Planner:
         """None if no untried point is left or, for a host that insists, none is allowed."""
         history = self.history
         pending = np.vstack([history.points[history.pending], request.promised])
-        closed = history.failed if self.models.method.allow_repeats else history.tried
+        closed = self.models.closed
         rng = generator(self.seed, request.number, "acquisition")
         find = self._in_region if self.candidates is None else self._in_pool
         with numerics():

@@ -8,8 +8,10 @@ from ax.adapter.torch import TorchAdapter
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
+from ax.orchestration.orchestrator import Orchestrator, OrchestratorOptions
+from ax.runners.synthetic import SyntheticRunner
 
-from hack_plugins.ax import host
+from hack_plugins.ax import host, kernel_weights
 from tests.ax_helpers import bowl, new_client, run
 
 
@@ -21,6 +23,16 @@ def test_axs_attributes_are_where_host_expects_them():
     assert last.arms == experiment.trials[5].arms
     assert (host.generator_key(last), host.node_name(last)) == ("HACK", "HACK")
     assert list(json.loads(host.state_text(last))["metrics"]) == ["loss"]
+
+
+def test_an_orchestrator_answers_as_its_client_does():
+    client = new_client()
+    run(client, bowl, 7)
+    experiment, strategy = host.parts(client)
+    experiment.runner = SyntheticRunner()
+    orchestrator = Orchestrator(experiment, strategy, OrchestratorOptions(validate_metrics=False))
+    assert kernel_weights(orchestrator) == kernel_weights(client)
+    assert len(set(kernel_weights(client).values())) > 1
 
 
 @pytest.mark.parametrize(

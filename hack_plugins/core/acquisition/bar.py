@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hack_plugins.core.acquisition.hypervolume import pareto_front
-from hack_plugins.core.mixture import Mixture, Models
+from hack_plugins.core.mixture import AnyJury, Mixture, Models
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices
 
@@ -17,7 +17,7 @@ def reached(
     models: Models,
     allowed: Region,
     pending: Array,
-    objectives: Sequence[Mixture],
+    objectives: Sequence[AnyJury],
     bounded: Mapping[str, Mixture],
 ) -> tuple[Array, list[Array]]:
     """The best points that are feasible and allowed, and per objective their targets (M, ·).
@@ -52,7 +52,7 @@ def reached(
     return points, targets
 
 
-def _targets_of(mixture: Mixture, rows: Indices) -> Array:
+def _targets_of(mixture: AnyJury, rows: Indices) -> Array:
     """At these rows of the history."""
     observed = mixture.observations
     return mixture.warp.apply(observed.values[observed.rows.searchsorted(rows)])

@@ -3,17 +3,21 @@
 The largest variance lies at the edges, where a value tells least about anywhere else.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
-from hack_plugins.core.acquisition.terms import LogTerm, Weighted
+from hack_plugins.core.acquisition.terms import LogTerm
 from hack_plugins.core.experts import BUILT_IN, Expert
 from hack_plugins.core.mixture import decompose
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array
+
+# Weights (M,), and experts that also know their covariances.
+Processes = tuple[Array, Sequence[Expert]]
 
 # The region is stood for by this many of its points.
 N_REFERENCE = 256
@@ -33,7 +37,7 @@ class VarianceRemoved:
     nothing climbs it.
     """
 
-    def __init__(self, mixture: Weighted, reference: Array, stakes: Array | float = 1.0) -> None:
+    def __init__(self, mixture: Processes, reference: Array, stakes: Array | float = 1.0) -> None:
         (self.weights, self.experts), self._stakes = mixture, stakes
         self._covariances = [expert.covariance_with(reference) for expert in self.experts]
         means = np.array([expert.mean(reference) for expert in self.experts])
@@ -63,7 +67,7 @@ def reference_rows(allowed: Region, pool: Array | None, rng: np.random.Generator
     return allowed.space.features(allowed.activate(pool))
 
 
-def learning_terms(mixture: Weighted, reference: Array) -> list[LogTerm]:
+def learning_terms(mixture: Processes, reference: Array) -> list[LogTerm]:
     """The mixture's gain, and that of a sceptic who expects detail along every parameter.
 
     A fit that has not met a feature yet takes the function for flat, or a parameter for idle. It
@@ -79,7 +83,7 @@ def learning_terms(mixture: Weighted, reference: Array) -> list[LogTerm]:
     return [VarianceRemoved(own, reference, stakes) for own in (mixture, (np.ones(1), [sceptic]))]
 
 
-def roughness(mixture: Weighted, reference: Array) -> Array:
+def roughness(mixture: Processes, reference: Array) -> Array:
     """(r,) how large the leader's errors have been nearby, as a share of what it expected.
 
     A kernel expects as much detail everywhere, and a real map has flat parts and rough ones.

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hack_plugins.core.acquisition.utilities import Utility
-from hack_plugins.core.experts import Expert
+from hack_plugins.core.experts import Forecaster
 from hack_plugins.core.support import Array
 
 # The weights (M,), means (M, q) and variances (M, q) of one metric's experts.
 Belief = tuple[Array, Array, Array]
 # One belief per metric -> the value (q,), and per metric the derivatives by means and variances.
 JointUtility = Callable[[Sequence[Belief]], tuple[Array, list[tuple[Array, Array]]]]
-Weighted = tuple[Array, Sequence[Expert]]
+Weighted = tuple[Array, Sequence[Forecaster]]
 # features (q, D) -> values (q,). Given an array (q, D), it also adds their gradient to that.
 LogTerm = Callable[[Array, Array | None], Array]
 

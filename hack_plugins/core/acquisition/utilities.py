@@ -15,7 +15,7 @@ from hack_plugins.core.acquisition.normal import (
     log_sum_exp,
     log_tent,
 )
-from hack_plugins.core.experts import Warp
+from hack_plugins.core.experts import Monotone, Warp
 from hack_plugins.core.history import Constraint, LevelSet, Optimization, Task
 from hack_plugins.core.mixture import decompose
 from hack_plugins.core.support import Array
@@ -114,7 +114,7 @@ def bounds_utility(bounds: Sequence[Constraint], warp: Warp) -> Utility:
     )
 
 
-def task_utility(task: Task, warp: Warp, reached: Array) -> Utility:
+def task_utility(task: Task, warp: Monotone, reached: Array) -> Utility:
     """The worth of a query, given the targets reached so far: (n,), or (M, n) by expert."""
     if isinstance(task, Optimization):
         return log_expected_improvement(reached.max(axis=-1, keepdims=True))

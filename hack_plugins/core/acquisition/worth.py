@@ -16,14 +16,18 @@ from hack_plugins.core.acquisition.learning import N_CANDIDATES, learning_terms,
 from hack_plugins.core.acquisition.start import starting
 from hack_plugins.core.acquisition.styles import SCATTER, STYLES, Turn, whose_turn
 from hack_plugins.core.acquisition.success import WARY_WINDOW, success_terms
-from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term, Weighted
+from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility, widened
-from hack_plugins.core.experts import NOISE_FLOOR
+from hack_plugins.core.experts import NOISE_FLOOR, Expert, Monotone
 from hack_plugins.core.history import ActiveLearning, Observations, Optimization
 from hack_plugins.core.mixture import (
     NEGLIGIBLE_WEIGHT,
+    AnyJury,
+    ExpertT_co,
+    Jury,
     Mixture,
     Models,
+    WarpT_co,
     active,
     contending,
     is_young,
@@ -119,7 +123,7 @@ class Worth:
     def _leans(self) -> list[Lean]:
         return [] if np.isnan(self.hint).all() else [Lean(self.history.domain.space, self.hint)]
 
-    def _informed(self, key: str, mixture: Mixture) -> Mixture:
+    def _informed(self, key: str, mixture: Jury[Expert, Monotone]) -> AnyJury:
         """With the help of earlier studies, as often as their weight says."""
         if self.models.sources and self.rng.random() < self.models.kin(key).weights.sum():
             return self.models.informed(key, mixture)
@@ -146,7 +150,9 @@ class Worth:
             kept = contending(mixture.weights)
         return mixture.among(np.flatnonzero(kept).tolist())
 
-    def _previewed(self, key: str, mixture: Mixture) -> Mixture:
+    def _previewed(
+        self, key: str, mixture: Jury[ExpertT_co, WarpT_co]
+    ) -> Jury[ExpertT_co, WarpT_co]:
         """With what running trials have reported so far."""
         points, values, doubt = self.history.previews(key)
         if not len(points):
@@ -164,7 +170,10 @@ class Worth:
         if not any(_varies(self.history.observations(key)) for key in keys):
             return []
         key, rng = keys[0], self.rng
+        if not isinstance(self.history.goal.task(key), Optimization):
+            return [self._survey(self._previewed(key, self._playing(key)))]
         turn = self._turn(key, bounded)
+        playing: Mapping[str, Jury[Expert, Monotone]]
         if isinstance(turn, str):
             playing = {key: self.models.specialist(key, turn)}
         else:
@@ -173,12 +182,6 @@ class Worth:
         first = objectives[0]
         if isinstance(turn, Basin | Branch):
             return self._elsewhere(first, turn)
-        if isinstance(first.observations.task, ActiveLearning) and self.method.preset.integrate:
-            self.scatter, self.max_rows = (0.0, 0.0), N_CANDIDATES
-            reference = reference_rows(self.allowed, self.pool, rng)
-            return [Acquisition(learning_terms(self._believing(first), reference))]
-        if not isinstance(first.observations.task, Optimization):
-            return [self._term(first, first.warp.apply(first.observations.values))]
         points, targets = reached(self.models, self.allowed, self.pending, objectives, bounded)
         if not len(points):
             return []
@@ -205,6 +208,14 @@ class Worth:
         guides = rng.choice(len(first.experts), N_GUIDES, replace=False, p=first.weights).tolist()
         return [gain, self._term(first.among(guides), targets[0][guides])]
 
+    def _survey(self, mixture: Jury[Expert, Monotone]) -> LogTerm:
+        """The term of a level set or of active learning."""
+        if isinstance(mixture.observations.task, ActiveLearning) and self.method.preset.integrate:
+            self.scatter, self.max_rows = (0.0, 0.0), N_CANDIDATES
+            reference = reference_rows(self.allowed, self.pool, self.rng)
+            return Acquisition(learning_terms(self._believing(mixture), reference))
+        return self._term(mixture, mixture.warp.apply(mixture.observations.values))
+
     def _turn(self, key: str, bounded: Mapping[str, Mixture]) -> Basin | Branch | str | None:
         """A place to go in place of the best one, a specialist's name, or None for the kernels."""
         contest, own = self.models.step(key).snapshot.contest, self.history.observations(key)
@@ -219,7 +230,7 @@ class Worth:
             or whose_turn(counting, contest, turns)
         )
 
-    def _elsewhere(self, mixture: Mixture, place: Basin | Branch) -> list[LogTerm]:
+    def _elsewhere(self, mixture: AnyJury, place: Basin | Branch) -> list[LogTerm]:
         """The improvement on another place's own best."""
         self.anchors = own = place.point[None]
         if isinstance(place, Basin):
@@ -228,14 +239,14 @@ class Worth:
             self.anchors = np.vstack([place.graft, own])
         return [Acquisition([self._term(mixture, mixture.target_means(own)), place])]
 
-    def _term(self, mixture: Mixture, targets: Array) -> Term:
+    def _term(self, mixture: AnyJury, targets: Array) -> Term:
         observed = mixture.observations
         utility = task_utility(observed.task, mixture.warp, targets)
         if is_young(observed):
             utility = widened(utility, self.method.preset.widening)
         return Term.single(self._believing(mixture), utility)
 
-    def _believing(self, mixture: Mixture) -> Weighted:
+    def _believing(self, mixture: Jury[ExpertT_co, Monotone]) -> tuple[Array, Sequence[ExpertT_co]]:
         """The experts, had the pending trials come out as forecast. So batches spread out.
 
         Failed trials count too, or their unseen values would stay uncertain and attract for ever.

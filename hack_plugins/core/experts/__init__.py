@@ -28,6 +28,7 @@ from hack_plugins.core.experts.kernels.radial import (
 )
 from hack_plugins.core.experts.plain import MAX_PLAIN_ROWS, plain_expert
 from hack_plugins.core.experts.related import Earlier, Informed, opinions
+from hack_plugins.core.experts.roles import Forecaster, Monotone
 from hack_plugins.core.experts.specialists import SPECIALISTS, Table, normal_scores
 from hack_plugins.core.experts.warp import SHAPES, Warp
 
@@ -42,6 +43,7 @@ __all__ = [
     "Earlier",
     "Expert",
     "Fit",
+    "Forecaster",
     "GramDerivatives",
     "Informed",
     "Kernel",
@@ -49,6 +51,7 @@ __all__ = [
     "Matern12",
     "Matern32",
     "Matern52",
+    "Monotone",
     "Prior",
     "QueryGradient",
     "Radial",

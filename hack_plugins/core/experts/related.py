@@ -118,10 +118,7 @@ class _WithRegression:
 
 @dataclass(frozen=True, eq=False)
 class Informed:
-    """A Bayesian regression on the sources' means, plus a GP on what they leave.
-
-    It answers as an `Expert` does, as far as an acquisition asks.
-    """
+    """A Bayesian regression on the sources' means, plus a GP on what they leave."""
 
     expert: Expert
     sources: Sequence[Earlier]

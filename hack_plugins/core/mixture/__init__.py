@@ -2,6 +2,7 @@
 
 from hack_plugins.core.mixture.atlas import Atlas
 from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
+from hack_plugins.core.mixture.jury import AnyJury, ExpertT_co, Jury, WarpT_co
 from hack_plugins.core.mixture.kin import Kin
 from hack_plugins.core.mixture.method import (
     ALPHA,
@@ -42,9 +43,12 @@ __all__ = [
     "NEGLIGIBLE_WEIGHT",
     "NLL_SCALE",
     "N_STARTUP_TRIALS",
+    "AnyJury",
     "Atlas",
     "Contest",
     "DamagedStateError",
+    "ExpertT_co",
+    "Jury",
     "Kin",
     "Method",
     "Mixture",
@@ -54,6 +58,7 @@ __all__ = [
     "Prediction",
     "Snapshot",
     "Standing",
+    "WarpT_co",
     "active",
     "advance",
     "check_version",

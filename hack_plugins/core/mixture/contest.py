@@ -10,7 +10,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.special import ndtr, softmax
 
-from hack_plugins.core.experts import SPECIALISTS, Table, Warp
+from hack_plugins.core.experts import SPECIALISTS, Monotone
 from hack_plugins.core.history import Observations, ties_are_waste
 from hack_plugins.core.mixture.panel import (
     COLD_STEPS,
@@ -43,7 +43,7 @@ RESTING_WEIGHT = 0.1
 class Forecasts:
     """One contestant's weights (M,), and its means and variances (M, r) with noise."""
 
-    warp: Warp | Table
+    warp: Monotone
     weights: Array
     means: Array
     variances: Array

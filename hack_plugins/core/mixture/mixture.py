@@ -1,6 +1,6 @@
 """The fitted experts with their weights. Shapes: M experts, q queries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hack_plugins.core.experts import Expert, Warp
-from hack_plugins.core.history import LevelSet, Observations
+from hack_plugins.core.history import LevelSet
+from hack_plugins.core.mixture.jury import Jury
 from hack_plugins.core.space import Condition, activate
 from hack_plugins.core.support import CHUNK, Array, Mask, check_number, chunks, numerics
 
@@ -78,23 +79,8 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """The experts that could be fitted. Points are in the user's units, as `Space` defines them."""
-
-    names: tuple[str, ...]
-    experts: tuple[Expert, ...]
-    weights: Array
-    warp: Warp
-    observations: Observations
-
-    def among(self, kept: Sequence[int]) -> "Mixture":
-        weights = self.weights[list(kept)]
-        return replace(
-            self,
-            names=tuple(self.names[m] for m in kept),
-            experts=tuple(self.experts[m] for m in kept),
-            weights=weights / weights.sum() if len(kept) > 1 else np.ones(1),
-        )
+class Mixture(Jury[Expert, Warp]):
+    """The kernels that could be fitted. They also answer in the metric's units."""
 
     def importances(self, conditions: Mapping[int, Condition]) -> Array:
         """Each parameter's share (d,) of how much the mean changes when rows swap their values.
@@ -114,14 +100,6 @@ class Mixture:
                 swapped[:, j] = np.roll(points[:, j], len(points) // 2)
                 effects[j] = np.abs(self.target_mean(activate(conditions, swapped)) - mean).mean()
         return effects / effects.sum() if effects.sum() else np.full(len(space), 1 / len(space))
-
-    def target_means(self, points: Array) -> Array:
-        """Each expert's mean (M, q) of the warped, standardised target."""
-        rows = self.observations.space.features(points)
-        return np.hstack([[e.mean(rows[part]) for e in self.experts] for part in chunks(len(rows))])
-
-    def target_mean(self, points: Array) -> Array:
-        return self.weights @ self.target_means(points)
 
     def target_moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
         """Each expert's mean and variance (M, q) of the target; `noisy` adds its usual noise."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from hack_plugins.core.experts import SPECIALISTS, Expert, Informed, Warp
+from hack_plugins.core.experts import SPECIALISTS, Expert, Informed, Table
 from hack_plugins.core.history import History, Source
 from hack_plugins.core.mixture.contest import MAX_SPECIALIST_ROWS
+from hack_plugins.core.mixture.jury import Jury, WarpT_co
 from hack_plugins.core.mixture.kin import Kin, kin_of
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import Mixture
@@ -41,6 +41,11 @@ class Models:
     def started(self) -> bool:
         """Whether the start-up is over."""
         return not self._held_back and self.history.n_results >= self.method.results_needed
+
+    @property
+    def closed(self) -> Mask:
+        """The trials whose points are not to be suggested again."""
+        return self.history.failed if self.method.allow_repeats else self.history.tried
 
     def starting(self) -> "Models":
         """For a host that decides by itself when the start-up is over."""
@@ -84,23 +89,21 @@ class Models:
         snapshot = self.step(key).snapshot
         return snapshot if self.sources is None else replace(snapshot, related=self.related(key))
 
-    def informed(self, key: str, mixture: Mixture) -> Mixture:
-        """A mixture of one that builds on the sources, with the targets and noise of this one."""
-        leader = mixture.experts[int(mixture.weights.argmax())]
-        expert = cast(Expert, Informed.fit(leader, *self.kin(key).playing()))
-        return replace(mixture, names=("related",), experts=(expert,), weights=np.ones(1))
+    def informed(self, key: str, jury: Jury[Expert, WarpT_co]) -> Jury[Informed, WarpT_co]:
+        """A jury of one that builds on the sources, with the targets and noise of this one."""
+        expert = Informed.fit(jury.experts[int(jury.weights.argmax())], *self.kin(key).playing())
+        return Jury(("related",), (expert,), np.ones(1), jury.warp, jury.observations)
 
     def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
         return {k: self.snapshot(k) for k in keys if len(self.history.observations(k))}
 
-    def specialist(self, key: str, name: str) -> Mixture:
-        """As a mixture of one. It has no inverse warp, and serves to rank points."""
+    def specialist(self, key: str, name: str) -> Jury[Expert, Table]:
         contest, observed = self.step(key).snapshot.contest, self.history.observations(key)
         assert contest is not None
         specialist, params = SPECIALISTS[name], contest.params[contest.names.index(name)]
         warp = specialist.warp(rows := observed.bounded(MAX_SPECIALIST_ROWS))
         expert = specialist.wary(specialist.expert(rows, warp, params, 0))
-        return Mixture((name,), (expert,), np.ones(1), cast(Warp, warp), observed)
+        return Jury((name,), (expert,), np.ones(1), warp, observed)
 
     def feasible(self, constraints: Mapping[str, Mixture], points: Array, rows: Indices) -> Mask:
         """Whether these rows meet every bound: as observed or, lacking a value, as forecast.
