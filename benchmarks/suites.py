@@ -116,10 +116,7 @@ SUITES = {
         part={"cqr": [*range(len(FUNCTIONS)), 10, 15]},
     ),
     "surrogates": Suite(
-        runs.optimisation(surrogate_problem),
-        SURROGATES,
-        _each(1, *_PEERS) | {"hack": 2},
-        part={"gp": [*range(len(LCBENCH)), *range(20, len(SURROGATES), 4)]},
+        runs.optimisation(surrogate_problem), SURROGATES, _each(1, *_PEERS) | {"hack": 2}
     ),
     "long": Suite(
         runs.optimisation(long_problem),
