@@ -62,8 +62,10 @@ class History:
     def whereabouts(self, trial: Trial) -> Array:
         """A trial's point, with its plan standing in for the values that it lacks."""
         domain = self.domain
+        planned = np.array([trial.planned.get(name, np.nan) for name in domain.parameters], float)
+        if not trial.params:
+            return planned
         (point,) = domain.points(domain.numbers([trial.params]), [trial.ranges])
-        planned = [trial.planned.get(name, np.nan) for name in domain.parameters]
         return np.where(np.isnan(point), planned, point)
 
     def _sort(self) -> None:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from hack_plugins.core.experts.kernels.base import Cross, GramDerivatives, Prior, QueryGradient
+from hack_plugins.core.experts.kernels.distances import squared_distances
 from hack_plugins.core.experts.kernels.maps import Scaled
 from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array
@@ -69,8 +69,7 @@ class Radial:
     def gram(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, GramDerivatives]:
         own, shape = self.split(params)
         mapped = self.map.apply(own, layout, rows)
-        # Differences, not inner products: those cancel for the close rows near an optimum.
-        s = cdist(mapped, mapped, "sqeuclidean")
+        s = squared_distances(mapped, mapped)
         f = self._in_blocks(s, shape)
 
         def derivatives(weights: Array, a: Array) -> tuple[Array, Array]:
@@ -96,7 +95,7 @@ class Radial:
 
         def covariance(queries: Array) -> tuple[Array, Array, QueryGradient]:
             at = self.map.apply(own, layout, queries)
-            s = cdist(at, mapped, "sqeuclidean")
+            s = squared_distances(at, mapped)
             f = self._in_blocks(s, shape)
 
             def gradient(weights: Array, _: Array) -> Array:
