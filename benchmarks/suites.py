@@ -106,7 +106,7 @@ SUITES = {
     "recorded": Suite(
         runs.optimisation(recorded_problem),
         RECORDED,
-        _each(8, "hack", "tpe", "random") | {"gp": 4, "cqr": 1} | _experts(1),
+        _each(8, "hack", "tpe", "random") | {"gp": 4, "cqr": 2} | _experts(1),
         part={"cqr": slice(1, None, 2)},
     ),
     "noisy": Suite(
@@ -127,7 +127,7 @@ SUITES = {
         runs.optimisation(wide_problem), list(WIDE), _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1}
     ),
     "holdout": Suite(
-        runs.optimisation(holdout_problem), HOLDOUT, _each(6, "hack", "tpe") | {"gp": 2}
+        runs.optimisation(holdout_problem), HOLDOUT, _each(20, "hack", "tpe") | {"gp": 2}
     ),
     "pruning": Suite(
         budget.pruning,
