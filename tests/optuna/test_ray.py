@@ -31,5 +31,9 @@ def test_trials_that_a_scheduler_stopped_are_not_taken_for_final():
     study = searcher._ot_study
     assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
     assert sum(stopped) >= 5
-    assert Reading(study).reader.history.stopped.tolist() == stopped
+    # One that was not behind the whole runs is as good as they are, and keeps its value.
+    stopped, finals = np.array(stopped), np.array(finals)
+    behind = stopped & (finals > np.median(finals[~stopped]))
+    assert behind.sum() >= 0.75 * stopped.sum()
+    assert Reading(study).reader.history.stopped.tolist() == behind.tolist()
     assert min(finals) < 1e-4
