@@ -45,8 +45,9 @@ benchmarks: .venv/ready
 	.venv-demo/bin/pip install --quiet -e ".[plots]" scikit-learn
 	touch $@
 
+# uv takes an eighth of pip's processor time for the rest, and keeps the torch that pip chose.
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --no-compile $(TORCH)
-	.venv/bin/pip install --quiet --no-compile -e ".[dev]"
+	.venv/bin/pip install --quiet --no-compile $(TORCH) uv
+	.venv/bin/uv pip install --quiet --python .venv -e ".[dev]"
 	touch $@
