@@ -211,7 +211,7 @@ def test_predictions_map_the_whole_box_and_stay_precise_at_the_best(host, formul
     assert np.mean((belief.mean - truth) ** 2) < 0.2 * truth.var()
     assert ((belief.lower <= truth) & (truth <= belief.upper)).mean() > 0.8
     values = np.array([formula(**p) for p in tried])
-    assert np.abs(at_trials.mean - values)[np.argsort(values)[:5]].max() < 3e-4 * truth.std()
+    assert np.abs(at_trials.mean - values)[np.argsort(values)[:5]].max() < 1e-4 * truth.std()
 
 
 def test_a_few_diverged_runs_do_not_blur_predictions_near_the_best():

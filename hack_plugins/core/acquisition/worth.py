@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -244,14 +243,8 @@ class Worth:
         observed = mixture.observations
         utility = task_utility(observed.task, mixture.warp, targets)
         if is_young(observed):
-            utility = widened(utility, self._widening)
+            utility = widened(utility, self.method.preset.widening)
         return Term.single(self._believing(mixture), utility)
-
-    @cached_property
-    def _widening(self) -> float:
-        """One draw for the round, so that the guide leads where the acquisition peaks."""
-        span = self.method.preset.widening
-        return 1.0 if span is None else float(np.exp(self.rng.uniform(*np.log(span))))
 
     def _believing(self, mixture: Jury[ExpertT_co, Monotone]) -> tuple[Array, Sequence[ExpertT_co]]:
         """The experts, had the pending trials come out as forecast. So batches spread out.

@@ -38,8 +38,8 @@ class Preset:
     level_set_acquisition: str
     optimising: tuple[str, ...] = ()  # Further kernels, where no other task is named.
     specialists: tuple[str, ...] = ()
-    leniency: float = 1.0  # While a study is young, losses take each variance so many times.
-    widening: tuple[float, float] | None = None  # The same for EI, drawn from this range in logs.
+    widening: float = 1.0  # While a study is young, EI takes each variance so many times.
+    leniency: float = 1.0  # The same for the kernels' losses.
 
 
 PRESETS = {
@@ -55,11 +55,10 @@ PRESETS = {
         level_set_acquisition="straddle",
         optimising=("stretched",),
         specialists=tuple(SPECIALISTS),
+        widening=2.0,
         # A young fit's squared errors are about five times its variances. Scored as they are,
         # forecasts would compete in caution, and the most accurate would lose.
         leniency=5.0,
-        # No one factor suits every objective, so bold rounds and greedy ones take turns.
-        widening=(0.25, 16.0),
     ),
     "paper": Preset(
         kernels=("se", "matern52", "matern32", "rq", "lin", "per"),
