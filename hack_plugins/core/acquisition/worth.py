@@ -19,7 +19,7 @@ from hack_plugins.core.acquisition.success import WARY_WINDOW, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term
 from hack_plugins.core.acquisition.utilities import bounds_utility, task_utility, widened
 from hack_plugins.core.experts import NOISE_FLOOR, Expert, Monotone
-from hack_plugins.core.history import ActiveLearning, Observations, Optimization
+from hack_plugins.core.history import ActiveLearning, Observations, Optimization, is_sole_objective
 from hack_plugins.core.mixture import (
     NEGLIGIBLE_WEIGHT,
     AnyJury,
@@ -146,7 +146,7 @@ class Worth:
         if self.method.mode == "cat":
             return mixture.among([int(self.rng.choice(len(mixture.weights), p=mixture.weights))])
         kept = active(mixture.weights) if thrifty else mixture.weights > NEGLIGIBLE_WEIGHT
-        if thrifty and mixture.observations.task.outputs == "warped":
+        if thrifty and is_sole_objective(mixture.observations.task):
             kept = contending(mixture.weights)
         return mixture.among(np.flatnonzero(kept).tolist())
 

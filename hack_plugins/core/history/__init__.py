@@ -14,6 +14,7 @@ from hack_plugins.core.history.tasks import (
     Optimization,
     Task,
     UserTask,
+    is_sole_objective,
 )
 from hack_plugins.core.history.trials import Goal, Status, Trial
 
@@ -35,6 +36,7 @@ __all__ = [
     "UserTask",
     "bounded_rows",
     "dump_sources",
+    "is_sole_objective",
     "load_sources",
     "plateau_width",
     "sources_of",

@@ -24,6 +24,10 @@ class Task(Protocol):
         """Lowest for the values that matter most. None if all matter alike."""
 
 
+def is_sole_objective(task: Task) -> bool:
+    return task.outputs == "warped"
+
+
 @dataclass(frozen=True)
 class Optimization:
     """Find the best value. One objective of several is not warped: that would bend the front."""

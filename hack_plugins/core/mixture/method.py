@@ -13,6 +13,7 @@ from hack_plugins.core.history import (
     Source,
     Task,
     UserTask,
+    is_sole_objective,
 )
 from hack_plugins.core.mixture.hedge import AdaHedge, Hedge, WeightRule
 from hack_plugins.core.mixture.snapshot import FORMAT_VERSION
@@ -165,7 +166,7 @@ class Method:
 
     def specialists(self, task: Task) -> tuple[str, ...]:
         """They serve a sole objective. Unless named, they yield to options that they would defy."""
-        if task.outputs != "warped" or not (self._named or self.warp):
+        if not is_sole_objective(task) or not (self._named or self.warp):
             return ()
         silent = self.deterministic_objective and not self._named
         return tuple(name for name in self._specialists if not (silent and name == "noisy"))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.experts import SHAPES, Data, Expert, Fit, Warp
-from hack_plugins.core.history import Observations
+from hack_plugins.core.history import Observations, is_sole_objective
 from hack_plugins.core.mixture.method import Method
 from hack_plugins.core.mixture.mixture import contending
 from hack_plugins.core.support import Array, Indices, Notices
@@ -46,7 +46,7 @@ DECIMALS = 5
 
 def is_young(observations: Observations) -> bool:
     """Whether they are of a sole objective, and so few that a fit is too sure of itself."""
-    return observations.task.outputs == "warped" and len(observations) <= YOUNG
+    return is_sole_objective(observations.task) and len(observations) <= YOUNG
 
 
 def stride(observations: Observations) -> int:
@@ -133,7 +133,7 @@ class Panel:
         turn, skipped = divmod(round_, max(rounds, TRAILING_PERIOD) if resting else rounds)
         if skipped and all(params is not None for params in self.params):
             return
-        grown = thrifty and observations.task.outputs == "warped" and not is_young(observations)
+        grown = thrifty and is_sole_objective(observations.task) and not is_young(observations)
         observations = observations.bounded(MAX_FIT_ROWS)
         before = self.shape
         if turn % WARP_PERIOD == 0:
