@@ -126,9 +126,7 @@ SUITES = {
     "wide": Suite(
         runs.optimisation(wide_problem), list(WIDE), _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1}
     ),
-    "holdout": Suite(
-        runs.optimisation(holdout_problem), HOLDOUT, _each(20, "hack", "tpe") | {"gp": 2}
-    ),
+    "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(20, *_PEERS)),
     "pruning": Suite(
         budget.pruning,
         LCBENCH,
