@@ -96,7 +96,7 @@ SUITES = {
     "live": Suite(
         runs.optimisation(live_problem),
         list(LEARNERS),
-        _each(20, "hack", "tpe") | {"gp": 10} | _alone(4),
+        _each(20, *_PEERS) | _alone(4),
     ),
     "moved": Suite(
         runs.optimisation(moved_problem),
