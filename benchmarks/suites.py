@@ -116,15 +116,19 @@ SUITES = {
         part={"cqr": [*range(len(FUNCTIONS)), 10, 15]},
     ),
     "surrogates": Suite(
-        runs.optimisation(surrogate_problem), SURROGATES, _each(1, *_PEERS) | {"hack": 2}
+        runs.optimisation(surrogate_problem),
+        SURROGATES,
+        _each(1, *_PEERS) | {"hack": 2} | _experts(1),
     ),
     "long": Suite(
         runs.optimisation(long_problem),
         list(LONG),
-        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1},
+        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1} | _experts(1),
     ),
     "wide": Suite(
-        runs.optimisation(wide_problem), list(WIDE), _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1}
+        runs.optimisation(wide_problem),
+        list(WIDE),
+        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1} | _experts(1),
     ),
     "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(20, *_PEERS)),
     "pruning": Suite(

@@ -21,8 +21,7 @@ from benchmarks.report.tables import (
 
 PEERS = ["hack", "gp", "tpe"]
 EXPERTS = [f"only_{name}" for name in (*DEFAULT_KERNELS, *FURTHER_EXPERTS)]
-ALONE = ("recorded", "noisy", "tables", "functions", "moved")
-COMPARED = (*ALONE, "surrogates", "long", "wide")
+COMPARED = ("recorded", "noisy", "surrogates", "tables", "functions", "moved", "long", "wide")
 MARGINS = {"functions": 4.5, "tables": 1.2}
 MUST_WIN = ["model_selection", "failing_region", "pruned_network"]
 
@@ -33,7 +32,7 @@ def parts(data: Results) -> dict[str, str]:
         "live": table(data["live"], PEERS, 4, overall=False),
         "live_ranks": table(ranked(data["live"], PEERS), PEERS),
         "alone": gaps_table(
-            {s: data[s] for s in ALONE}
+            {s: data[s] for s in COMPARED}
             | {"live, as ranks": ranked(data["live"], ["hack", *EXPERTS])},
             "hack",
             EXPERTS,
@@ -76,7 +75,7 @@ def _against_own(data: Results) -> Iterator[Target]:
     # Suites share problems' names, and runs are paired by name and seed.
     whole = [
         data[suite].assign(problem=f"{suite}/" + data[suite]["problem"])
-        for suite in ALONE
+        for suite in COMPARED
         if has(data[suite], "hack", *EXPERTS)
     ]
     if whole:
@@ -88,7 +87,7 @@ def _against_own(data: Results) -> Iterator[Target]:
             f"least against {label(rival)}: {lead_text(leads[rival])}",
             all(own.mean() > 2 * own.sem() for own in leads.values()),
         )
-    for suite in ALONE:
+    for suite in COMPARED:
         leads = {e: gaps(data[suite], "hack", e) for e in EXPERTS if has(data[suite], "hack", e)}
         if leads:
             rival = min(leads, key=lambda expert: leads[expert].mean())
