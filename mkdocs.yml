@@ -46,6 +46,7 @@ nav:
   - Home: index.md
   - tutorial.md
   - Guides:
+      - priors.md
       - noise.md
       - crashes.md
       - budget.md

@@ -2,25 +2,22 @@
 
 import argparse
 import os
+import sys
 import tempfile
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
-from tqdm import tqdm
-
-from benchmarks import store
-from benchmarks.problems.data import MissingDataError
+from benchmarks import ablations, store
+from benchmarks.compare import command
+from benchmarks.pool import NO_LIMIT, ONE_THREAD, run_all
 from benchmarks.report import targets, write_page
 from benchmarks.suites import SUITES, Job, run_job
 
 ROOT = Path(__file__).parent.parent
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 QUICK_TRIALS = 8
 # They take minutes even to start, or are not installed with the rest.
-NOT_QUICK = ("hebo", "cqr", "two_objectives", "four_objectives", "constrained")
+NOT_QUICK = ("hebo", "cqr", "flaml", "two_objectives", "four_objectives", "constrained")
 
 
 def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:
@@ -40,29 +37,23 @@ def _each_once(jobs: list[Job]) -> list[Job]:
 
 
 def _work(jobs: list[Job], folder: Path, limit: int, n_workers: int, env: dict[str, str]) -> None:
-    if not jobs:
-        return
-    skipped: set[str] = set()
-    with (
-        mock.patch.dict(os.environ, env),
-        ProcessPoolExecutor(n_workers, get_context("spawn")) as pool,
-    ):
-        futures = {pool.submit(run_job, job, limit): job for job in jobs}
-        try:
-            for future in tqdm(as_completed(futures), total=len(futures), unit="run"):
-                suite = futures[future][0]
-                try:
-                    store.append(folder, suite, future.result())
-                except MissingDataError as error:
-                    if suite not in skipped:
-                        skipped.add(suite)
-                        tqdm.write(f"Runs of the suite {suite!r} are skipped. {error}")
-        finally:
-            pool.shutdown(cancel_futures=True)
+    calls = [(job[0], partial(run_job, job, limit)) for job in jobs]
+    run_all(calls, folder, n_workers, env)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    commands = {"compare": command.main, "ablate": ablations.main}
+    if sys.argv[1:] and sys.argv[1] in commands:
+        commands[sys.argv[1]](sys.argv[2:])
+    else:
+        _publish()
+
+
+def _publish() -> None:
+    epilog = (
+        "To judge a change, see `python -m benchmarks compare --help`. `ablate` runs the ablations."
+    )
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__, epilog=epilog)
     parser.add_argument(
         "--suites",
         nargs="*",
@@ -81,7 +72,7 @@ def main() -> None:
     folder = out / "results" if out else ROOT / "benchmarks" / "results"
     jobs = [j for suite in args.suites for j in _missing(folder, suite, args.methods, args.quick)]
     jobs = _each_once(jobs) if args.quick else jobs
-    limit = QUICK_TRIALS if args.quick else 10**9
+    limit = QUICK_TRIALS if args.quick else NO_LIMIT
     timed = [job for job in jobs if SUITES[job[0]].timed and not args.quick]
     _work([job for job in jobs if job not in timed], folder, limit, args.workers, ONE_THREAD)
     _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)

@@ -7,7 +7,7 @@ import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, IntDistribution
 
-from benchmarks.problems import Problem
+from benchmarks.problems import Params, Problem
 
 
 def suggest(trial: optuna.Trial, name: str, d: Any) -> Any:
@@ -22,7 +22,16 @@ def ask(study: optuna.Study, problem: Problem) -> optuna.Trial:
     for child, (parent, values) in problem.parents.items():
         if trial.params[parent] in values:
             suggest(trial, child, problem.space[child])
+    if problem.snap is not None:
+        _overwrite(study, trial, problem.snap(trial.params))
     return trial
+
+
+def _overwrite(study: optuna.Study, trial: optuna.Trial, params: Params) -> None:
+    """Optuna has no public way to change what a running trial was given."""
+    for name, d in trial.distributions.items():
+        study._storage.set_trial_param(trial._trial_id, name, d.to_internal_repr(params[name]), d)
+    trial._cached_frozen_trial.params.update(params)
 
 
 def run_study(study: optuna.Study, problem: Problem) -> list[float]:
@@ -37,11 +46,18 @@ def run_study(study: optuna.Study, problem: Problem) -> list[float]:
     return scores + scores[-1:] * (problem.n_trials - len(scores))
 
 
+def _refuse_snapping(problem: Problem, optimiser: str) -> None:
+    if problem.snap is not None:
+        raise ValueError(f"The driver of {optimiser} cannot move a suggestion to a recorded run.")
+
+
 def ax_client(problem: Problem, seed: int) -> Any:
     """A client with the problem's space and Ax's default strategy, less its centre point."""
     from ax.api.client import Client
     from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
     from ax.utils.common.logger import set_ax_logger_levels
+
+    _refuse_snapping(problem, "Ax")
 
     def config(name: str, distribution: Any) -> Any:
         if isinstance(distribution, CategoricalDistribution):
@@ -74,6 +90,8 @@ def run_hebo(problem: Problem, seed: int) -> list[float]:
     from hebo.design_space.design_space import DesignSpace
     from hebo.optimizers.hebo import HEBO
 
+    _refuse_snapping(problem, "HEBO")
+
     def config(name: str, distribution: Any) -> dict[str, Any]:
         if isinstance(distribution, CategoricalDistribution):
             return {"name": name, "type": "cat", "categories": list(distribution.choices)}
@@ -95,11 +113,13 @@ def run_hebo(problem: Problem, seed: int) -> list[float]:
 
 
 def run_cqr(problem: Problem, seed: int) -> list[float]:
-    """Syne Tune's conformal quantile regression (Salinas et al., 2023), on a numeric space."""
+    """Syne Tune's conformal quantile regression (Salinas et al., 2023), without conditions."""
     from syne_tune import config_space as domains
     from syne_tune.optimizer.baselines import CQR
 
     def domain(d: Any) -> Any:
+        if isinstance(d, CategoricalDistribution):
+            return domains.choice(list(d.choices))
         if isinstance(d, IntDistribution):
             return (domains.lograndint if d.log else domains.randint)(d.low, d.high)
         return (domains.loguniform if d.log else domains.uniform)(d.low, d.high)
@@ -108,8 +128,33 @@ def run_cqr(problem: Problem, seed: int) -> list[float]:
     space = {name: domain(d) for name, d in problem.space.items()}
     searcher, scores = CQR(space, "loss", random_seed=seed).searcher, []
     for number in range(problem.n_trials):
-        params = searcher.suggest()
+        params = (problem.snap or dict)(searcher.suggest())
         value = problem.observe(params)
         searcher.on_trial_complete(number, params, value)
         scores.append(problem.score(params, value))
     return scores
+
+
+def run_flaml(problem: Problem, seed: int) -> list[float]:
+    """FLAML's tuner with its default search. It sees a conditional parameter as always there."""
+    from flaml import BlendSearch, tune
+
+    _refuse_snapping(problem, "FLAML")
+
+    def domain(d: Any) -> Any:
+        if isinstance(d, CategoricalDistribution):
+            return tune.choice(list(d.choices))
+        if isinstance(d, IntDistribution):
+            return (tune.lograndint if d.log else tune.randint)(d.low, d.high + 1)
+        return (tune.loguniform if d.log else tune.uniform)(d.low, d.high)
+
+    space, scores = {name: domain(d) for name, d in problem.space.items()}, []
+
+    def evaluate(params: Params) -> dict[str, float]:
+        value = problem.observe(params)
+        scores.append(problem.score(params, value))
+        return {"loss": value}
+
+    search = BlendSearch(space=space, metric="loss", mode="min", seed=seed % 2**31)
+    tune.run(evaluate, search_alg=search, num_samples=problem.n_trials, verbose=0)
+    return scores + scores[-1:] * (problem.n_trials - len(scores))

@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 from heapq import heappop, heappush
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
-from scipy.special import logsumexp
-from scipy.stats import entropy, norm
+from scipy.stats import entropy
 from sklearn.metrics import f1_score
 
 from benchmarks import drivers
-from benchmarks.baselines import best_utility, core_loop, make_sampler, rmile
+from benchmarks.baselines import OVERRIDES, make_sampler
 from benchmarks.problems import Params, Problem
 from benchmarks.problems.functions import box_problem, function_problem
 from benchmarks.problems.goals import GOALS
@@ -21,12 +22,7 @@ from benchmarks.problems.studies import KINDS, CrashError
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
 from benchmarks.problems.surveys import THRESHOLDS, survey
 from hack_plugins import ActiveLearning, LevelSet
-from hack_plugins.core.history.tasks import Optimization
-from hack_plugins.core.mixture.method import N_STARTUP_TRIALS, Method
-from hack_plugins.core.space.coordinates import Dimension, Space
-from hack_plugins.core.space.region import Region
-from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
-from hack_plugins.optuna.queries import Reading
+from hack_plugins.optuna import best_trial, predict, weight_history
 
 Figures = dict[str, Any]
 # (problem, method, seed, the most trials allowed) -> figures
@@ -34,37 +30,23 @@ Run = Callable[[str, str, int, int], Figures]
 CURVE_STEP = 5
 
 
-def _space(bounds: list[tuple[float, float]]) -> Space:
-    return Space(tuple(Dimension(f"x{i}", *bound) for i, bound in enumerate(bounds)))
-
-
-def _best_utility_scores(problem: Problem, seed: int) -> list[float]:
-    space = _space([(d.low, d.high) for d in problem.space.values()])
-    rng = np.random.default_rng(seed)
-    start = Region.whole(space).spread(rng.random((5, len(space))))
-    mixture = core_loop(
-        space,
-        Optimization(maximize=False),
-        Method(preset="paper"),
-        start,
-        lambda x: problem.observe(dict(zip(space.names, x, strict=True))),
-        lambda mixture: best_utility(mixture, rng),
-        problem.n_trials,
-    )
-    return [problem.score({}, value) for value in mixture.observations.values]
+def _internals() -> ModuleType:
+    """Imported when needed, since it suits the present revision alone."""
+    return import_module("benchmarks.internals")
 
 
 _OTHER_HOSTS: dict[str, Callable[[Problem, int], list[float]]] = {
     "ax": lambda problem, seed: drivers.run_client(drivers.ax_client(problem, seed), problem),
     "hebo": drivers.run_hebo,
     "cqr": drivers.run_cqr,
-    "best_util": _best_utility_scores,
+    "best_util": lambda problem, seed: _internals().best_utility_scores(problem, seed),
 }
 
 
 def _standing(scores: list[float], ranked_by: list[float]) -> list[float]:
     """After each trial, the score of the one that has ranked best so far."""
-    return [scores[np.argmin(ranked_by[: i + 1])] for i in range(len(scores))]
+    ranks = np.nan_to_num(ranked_by, nan=np.inf)
+    return [scores[np.argmin(ranks[: i + 1])] for i in range(len(scores))]
 
 
 def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
@@ -81,10 +63,8 @@ def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
         else:
             study = optuna.create_study(sampler=make_sampler(method, seed))
             scores = drivers.run_study(study, problem)
-            if method == "hack" and len(study.trials) > N_STARTUP_TRIALS:
-                figures["weights"] = {k: round(w, 2) for k, w in kernel_weights(study).items()}
-                if problem.deploys_luckiest:
-                    figures["by_model"] = scores[best_trial(study).number]
+            if method == "hack" and problem.deploys_luckiest and problem.n_trials > 2 * CURVE_STEP:
+                figures["by_model"] = scores[best_trial(study).number]
         best = _standing(scores, values if problem.deploys_luckiest else scores)
         return {"score": best[-1], "curve": best[CURVE_STEP - 1 :: CURVE_STEP], **figures}
 
@@ -120,21 +100,13 @@ def _surface_sampler(method: str, seed: int, n_trials: int, **extra: Any) -> Any
 def level_set(name: str, method: str, seed: int, limit: int) -> Figures:
     """F1 on the grid after 5 + 50 queries. A method is `<name>` or `<name>/<acquisition>`."""
     surface, n_trials, rng = LEVEL_SETS[name], min(55, limit), np.random.default_rng(seed)
-    grid, space = surface.grid(), _space(surface.bounds)
+    grid = surface.grid()
     truth = np.array(list(map(surface.formula, grid))) >= 0
     method, _, acquisition = method.partition("/")
     if acquisition == "rmile":
-        mixture = core_loop(
-            space,
-            LevelSet(0.0),
-            Method(preset="paper", kernels=[method]),
-            rng.permutation(grid)[:5],
-            lambda x: surface.formula(x) + surface.noise * rng.standard_normal(),
-            lambda mixture: rmile(mixture, grid),
-            n_trials,
-        )
-        return {"score": f1_score(truth, mixture.predict(grid).level_set)}
-    pool = [dict(zip(space.names, row, strict=True)) for row in grid.tolist()]
+        found = _internals().rmile_level_set(surface, method, n_trials, seed)
+        return {"score": f1_score(truth, found)}
+    pool = [{f"x{i}": x for i, x in enumerate(row)} for row in grid.tolist()]
     task = LevelSet(0.0, acquisition or None)
     study = optuna.create_study(
         sampler=_surface_sampler(method, seed, n_trials, task=task, pool=pool)
@@ -145,7 +117,7 @@ def level_set(name: str, method: str, seed: int, limit: int) -> Figures:
     return {"score": f1_score(truth, predict(study, pool).level_set)}
 
 
-def active_learning(name: str, method: str, seed: int, limit: int) -> Figures:
+def active_learning(name: str, method: str, seed: int, limit: int, nlpd: bool = True) -> Figures:
     """The RMSE against the function, and the NLPD of noisy values, at 1,000 random points."""
     surface, n_trials, rng = LEARNING[name], min(105, limit), np.random.default_rng(seed)
     points = rng.uniform(*np.transpose(surface.bounds), (1000, len(surface.bounds)))
@@ -157,14 +129,11 @@ def active_learning(name: str, method: str, seed: int, limit: int) -> Figures:
     _query(study, surface, n_trials, rng)
     if method == "random_points":
         study.sampler = make_sampler("mog", seed, task=ActiveLearning())
-    reading = Reading(study)
-    _, mixture = reading.reader.fit(reading.key(0))
-    means, variances = mixture.unwarp(*mixture.target_moments(points, noisy=True))
-    densities = norm.logpdf(seen, means, np.sqrt(variances))
-    return {
-        "score": np.sqrt(np.mean((mixture.weights @ means - truth) ** 2)),
-        "nlpd": -logsumexp(densities, axis=0, b=mixture.weights[:, None]).mean(),
-    }
+    mean = predict(study, [{f"x{i}": x for i, x in enumerate(row)} for row in points.tolist()]).mean
+    figures = {"score": np.sqrt(np.mean((mean - truth) ** 2))}
+    if nlpd:
+        figures["nlpd"] = _internals().negative_log_density(study, points, seen)
+    return figures
 
 
 def mapping(name: str, method: str, seed: int, limit: int) -> Figures:
@@ -206,7 +175,7 @@ def ax_goal(name: str, method: str, seed: int, limit: int) -> Figures:
     client = drivers.ax_client(box_problem(np.sum, [(0, 1)] * goal.n_dimensions, 0.0), seed)
     client.configure_optimization(goal.objective, goal.constraints)
     if method == "hack":
-        client.set_generation_strategy(hack_generation_strategy(seed=seed))
+        client.set_generation_strategy(hack_generation_strategy(seed=seed, **OVERRIDES))
     for _ in range(min(goal.n_trials, limit)):
         ((index, params),) = client.get_next_trials(1).items()
         client.complete_trial(index, metrics := goal.evaluate(params))
@@ -232,6 +201,6 @@ def workers(make_problem: Callable[[str, int], Problem]) -> Run:
                 values.append(problem.observe(trial.params))
                 scores.append(problem.score(trial.params, values[-1]))
                 study.tell(trial, values[-1])
-        return {"score": scores[np.argmin(values if problem.deploys_luckiest else scores)]}
+        return {"score": _standing(scores, values if problem.deploys_luckiest else scores)[-1]}
 
     return run

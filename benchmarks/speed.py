@@ -3,7 +3,7 @@
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
@@ -213,8 +213,9 @@ def bounded_rows(name: str, method: str, seed: int, limit: int) -> Figures:
     problem = function_problem(name, seed)
     study = optuna.create_study(sampler=HackSampler(seed=seed))
     study.add_trials(history(problem, 1600 if limit > 50 else limit, seed))
-    unbounded = mock.patch.multiple(
-        "hack_plugins.core.mixture.step", MAX_ROWS=9999, MAX_MINOR_ROWS=9999, LONG=9999
-    )
-    with unbounded if method == "all_rows" else nullcontext():
+    limits = ["ensemble.update.MAX_ROWS", "ensemble.update.MAX_MINOR_ROWS"]
+    limits += ["strategies.context.LONG_HISTORY"]
+    with ExitStack() as stack:
+        for name in limits if method == "all_rows" else ():
+            stack.enter_context(mock.patch(f"hack_plugins.core.{name}", 9999))
         return {"score": min(run_study(study, replace(problem, n_trials=min(12, limit))))}

@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 
-def _compact(value: Any, digits: int) -> Any:
+def _compact(value: Any) -> Any:
     if isinstance(value, list):
-        return [_compact(item, 4) for item in value]
-    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+        return list(map(_compact, value))
+    return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 def append(folder: Path, suite: str, record: dict[str, Any]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    line = json.dumps({key: _compact(v, 6) for key, v in record.items()}, separators=(",", ":"))
+    line = json.dumps({key: _compact(v) for key, v in record.items()}, separators=(",", ":"))
     with (folder / f"{suite}.jsonl").open("a") as file:
         file.write(line + "\n")
 

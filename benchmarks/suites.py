@@ -3,20 +3,23 @@
 import logging
 import time
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from benchmarks import budget, calibration, foreknown, runs, speed
-from benchmarks.baselines import DEFAULT_KERNELS, FURTHER_EXPERTS
+from benchmarks import budget, calibration, priors, runs, speed, warm_start
+from benchmarks.baselines import prior_unless
+from benchmarks.problems.choices import CHOICES, choices_problem
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
 from benchmarks.problems.live import LEARNERS, live_problem
 from benchmarks.problems.maps import MAPS
-from benchmarks.problems.recorded import RECORDED, recorded_problem
+from benchmarks.problems.models import FOR_FIGURES
+from benchmarks.problems.recorded import RECORDED, RECORDED_SUITES, recorded_problem
 from benchmarks.problems.robot import robot_problem
 from benchmarks.problems.rough import LONG, NOISY, WIDE, long_problem, noisy_problem, wide_problem
 from benchmarks.problems.studies import KINDS
@@ -32,6 +35,7 @@ class Suite:
     """Each method runs on seeds 0, 1, ... The default was tuned on seeds from 100 up.
 
     A `timed` suite runs alone, after the others. A costly method runs on a `part` of the problems.
+    With `own_seeds`, each task derives its seeds from its name.
     """
 
     run: runs.Run
@@ -39,24 +43,13 @@ class Suite:
     seeds: Mapping[str, int]
     timed: bool = False
     part: Mapping[str, slice | list[int]] = field(default_factory=dict)
+    own_seeds: bool = False
 
     def jobs(self) -> Iterator[tuple[str, str, int]]:
         for seed in range(max(self.seeds.values())):
             for method, n_seeds in self.seeds.items():
                 problems = np.array(self.problems)[self.part.get(method, slice(None))].tolist()
                 yield from ((problem, method, seed) for problem in problems if seed < n_seeds)
-
-
-def _alone(n_seeds: int) -> dict[str, int]:
-    return {f"only_{kernel}": n_seeds for kernel in DEFAULT_KERNELS}
-
-
-def _further(n_seeds: int) -> dict[str, int]:
-    return {f"only_{name}": n_seeds for name in FURTHER_EXPERTS}
-
-
-def _experts(n_seeds: int) -> dict[str, int]:
-    return _alone(n_seeds) | _further(n_seeds)
 
 
 def _each(n_seeds: int, *methods: str) -> dict[str, int]:
@@ -72,6 +65,11 @@ def _gp_part(part: slice) -> dict[str, slice]:
     return {"gp/4": part, "gp/16": part}
 
 
+def _recorded(suite: str, seeds: dict[str, int], **part: slice) -> Suite:
+    run = runs.optimisation(recorded_problem)
+    return Suite(run, RECORDED_SUITES[suite], seeds, part=part, own_seeds=True)
+
+
 _PEERS = ("hack", "gp", "tpe")
 _BASELINES = ("se", "matern52", "random_kernel", "best_util", "equal", "egp")
 _ON_SURFACES = ("mog", "cat", "se", "matern52", "equal", "random_kernel", "random_points", "hack")
@@ -82,53 +80,52 @@ SUITES = {
     "functions": Suite(
         _ON_FUNCTIONS,
         list(FUNCTIONS),
-        _each(10, *_PEERS)
-        | {"ax": 2}
-        | _alone(10)
-        | _further(2)
-        | _each(3, "hack_unwarped", "hack_paper_kernels"),
+        _each(10, *_PEERS) | {"ax": 2},
     ),
     "tables": Suite(
         runs.optimisation(table_problem),
         list(TABLES),
-        _each(20, *_PEERS) | _each(2, "ax", "hebo") | _alone(20) | _further(4),
+        _each(20, *_PEERS) | _each(2, "ax", "hebo"),
     ),
     "live": Suite(
         runs.optimisation(live_problem),
         list(LEARNERS),
-        _each(20, *_PEERS) | _alone(4),
+        _each(20, *_PEERS),
     ),
     "moved": Suite(
         runs.optimisation(moved_problem),
         list(FUNCTIONS),
-        {"hack": 3, "gp": 5, "tpe": 5} | _alone(4),
+        {"hack": 3, "gp": 5, "tpe": 5},
     ),
-    "recorded": Suite(
-        runs.optimisation(recorded_problem),
-        RECORDED,
-        _each(8, "hack", "tpe", "random") | {"gp": 4, "cqr": 2} | _experts(1),
-        part={"cqr": slice(1, None, 2)},
-    ),
+    "recorded": _recorded("recorded", _each(8, "hack", "tpe", "random") | {"gp": 2, "cqr": 1}),
+    "openml": _recorded("openml", _each(1, *_PEERS, "random"), gp=slice(1, None, 4)),
+    "lightgbm": _recorded("lightgbm", _each(2, "hack", "tpe", "random") | {"gp": 1}),
+    "arlbench": _recorded("arlbench", _each(8, "hack", "tpe", "random") | {"gp": 1}),
+    "deepar": _recorded("deepar", _each(12, "hack", "tpe", "random") | {"gp": 3}),
+    "text": _recorded("text", _each(4, "hack", "tpe", "random") | {"gp": 1}),
     "noisy": Suite(
         runs.optimisation(noisy_problem),
         NOISY,
-        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1} | _experts(1),
+        _each(10, "hack", "tpe", "random") | {"gp": 3, "cqr": 1},
         part={"cqr": [*range(len(FUNCTIONS)), 10, 15]},
     ),
     "surrogates": Suite(
         runs.optimisation(surrogate_problem),
         SURROGATES,
-        _each(1, *_PEERS) | {"hack": 2} | _experts(1),
+        _each(1, *_PEERS) | {"hack": 2},
+    ),
+    "choices": Suite(
+        runs.optimisation(choices_problem), CHOICES, _each(2, "hack", "tpe"), own_seeds=True
     ),
     "long": Suite(
         runs.optimisation(long_problem),
         list(LONG),
-        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1} | _experts(1),
+        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1},
     ),
     "wide": Suite(
         runs.optimisation(wide_problem),
         list(WIDE),
-        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1} | _experts(1),
+        _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1},
     ),
     "holdout": Suite(runs.optimisation(holdout_problem), HOLDOUT, _each(20, *_PEERS)),
     "pruning": Suite(
@@ -146,18 +143,38 @@ SUITES = {
     "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
     "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
     "related": Suite(
-        foreknown.related,
-        foreknown.RELATED,
+        warm_start.related,
+        warm_start.RELATED,
         _each(2, "related", "enqueued") | _each(1, "cold", "misleading", "mixed"),
+        own_seeds=True,
     ),
-    "hints": Suite(foreknown.hinted, LCBENCH, _each(1, "cold", "near", "worst")),
-    "hints_hartmann": Suite(foreknown.hinted, ["hartmann"], _each(10, "cold", "near", "worst")),
-    "defaults": Suite(foreknown.from_defaults, list(LEARNERS), _each(4, "cold", "defaults")),
+    "hints": Suite(warm_start.hinted, LCBENCH, _each(1, "cold", "near", "worst")),
+    "hints_hartmann": Suite(warm_start.hinted, ["hartmann"], _each(10, "cold", "near", "worst")),
+    "defaults": Suite(warm_start.from_defaults, list(LEARNERS), _each(4, "cold", "defaults")),
+    "models": Suite(
+        priors.short_live_model,
+        FOR_FIGURES,
+        _each(1, "hack", "no_prior", "tpe", "tpe_defaults", "flaml"),
+        own_seeds=True,
+    ),
+    "models_long": Suite(
+        priors.live_model, FOR_FIGURES, _each(1, "hack", "no_prior"), own_seeds=True
+    ),
+    "misleading": Suite(
+        runs.optimisation(priors.misleading_problem),
+        priors.MISLEADING,
+        _each(2, "hack", "no_prior"),
+        own_seeds=True,
+    ),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(4)),
     "recorded_workers": Suite(
-        runs.workers(recorded_problem), RECORDED, _workers(1), part=_gp_part(slice(1, None, 6))
+        runs.workers(recorded_problem),
+        RECORDED,
+        _workers(1),
+        part=_gp_part(slice(1, None, 6)),
+        own_seeds=True,
     ),
     "noisy_workers": Suite(
         runs.workers(noisy_problem), NOISY, _workers(1), part=_gp_part(slice(0, None, 2))
@@ -212,16 +229,36 @@ SUITES = {
     ),
 }
 
+# The built-in priors were fitted on tasks of these suites, which therefore run without them.
+SEEN_BY_PRIORS = {
+    *("recorded", "recorded_workers", "openml", "lightgbm", "surrogates", "choices"),
+    *("pruning", "cost", "dearest", "stopping", "related", "hints"),
+}
 # (suite, problem, method, seed)
 Job = tuple[str, str, str, int]
 
 
-def run_job(job: Job, limit: int) -> dict[str, Any]:
-    suite, problem, method, seed = job
+def task_seed(problem: str, seed: int) -> int:
+    """With one seed, tasks that share a space would share their first trials."""
+    return zlib.crc32(problem.encode()) % 10**6 * 1000 + seed
+
+
+def timed_run(
+    suite: str, run: runs.Run, problem: str, method: str, seed: int, limit: int
+) -> runs.Figures:
+    """A run's figures, with the processor time that it took."""
     # A worker's warnings and log lines would break up the progress bar.
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     start = time.process_time()
-    figures = SUITES[suite].run(problem, method, seed, limit)
-    seconds = round(time.process_time() - start, 1)
-    return {"problem": problem, "method": method, "seed": seed, **figures, "seconds": seconds}
+    with prior_unless(suite in SEEN_BY_PRIORS):
+        figures = run(problem, method, seed, limit)
+    return figures | {"seconds": round(time.process_time() - start, 2)}
+
+
+def run_job(job: Job, limit: int) -> dict[str, Any]:
+    name, problem, method, seed = job
+    suite = SUITES[name]
+    own_seed = task_seed(problem, seed) if suite.own_seeds else seed
+    figures = timed_run(name, suite.run, problem, method, own_seed, limit)
+    return {"problem": problem, "method": method, "seed": seed, **figures}

@@ -1,12 +1,16 @@
 """Bayesian optimisation with an online mixture of Gaussian-process kernels, for Optuna and Ax."""
 
 from hack_plugins import _old_names
+from hack_plugins.core.analysis import Verdict
+from hack_plugins.core.ensemble import Prediction
 from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.support import HackWarning
 from hack_plugins.optuna.sampler import HackSampler
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
+__all__ = ["ActiveLearning", "HackSampler", "HackWarning", "LevelSet", "Prediction", "Verdict"]
 
+# A pickle names a class by its module, and only this one is stable.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
 _old_names.install()
-
-__all__ = ["ActiveLearning", "HackSampler", "HackWarning", "LevelSet"]

@@ -9,10 +9,12 @@ import numpy as np
 import optuna
 
 from hack_plugins import HackSampler
+from hack_plugins.core.ensemble.update import advance
+from hack_plugins.core.gp.fitting import fit_gp
+from hack_plugins.core.gp.specialists import specialist_data
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.tasks import ActiveLearning
-from hack_plugins.core.mixture.method import Method
-from hack_plugins.core.mixture.step import advance
+from hack_plugins.core.options import Method
 from hack_plugins.core.space.coordinates import Dimension, Space
 from hack_plugins.core.support.notices import Notices
 
@@ -115,3 +117,10 @@ def python(code, *args, **kwargs):
 
 class CrashError(Exception):
     pass
+
+
+def specialist_gp(name, observed, n_steps, start=None):
+    """A specialist's fit to these observations, and its warp."""
+    spec = Method().specialists[name]
+    warp = spec.warp(observed)
+    return fit_gp(spec, specialist_data(observed, warp), n_steps, start=start).gp, warp

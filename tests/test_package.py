@@ -13,6 +13,17 @@ print([name for name in ("torch", "ax", "plotly", "pandas") if name in sys.modul
     assert python(code).strip() == "[]"
 
 
+def test_scipy_is_imported_on_first_use_and_leaves_the_warning_filters():
+    code = """
+import sys, warnings, optuna, hack_plugins
+print("scipy" in sys.modules)
+study, before = optuna.create_study(sampler=hack_plugins.HackSampler()), list(warnings.filters)
+study.optimize(lambda t: t.suggest_float("x", 0, 1) ** 2, 7)
+print("scipy" in sys.modules, warnings.filters == before)
+"""
+    assert python(code).split() == ["False", "True", "True"]
+
+
 @pytest.mark.parametrize(
     ("missing", "module", "extra"),
     [("ax", "ax", "ax"), ("torch", "botorch", "ax"), ("plotly", "plots", "plots")],

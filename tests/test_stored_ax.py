@@ -11,7 +11,7 @@ from ax.api.configs import StorageConfig
 from ax.storage.sqa_store.db import init_engine_and_session_factory
 
 from hack_plugins.ax import host, predict, register_allowed, weight_history
-from hack_plugins.ax.queries import Reading
+from hack_plugins.ax.queries import LoadedExperiment
 from tests.ax_helpers import bowl, run
 from tests.helpers import ROOT
 
@@ -37,23 +37,24 @@ def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load,
     (point,) = client.get_next_trials(1).values()
     assert point in [{"x": i / 4, "y": j / 4} for i in range(5) for j in range(5)]
     assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
-    snapshot = Reading.of(*host.parts(client)).state.snapshots["loss"]
+    snapshot = LoadedExperiment.of(*host.parts(client)).state.snapshots["loss"]
     assert (snapshot.n_scored, snapshot.n_rounds) == (3, 3)
 
 
 @pytest.mark.filterwarnings("ignore:.*cost 'duration'")  # Ax's SQL storage keeps whole seconds.
 @pytest.mark.parametrize("load", [from_json, from_sql])
-def test_a_client_stored_by_version_3_keeps_its_sources_hints_and_rule(load, tmp_path):
-    folder = ROOT / "tests" / "fixtures" / "v3"
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_a_stored_client_keeps_its_sources_hints_and_allowed(version, load, tmp_path):
+    folder = ROOT / "tests" / "fixtures" / version
     client = load(folder, tmp_path)
     expected = json.loads((folder / "weights.json").read_text())["ax"]
     assert weight_history(client).iloc[-1].to_dict() == expected
     register_allowed("left", lambda p: p["x"] == 1)
     assert run(client, bowl, 1)[0]["x"] == 1
-    reading = Reading.of(*host.parts(client))
-    assert (reading.method.hints, reading.method.cost) == ({"x": 0.25}, "duration")
-    assert reading.state.snapshots["loss"].n_rounds == 3
-    assert reading.state.snapshots["loss"].related["related:0"] > 0
+    loaded = LoadedExperiment.of(*host.parts(client))
+    assert (loaded.method.hints, loaded.method.cost) == ({"x": 0.25}, "duration")
+    assert loaded.state.snapshots["loss"].n_rounds == 3
+    assert loaded.state.snapshots["loss"].related["related:0"] > 0
 
 
 def test_a_client_that_version_1_pickled_in_its_start_goes_on_with_todays_experts():

@@ -14,7 +14,7 @@ from hack_plugins.optuna import state, weight_history
 from tests.helpers import ROOT, bowl, mixed, open_storage, python
 
 
-@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4"])
 def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_path):
     folder = ROOT / "tests" / "fixtures" / version
     expected = json.loads((folder / "weights.json").read_text())["optuna"]
@@ -32,6 +32,7 @@ def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_pa
     }
     for snapshot in snapshots.values():
         assert snapshot.kernel_weights()["stretched"] > 0
+        assert ("rq" in snapshot.kernels) == (version != "v4")
         assert snapshot.params[snapshot.kernels.index("stretched")] is not None
 
 
@@ -85,7 +86,7 @@ def test_a_pickled_sampler_names_nothing_of_ours_but_its_public_class():
 @pytest.mark.skipif(
     int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
 )
-@pytest.mark.parametrize("version", ["v2", "v3"])
+@pytest.mark.parametrize("version", ["v2", "v3", "v4"])
 def test_a_pickled_study_keeps_its_weights_its_pool_and_its_sources(version):
     folder = ROOT / "tests" / "fixtures" / version
     study = pickle.loads((folder / "optuna.pickle").read_bytes())
@@ -95,4 +96,4 @@ def test_a_pickled_study_keeps_its_weights_its_pool_and_its_sources(version):
     )
     study.optimize(bowl, 1)
     assert {4 * x for x in study.trials[-1].params.values()} <= set(range(5))
-    assert (weight_history(study).iloc[-1].get("related:0", 0) > 0) == (version == "v3")
+    assert (weight_history(study).iloc[-1].get("related:0", 0) > 0) == (version != "v2")

@@ -1,45 +1,51 @@
-"""Recorded runs of a network (LCBench) and of XGBoost. A trial gets the nearest run.
+"""Tuning on recorded runs. A suggestion moves to the nearest run that the study has not used.
 
-A problem is `<family>/<position>`, the position being among the family's tasks sorted by name.
+The study is told that run's settings. Giving it the run's value at the suggested point would make
+plateaus, which real tuning does not have.
+
+A problem is `<family>/<position>`, the position being among the family's tasks sorted as text.
 Only even positions are run here, so that the others stay a fair check.
 """
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.distributions import FloatDistribution as Float
 from optuna.distributions import IntDistribution as Int
-from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
 from benchmarks.problems import Params, Problem
-from benchmarks.problems.data import data_file
+from benchmarks.problems.families import FAMILIES, Family
 from benchmarks.problems.functions import Vector
 
-N_TRIALS = 60
-RECORDED = [*(f"network/{i}" for i in range(0, 35, 2)), *(f"xgboost/{i}" for i in range(0, 10, 2))]
-SPACES: dict[str, dict[str, Float | Int]] = {
-    "network": {
-        "batch_size": Int(16, 512, log=True),
-        "max_dropout": Float(0, 1),
-        "max_units": Int(64, 1024, log=True),
-        "num_layers": Int(1, 4),
-        "learning_rate": Float(1e-4, 0.1, log=True),
-        "momentum": Float(0.1, 0.99),
-        "weight_decay": Float(1e-5, 0.1),
-    },
-    "xgboost": {
-        "hp_log2_min_child_weight": Float(-8, 6),
-        "hp_subsample": Float(0.5, 1),
-        "hp_colsample_bytree": Float(0.3, 1),
-        "hp_log2_gamma": Float(-20, 6),
-        "hp_log2_lambda": Float(-10, 8),
-        "hp_eta": Float(0, 1),
-        "hp_max_depth_index": Int(0, 12),
-        "hp_log2_alpha": Float(-20, 8),
-    },
+
+def _even_tasks(*families: str) -> list[str]:
+    return [f"{name}/{i}" for name in families for i in range(0, FAMILIES[name].n_tasks, 2)]
+
+
+RECORDED = _even_tasks("network", "xgboost")
+RECORDED_SUITES = {
+    "recorded": RECORDED,
+    "openml": _even_tasks("forest", "adaboost"),
+    **{name: _even_tasks(name) for name in ("lightgbm", "arlbench", "deepar", "text")},
 }
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One entry per setting: its parameters, its place in the unit cube, its losses and its rank.
+
+    A parameter that a setting lacks is NaN in `places`, and so is the loss of a run that failed.
+    """
+
+    space: dict[str, BaseDistribution]
+    settings: list[Params]
+    places: Vector
+    losses: list[Vector]
+    ranks: Vector
 
 
 def is_held_out(name: str) -> bool:
@@ -49,41 +55,82 @@ def is_held_out(name: str) -> bool:
 
 @cache
 def _runs(family: str) -> pd.DataFrame:
-    if family == "xgboost":
-        runs = pd.read_csv(data_file("xgboost/XGBoost.csv.zip"))
-        return runs.rename(columns={"metric_error": "loss"})
-    settings = pd.read_csv(data_file("lcbench/configs.csv"))
-    results = pd.read_csv(data_file("lcbench/results.csv.gz"))
-    return results.merge(settings, on="trial").rename(columns={"final_val_cross_entropy": "loss"})
+    return FAMILIES[family].read()
 
 
-def _in_cube(family: str, params: Params | pd.DataFrame) -> Vector:
-    columns = []
-    for name, d in SPACES[family].items():
-        x, low, high = map(np.log if d.log else np.asarray, (params[name], d.low, d.high))
-        columns.append((x - low) / (high - low))
-    return np.transpose(columns)
+def _space(family: Family, runs: pd.DataFrame) -> dict[str, BaseDistribution]:
+    def covering(name: str) -> BaseDistribution:
+        values = runs[name].dropna()
+        kind, number = (Int, int) if (values % 1 == 0).all() else (Float, float)
+        return kind(number(values.min()), number(values.max()), log=name in family.logged)
+
+    return {k: d or covering(k) for k, d in family.space.items() if runs[k].notna().any()}
+
+
+def _place(space: dict[str, BaseDistribution], params: Params) -> Vector:
+    """A choice is its index."""
+    place = np.full(len(space), np.nan)
+    for j, (name, d) in enumerate(space.items()):
+        if name in params:
+            place[j] = d.to_internal_repr(params[name])
+            if not isinstance(d, CategoricalDistribution):
+                x, low, high = (np.log if d.log else np.array)([place[j], d.low, d.high])
+                place[j] = (x - low) / (high - low)
+    return place
+
+
+def _setting(space: dict[str, BaseDistribution], run: Params) -> Params:
+    """In the types that a trial has, and inside the ranges, which a recorded value may miss."""
+    setting = {}
+    for name, d in space.items():
+        if not pd.isna(run[name]):
+            x = d.to_internal_repr(run[name])
+            x = x if isinstance(d, CategoricalDistribution) else min(max(x, d.low), d.high)
+            setting[name] = d.to_external_repr(x)
+    return setting
 
 
 @cache
-def _task(name: str) -> tuple[KDTree, Vector, Vector]:
+def _task(name: str) -> _Task:
     family, position = name.split("/")
     runs = _runs(family)
-    runs = runs[runs["task"] == sorted(runs["task"].unique())[int(position)]]
-    losses = runs["loss"].to_numpy()
-    return KDTree(_in_cube(family, runs)), losses, rankdata(losses, method="min")
+    runs = runs[runs["task"] == sorted(runs["task"].unique(), key=str)[int(position)]]
+    space = _space(FAMILIES[family], runs)
+    repeats = runs.groupby(runs["run"] if "run" in runs else np.arange(len(runs)))
+    settings = [_setting(space, run) for run in repeats[list(space)].first().to_dict("records")]
+    values = runs["loss"].to_numpy()
+    losses = [values[rows] for _, rows in sorted(repeats.indices.items())]
+    ranks = rankdata(repeats["loss"].mean().fillna(np.inf), method="min")
+    return _Task(space, settings, np.array([_place(space, s) for s in settings]), losses, ranks)
 
 
 def recorded_problem(name: str, seed: int) -> Problem:
-    """The score is ln(rank) of the run among all of its task. Ties share the best rank."""
-    (tree, losses, ranks), family = _task(name), name.split("/")[0]
+    """The score is ln(rank) of a setting among all of its task. Ties share the best rank.
 
-    def nearest(params: Params) -> int:
-        return int(tree.query(_in_cube(family, params))[1])
+    Where a setting was run with several seeds, a trial sees one of them, and ranks go by the mean.
+    """
+    task, family = _task(name), FAMILIES[name.split("/")[0]]
+    rng, space = np.random.default_rng([seed, 7]), task.space
+    parents = {child: parent for child, parent in family.parents.items() if child in space}
+    categorical = np.array([isinstance(d, CategoricalDistribution) for d in space.values()])
+    # Equally near runs are taken in a random order, and used ones only once no other is left.
+    handicap, rows = 1e-9 * rng.random(len(task.settings)), {}
+
+    def snap(params: Params) -> Params:
+        place = _place(space, params)
+        gaps = np.where(categorical, task.places != place, task.places - place)
+        same_branch = (np.isnan(task.places) == np.isnan(place)).all(axis=1)
+        row = int(np.where(same_branch, np.nansum(gaps**2, axis=1) + handicap, np.inf).argmin())
+        handicap[row] += 2 * len(space)
+        rows[frozenset(task.settings[row].items())] = row
+        return dict(task.settings[row])
 
     return Problem(
-        dict(SPACES[family]),
-        lambda params: float(losses[nearest(params)]),
-        lambda params, _: float(np.log(ranks[nearest(params)])),
-        N_TRIALS,
+        space,
+        lambda params: float(rng.choice(task.losses[rows[frozenset(params.items())]])),
+        lambda params, _: float(np.log(task.ranks[rows[frozenset(params.items())]])),
+        family.n_trials,
+        parents,
+        deploys_luckiest=len(task.losses[0]) > 1,
+        snap=snap,
     )

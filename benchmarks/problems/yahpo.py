@@ -17,7 +17,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from benchmarks.problems import Params, Problem
+from benchmarks.problems import Params, Problem, value_at
 from benchmarks.problems.data import data_file
 
 N_TRIALS = 60
@@ -122,9 +122,8 @@ class Surrogate:
         for (name, d), u in zip(self.space.items(), unit.T, strict=True):
             if isinstance(d, CategoricalDistribution):
                 columns[name] = np.take(d.choices, (u * len(d.choices)).astype(int), mode="clip")
-                continue
-            x = d.low * (d.high / d.low) ** u if d.log else d.low + u * (d.high - d.low)
-            columns[name] = x.round() if d.step else x
+            else:
+                columns[name] = value_at(d, u)
         for child, (parent, values) in self.parents.items():
             columns[child] = columns[child] * np.isin(columns[parent], values)
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)

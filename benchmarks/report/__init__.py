@@ -4,21 +4,34 @@ from pathlib import Path
 from string import Template
 
 from benchmarks import store
-from benchmarks.report import budget, figures, foreknown, overview, paper, peers, realistic, timing
+from benchmarks.report import (
+    ablations,
+    budget,
+    figures,
+    overview,
+    paper,
+    peers,
+    priors,
+    realistic,
+    timing,
+    warm_start,
+)
 from benchmarks.report.tables import Results, markdown
 from benchmarks.suites import SUITES
 
-SECTIONS = (realistic, peers, budget, foreknown, paper, timing)
+SECTIONS = (priors, realistic, peers, budget, warm_start, paper, timing)
 
 
 def _load(results: Path) -> Results:
-    return {suite: store.load(results, suite) for suite in SUITES}
+    return {suite: store.load(results, suite) for suite in (*SUITES, "ablations")}
 
 
 def write_page(results: Path, docs: Path) -> Path:
     data = _load(results)
     parts = {
-        k: text for section in (overview, *SECTIONS) for k, text in section.parts(data).items()
+        k: text
+        for section in (overview, ablations, *SECTIONS)
+        for k, text in section.parts(data).items()
     }
     figures.draw(data, docs / "images")
     page = docs / "benchmarks.md"

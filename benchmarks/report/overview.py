@@ -4,12 +4,19 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.problems.recorded import is_held_out
-from benchmarks.report.tables import Results, by_task, gaps, has, label, markdown, ranked, shared
+from benchmarks.report.tables import Results, comparable, gaps, has, label, markdown, ranked, shared
 from benchmarks.runs import CURVE_STEP
 
 PEERS = ["tpe", "gp", "cqr", "cmaes", "ax"]
 # Fewer paired runs than this show nothing.
 MIN_RUNS = 3
+FAMILIES = {
+    "openml": "Recorded random forests and AdaBoost",
+    "lightgbm": "Recorded LightGBM",
+    "arlbench": "Recorded reinforcement learning",
+    "deepar": "Recorded DeepAR",
+    "text": "Recorded text pipelines",
+}
 
 
 def held_out(recorded: pd.DataFrame) -> pd.DataFrame:
@@ -38,12 +45,13 @@ def verdict(runs: pd.DataFrame, peer: str, raw: bool = False) -> str:
 
 
 def parts(data: Results) -> dict[str, str]:
-    recorded, surrogates = (by_task(data[suite]) for suite in ("recorded", "surrogates"))
+    recorded, surrogates = (comparable(data, suite) for suite in ("recorded", "surrogates"))
     noisy = data["noisy"]
     suites = [
         ("[Recorded runs](#recorded-runs), held out", "no", held_out(recorded)),
         ("[Live models](#live-tuning)", "no", data["live"]),
         ("Recorded runs, the other half", "yes", recorded.drop(held_out(recorded).index)),
+        *((name, "no", comparable(data, suite)) for suite, name in FAMILIES.items()),
         ("[Live, small validation sets](#small-validation-sets)", "yes", data["holdout"]),
         ("[Tuning tables](#tuning-tables)", "yes", data["tables"]),
         ("[Surrogate](#surrogates) of a network", "yes", _named(surrogates, "lcbench")),

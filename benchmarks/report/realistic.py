@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from benchmarks.problems.recorded import is_held_out
+from benchmarks.problems.recorded import RECORDED_SUITES, is_held_out
 from benchmarks.report.tables import (
     Results,
     Target,
-    by_task,
+    comparable,
     gaps,
     gaps_table,
     has,
@@ -20,6 +20,7 @@ from benchmarks.report.tables import (
 )
 
 METHODS = ["hack", "gp", "tpe", "cmaes", "cqr", "random"]
+OTHER_FAMILIES = [suite for suite in RECORDED_SUITES if suite != "recorded"]
 
 
 def _half(problem: str) -> str:
@@ -30,7 +31,9 @@ def _half(problem: str) -> str:
 GROUPS: dict[str, Callable[[str], str]] = {
     "recorded": _half,
     "noisy": lambda problem: "one in ten diverges" if "/" in problem else "noise alone",
-    "surrogates": lambda problem: problem.split("/")[0],
+    **dict.fromkeys(
+        ["surrogates", "choices", *OTHER_FAMILIES], lambda problem: problem.split("/")[0]
+    ),
 }
 # (suite, a part of the group's name, the peers, the lead aimed at)
 AIMS = [
@@ -49,21 +52,19 @@ def _grouped(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
     return runs.assign(problem=runs["problem"].map(GROUPS[suite])) if suite in GROUPS else runs
 
 
-def _comparable(runs: pd.DataFrame, suite: str) -> pd.DataFrame:
-    return by_task(runs) if suite in ("recorded", "surrogates") else runs
-
-
 def _by_model(runs: pd.DataFrame) -> pd.DataFrame:
     own = runs[runs["method"] == "hack"]
     return pd.concat([runs, own.assign(method="by_model", score=own.get("by_model"))])
 
 
-def _in_groups(runs: pd.DataFrame, suite: str) -> str:
+def _in_groups(data: Results, *suites: str) -> str:
     """Our own scores, and every other method's gap to them, since each ran on other problems."""
-    own = table(_grouped(runs, suite), ["hack"], count="runs").replace("**", "")
-    runs = _comparable(runs, suite)
-    columns = dict(list(runs.groupby(_grouped(runs, suite)["problem"].to_numpy(), sort=False)))
-    return f"{own}\n\n{gaps_table(columns, 'hack', ['by_model', *METHODS[1:]])}"
+    grouped = pd.concat([_grouped(data[suite], suite) for suite in suites])
+    ours, columns = table(grouped, ["hack"], count="runs").replace("**", ""), {}
+    for suite in suites:
+        runs = comparable(data, suite)
+        columns |= dict(list(runs.groupby(_grouped(runs, suite)["problem"].to_numpy(), sort=False)))
+    return f"{ours}\n\n{gaps_table(columns, 'hack', ['by_model', *METHODS[1:]])}"
 
 
 def _calibration(runs: pd.DataFrame) -> str:
@@ -83,7 +84,11 @@ def _calibration(runs: pd.DataFrame) -> str:
 def parts(data: Results) -> dict[str, str]:
     grouped = data | {"noisy": _by_model(data["noisy"])}
     return {
-        **{s: _in_groups(grouped[s], s) for s in GROUPS},
+        **{s: _in_groups(grouped, s) for s in ("recorded", "noisy", "surrogates")},
+        "families": _in_groups(data, *OTHER_FAMILIES),
+        "choices": table(
+            _grouped(data["choices"], "choices"), METHODS, overall=False, count="runs"
+        ),
         **{s: table(data[s], METHODS) for s in ("long", "wide")},
         "holdout": table(ranked(data["holdout"], METHODS), METHODS),
         "ax_goals": table(data["ax_goals"], ["hack", "ax"], 3, overall=False),
@@ -98,7 +103,7 @@ def targets(data: Results) -> list[Target]:
 
 def _leads(data: Results) -> Iterator[Target]:
     for suite, group, peers, margin in AIMS:
-        runs = _comparable(data[suite], suite)
+        runs = comparable(data, suite)
         runs = runs[_grouped(runs, suite)["problem"].astype(str).str.contains(group)]
         leads = {peer: gaps(runs, "hack", peer) for peer in peers if has(runs, "hack", peer)}
         found = [f"{label(peer)} {lead_text(own)}" for peer, own in leads.items()]

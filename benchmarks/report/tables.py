@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from benchmarks.problems.recorded import RECORDED_SUITES
+
 Results = Mapping[str, pd.DataFrame]
 # What is aimed at, what was measured, and whether that meets it.
 Target = tuple[str, str, bool]
@@ -15,6 +17,9 @@ LABELS = {
     "gp": "GPSampler",
     "tpe": "TPE",
     "ax": "Ax",
+    "no_prior": "HACK with `prior=None`",
+    "tpe_defaults": "TPE after the library's defaults",
+    "flaml": "FLAML",
     "tpe_liar": "TPE with `constant_liar`",
     "hack_cost": "HACK with `cost`",
     "none": "no pruner",
@@ -34,8 +39,6 @@ LABELS = {
     "near": "Hints near the optimum",
     "worst": "Hints at the worst corner",
     "defaults": "The library's defaults as hints",
-    "hack_unwarped": "HACK, no warp",
-    "hack_paper_kernels": "HACK, the paper's kernels",
     "mog": "MoG",
     "cat": "Cat",
     "se": "SE",
@@ -58,7 +61,7 @@ def label(method: str) -> str:
     sampler, _, n_workers = method.partition("/")
     if n_workers.isdigit():
         return f"{label(sampler)}, {n_workers} workers"
-    return f"`{method[5:]}` alone" if method.startswith("only_") else LABELS.get(method, method)
+    return LABELS.get(method, method)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -129,6 +132,11 @@ def by_task(runs: pd.DataFrame) -> pd.DataFrame:
         for (problem, method), own in runs.groupby(["problem", "method"], sort=False)
     ]
     return pd.DataFrame(rows, columns=["problem", "method", "seed", "score", "curve"])
+
+
+def comparable(data: Results, suite: str) -> pd.DataFrame:
+    """A suite's runs, by task where its seeds leave the tasks as they are."""
+    return by_task(data[suite]) if suite in (*RECORDED_SUITES, "surrogates") else data[suite]
 
 
 def ranked(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:

@@ -18,9 +18,9 @@ from hack_plugins.ax.nodes import (  # noqa: E402
     hack_node,
     level_set_node,
 )
+from hack_plugins.ax.predicates import register_allowed  # noqa: E402
 from hack_plugins.ax.queries import kernel_weights, predict, weight_history  # noqa: E402
 from hack_plugins.ax.reporting import report  # noqa: E402
-from hack_plugins.ax.rules import register_allowed  # noqa: E402
 from hack_plugins.ax.stopping import StopWhenConverged  # noqa: E402
 from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
 

@@ -1,5 +1,6 @@
 """The adapters: one for the start-up trials, and one with the model."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -23,15 +24,16 @@ from ax.core.types import TModelPredictArm
 from ax.exceptions.core import SearchSpaceExhausted
 
 from hack_plugins.ax import host
-from hack_plugins.ax.facts import Facts
+from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.ax.generator import HackGenerator
-from hack_plugins.ax.rules import rule_named
-from hack_plugins.ax.state import STANDINGS, State, dump_standings, warned_in
+from hack_plugins.ax.predicates import predicate_named
+from hack_plugins.ax.state import STRATEGY, WEIGHTS, State, dump_weights, warned_in
 from hack_plugins.ax.transform import ToUnit
 from hack_plugins.botorch.model import Inputs
-from hack_plugins.core.answers import Reader
-from hack_plugins.core.mixture import Models
-from hack_plugins.core.plan import Planner, Request
+from hack_plugins.core.analysis import Analyzer
+from hack_plugins.core.ensemble import Models
+from hack_plugins.core.plan import Planner
+from hack_plugins.core.strategies import Request
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class _CoreAdapter(Adapter):
         search_space: SearchSpace | None = None,
         data: Data | None = None,
     ) -> None:
-        self.generator = generator
+        self.generator, self._given = generator, {"search_space": search_space, "data": data}
         self._read(experiment, data)
         super().__init__(
             experiment=experiment,
@@ -69,12 +71,27 @@ class _CoreAdapter(Adapter):
             transform_configs={"Derelativize": {"use_raw_status_quo": True}},
         )
 
-    def _read(self, experiment: Experiment, data: Data | None) -> None:
-        self.facts = Facts(experiment, data)
-        self.ax_space, self._optimization_config = (
-            self.facts.ax_space,
-            experiment.optimization_config,
+    def __getstate__(self) -> dict[str, Any]:
+        """The constructor's arguments alone. All else follows from them."""
+        return {name: getattr(self, name) for name in ("_experiment", "generator", "_given")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._experiment, self.generator = state["_experiment"], state["generator"]
+        self._given, self._is_unbuilt = state.get("_given", {}), True
+
+    def __getattr__(self, name: str) -> Any:
+        """An unpickled adapter is built on first use, when its experiment has been loaded whole."""
+        if name.startswith("__") or not self.__dict__.pop("_is_unbuilt", False):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        _CoreAdapter.__init__(
+            self, experiment=self._experiment, generator=self.generator, **self._given
         )
+        return getattr(self, name)
+
+    def _read(self, experiment: Experiment, data: Data | None) -> None:
+        self.converter = ExperimentConverter(experiment, data)
+        self.ax_space = self.converter.ax_space
+        self._optimization_config = experiment.optimization_config
         # Each node has a state of its own, and must not repeat what the one before has warned of.
         if self.generator.is_new and (run := host.newest_run(experiment)) is not None:
             self.generator.last_state.notices.given |= warned_in(host.state_text(run))
@@ -83,7 +100,7 @@ class _CoreAdapter(Adapter):
     def _models(self, config: OptimizationConfig | None) -> Models:
         """From the last generation's state, so that looking at a model changes no later one."""
         method, state = self.generator.method, self.generator.last_state
-        history = self.facts.history(config, method)
+        history = self.converter.history(config, method)
         return Models(history, method, state.snapshots, state.notices, self.generator.sources)
 
     def _process_and_transform_data(
@@ -91,6 +108,7 @@ class _CoreAdapter(Adapter):
     ) -> tuple[ExperimentData, SearchSpace]:
         """Ax calls this to refit in place. The space or the objective may have changed."""
         self._read(experiment, data)
+        self._given["data"] = data
         return super()._process_and_transform_data(experiment, data)
 
     def _get_transformed_gen_args(
@@ -104,7 +122,7 @@ class _CoreAdapter(Adapter):
         # Arms that were generated earlier in the same call have no trial yet.
         lists = (pending_observations or {}).values()
         promised = ([f.parameters for f in features if f.trial_index is None] for features in lists)
-        known, trials = set(self.facts.arms), self._experiment.trials.items()
+        known, trials = set(self.converter.arms), self._experiment.trials.items()
         since = [arm.parameters for i, t in trials for arm in t.arms if (i, arm.name) not in known]
         self._asked = _Asked(
             search_space,
@@ -123,19 +141,21 @@ class _CoreAdapter(Adapter):
 
     def _generate(self, n: int, models: Models, metadata: Mapping[str, str]) -> GenResults:
         asked, ax_space = self._asked, self.ax_space
+        models.announce_prior(logging.getLogger(f"ax.{__name__}").info)
         planner = Planner(models, self.generator.seed, self.generator.pool, insists=False)
         if planner.candidates is not None:
             ax_space.check_pool(planner.candidates)
         region = ax_space.region(
-            asked.fixed, asked.search_space, rule_named(self.generator.allowed)
+            asked.fixed, asked.search_space, predicate_named(self.generator.allowed)
         )
-        promised, chosen = ax_space.domain.numbers(asked.promised), []
+        promised, chosen = ax_space.domain.encode(asked.promised), []
         for _ in range(n):
-            number = len(self.facts.arms) + len(promised)
+            number = len(self.converter.arms) + len(promised)
             if (proposal := planner.propose(Request(number, region, region, promised))) is None:
                 break
-            parameters = ax_space.decode(proposal.numbers)
-            chosen.append(ObservationFeatures(parameters, metadata=dict(metadata) or None))
+            parameters = ax_space.decode(proposal.encoded)
+            notes = {**metadata, STRATEGY: proposal.strategy}
+            chosen.append(ObservationFeatures(parameters, metadata=notes))
             promised = np.vstack([promised, proposal.point])
         if not chosen:
             raise SearchSpaceExhausted(self._exhausted(len(promised)))
@@ -170,7 +190,7 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         self, search_space: SearchSpace, experiment_data: ExperimentData
     ) -> list[bool]:
         """A trial that only gave a penalty is not in the model, and so has no place on a front."""
-        failed = set(compress(self.facts.arms, self.models.history.failed))
+        failed = set(compress(self.converter.arms, self.models.history.failed))
         inside = super()._compute_in_design(search_space, experiment_data)
         arms = experiment_data.arm_data.index
         return [within and arm not in failed for within, arm in zip(inside, arms, strict=True)]
@@ -178,6 +198,7 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **_: Any) -> None:
         models, domain, surrogate = self.models, self.ax_space.domain, self.generator.hack
         metrics, means = models.history.metrics, experiment_data.observation_data
+        mixtures = models.mixtures(metrics)
         snapshots = {**models.stored, **models.snapshots(metrics)}
         # A fit during the start-up serves predictions. It is not kept, and scores nothing.
         needed = models.method.results_needed
@@ -186,16 +207,32 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
             {k: s for k, s in snapshots.items() if k not in early}, models.notices
         )
         inputs = Inputs(domain.space, in_unit=True, conditions=domain.conditions)
-        surrogate.use(models.mixtures(metrics), inputs)
+        surrogate.use(mixtures, inputs)
         self.parameters = list(domain.parameters)
         self.outcomes = [
             key
             for key in surrogate.mixtures
             if ("mean", key) in means and means["mean", key].notna().any()
         ]
+        config = self._optimization_config
+        self.is_moo_problem = config is not None and config.is_moo_problem
         self._fit_tracking_metrics = False  # Or Ax would reset the outcomes to all that have data.
         self._last_experiment_data = None
         super()._fit(search_space, experiment_data)
+
+    def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
+        """Ax cross-validates the data in design, which fails on a metric that was reported once."""
+        data = super().get_training_data(filter_in_design)
+        if not filter_in_design or data.observation_data.empty:
+            return data
+        counts = data.observation_data["mean"].count()
+        once = [key for key, n in counts.items() if n == 1]
+        if not once or len(once) == len(counts):
+            return data
+        observations = data.observation_data.drop(columns=once, level=1)
+        observations = observations[observations["mean"].notna().any(axis=1)]
+        kept = data.arm_data.index.isin([arm[:2] for arm in observations.index])
+        return ExperimentData(data.arm_data[kept], observations)
 
     def gen(
         self,
@@ -223,8 +260,8 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
             self.generator.use(whole)
 
     def _gen(self, n: int, *_: Any, **__: Any) -> GenResults:
-        standings = dump_standings(self.generator.hack.state)
-        return self._generate(n, self._asked_models(), {STANDINGS: standings})
+        weights_and_losses = dump_weights(self.generator.hack.state)
+        return self._generate(n, self._asked_models(), {WEIGHTS: weights_and_losses})
 
     def model_best_point(
         self,
@@ -242,12 +279,12 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         region = self.ax_space.region(
             fixed_features.parameters if fixed_features else {}, search_space
         )
-        row = Reader(models).best(key, key in models.history.goal.sums or weight > 0, region)
+        row = Analyzer(models).best(key, key in models.history.goal.sums or weight > 0, region)
         if row is None:
             # Nothing is feasible. Ax then weighs each arm by its chance of being so.
             return super().model_best_point(search_space, config, None, fixed_features)
-        arm = self._experiment.arms_by_name[self.facts.arms[row][1]]
-        features = ObservationFeatures(dict(self.facts.trials[row].params))
+        arm = self._experiment.arms_by_name[self.converter.arms[row][1]]
+        features = ObservationFeatures(dict(self.converter.trials[row].params))
         return arm, extract_arm_predictions(self.predict([features]), 0)
 
     def _cross_validate(
@@ -261,7 +298,7 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         held_out = (
             set(compress(self._training_data.arm_data.index, self.training_in_design)) - training
         )
-        kept = np.array([arm not in held_out for arm in self.facts.arms])
+        kept = np.array([arm not in held_out for arm in self.converter.arms])
         fold = self.generator.hack.on_rows(kept)
         x = self._transform_observation_features(cv_test_points)
         means, covariances = fold.predict(x, use_posterior_predictive)

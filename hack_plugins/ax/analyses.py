@@ -13,9 +13,9 @@ from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from plotly.graph_objects import Figure
 
-from hack_plugins.ax.queries import Reading
+from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.core.support import TooFewTrialsError
-from hack_plugins.plots import beliefs, weights
+from hack_plugins.plots import predictions, weights
 from hack_plugins.plots.style import message_figure, untitled
 from hack_plugins.plots.view import View
 
@@ -26,7 +26,7 @@ class _Card(Analysis):
     title: ClassVar[str]
     subtitle: ClassVar[str]
 
-    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+    def _draw(self, loaded: LoadedExperiment, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
         raise NotImplementedError
 
     def validate_applicable_state(
@@ -47,11 +47,11 @@ class _Card(Analysis):
     ) -> PlotlyAnalysisCard:
         if experiment is None:
             raise ValueError("experiment must be given, got None.")
-        reading, subtitle = Reading.of(experiment, generation_strategy), self.subtitle
-        key = reading.key(self.metric)
+        loaded, subtitle = LoadedExperiment.of(experiment, generation_strategy), self.subtitle
+        key = loaded.key(self.metric)
         name = experiment.signature_to_metric[key].name
         try:
-            figure, table = self._draw(reading, key, name)
+            figure, table = self._draw(loaded, key, name)
         except TooFewTrialsError as error:
             figure, table, subtitle = message_figure(str(error)), pd.DataFrame(), str(error)
         # Ax puts a card's title into its HTML as it is.
@@ -65,10 +65,10 @@ class KernelWeightsPlot(_Card):
     """The kernels' weights over the trials. `metric=` defaults to the first objective."""
 
     title = "Kernel weights"
-    subtitle = "A kernel gains weight by forecasting trials well before it has seen them."
+    subtitle = "A kernel gains weight by predicting trials well before it has seen them."
 
-    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        table = weights.weight_table(reading.reader.trail(key, reading.stored(key)))
+    def _draw(self, loaded: LoadedExperiment, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        table = weights.weight_table(loaded.analyzer.weight_history(key, loaded.stored(key)))
         return weights.weights_figure(table, name), table.reset_index()
 
 
@@ -78,20 +78,20 @@ class KernelLossesPlot(_Card):
     title = "Kernel losses"
     subtitle = "A line that keeps rising belongs to a kernel that does not suit the metric."
 
-    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        table = weights.loss_table(reading.reader.trail(key, reading.stored(key)))
+    def _draw(self, loaded: LoadedExperiment, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        table = weights.loss_table(loaded.analyzer.weight_history(key, loaded.stored(key)))
         return weights.losses_figure(table, name), table.reset_index()
 
 
 @dataclass
-class _BeliefCard(_Card):
+class _PredictionCard(_Card):
     at: Mapping[str, Any] | None = field(default=None, kw_only=True)
 
     def _figure(self, view: View) -> Figure:
         raise NotImplementedError
 
-    def _draw(self, reading: Reading, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
-        view = View.of(reading.reader, key, name, self.at)
+    def _draw(self, loaded: LoadedExperiment, key: str, name: str) -> tuple[Figure, pd.DataFrame]:
+        view = View.of(loaded.analyzer, key, name, self.at)
         observed = view.mixture.observations
         return self._figure(view), pd.DataFrame(
             {"trial": observed.trials, "value": observed.values}
@@ -99,7 +99,7 @@ class _BeliefCard(_Card):
 
 
 @dataclass
-class MixtureSlicePlot(_BeliefCard):
+class MixtureSlicePlot(_PredictionCard):
     """Each expert, the mixture with its 95% interval, and the trials, along one parameter.
 
     Args:
@@ -110,14 +110,14 @@ class MixtureSlicePlot(_BeliefCard):
 
     param: str
     title = "Mixture slice"
-    subtitle = "Where the experts part, the choice of kernel matters."
+    subtitle = "Where the experts disagree, the choice of kernel matters."
 
     def _figure(self, view: View) -> Figure:
-        return beliefs.slice_figure(view, self.param)
+        return predictions.slice_figure(view, self.param)
 
 
 @dataclass
-class LevelSetPlot(_BeliefCard):
+class LevelSetPlot(_PredictionCard):
     """The probability of reaching a threshold, the estimated boundary, and the trials.
 
     Args:
@@ -133,16 +133,16 @@ class LevelSetPlot(_BeliefCard):
     subtitle = "The boundary is where the mixture's mean meets the threshold."
 
     def _figure(self, view: View) -> Figure:
-        return beliefs.level_set_figure(view, self.params, self.threshold)
+        return predictions.level_set_figure(view, self.params, self.threshold)
 
 
 @dataclass
-class VariancePlot(_BeliefCard):
+class VariancePlot(_PredictionCard):
     """The variance within and between experts. It takes `params`, `metric` and `at`."""
 
     params: Sequence[str] | None = None
     title = "Variance"
-    subtitle = "What the experts each admit, and what comes from their disagreement."
+    subtitle = "The variance within the experts, and that from their disagreement."
 
     def _figure(self, view: View) -> Figure:
-        return beliefs.variance_figure(view, self.params)
+        return predictions.variance_figure(view, self.params)

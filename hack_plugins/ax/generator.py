@@ -8,8 +8,9 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from botorch.utils.datasets import SupervisedDataset
 
-from hack_plugins.ax.state import State, load_method, load_pool, load_related
+from hack_plugins.ax.state import State, dump_method, load_method, load_pool, load_related
 from hack_plugins.ax.surrogate import HackSurrogate
+from hack_plugins.core.transfer import dump_sources
 
 
 class HackGenerator(BoTorchGenerator):
@@ -31,6 +32,24 @@ class HackGenerator(BoTorchGenerator):
         self.hack = HackSurrogate.resumed(self.method, self.last_state)
         super().__init__(surrogate=self.hack)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Its arguments. The adapter fits it again."""
+        arguments = {
+            "method": dump_method(self.method),
+            "seed": self.seed,
+            "pool": self.pool and self.pool.dumps(),
+            "state": None if self.is_new else self.last_state.dumps(),
+            "related": dump_sources(self.sources),
+            "allowed": self.allowed,
+        }
+        return {"arguments": arguments, "user_kernels": self.method.user_kernels}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "arguments" not in state:  # Up to format version 3, a pickle held the attributes.
+            self.__dict__.update({"sources": (), "allowed": None, "is_new": False} | state)
+            state = self.__getstate__()
+        HackGenerator.__init__(self, **state["arguments"])
+
     def _get_state(self) -> dict[str, Any]:
         return {"state": self.hack.state.dumps()}
 
@@ -50,4 +69,6 @@ class HackGenerator(BoTorchGenerator):
     def feature_importances(self) -> Any:
         hack = self.hack
         conditions = hack.inputs.conditions if hack.inputs else {}
-        return np.array([[hack.atlas(k).wide.importances(conditions)] for k in hack.outcomes])
+        return np.array(
+            [[hack.predictor(k).unwarped.importances(conditions)] for k in hack.outcomes]
+        )

@@ -1,5 +1,6 @@
 """Every read of Ax's private attributes, apart from what a subclass inherits from its base."""
 
+from inspect import getattr_static
 from typing import Any
 
 from ax.api.client import Client
@@ -13,15 +14,16 @@ GENERATOR_KEYS = START_KEY, MODEL_KEY = "HACK-Start", "HACK"
 
 
 def is_client(given: object) -> bool:
-    """The older `AxClient` is known by its attribute, since its module is slow to import."""
-    return isinstance(given, Client) or hasattr(type(given), "generation_strategy")
+    """`AxClient` and the orchestrator go by their attribute, as they are slow to import."""
+    has_strategy = getattr_static(given, "generation_strategy", None) is not None
+    return isinstance(given, Client) or has_strategy
 
 
 def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
-    """Of a `Client` or the older `AxClient`. Unlike `is_client`, it also takes an orchestrator."""
+    """Of a `Client`, the older `AxClient`, or an orchestrator."""
     if isinstance(client, Client):
         return client._experiment, client._maybe_generation_strategy
-    if not hasattr(client, "generation_strategy"):
+    if not is_client(client):
         raise TypeError(f"client must be an Ax Client or AxClient, got {client!r:.60}.")
     return client.experiment, client.generation_strategy
 

@@ -22,15 +22,16 @@ from ax.generation_strategy.transition_criterion import (
 
 from hack_plugins.ax import host
 from hack_plugins.ax.adapter import HackAdapter, StartAdapter
-from hack_plugins.ax.facts import as_source
+from hack_plugins.ax.convert import as_source
 from hack_plugins.ax.generator import HackGenerator
-from hack_plugins.ax.rules import name_of
+from hack_plugins.ax.predicates import name_of
 from hack_plugins.ax.state import dump_method
-from hack_plugins.core.experts import UnknownKernelError
-from hack_plugins.core.history import ActiveLearning, LevelSet, dump_sources, sources_of
-from hack_plugins.core.mixture import Method, NewerFormatError, Options
+from hack_plugins.core.gp import UnknownKernelError
+from hack_plugins.core.history import ActiveLearning, LevelSet
+from hack_plugins.core.options import Method, Options
 from hack_plugins.core.space import Allowed, Pool
-from hack_plugins.core.support import resolve_seed
+from hack_plugins.core.support import NewerFormatError, resolve_seed
+from hack_plugins.core.transfer import dump_sources, sources_of
 
 
 class HackGenerators(GeneratorRegistryBase, Enum):
@@ -88,7 +89,9 @@ class HackNode(GenerationNode):
     @property
     def _fitted_adapter(self) -> Adapter | None:
         experiment, adapter = host.experiment_of(self), super()._fitted_adapter
-        current = isinstance(adapter, HackAdapter) and adapter.facts.is_current()
+        if self.generator_specs[0].generator_enum is HackGenerators.START:
+            return self._successors_adapter(experiment) or adapter
+        current = isinstance(adapter, HackAdapter) and adapter.converter.is_current()
         if not current and experiment is not None and experiment.trials:
             # Ax also asks while it saves, which must not fail. The next generation says the cause.
             with suppress(AxError, NewerFormatError, UnknownKernelError):
@@ -100,6 +103,15 @@ class HackNode(GenerationNode):
             if isinstance(adapter, HackAdapter) and adapter.models.history.n_results > 1
             else None
         )
+
+    def _successors_adapter(self, experiment: Experiment | None) -> Adapter | None:
+        """Ax leaves the start-up only when it is asked for a trial. The model is ready before."""
+        for criterion in self.transition_criteria if experiment is not None else ():
+            if isinstance(criterion, MinResults) and criterion.is_met(experiment, self):
+                return self.generation_strategy.nodes_by_name[
+                    criterion.transition_to
+                ]._fitted_adapter
+        return None
 
 
 class _Arguments:
@@ -133,7 +145,7 @@ def _node(
     transition_criteria: Sequence[TransitionCriterion] | None = None,
 ) -> GenerationNode:
     starting = generator is HackGenerators.START
-    return (GenerationNode if starting else HackNode)(
+    return HackNode(
         name,
         [GeneratorSpec(generator, dict(given.stored))],
         transition_criteria,

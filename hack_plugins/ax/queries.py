@@ -1,4 +1,4 @@
-"""Questions about an experiment. They need no fitted adapter, and change nothing."""
+"""Analysis functions for an experiment. They need no fitted adapter, and change nothing."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,27 +10,29 @@ from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
-from hack_plugins.ax.facts import Facts
+from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.ax.nodes import HackGenerators
-from hack_plugins.ax.rules import rule_named
+from hack_plugins.ax.predicates import predicate_named
 from hack_plugins.ax.state import (
-    STANDINGS,
+    STRATEGY,
+    WEIGHTS,
     State,
     load_method,
     load_pool,
     load_related,
-    load_standings,
+    load_weights,
 )
 from hack_plugins.ax.surrogate import HackSurrogate
-from hack_plugins.core.answers import Reader
-from hack_plugins.core.mixture import Method, Models, Prediction, Standing
+from hack_plugins.core.analysis import Analyzer
+from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
+from hack_plugins.core.options import Method
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import lazy
+from hack_plugins.core.support import check_flag, lazy
 from hack_plugins.plots.weights import weight_table
 
 
-class Reading:
-    """A HACK node's arguments and its state after a `run`, and the core's reader of them."""
+class LoadedExperiment:
+    """A HACK node's arguments and its state after a `run`, and the analyzer of its trials."""
 
     def __init__(
         self, experiment: Experiment, arguments: Mapping[str, Any], run: GeneratorRun | None
@@ -40,12 +42,12 @@ class Reading:
         self.method = Method() if method is None else load_method(method)
         self.pool = None if pool is None else load_pool(pool)
         self._sources = None if related is None else load_related(related)
-        self._rule: str | None = arguments.get("allowed")
+        self._predicate_name: str | None = arguments.get("allowed")
         self.state = State.loads(None if run is None else host.state_text(run))
         self.stock: HackSurrogate | None = None
 
     @classmethod
-    def of(cls, experiment: Experiment, strategy: GenerationStrategy | None) -> "Reading":
+    def of(cls, experiment: Experiment, strategy: GenerationStrategy | None) -> "LoadedExperiment":
         """By the strategy's current HACK node, or else its first."""
         nodes = (
             [] if strategy is None else [strategy.current_node, *strategy.nodes_by_name.values()]
@@ -56,16 +58,16 @@ class Reading:
                 runs = [r for r in host.generator_runs(strategy) if host.node_name(r) == name]
                 return cls(experiment, spec.generator_kwargs, runs[-1] if runs else None)
             if isinstance(stock := spec.generator_kwargs.get("surrogate"), HackSurrogate):
-                reading = cls(experiment, {}, None)
-                reading.stock, reading.method, reading.state = stock, stock.method, stock.state
-                return reading
+                loaded = cls(experiment, {}, None)
+                loaded.stock, loaded.method, loaded.state = stock, stock.method, stock.state
+                return loaded
         raise ValueError(
             "This client does not use HACK. Call "
             "client.set_generation_strategy(hack_generation_strategy()) first."
         )
 
     @classmethod
-    def by_last_run(cls, experiment: Experiment) -> "Reading":
+    def by_last_run(cls, experiment: Experiment) -> "LoadedExperiment":
         """Where Ax hands over no strategy. A run holds no pool or sources."""
         run = host.newest_run(experiment)
         arguments = {} if run is None else host.generator_kwargs(run)
@@ -73,17 +75,17 @@ class Reading:
 
     @property
     def allowed(self) -> Region:
-        return self.facts.ax_space.region({}, None, rule_named(self._rule))
+        return self.converter.ax_space.region({}, None, predicate_named(self._predicate_name))
 
     @lazy
-    def facts(self) -> Facts:
-        return Facts(self.experiment)
+    def converter(self) -> ExperimentConverter:
+        return ExperimentConverter(self.experiment)
 
     @lazy
-    def reader(self) -> Reader:
-        history = self.facts.history(self.experiment.optimization_config, self.method)
+    def analyzer(self) -> Analyzer:
+        history = self.converter.history(self.experiment.optimization_config, self.method)
         state = self.state
-        return Reader(Models(history, self.method, state.snapshots, state.notices, self._sources))
+        return Analyzer(Models(history, self.method, state.snapshots, state.notices, self._sources))
 
     def key(self, metric: str | None) -> str:
         """The signature of a metric, given by name. By default, the objective's first."""
@@ -94,18 +96,26 @@ class Reading:
             raise ValueError(f"metric must be one of {list(metrics)}, got {metric!r}.")
         return str(metrics[metric].signature)
 
-    def stored(self, key: str) -> dict[int, Standing]:
-        """The standing behind each trial that a HACK node chose with its model."""
-        standings: dict[int, Standing | None] = {}
+    def stored(self, key: str) -> dict[int, WeightsAndLosses]:
+        """The weights and losses behind each trial that a HACK node chose with its model."""
+        weights_and_losses: dict[int, WeightsAndLosses | None] = {}
         for index, trial in sorted(self.experiment.trials.items()):
             for run in trial.generator_runs:
-                if host.generator_key(run) != HackGenerators.MODEL.value:
+                if host.generator_key(run) != host.MODEL_KEY:
                     continue
                 if snapshot := State.loads(host.state_text(run)).snapshots.get(key):
-                    standings[index] = snapshot.standing()
+                    weights_and_losses[index] = snapshot.weights_and_losses()
                 for notes in (run.candidate_metadata_by_arm_signature or {}).values():
-                    standings.setdefault(index, load_standings(notes.get(STANDINGS)).get(key))
-        return {index: standing for index, standing in standings.items() if standing}
+                    weights_and_losses.setdefault(index, load_weights(notes.get(WEIGHTS)).get(key))
+        return {index: pairs for index, pairs in weights_and_losses.items() if pairs}
+
+    def strategy(self, index: int) -> str | None:
+        """Those that chose the arms of a batch are joined by commas."""
+        runs = self.experiment.trials[index].generator_runs
+        notes = (
+            n for run in runs for n in (run.candidate_metadata_by_arm_signature or {}).values()
+        )
+        return ", ".join(dict.fromkeys(n[STRATEGY] for n in notes if STRATEGY in (n or ()))) or None
 
 
 def kernel_weights(client: Client, metric: str | None = None) -> dict[str, float]:
@@ -115,20 +125,29 @@ def kernel_weights(client: Client, metric: str | None = None) -> dict[str, float
         client: A `Client` or an `AxClient` whose strategy uses HACK.
         metric: A metric's name. By default, the first objective's.
     """
-    reading = Reading.of(*host.parts(client))
-    key = reading.key(metric)
-    if reading.stock is not None and key in reading.state.snapshots:
-        return reading.state.snapshots[key].kernel_weights()
-    return reading.reader.weights(key)
+    loaded = LoadedExperiment.of(*host.parts(client))
+    key = loaded.key(metric)
+    if loaded.stock is not None and key in loaded.state.snapshots:
+        return loaded.state.snapshots[key].kernel_weights()
+    return loaded.analyzer.weights(key)
 
 
-def weight_history(client: Client, metric: str | None = None) -> pd.DataFrame:
-    """The weights that chose each trial: a row per modelled trial, and a column per kernel.
+def weight_history(
+    client: Client, metric: str | None = None, *, strategies: bool = False
+) -> pd.DataFrame:
+    """The weights when each trial was chosen: a row per modelled trial, and a column per expert.
 
-    The arguments are those of `kernel_weights`.
+    The weights set the odds with which a strategy is drawn, and that strategy chooses the point.
+
+    Args:
+        client: A `Client` or an `AxClient` whose strategy uses HACK.
+        metric: A metric's name. By default, the first objective's.
+        strategies: Add the column "strategy", with the name of the one that chose the trial.
     """
-    reading = Reading.of(*host.parts(client))
-    return weight_table(reading.stored(reading.key(metric)))
+    loaded = LoadedExperiment.of(*host.parts(client))
+    stored = loaded.stored(loaded.key(metric))
+    wanted = check_flag("strategies", strategies)
+    return weight_table(stored, {i: loaded.strategy(i) for i in stored} if wanted else None)
 
 
 def predict(
@@ -139,7 +158,7 @@ def predict(
     threshold: float | None = None,
     noisy: bool = False,
 ) -> Prediction:
-    """What the mixture believes at some points, in the metric's own units.
+    """The mixture's prediction at some points, in the metric's own units.
 
     Args:
         client: A client whose strategy uses HACK, and is past its start-up trials.
@@ -148,5 +167,5 @@ def predict(
         threshold: For `probability_above` and `level_set`. By default, that of the task.
         noisy: Describe a new observation, noise included, in place of the function.
     """
-    reading = Reading.of(*host.parts(client))
-    return reading.reader.predict(reading.key(metric), points, threshold, noisy, reading.pool)
+    loaded = LoadedExperiment.of(*host.parts(client))
+    return loaded.analyzer.predict(loaded.key(metric), points, threshold, noisy, loaded.pool)

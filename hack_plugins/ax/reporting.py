@@ -6,7 +6,7 @@ from pathlib import Path
 from ax.api.client import Client
 
 from hack_plugins.ax import host
-from hack_plugins.ax.queries import Reading
+from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.plots.report import Report
 
 
@@ -22,9 +22,9 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
         tolerance: The smallest gain that is worth more trials. By default, 1% of the way from the
             median of the first results to the best.
     """
-    reading = Reading.of(*host.parts(client))
-    experiment, reader = reading.experiment, reading.reader
-    names = dict(zip(reader.history.goal.objectives, reader.history.goal.names, strict=True))
+    loaded = LoadedExperiment.of(*host.parts(client))
+    experiment, analyzer = loaded.experiment, loaded.analyzer
+    names = dict(zip(analyzer.history.goal.objectives, analyzer.history.goal.names, strict=True))
     title = experiment.name if experiment.has_name else "Experiment"
-    page = Report(title, reader, names, reading.stored, reading.allowed, reading.pool)
+    page = Report(title, analyzer, names, loaded.stored, loaded.allowed, loaded.pool)
     return page.write(path, tolerance)

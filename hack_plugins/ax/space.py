@@ -15,12 +15,12 @@ from hack_plugins.core.space import (
     Condition,
     Domain,
     Parameter,
+    Predicate,
     Range,
     Region,
-    Rule,
     Scale,
     Test,
-    parameter_numbers,
+    encode_params,
 )
 from hack_plugins.core.support import Array, Mask
 
@@ -34,7 +34,7 @@ def range_of(p: Any) -> Range:
     if isinstance(p, RangeParameter):
         scale: Scale = "log" if p.log_scale else "logit" if p.logit_scale else "linear"
         if p.parameter_type == ParameterType.INT:
-            return Range(p.lower, p.upper, 1, scale, integer=True)
+            return Range.integers(p.lower, p.upper, 1, scale)
         return Range(p.lower, p.upper, 0.0 if p.digits is None else 10.0**-p.digits, scale)
     if isinstance(p, FixedParameter):
         return Range.among([p.value])
@@ -46,7 +46,7 @@ def range_of(p: Any) -> Range:
         if gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-9, atol=0):
             step = (values[-1] - values[0]) / len(gaps)
             return Range(values[0], values[-1], step, choices=values)
-    return Range.among(values, ordered)
+    return Range.among(values, ordered) if ordered or p.is_task else Range.ranked(values)
 
 
 def _range_so_far(p: FixedParameter, seen: Sequence[Mapping[str, Any]]) -> Range:
@@ -78,7 +78,7 @@ class AxSpace:
         parameters = {k: Parameter.of(k, one) for k, one in ranges.items() if one.low < one.high}
         constants = {k: one for k, one in ranges.items() if k not in parameters}
         conditions = self._conditions(parameters)
-        lacking = np.isnan(parameter_numbers(list(parameters.values()), seen)).sum(axis=0)
+        lacking = np.isnan(encode_params(list(parameters.values()), seen)).sum(axis=0)
         optional = frozenset(k for j, k in enumerate(parameters) if j in conditions or lacking[j])
         derived = frozenset(search_space.parameters.keys() - ranges.keys())
         self.domain = Domain(parameters, optional, conditions, {}, constants, derived, stated=True)
@@ -94,7 +94,7 @@ class AxSpace:
             for value, children in parent.dependents.items() if parent.is_hierarchical else ():
                 tests = clause
                 if name in modelled:
-                    tests += (Test(names.index(name), (modelled[name].latest.number(value),)),)
+                    tests += (Test(names.index(name), (modelled[name].latest.encode(value),)),)
                 for child in children:
                     visit(child, tests)
 
@@ -102,9 +102,9 @@ class AxSpace:
             visit(name, ())
         return conditions
 
-    def decode(self, numbers: Array) -> dict[str, Any]:
+    def decode(self, encoded: Array) -> dict[str, Any]:
         """The modelled parameters. One that does not exist gets a stand-in, which Ax drops."""
-        return self.domain.values(np.where(np.isnan(numbers), self.domain.region.low, numbers))
+        return self.domain.decode(np.where(np.isnan(encoded), self.domain.region.low, encoded))
 
     def completed(self, modelled: Mapping[str, Any]) -> dict[str, Any]:
         """With the fixed and derived parameters, in the search space's order."""
@@ -118,7 +118,10 @@ class AxSpace:
         return {name: values[name] for name in parameters if name in values}
 
     def region(
-        self, fixed: Mapping[str, Any], within: SearchSpace | None = None, rule: Rule | None = None
+        self,
+        fixed: Mapping[str, Any],
+        within: SearchSpace | None = None,
+        predicate: Predicate | None = None,
     ) -> Region:
         """What a search space allows: by default, the one that is modelled.
 
@@ -126,40 +129,56 @@ class AxSpace:
         """
         within, region = within or self.search_space, self.domain.region
         tests: list[Callable[[Array], Mask]] = []
-        for j, own in enumerate(self.domain.columns):
-            p: Any = within.parameters.get(own.name, self.search_space.parameters[own.name])
-            if own.name in fixed:
-                if not p.validate(p.cast(fixed[own.name])):
-                    raise ValueError(f"{own.name!r} is fixed at {fixed[own.name]!r}, outside {p}.")
-                values = [fixed[own.name]]
+        for j, modelled in enumerate(self.domain.columns):
+            p: Any = within.parameters.get(
+                modelled.name, self.search_space.parameters[modelled.name]
+            )
+            if modelled.name in fixed:
+                if not p.validate(p.cast(fixed[modelled.name])):
+                    raise ValueError(
+                        f"{modelled.name!r} is fixed at {fixed[modelled.name]!r}, outside {p}."
+                    )
+                values = [fixed[modelled.name]]
             elif p.is_fidelity or getattr(p, "is_task", False):
                 values = [p.target_value]
-            elif (given := range_of(p)) == own.latest:
+            elif (given := range_of(p)) == modelled.latest:
                 continue
-            elif not (values := list(given.choices)) and not own.latest.choices:
+            elif not (values := list(given.choices)) and not modelled.latest.choices:
                 region = region.narrowed(j, *given.extent)
                 continue
-            values = values or [x for x in own.latest.choices if p.validate(x)]
-            numbers = np.array([own.latest.number(value) for value in values])
-            step = own.latest.step or (0.0 if range_of(p).indexed else range_of(p).step)
-            if not len(numbers) or np.isnan(numbers).any() or (len(numbers) > 1 and not step):
-                raise ValueError(f"search_space must narrow the modelled {own.latest}, got {p}.")
-            region = region.narrowed(j, numbers.min(), numbers.max(), step)
-            if len(numbers) < region.n_levels[j]:
-                tests.append(partial(_is_among, j, numbers))
+            values = values or [x for x in modelled.latest.choices if p.validate(x)]
+            encoded = np.array([modelled.latest.encode(value) for value in values])
+            step = modelled.latest.step or (0.0 if range_of(p).indexed else range_of(p).step)
+            if not len(encoded) or np.isnan(encoded).any() or (len(encoded) > 1 and not step):
+                raise ValueError(
+                    f"search_space must narrow the modelled {modelled.latest}, got {p}."
+                )
+            region = region.narrowed(j, encoded.min(), encoded.max(), step)
+            if len(encoded) < region.n_levels[j]:
+                tests.append(partial(_is_among, j, encoded))
         matrix, bound = self._linear(within)
-        # A constraint is linear in values, and so not in indices or on another scale.
-        bent = [p.latest.indexed or p.latest.scale != "linear" for p in self.domain.columns]
-        curved = (matrix[:, bent] != 0).any(axis=1)
+        # A constraint is linear in values. Rising levels are placed by theirs, and for other
+        # choices and scales it is only a test.
+        slopes, limits, levels = matrix.copy(), bound.copy(), {}
+        curved = np.zeros(len(bound), dtype=bool)
+        for j in np.flatnonzero(matrix.any(axis=0)).tolist():
+            legal = self.domain.columns[j].latest
+            if legal.indexed and legal.ordered and (np.diff(legal.choices) > 0).all():
+                unit = (legal.choices[-1] - legal.choices[0]) / legal.high
+                levels[j] = (np.array(legal.choices) - legal.choices[0]) / unit
+                slopes[:, j], limits = matrix[:, j] * unit, limits - matrix[:, j] * legal.choices[0]
+            elif legal.indexed or legal.scale != "linear":
+                curved |= matrix[:, j] != 0
         if curved.any():
             tests.append(partial(self._meets, matrix, bound))
         region = replace(
             region,
-            linear=(matrix[~curved], bound[~curved]) if (~curved).any() else None,
+            linear=(slopes[~curved], limits[~curved]) if (~curved).any() else None,
+            levels=levels,
             admits=partial(_all_pass, tests) if tests else None,
         )
         complete = self.completed if self.domain.derived else None
-        return region if rule is None else rule.narrowing(region, self.domain, complete)
+        return region if predicate is None else predicate.narrowing(region, self.domain, complete)
 
     def _linear(self, within: SearchSpace) -> tuple[Array, Array]:
         names = self.domain.parameters
@@ -183,7 +202,7 @@ class AxSpace:
         matrix, bound = self._linear(self.search_space)
         if len(bound):
             rows = np.flatnonzero(candidates.usable)
-            points = self.domain.region.activate(candidates.numbers[rows])
+            points = self.domain.region.activate(candidates.encoded[rows])
             if len(broken := rows[~self._meets(matrix, bound, points)]):
                 raise ValueError(
                     f"Row {broken[0]} of the pool is outside the search space: it breaks one of "
@@ -191,8 +210,8 @@ class AxSpace:
                 )
 
 
-def _is_among(j: int, numbers: Array, points: Array) -> Mask:
-    return np.isnan(points[:, j]) | np.isclose(points[:, j, None], numbers, 1e-9, 1e-12).any(axis=1)
+def _is_among(j: int, encoded: Array, points: Array) -> Mask:
+    return np.isnan(points[:, j]) | np.isclose(points[:, j, None], encoded, 1e-9, 1e-12).any(axis=1)
 
 
 def _all_pass(tests: Sequence[Callable[[Array], Mask]], points: Array) -> Mask:

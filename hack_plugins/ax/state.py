@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from hack_plugins.core.history import load_sources
-from hack_plugins.core.mixture import FORMAT_VERSION, Method, Snapshot, Standing, check_version
+from hack_plugins.core.ensemble import Snapshot, WeightsAndLosses
+from hack_plugins.core.options import Method
 from hack_plugins.core.space import Pool
-from hack_plugins.core.support import Notices
+from hack_plugins.core.support import FORMAT_VERSION, Notices, check_version
+from hack_plugins.core.transfer import load_sources
 
 
 def dump_method(method: Method) -> str:
@@ -67,13 +68,17 @@ def warned_in(text: str | None) -> set[str]:
 
 # The key of an arm's metadata that holds the weights and losses behind it. Ax leaves a generator's
 # state out of a load with `reduced_state`, and keeps this.
-STANDINGS = "hack:standings"
+WEIGHTS = "hack:standings"
+# The key that holds the name of the strategy that chose the arm.
+STRATEGY = "hack:strategy"
 
 
-def dump_standings(state: State) -> str:
-    standings = {metric: snapshot.standing() for metric, snapshot in state.snapshots.items()}
-    return json.dumps(standings, separators=(",", ":"))
+def dump_weights(state: State) -> str:
+    weights_and_losses = {
+        metric: snapshot.weights_and_losses() for metric, snapshot in state.snapshots.items()
+    }
+    return json.dumps(weights_and_losses, separators=(",", ":"))
 
 
-def load_standings(text: str | None) -> dict[str, Standing]:
+def load_weights(text: str | None) -> dict[str, WeightsAndLosses]:
     return json.loads(text) if text else {}

@@ -8,8 +8,8 @@ from ax.core.experiment import Experiment
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
 from hack_plugins.ax import host
-from hack_plugins.ax.queries import Reading
-from hack_plugins.core.convergence import Verdict, check_tolerance, judge
+from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.core.analysis import Verdict, check_tolerance, judge
 
 # Under Ax's logger, whose level users set.
 _logger = logging.getLogger(f"ax.{__name__}")
@@ -19,8 +19,8 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
     """Stops once more trials are unlikely to gain more than `tolerance`.
 
     `AxClient` and the orchestrator take it as their `global_stopping_strategy`. A `Client` takes
-    none, so its loop asks `should_stop(client)`. It changes no suggestion. Several objectives,
-    level sets and active learning are refused.
+    none, so its loop asks `should_stop(client)`. It changes no suggestion. Multi-objective,
+    level-set and active-learning experiments are refused.
 
     Args:
         tolerance: The smallest gain that is worth more trials, in the objective's units.
@@ -42,11 +42,11 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
 
     def verdict(self, client: Client) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
-        return self._judge(Reading.of(*host.parts(client)))
+        return self._judge(LoadedExperiment.of(*host.parts(client)))
 
     def _should_stop_optimization(self, experiment: Experiment, **_: Any) -> tuple[bool, str]:
-        verdict = self._judge(Reading.by_last_run(experiment))
+        verdict = self._judge(LoadedExperiment.by_last_run(experiment))
         return verdict.stop, verdict.reason
 
-    def _judge(self, reading: Reading) -> Verdict:
-        return judge(reading.reader.models, self.tolerance, reading.allowed, reading.pool)
+    def _judge(self, loaded: LoadedExperiment) -> Verdict:
+        return judge(loaded.analyzer.models, self.tolerance, loaded.allowed, loaded.pool)

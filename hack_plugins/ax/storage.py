@@ -9,6 +9,7 @@ from ax.storage.json_store.encoders import (
 )
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
+from hack_plugins.ax import column_limit
 from hack_plugins.ax.nodes import HackGenerators, HackNode, MinResults, PoolRowsLeft
 from hack_plugins.ax.state import State, dump_method, load_method
 from hack_plugins.ax.stopping import StopWhenConverged
@@ -37,16 +38,17 @@ def _decode_node(node: Any) -> HackNode:
     return node
 
 
-def _encode_rule(rule: StopWhenConverged) -> dict[str, Any]:
-    return {"__type": "HackStopWhenConverged", "tolerance": rule.tolerance}
+def _encode_stopping(stopping: StopWhenConverged) -> dict[str, Any]:
+    return {"__type": "HackStopWhenConverged", "tolerance": stopping.tolerance}
 
 
 def register() -> None:
+    column_limit.register()
     CORE_ENCODER_REGISTRY[HackSurrogate] = _encode_surrogate
     CORE_ENCODER_REGISTRY[PoolRowsLeft] = pausing_criterion_to_dict
     CORE_ENCODER_REGISTRY[MinResults] = transition_criterion_to_dict
     CORE_ENCODER_REGISTRY[HackNode] = _encode_node
-    CORE_ENCODER_REGISTRY[StopWhenConverged] = _encode_rule
+    CORE_ENCODER_REGISTRY[StopWhenConverged] = _encode_stopping
     CORE_DECODER_REGISTRY["HackStopWhenConverged"] = StopWhenConverged
     CORE_DECODER_REGISTRY["MinResults"] = MinResults
     CORE_DECODER_REGISTRY["HackNode"] = _decode_node

@@ -12,12 +12,20 @@ from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
-from hack_plugins.ax.state import State
+from hack_plugins.ax.state import State, dump_method, load_method
 from hack_plugins.botorch.fit import box_space
 from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array, to_tensor
+from hack_plugins.core.ensemble import (
+    Mixture,
+    Predictor,
+    advance,
+    condition,
+    dump_mixture,
+    load_mixture,
+)
 from hack_plugins.core.history import ActiveLearning, Observations
-from hack_plugins.core.mixture import Atlas, Method, Mixture, Options, advance, condition
+from hack_plugins.core.options import Method, Options
 from hack_plugins.core.support import Mask
 
 
@@ -43,7 +51,7 @@ class HackSurrogate(Surrogate):
         self.mixtures: dict[str, Mixture] = {}
         self.inputs: Inputs | None = None
         self._model: MixtureModel | None = None
-        self._atlases: dict[str, Atlas] = {}
+        self._predictors: dict[str, Predictor] = {}
         self._frozen = False
 
     @classmethod
@@ -51,6 +59,33 @@ class HackSurrogate(Surrogate):
         surrogate = cls()
         surrogate.method, surrogate.state = method, state
         return surrogate
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Ax's own attributes, and ours as plain data."""
+        return vars(self) | {
+            "method": dump_method(self.method),
+            "state": self.state.dumps(),
+            "mixtures": {key: dump_mixture(mixture) for key, mixture in self.mixtures.items()},
+            "inputs": self.inputs and self.inputs.dump(),
+            "_user_kernels": self.method.user_kernels,
+            "_model": None,
+            "_predictors": {},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(
+            (k, v) for k, v in state.items() if k not in ("_user_kernels", "_atlases")
+        )
+        if isinstance(state["method"], str):  # Up to format version 3, these were objects.
+            self.method, self.state = load_method(state["method"]), State.loads(state["state"])
+            self.mixtures = {key: load_mixture(one) for key, one in state["mixtures"].items()}
+            self.inputs = state["inputs"] and Inputs.load(*state["inputs"])
+        self.use(self.mixtures, self.inputs)
+
+    def __copy__(self) -> "HackSurrogate":
+        view = object.__new__(type(self))
+        view.__dict__.update(vars(self))
+        return view
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, HackSurrogate) and self.method.to_json() == other.method.to_json()
@@ -96,12 +131,12 @@ class HackSurrogate(Surrogate):
         """Advance each metric. One that no expert can fit is left without a mixture."""
         snapshots, notices = dict(self.state.snapshots), self.state.notices
         mixtures = {}
-        for metric, own in observations.items():
+        for metric, observed in observations.items():
             if self._frozen:
-                mixture = condition(snapshots[metric], own, self.method, notices)
+                mixture = condition(snapshots[metric], observed, self.method, notices)
             else:
                 snapshots[metric], mixture = advance(
-                    snapshots.get(metric), own, self.method, notices
+                    snapshots.get(metric), observed, self.method, notices
                 )
             if mixture is not None:
                 mixtures[metric] = mixture
@@ -109,17 +144,17 @@ class HackSurrogate(Surrogate):
         self.use(mixtures, inputs)
 
     def use(self, mixtures: Mapping[str, Mixture], inputs: Inputs | None) -> None:
-        self.mixtures, self.inputs, self._model, self._atlases = dict(mixtures), inputs, None, {}
+        self.mixtures, self.inputs, self._model, self._predictors = dict(mixtures), inputs, None, {}
 
     def describe(self, datasets: Sequence[SupervisedDataset], digest: SearchSpaceDigest) -> None:
         """Record what Ax reads back from a fitted surrogate."""
         self._training_data, self._last_search_space_digest = list(datasets), digest
         self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
 
-    def atlas(self, metric: str) -> Atlas:
-        if metric not in self._atlases:
-            self._atlases[metric] = Atlas.of(self.mixtures[metric], self.state.notices)
-        return self._atlases[metric]
+    def predictor(self, metric: str) -> Predictor:
+        if metric not in self._predictors:
+            self._predictors[metric] = Predictor.of(self.mixtures[metric], self.state.notices)
+        return self._predictors[metric]
 
     def with_mixtures(self, mixtures: Mapping[str, Mixture]) -> "HackSurrogate":
         view = copy.copy(self)
@@ -129,30 +164,31 @@ class HackSurrogate(Surrogate):
     def on_rows(self, kept: Mask) -> "HackSurrogate":
         """A view with the same weights and hyperparameters, and only these rows of the history."""
         view = copy.copy(self)
-        view._model, view._atlases = None, {k: self.atlas(k).on_rows(kept) for k in self.outcomes}
+        view._model = None
+        view._predictors = {k: self.predictor(k).on_rows(kept) for k in self.outcomes}
         return view
 
-    def _fitted(self) -> tuple[list[Atlas], Inputs]:
+    def _fitted(self) -> tuple[list[Predictor], Inputs]:
         if (
             self.inputs is None
             or not self.outcomes
             or not self.mixtures.keys() >= set(self.outcomes)
         ):
             raise ModelError("HACK has no fitted model of every metric. Run more trials first.")
-        return list(map(self.atlas, self.outcomes)), self.inputs
+        return list(map(self.predictor, self.outcomes)), self.inputs
 
     @property
     def model(self) -> MixtureModel:
         """Built when first asked for: the core's own search needs no GPyTorch."""
         if self._model is None:
-            atlases, inputs = self._fitted()
-            self._model = MixtureModel([atlas.wide for atlas in atlases], inputs)
+            predictors, inputs = self._fitted()
+            self._model = MixtureModel([predictor.unwarped for predictor in predictors], inputs)
         return self._model
 
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
-        atlases, inputs = self._fitted()
+        predictors, inputs = self._fitted()
         points = inputs.points(to_array(X))
-        moments = [atlas.moments(points, use_posterior_predictive) for atlas in atlases]
+        moments = [predictor.moments(points, use_posterior_predictive) for predictor in predictors]
         means, variances = to_tensor(moments).permute(1, 2, 0)
         return means, torch.diag_embed(variances)
 

@@ -1,5 +1,7 @@
 """The mixture's exact acquisitions for `optimize_acqf`."""
 
+from typing import Any
+
 import numpy as np
 from botorch.acquisition import AnalyticAcquisitionFunction
 from botorch.utils.transforms import t_batch_mode_transform
@@ -7,7 +9,7 @@ from torch import Tensor
 
 from hack_plugins.botorch.model import MixtureModel
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
-from hack_plugins.core.acquisition import Term, Utility, log_expected_improvement, task_utility
+from hack_plugins.core.acquisition import Term, Utility, level_set_utility, log_expected_improvement
 from hack_plugins.core.history import LevelSet
 from hack_plugins.core.support import check_number, numerics
 
@@ -20,7 +22,10 @@ class _MixtureAcquisition(AnalyticAcquisitionFunction):
                 f"subset_output, got {type(model).__name__} with {model.num_outputs}."
             )
         super().__init__(model)
-        self._mixture, self._inputs = model.mixtures[0], model.inputs
+
+    def __getstate__(self) -> dict[str, Any]:
+        """One that was loaded from format version 3 has these two parts of its model as well."""
+        return {k: v for k, v in super().__getstate__().items() if k not in ("_mixture", "_inputs")}
 
 
 class _LogUtility(_MixtureAcquisition):
@@ -32,13 +37,13 @@ class _LogUtility(_MixtureAcquisition):
 
     @t_batch_mode_transform(expected_q=1)
     def forward(self, X: Tensor) -> Tensor:
-        rows, mixture = self._inputs.features(X).flatten(0, -2), self._mixture
-        gradient = np.zeros(rows.shape)
+        features, mixture = self.model.inputs.features(X).flatten(0, -2), self.model.mixtures[0]
+        gradient = np.zeros(features.shape)
         term = Term.single((mixture.weights, mixture.experts), self._utility)
         with numerics():
-            value = term(to_array(rows), gradient if rows.requires_grad else None)
+            value = term(to_array(features), gradient if features.requires_grad else None)
             value -= mixture.warp.log_slope(np.asarray(self._level))
-        total = to_tensor(value) + first_order(rows, gradient).sum(dim=-1)
+        total = to_tensor(value) + first_order(features, gradient).sum(dim=-1)
         return total.reshape(X.shape[:-2]).to(X)
 
 
@@ -52,7 +57,7 @@ class LogMixtureEI(_LogUtility):
 
     def __init__(self, model: MixtureModel, best_f: float | Tensor | None = None) -> None:
         super().__init__(model)
-        warp = self._mixture.warp
+        warp = model.mixtures[0].warp
         self._level = check_number(
             "best_f", float(warp.sign * warp.best if best_f is None else best_f)
         )
@@ -70,9 +75,9 @@ class LogMixtureEILSE(_LogUtility):
 
     def __init__(self, model: MixtureModel, threshold: float, beta: float | None = None) -> None:
         super().__init__(model)
-        task, warp = LevelSet(threshold, "ei", beta), self._mixture.warp
+        task, warp = LevelSet(threshold, "ei", beta), model.mixtures[0].warp
         self._level = task.threshold
-        self._utility = task_utility(task, warp, warp.apply(self._mixture.observations.values))
+        self._utility = level_set_utility(task, warp, model.mixtures[0].observations.values)
 
 
 class MixtureVariance(_MixtureAcquisition):

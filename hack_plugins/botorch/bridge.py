@@ -12,14 +12,7 @@ from gpytorch.kernels import Kernel
 from torch import Tensor
 
 from hack_plugins.botorch.tensors import to_array, to_tensor
-from hack_plugins.core.experts import (
-    Cross,
-    GramDerivatives,
-    Prior,
-    QueryGradient,
-    look_up,
-    register,
-)
+from hack_plugins.core.gp import Cross, GramDerivatives, Prior, QueryGradient, look_up, register
 from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array
 
@@ -32,8 +25,8 @@ FINITE_STEP = 1e-6
 def register_kernel(name: str, kernel: Kernel | Callable[[int], Kernel]) -> None:
     """Make a GPyTorch kernel an expert that `kernels=[...]` can name, in Optuna, Ax and BoTorch.
 
-    Only the name is saved, so register it in each process before loading. The kernel sees numbers
-    scaled to [0, 1], followed by one-hot choices. The expert adds the output scale and the noise.
+    Only the name is saved, so register it in each process before loading. The kernel sees the
+    numeric parameters in [0, 1], and then one-hot choices. The expert adds output scale and noise.
 
     Args:
         name: Any name but a built-in one.
@@ -63,8 +56,14 @@ def _recorded() -> Iterator[None]:
         yield
 
 
-def uncentred(rows: Tensor, layout: Layout) -> Tensor:
-    return rows + 0.5 * (torch.arange(rows.shape[-1], device="cpu") < layout.n_numeric)
+def uncentred(features: Tensor, layout: Layout) -> Tensor:
+    """What a user's kernel sees. Numeric choices are one-hot alone, like all others."""
+    moved = features + 0.5 * (torch.arange(features.shape[-1], device="cpu") < layout.n_numeric)
+    return moved[..., np.delete(np.arange(len(layout.owner)), layout.ranks).tolist()]
+
+
+def _n_columns(layout: Layout) -> int:
+    return len(layout.owner) - len(layout.ranks)
 
 
 def _learnt(module: Kernel) -> list[Tensor]:
@@ -112,20 +111,20 @@ class Bridge:
 
     @_recorded()
     def module(self, params: Array, layout: Layout) -> Kernel:
-        module = copy.deepcopy(self.template(len(layout.owner)))
+        module = copy.deepcopy(self.template(_n_columns(layout)))
         torch.nn.utils.vector_to_parameters(to_tensor(params), _learnt(module))
         return module
 
-    def prior(self, layout: Layout, anchor: Array) -> Prior:
-        given = _flat(_learnt(self.template(len(layout.owner))))
+    def prior(self, layout: Layout, incumbent: Array) -> Prior:
+        given = _flat(_learnt(self.template(_n_columns(layout))))
         return Prior.of(len(given), given, PRIOR_SD, (-RAW_LIMIT, RAW_LIMIT))
 
-    def guesses(self, start: Array, layout: Layout, rows: Array, targets: Array) -> list[Array]:
+    def guesses(self, start: Array, layout: Layout, features: Array, targets: Array) -> list[Array]:
         return []
 
     @_recorded()
-    def gram(self, params: Array, layout: Layout, rows: Array) -> tuple[Array, GramDerivatives]:
-        x = uncentred(to_tensor(rows), layout)
+    def gram(self, params: Array, layout: Layout, features: Array) -> tuple[Array, GramDerivatives]:
+        x = uncentred(to_tensor(features), layout)
 
         @torch.no_grad()
         def dense(at: Array) -> Array:
@@ -146,20 +145,20 @@ class Bridge:
         return matrix, derivatives
 
     @_recorded()
-    def cross(self, params: Array, layout: Layout, rows: Array) -> Cross:
+    def cross(self, params: Array, layout: Layout, features: Array) -> Cross:
         module = self.module(params, layout).requires_grad_(False)
-        x = uncentred(to_tensor(rows), layout)
+        x = uncentred(to_tensor(features), layout)
 
         @_recorded()
         def covariance(queries: Array) -> tuple[Array, Array, QueryGradient]:
             at = uncentred(to_tensor(queries), layout).requires_grad_()
-            cross, own = module(at, x).to_dense(), module(at, diag=True)
+            cross, variance = module(at, x).to_dense(), module(at, diag=True)
 
             @_recorded()
-            def gradient(weights: Array, own_weights: Array) -> Array:
-                total = (cross * to_tensor(weights)).sum() + own @ to_tensor(own_weights)
+            def gradient(weights: Array, by_variance: Array) -> Array:
+                total = (cross * to_tensor(weights)).sum() + variance @ to_tensor(by_variance)
                 return to_array(_gradients(total, [at])[0])
 
-            return to_array(cross), to_array(own), gradient
+            return to_array(cross), to_array(variance), gradient
 
         return covariance

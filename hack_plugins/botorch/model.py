@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,22 @@ import torch
 from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
+from gpytorch.distributions import MultivariateNormal
 from torch import Tensor
 
+from hack_plugins.botorch.gpytorch_models import GPyTorchGP
 from hack_plugins.botorch.posterior import Marginal, MixturePosterior
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
-from hack_plugins.botorch.twins import ExpertGP
-from hack_plugins.core.mixture import Mixture, Snapshot
-from hack_plugins.core.space import Condition, Space, activate
-from hack_plugins.core.support import Array, Notices
+from hack_plugins.core.ensemble import (
+    Mixture,
+    Snapshot,
+    dump_mixture,
+    dump_space,
+    load_mixture,
+    load_space,
+)
+from hack_plugins.core.space import Condition, Space, Test, activate, parents_of
+from hack_plugins.core.support import FORMAT_VERSION, Array, Notices, check_version
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +36,16 @@ class Inputs:
     in_unit: bool = False
     conditions: Mapping[int, Condition] = field(default_factory=dict)
 
+    def dump(self) -> tuple[Any, ...]:
+        """The arguments of `load`, as plain data."""
+        tests = {j: [list(map(astuple, c)) for c in one] for j, one in self.conditions.items()}
+        return dump_space(self.space), self.in_unit, tests
+
+    @classmethod
+    def load(cls, space: Any, in_unit: bool, tests: Mapping[int, Any]) -> "Inputs":
+        conditions = {j: tuple(tuple(Test(*t) for t in c) for c in one) for j, one in tests.items()}
+        return cls(load_space(space), in_unit, conditions)
+
     def points(self, x: Array) -> Array:
         points = self.space.from_unit(x) if self.in_unit else x
         return activate(self.conditions, np.where(self._whole, np.round(points), points))
@@ -35,9 +53,8 @@ class Inputs:
     @property
     def _whole(self) -> np.ndarray:
         """Choices, and the parents of conditions, are indices."""
-        whole = self.space.categorical.copy()
-        clauses = (clause for condition in self.conditions.values() for clause in condition)
-        whole[[test.parent for clause in clauses for test in clause]] = True
+        whole = self.space.one_hot.copy()
+        whole[parents_of(self.conditions)] = True
         return whole
 
     def features(self, X: Tensor) -> Tensor:
@@ -46,10 +63,10 @@ class Inputs:
             raise ValueError(f"X must have {len(space)} columns, got shape {tuple(X.shape)}.")
         x = X.to("cpu", torch.float64).reshape(-1, len(space))
         points = self.points(to_array(x))
-        rows = to_tensor(space.features(points))
+        features = to_tensor(space.features(points))
         slope = ~np.isnan(points) / (1.0 if self.in_unit else space.scaling[1])
-        rows[:, : len(numeric)] += first_order(x, slope)[:, numeric.tolist()]
-        return rows.reshape(*X.shape[:-1], rows.shape[-1])
+        features[:, : len(numeric)] += first_order(x, slope)[:, numeric.tolist()]
+        return features.reshape(*X.shape[:-1], features.shape[-1])
 
 
 def _fingerprint(mixtures: Sequence[Mixture]) -> int:
@@ -83,16 +100,28 @@ class MixtureModel(Model):
         self.notices = Notices()
         self.register_buffer("fingerprint", torch.tensor(_fingerprint(mixtures), device="cpu"))
         self.experts: Any = torch.nn.ModuleList(
-            torch.nn.ModuleList(map(ExpertGP, mixture.experts)) for mixture in mixtures
+            torch.nn.ModuleList(map(GPyTorchGP, mixture.experts)) for mixture in mixtures
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """The GPyTorch experts are built again."""
-        carried = {"snapshots": self.snapshots, "notices": self.notices}
-        return MixtureModel, (self.mixtures, self.inputs), carried
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, from which the GPyTorch experts are built again."""
+        return {
+            "version": FORMAT_VERSION,
+            "mixtures": list(map(dump_mixture, self.mixtures)),
+            "inputs": self.inputs.dump(),
+            "snapshots": [snapshot.to_json() for snapshot in self.snapshots],
+            "warned": sorted(self.notices.given),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.snapshots, self.notices = state["snapshots"], state["notices"]
+        if "version" not in state:  # Up to format version 3, the constructor has run already.
+            self.snapshots, self.notices = state["snapshots"], state["notices"]
+            return
+        check_version(state["version"])
+        mixtures = list(map(load_mixture, state["mixtures"]))
+        MixtureModel.__init__(self, mixtures, Inputs.load(*state["inputs"]))
+        self.snapshots = list(map(Snapshot.from_json, state["snapshots"]))
+        self.notices = Notices(state["warned"])
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
         """Takes this model's own state alone. Pickle the model to keep it."""
@@ -101,13 +130,23 @@ class MixtureModel(Model):
     def _load_from_state_dict(
         self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
     ) -> None:
-        own = self.state_dict(prefix=prefix)
-        if not all(k in state_dict and torch.equal(state_dict[k], v) for k, v in own.items()):
+        present = self.state_dict(prefix=prefix)
+        if not all(k in state_dict and torch.equal(state_dict[k], v) for k, v in present.items()):
             raise UnsupportedError(
                 "load_state_dict cannot restore another MixtureModel: a state dict lacks its "
                 "data, weights and warp. Save the whole model, with pickle or torch.save(model)."
             )
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
+    def _apply(self, fn: Any, recurse: bool = True) -> "MixtureModel":
+        """`to`, `float` and `cuda` leave it as it is. A posterior has the type and device of X."""
+        return self
+
+    def forward(self, X: Tensor) -> MultivariateNormal:
+        """One output's joint normal approximation at X (..., q, d), which GIBBON asks for."""
+        if self.num_outputs != 1:
+            raise UnsupportedError(f"A call needs one output, got {self.num_outputs}.")
+        return self.posterior(X).joint_normal()
 
     @property
     def num_outputs(self) -> int:
@@ -139,9 +178,10 @@ class MixtureModel(Model):
                 "posterior_transform must be a ScalarizedPosteriorTransform for a MixtureModel, "
                 f"got {type(posterior_transform).__name__}. Use a Monte Carlo objective for others."
             )
-        rows = self.inputs.features(X)
+        features = self.inputs.features(X)
         outputs = range(self.num_outputs) if output_indices is None else output_indices
         marginals = [
-            Marginal(self.mixtures[k], self.experts[k], rows, observation_noise) for k in outputs
+            Marginal(self.mixtures[k], self.experts[k], features, observation_noise)
+            for k in outputs
         ]
         return MixturePosterior(marginals, X, posterior_transform)

@@ -15,19 +15,21 @@ from botorch.models.utils import gpt_posterior_settings
 from botorch.posteriors import GPyTorchPosterior
 from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNormal
-from linear_operator.operators import DiagLinearOperator
+from linear_operator.operators import DenseLinearOperator, DiagLinearOperator
 from torch import Tensor
 
+from hack_plugins.botorch.gpytorch_models import GPyTorchGP
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor, unwarp
-from hack_plugins.botorch.twins import ExpertGP
-from hack_plugins.core.experts import Expert
-from hack_plugins.core.mixture import NEGLIGIBLE_WEIGHT, Mixture, decompose, node_moments
+from hack_plugins.core.ensemble import NEGLIGIBLE_WEIGHT, Mixture, decompose, node_moments
+from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.support import Array, check_number, lazy, numerics
 
 # Added to a posterior covariance, in standardised units, until it factorises. At points already
 # observed it is singular but for rounding.
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 QUANTILE_SAMPLES = 4096
+# Up to this many points get a full covariance. Ax's analyses ask for thousands, and use none.
+MAX_JOINT_POINTS = 128
 
 
 def _root(covariance: Tensor, noise: float) -> Tensor:
@@ -39,16 +41,16 @@ def _root(covariance: Tensor, noise: float) -> Tensor:
     return torch.linalg.cholesky(covariance + (noise + JITTERS[-1]) * identity)
 
 
-def _linked(rows: Tensor, expert: Expert) -> Tensor:
-    """An expert's means and variances (2, N) at rows (N, D), differentiable by those."""
+def _linked(features: Tensor, expert: GaussianProcess) -> Tensor:
+    """An expert's means and variances (2, N) at features (N, D), differentiable by those."""
     with numerics():
-        mean, variance, pull_back = expert.moments(to_array(rows))
+        mean, variance, pull_back = expert.moments(to_array(features))
         moments = to_tensor([mean, variance])
-        if not rows.requires_grad:
+        if not features.requires_grad:
             return moments
         one, zero = np.ones(len(mean)), np.zeros(len(mean))
         slopes = np.array([pull_back(one, zero), pull_back(zero, one)])
-    return moments + first_order(rows, slopes).sum(dim=-1)
+    return moments + first_order(features, slopes).sum(dim=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,28 +62,53 @@ class Marginal:
     """
 
     mixture: Mixture
-    twins: Sequence[ExpertGP]
-    rows: Tensor
+    gpytorch_models: Sequence[GPyTorchGP]
+    features: Tensor
     noisy: bool
 
     @lazy
     def _experts(self) -> tuple[Mixture, Tensor, Tensor]:
         """Those that matter, with their means and standard deviations (M, N) of the target."""
         kept = np.flatnonzero(self.mixture.weights > NEGLIGIBLE_WEIGHT)
-        mixture, rows = self.mixture.among(kept.tolist()), self.rows.flatten(0, -2)
-        means, variances = torch.stack([_linked(rows, e) for e in mixture.experts], dim=1)
+        mixture, features = self.mixture.among(kept.tolist()), self.features.flatten(0, -2)
+        means, variances = torch.stack([_linked(features, e) for e in mixture.experts], dim=1)
         noise = to_tensor([[expert.typical_noise * self.noisy] for expert in mixture.experts])
         return mixture, means, (variances + noise).sqrt()
 
     @lazy
-    def moments(self) -> tuple[Tensor, Tensor]:
-        """The mixture's mean and variance (..., q) in the metric's units."""
+    def _unwarped(self) -> tuple[Tensor, Tensor]:
+        """Their means and variances (M, N) in the metric's units."""
         mixture, means, sds = self._experts
         nodes, node_weights = map(to_tensor, mixture.quadrature)
         targets = means[..., None] + sds[..., None] * nodes
-        each = node_moments(unwarp(mixture.warp, targets), node_weights)
-        mean, within, between = decompose(to_tensor(mixture.weights), *each)
-        return mean.reshape(self.rows.shape[:-1]), (within + between).reshape(self.rows.shape[:-1])
+        return node_moments(unwarp(mixture.warp, targets), node_weights)
+
+    def covariance(self) -> Tensor:
+        """(..., q, q). Under a warp, each expert keeps the correlations of its targets."""
+        mixture, shape, total = self._experts[0], self.features.shape[:-1], to_tensor(0.0)
+        for name, weight, mean, variance in zip(
+            mixture.names, mixture.weights.tolist(), *self._unwarped, strict=True
+        ):
+            root = self._normal(self.mixture.names.index(name))[1]
+            scaled = root * (variance.reshape(shape).sqrt() / root.norm(dim=-1))[..., None]
+            offset = (mean.reshape(shape) - self.moments[0])[..., None]
+            total = total + weight * (scaled @ scaled.mT + offset @ offset.mT)
+        return total
+
+    def _normal(self, m: int) -> tuple[Tensor, Tensor]:
+        """An expert's mean (..., q) of the target, and the root of its covariance."""
+        with gpt_posterior_settings():
+            normal = self.gpytorch_models[m].eval()(self.features)
+        noise = self.mixture.experts[m].typical_noise * self.noisy
+        return normal.mean, _root(normal.covariance_matrix, noise)
+
+    @lazy
+    def moments(self) -> tuple[Tensor, Tensor]:
+        """The mixture's mean and variance (..., q) in the metric's units."""
+        mean, within, between = decompose(to_tensor(self._experts[0].weights), *self._unwarped)
+        return mean.reshape(self.features.shape[:-1]), (within + between).reshape(
+            self.features.shape[:-1]
+        )
 
     def quantile(self, probability: float) -> Tensor:
         """(..., q) in the metric's units."""
@@ -92,19 +119,16 @@ class Marginal:
         # The quantile moves with the experts as their distribution function does, over its slope.
         below, slope = weights @ normal.cdf(target), weights @ normal.log_prob(target).exp()
         target = target - (below - below.detach()) / slope.detach().clamp_min(1e-300)
-        return unwarp(mixture.warp, target).reshape(self.rows.shape[:-1])
+        return unwarp(mixture.warp, target).reshape(self.features.shape[:-1])
 
     def sample(self, base: Tensor, positions: Array) -> Tensor:
         """From normals (S, ..., q). Positions (S,) in [0, 1) choose each sample's expert."""
         owners = np.searchsorted(np.cumsum(self.mixture.weights)[:-1], positions, side="right")
         parts = []
         for m in np.unique(owners).tolist():
-            with gpt_posterior_settings():
-                normal = self.twins[m].eval()(self.rows)
-            noise = self.mixture.experts[m].typical_noise * self.noisy
-            root = _root(normal.covariance_matrix, noise)
-            own = base[torch.from_numpy(owners == m)].movedim(0, -1)
-            parts.append(normal.mean + (root @ own).movedim(-1, 0))
+            mean, root = self._normal(m)
+            normals = base[torch.from_numpy(owners == m)].movedim(0, -1)
+            parts.append(mean + (root @ normals).movedim(-1, 0))
         order = torch.from_numpy(np.argsort(np.argsort(owners, kind="stable")))
         return unwarp(self.mixture.warp, torch.cat(parts)[order])
 
@@ -113,7 +137,7 @@ class MixturePosterior(GPyTorchPosterior):
     """Independent metrics, or a weighted sum of them.
 
     It is a `GPyTorchPosterior` because Ax's analyses accept no other kind. Its `distribution` has
-    the mixture's means and variances, and none of its correlation or shape.
+    the mixture's means and variances, and for a few points of one metric their correlation too.
     """
 
     def __init__(
@@ -129,10 +153,18 @@ class MixturePosterior(GPyTorchPosterior):
 
     @lazy
     def distribution(self) -> MultivariateNormal:
+        is_plain = len(self._marginals) == 1 and self._scalarisation is None
+        if is_plain and 1 < self._points_shape[-1] <= MAX_JOINT_POINTS:
+            return self.joint_normal()
         covariance = DiagLinearOperator(self.variance.flatten(-2))
         if self._is_mt:
             return MultitaskMultivariateNormal(self.mean, covariance)
         return MultivariateNormal(self.mean[..., 0], covariance)
+
+    def joint_normal(self) -> MultivariateNormal:
+        """With the mean and covariance of the first metric."""
+        covariance = self._marginals[0].covariance().to(self._device, self._dtype)
+        return MultivariateNormal(self.mean[..., 0], DenseLinearOperator(covariance))
 
     @property
     def device(self) -> torch.device:

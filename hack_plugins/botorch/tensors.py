@@ -5,7 +5,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from hack_plugins.core.experts import Warp
+from hack_plugins.core.gp import Warp
 from hack_plugins.core.support import Array
 
 

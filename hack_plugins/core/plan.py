@@ -1,43 +1,42 @@
-"""A history and its snapshots -> the next point."""
+"""From a history and its snapshots to the next point."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy.stats import qmc
+from numpy.linalg import LinAlgError
 
-from hack_plugins.core.acquisition import Worth
-from hack_plugins.core.mixture import Models
-from hack_plugins.core.search import Search
-from hack_plugins.core.space import Candidates, Pool, Region, Tried, unused, warn_of_strays
-from hack_plugins.core.support import Array, Mask, generator, lazy, numerics
+from hack_plugins.core.acquisition import Acquisition
+from hack_plugins.core.ensemble import Models
+from hack_plugins.core.optimize import Search
+from hack_plugins.core.space import Candidates, Pool, Region, Tried, unused_hints, warn_of_unknown
+from hack_plugins.core.strategies import (
+    N_INCUMBENTS,
+    N_STARTS,
+    Context,
+    Request,
+    SearchPlan,
+    SpaceFilling,
+    build_acquisition,
+    design_plan,
+    select_strategy,
+)
+from hack_plugins.core.support import Array, generator, lazy, numerics
 
 # This many points show whether the hints leave anything that is allowed.
 N_HINTED_DRAWS = 512
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """One point that is asked for.
-
-    Attributes:
-        number: With the seed, the only source of its randomness.
-        allowed: What the user allows: the ranges, less what is fixed or constrained.
-        region: The part of that which is still open to this trial.
-        promised: Points (·, d) that others are going to, beyond the history's pending trials.
-    """
-
-    number: int
-    allowed: Region
-    region: Region
-    promised: Array
+# Recorded in place of the strategy's name where the hints fixed some of the parameters.
+HINTS = "hints"
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A point and its numbers (d,), with NaN for what does not exist there."""
+    """A point (d,), also encoded, with NaN for what does not exist there, and what chose it."""
 
     point: Array
-    numbers: Array
+    encoded: Array
+    strategy: str
 
 
 class Planner:
@@ -48,103 +47,109 @@ class Planner:
         self.candidates = None if pool is None else Candidates(pool, self.history.domain)
 
     @lazy
-    def _rows(self) -> Array | None:
-        """The pool's points, but for its empty rows."""
+    def _pool_points(self) -> Array | None:
+        """But for the pool's empty rows."""
         if (candidates := self.candidates) is None:
             return None
-        usable, numbers = candidates.usable, candidates.numbers
-        return self.history.domain.points(numbers if usable.all() else numbers[usable])
+        usable, encoded = candidates.usable, candidates.encoded
+        return self.history.domain.points(encoded if usable.all() else encoded[usable])
 
     def propose(self, request: Request) -> Proposal | None:
         """None if no untried point is left or, for a host that insists, none is allowed."""
-        history = self.history
-        pending = np.vstack([history.points[history.pending], request.promised])
-        closed = self.models.closed
-        rng = generator(self.seed, request.number, "acquisition")
-        find = self._in_region if self.candidates is None else self._in_pool
         with numerics():
-            worth = Worth(self.models, pending, request.allowed, rng, self._rows)
-            hinted = self._hinted(worth, request, closed, pending)
-            proposal = hinted or find(worth, request, closed, pending)
-            if proposal is None and self.insists:
-                proposal = find(worth, request, closed & False, pending[:0])
-                if proposal is not None:
-                    self.models.notices.warn("Every point has been tried, so points now repeat.")
+            context = Context(self.models, request, self.seed, self._pool_points)
+            name, plan, acquisitions = self._selected(context)
+            find = partial(self._find, context, acquisitions)
+            hinted = self._hinted_region(context)
+            proposal = hinted and find(replace(plan, region=hinted), HINTS)
+            proposal = proposal or (plan.region and find(plan, name))
+            proposal = proposal or find(plan := replace(plan, region=None), name)
+            if proposal is None and self.insists and (proposal := find(plan, name, repeats=True)):
+                self.models.notices.warn("Every point has been tried, so points now repeat.")
         return proposal
 
-    def _hinted(
-        self, worth: Worth, request: Request, closed: Mask, pending: Array
+    def _find(
+        self,
+        context: Context,
+        acquisitions: Sequence[Acquisition],
+        plan: SearchPlan,
+        name: str,
+        repeats: bool = False,
     ) -> Proposal | None:
-        """The best point with the hints that are still unused. A pool's rows are only leant to."""
-        history, models = self.history, self.models
-        if models.method.hints and (history.domain.stated or models.started):
-            warn_of_strays(models.method.hints, history.domain, history.points, models.notices)
-        if self.candidates is not None or np.isnan(worth.hint).all():
-            return None
-        taken = np.vstack([history.points[history.tried], pending])
-        if np.isnan(hint := unused(worth.hint, request.region, taken)).all():
-            return None
-        region = request.region.fixed(hint)
-        sample = region.spread(generator(0, 0, "hints").random((N_HINTED_DRAWS, len(hint))))
-        if not region.allows(region.activate(sample)).any():
-            models.notices.warn("The hints break a rule or constraint, so they are only leant to.")
-            return None
-        return self._in_region(worth, replace(request, region=region), closed, pending)
+        where = self._in_region if self.candidates is None else self._in_pool
+        found = where(context, plan, acquisitions, repeats)
+        return found and Proposal(*found, name)
 
-    def _search(self, worth: Worth, number: int, region: Region, closed: Array) -> Search:
-        rng = generator(self.seed, number, "search")
-        return Search(worth.acquisition, region, Tried(region.space, closed), rng, worth.guide)
+    def _selected(self, context: Context) -> tuple[str, SearchPlan, Sequence[Acquisition]]:
+        try:
+            name, plan = select_strategy(context)
+            acquisitions = build_acquisition(context, plan)
+        except LinAlgError:
+            message = "The acquisition could not be built, so a trial only fills the space."
+            self.models.notices.warn(message)
+            return SpaceFilling.name, design_plan(context), [Acquisition([])] * 2
+        if plan.starts is None:
+            best = self.history.observations(context.key).bounded(N_INCUMBENTS)
+            order = np.argsort(-acquisitions[0](best.features))
+            plan = replace(plan, starts=best.points[order[:N_STARTS]])
+        return name, plan, acquisitions
+
+    def _hinted_region(self, context: Context) -> Region | None:
+        """Where the hints that are still unused hold. In a pool, hints only bias the choice."""
+        history, models, region = self.history, self.models, context.request.region
+        if models.method.hints and (history.domain.stated or models.started):
+            warn_of_unknown(models.method.hints, history.domain, history.points, models.notices)
+        if self.candidates is not None or not context.hint_priors:
+            return None
+        if np.isnan(hint := unused_hints(context.hint, region, context.taken)).all():
+            return None
+        region = region.fixed(hint)
+        sample = region.spread(generator(0, 0, "hints").random((N_HINTED_DRAWS, len(hint))))
+        if region.allows(region.activate(sample)).any():
+            return region
+        models.notices.warn(
+            "The hinted setting violates `allowed` or a constraint. It will not be tried, but it "
+            "still biases the search."
+        )
+        return None
+
+    def _search(
+        self, context: Context, acquisitions: Sequence[Acquisition], region: Region, closed: Array
+    ) -> Search:
+        rng = generator(self.seed, context.request.number, "search")
+        tried, (full, cheap) = Tried(region.space, closed), acquisitions
+        return Search(full, region, tried, rng, cheap, context.taken)
 
     def _in_region(
-        self, worth: Worth, request: Request, closed: Mask, pending: Array
-    ) -> Proposal | None:
-        history, region = self.history, request.region
-        taken = np.vstack([pending, history.points[closed]])
-        search = self._search(worth, request.number, region, taken)
-        n_starts = worth.n_starts if worth.acquisition.terms else 1
-        starts = self._space_filling(region, request.number, n_starts) if n_starts else None
-        if starts is not None and (best := search.best_of(starts)) is not None:
-            found: Array | None = starts[best]
-        elif starts is not None and region.admits is not None:
-            found = search.maximise(starts[:0], (0.0, 0.0))
-        else:
-            found = search.maximise(worth.anchors, worth.scatter)
-        if found is None:
+        self, context: Context, plan: SearchPlan, acquisitions: Sequence[Acquisition], repeats: bool
+    ) -> tuple[Array, Array] | None:
+        region = plan.region or context.request.region
+        closed = np.vstack([context.pending, self.history.points[self.models.closed]])
+        search = self._search(context, acquisitions, region, closed[:0] if repeats else closed)
+        assert plan.starts is not None
+        if (found := plan.optimizer(search, plan.starts)) is None:
             return None
         point = region.activate(found[None])
-        return Proposal(point[0], history.domain.numbers_at(point)[0])
-
-    def _space_filling(self, region: Region, number: int, n: int) -> Array:
-        d = len(region.space)
-        if not self.models.method.preset.space_filling:
-            return region.spread(generator(self.seed, number, "start").random((n, d)))
-        sobol = qmc.Sobol(d, seed=generator(self.seed, 0, "start"))
-        if number:
-            sobol.fast_forward(number * n)
-        return region.spread(np.vstack([sobol.random(1) for _ in range(n)]))
+        return point[0], self.history.domain.encoded_at(point)[0]
 
     def _in_pool(
-        self, worth: Worth, request: Request, closed: Mask, pending: Array
-    ) -> Proposal | None:
-        history, domain, candidates = self.history, self.history.domain, self.candidates
-        assert candidates is not None
-        region = replace(request.region, settle=None)
-        agree = candidates.usable & region.agreeing(points := domain.points(candidates.numbers))
-        if self.insists and not agree.any():
-            # Values were fixed from outside that no row has. The rows give the other parameters.
-            agree, points = candidates.usable, np.where(region.free, points, region.low)
-            candidates = candidates.moved(np.where(region.free, candidates.numbers, region.low))
-        taken = np.vstack([history.numbers[closed], domain.numbers_at(pending)])
-        is_open = agree & candidates.untried(taken)
-        if domain.stated:
-            is_open &= region.contains(points)
-        if (is_open & candidates.doubtful).any():
-            is_open &= candidates.doubtful
-        search = self._search(worth, request.number, region, pending[:0])
-        if worth.max_rows is not None and is_open.sum() > worth.max_rows:
-            is_open[search.rng.permutation(np.flatnonzero(is_open))[worth.max_rows :]] = False
-        row = search.best_of(points, is_open)
-        if row is None:
+        self, context: Context, plan: SearchPlan, acquisitions: Sequence[Acquisition], repeats: bool
+    ) -> tuple[Array, Array] | None:
+        assert self.candidates is not None
+        history, region = self.history, replace(context.request.region, settle=None)
+        pending = history.domain.encoded_at(context.pending)
+        closed = np.vstack([history.encoded[self.models.closed], pending])
+        encoded, points, is_open = self.candidates.open_rows(
+            region, closed[:0] if repeats else closed, self.insists
+        )
+        if plan.region is not None:
+            is_open &= plan.region.contains(points)
+        if (is_open & self.candidates.unverified).any():
+            is_open &= self.candidates.unverified
+        search = self._search(context, acquisitions, region, context.pending[:0])
+        if plan.max_pool_rows is not None and is_open.sum() > plan.max_pool_rows:
+            is_open[search.rng.permutation(np.flatnonzero(is_open))[plan.max_pool_rows :]] = False
+        if (row := search.best_of(points, is_open)) is None:
             return None
         (point,) = region.activate(points[[row]])
-        return Proposal(point, np.where(np.isnan(point), np.nan, candidates.numbers[row]))
+        return point, np.where(np.isnan(point), np.nan, encoded[row])

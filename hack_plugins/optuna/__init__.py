@@ -1,4 +1,4 @@
-"""HACK for Optuna: the sampler, and questions and pictures for any study that it worked on."""
+"""HACK for Optuna: the sampler, and analysis functions and plots for its studies."""
 
 from hack_plugins.optuna.queries import best_trial, kernel_weights, predict
 from hack_plugins.optuna.sampler import HackSampler

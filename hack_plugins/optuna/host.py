@@ -1,13 +1,16 @@
 """Every use of Optuna's private API. A sampler has no public way to do these things."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from optuna import Study
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.samplers._base import _process_constraints_after_trial
+from optuna.storages import InMemoryStorage
 from optuna.trial import FrozenTrial, TrialState
 
+T = TypeVar("T")
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
@@ -34,12 +37,41 @@ def fixed_params(study: Study, trial: FrozenTrial | None) -> dict[str, Any]:
     fixed: dict[str, Any] = {}
     sampler: BaseSampler = study.sampler
     while isinstance(sampler, PartialFixedSampler):
-        fixed, sampler = sampler._fixed_params | fixed, sampler._base_sampler
+        fixed, sampler = {**by_text(sampler._fixed_params), **fixed}, sampler._base_sampler
     return fixed if trial is None else fixed | enqueued_params(trial)
 
 
+def base_sampler(sampler: BaseSampler) -> BaseSampler:
+    """The one inside any `PartialFixedSampler`."""
+    while isinstance(sampler, PartialFixedSampler):
+        sampler = sampler._base_sampler
+    return sampler
+
+
+def by_text(named: Mapping[Any, T]) -> Mapping[str, T]:
+    """Optuna takes any name for a parameter. The core, like a database, goes by its text."""
+    if all(type(name) is str for name in named):
+        return named
+    return {str(name): value for name, value in named.items()}
+
+
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
-    return dict(trial.system_attrs.get("fixed_params", {}))
+    return dict(by_text(trial.system_attrs.get("fixed_params", {})))
+
+
+def asked_distributions(study: Study) -> Mapping[str, BaseDistribution] | None:
+    """Those that the objective has asked for, if added trials may have had incompatible ones.
+
+    Every storage but the one in memory refuses such a trial's successor by itself.
+    """
+    if not isinstance(storage := study._storage, InMemoryStorage):
+        return None
+    return dict(storage._studies[study._study_id].param_distribution)
+
+
+def trial_key(study: Study, trial: FrozenTrial) -> tuple[int, int]:
+    """It tells apart the running trials of all studies in this process."""
+    return id(study._storage), trial._trial_id
 
 
 def is_retry(trial: FrozenTrial) -> bool:

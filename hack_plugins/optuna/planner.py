@@ -1,6 +1,7 @@
 """Plan one trial, and plan it again if its objective asks for something unforeseen."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,14 +10,19 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.history import Goal, History, Source, Status, Trial
-from hack_plugins.core.mixture import Method, Models
-from hack_plugins.core.plan import Planner, Proposal, Request
-from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Region, Rule
-from hack_plugins.core.support import Array, Notices, lazy
+from hack_plugins.core.ensemble import Models
+from hack_plugins.core.history import Goal, History, Status, Trial
+from hack_plugins.core.options import Method
+from hack_plugins.core.plan import Planner, Proposal
+from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Predicate, Region
+from hack_plugins.core.strategies import Request
+from hack_plugins.core.support import Array, Notices
+from hack_plugins.core.transfer import Source
 from hack_plugins.optuna import host, state
-from hack_plugins.optuna.facts import Facts, goal_of, range_of
+from hack_plugins.optuna.convert import TrialConverter, goal_of, range_of
 
+# Under Optuna's logger, where its own samplers write.
+logger = logging.getLogger("optuna.hack_plugins.optuna.sampler")
 # Workers that plan at once cannot see each other. If they then find their plans this close, they
 # plan again. Near an optimum close plans are natural, so later attempts only part equal ones.
 CLASH_DISTANCES = (0.02, 0.02, *[1e-12] * 10)
@@ -35,13 +41,22 @@ class Settings:
     pool: Pool | None
     notices: Notices
     sources: tuple[Source, ...] = ()
-    rule: Rule | None = None
+    predicate: Predicate | None = None
 
     def goal(self, study: Study, trials: Sequence[Trial] = ()) -> Goal:
         return goal_of(study, trials, self.method, named=bool(self.sources))
 
+    def remember(self, names: Iterable[Any]) -> None:
+        """The user's function is to see a parameter under its own name, which may be no string."""
+        if self.predicate is not None:
+            self.predicate.names.update((str(k), k) for k in names if not isinstance(k, str))
+
     def allowed(self, domain: Domain) -> Region:
-        return domain.region if self.rule is None else self.rule.narrowing(domain.region, domain)
+        return (
+            domain.region
+            if self.predicate is None
+            else self.predicate.narrowing(domain.region, domain)
+        )
 
 
 class TrialPlanner:
@@ -50,19 +65,20 @@ class TrialPlanner:
     def __init__(
         self,
         settings: Settings,
-        facts: Facts,
+        converter: TrialConverter,
         study: Study,
         trial: FrozenTrial,
         asked: Mapping[str, BaseDistribution],
         foreseen: Mapping[str, BaseDistribution],
     ) -> None:
-        self.settings, self.facts, self.study, self.trial = settings, facts, study, trial
+        self.settings, self.converter, self.study, self.trial = settings, converter, study, trial
         stored = host.all_trials(study)
         self._as_stored = next((t for t in reversed(stored) if t.number == trial.number), trial)
-        others = [facts.of(other) for other in stored if other.number != trial.number]
-        ranges = facts.ranges({**asked, **trial.distributions})
-        self._current = Trial(trial.number, Status.RUNNING, trial.params, ranges)
-        self._foreseen = {name: range_of(one) for name, one in foreseen.items()}
+        others = [converter.of(other) for other in stored if other.number != trial.number]
+        ranges = converter.ranges({**asked, **trial.distributions})
+        self._params = dict(host.by_text(trial.params))
+        self._current = Trial(trial.number, Status.RUNNING, self._params, ranges)
+        self._foreseen = {name: range_of(one) for name, one in host.by_text(foreseen).items()}
         goal = settings.goal(study, others)
         self.history = History(others, goal, None, self._current, self._foreseen)
         self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
@@ -70,11 +86,14 @@ class TrialPlanner:
         self.models = Models(
             self.history, settings.method, snapshots, settings.notices, settings.sources
         )
-        if newest and newest.ruled and settings.rule is None:
+        self.models.announce_prior(logger.info)
+        if newest and newest.has_predicate and settings.predicate is None:
             settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
         self._planner = Planner(self.models, settings.seed, settings.pool, insists=True)
         # Where others have gone since the study was read, by number.
         self._news: dict[int, Array] = {}
+        fixed = replace(self._current, params=host.fixed_params(study, trial))
+        self._allowed = settings.allowed(self.domain).fixed(self.history.expected_point(fixed))
 
     def plan_trial(self) -> dict[str, Any]:
         """Values for the parameters that the trial is expected to ask for.
@@ -85,49 +104,65 @@ class TrialPlanner:
         if (candidates := self._planner.candidates) is not None:
             for earlier in self.history.trials[-RECENT_TRIALS:]:
                 candidates.check_unasked(earlier.ranges, earlier.params)
-        numbers = self._plan(self._narrowed(self._allowed, {})).numbers
+        try:
+            encoded = self._plan(self._narrowed(self._allowed, {})).encoded
+        except NothingAllowedError:
+            if not self._is_incomplete:
+                raise
+            return {}
         return {
-            p.name: legal.value(x)
-            for p, x in zip(self.domain.columns, numbers, strict=True)
+            p.name: legal.decode(x)
+            for p, x in zip(self.domain.columns, encoded, strict=True)
             if (legal := self._foreseen.get(p.name)) and not p.varies and not np.isnan(x)
             if candidates is None or legal.holds(x)
         }
 
-    def plan_parameter(self, name: str) -> Any:
+    def plan_parameter(self, name: str, is_new: bool) -> Any:
         """The best value for one parameter, given those that the trial has or was promised."""
+        try:
+            return self._plan_parameter(name)
+        except NothingAllowedError:
+            if not (is_new or self._params or self._is_incomplete):
+                raise
+        if not (is_new or self._is_incomplete):
+            self.settings.notices.warn(
+                "A trial asked for a parameter that was not foreseen, when no value of it could "
+                "satisfy `allowed` any more. That trial violates the rule."
+            )
+        self._allowed = replace(self._allowed, admits=None)
+        return self._plan_parameter(name)
+
+    @property
+    def _is_incomplete(self) -> bool:
+        """Until a trial is complete, the rule may refuse all for want of a further parameter."""
+        return not self.history.having(Status.COMPLETE).any()
+
+    def _plan_parameter(self, name: str) -> Any:
         legal, parameters = self._current.ranges[name], self.domain.parameters
         if name not in parameters:
-            return legal.value(legal.low)
+            return legal.decode(legal.low)
         if (candidates := self._planner.candidates) is not None:
-            candidates.check_asked(name, legal, self.trial.params)
+            candidates.check_asked(name, legal, self._params)
         earlier = state.load_plan(self._as_stored)
         promised = {k: earlier[k] for k, p in parameters.items() if k in earlier and not p.varies}
         j = self.domain.space.names.index(name)
         region = self._narrowed(self._allowed, promised)
         region = region.narrowed(j, *parameters[name].coordinates(legal)).present(j)
-        number = self._plan(region).numbers[j]
-        return legal.value(legal.low if np.isnan(number) else number)
-
-    @lazy
-    def _allowed(self) -> Region:
-        fixed = host.fixed_params(self.study, self.trial)
-        return self.settings.allowed(self.domain).fixed(
-            self.history.whereabouts(replace(self._current, params=fixed))
-        )
+        encoded = self._plan(region).encoded[j]
+        return legal.decode(legal.low if np.isnan(encoded) else encoded)
 
     def _narrowed(self, region: Region, promised: Mapping[str, float]) -> Region:
         """The part in which the promised and the already suggested values hold."""
-        params = host.fixed_params(self.study, self.trial) | self.trial.params
+        params = host.fixed_params(self.study, self.trial) | self._params
         region = region.fixed(
-            self.history.whereabouts(replace(self._current, params=params, planned=promised))
+            self.history.expected_point(replace(self._current, params=params, planned=promised))
         )
         for j, name in enumerate(self.domain.parameters):
-            if name in self.trial.params:
+            if name in self._params:
                 region = region.present(j)
         return region
 
     def _plan(self, region: Region) -> Proposal:
-        self._save_state()
         n_ahead = 0
         for distance in CLASH_DISTANCES:
             # Rivals hold the same model, and would all move to the same next point. So each leaves
@@ -142,6 +177,8 @@ class TrialPlanner:
             if not (rivals := self._rivals(proposal.point, distance)):
                 break
             n_ahead = min(sum(number < self.trial.number for number in rivals), MAX_AHEAD)
+        self._save_state()
+        state.save_strategy(self.study, self._as_stored, proposal.strategy)
         return proposal
 
     def _propose(self, region: Region, taken: Array) -> Proposal:
@@ -150,16 +187,17 @@ class TrialPlanner:
             Request(self.trial.number, self._allowed, region, promised)
         )
         if proposal is None:
-            raise NothingAllowedError(host.fixed_params(self.study, self.trial) | self.trial.params)
+            raise NothingAllowedError(host.fixed_params(self.study, self.trial) | self._params)
         return proposal
 
     def _save_state(self) -> None:
         # A trial's state is written once, so that no reader meets a mix of two.
         if self.models.started and not state.is_saved(self._as_stored):
             goal = self.history.goal
-            snapshots = self.models.snapshots([*goal.objectives, *goal.bounds])
-            options, ruled = self.settings.method.to_json(), self.settings.rule is not None
-            state.save(self.study, self.trial, state.State(options, snapshots, ruled))
+            snapshots = self.models.snapshots([*goal.objectives, *goal.constraints])
+            options = self.settings.method.to_json()
+            has_predicate = self.settings.predicate is not None
+            state.save(self.study, self.trial, state.State(options, snapshots, has_predicate))
 
     def _rivals(self, point: Array, distance: float) -> list[int]:
         """Take in the plans made since the study was read, and name those too near the point."""
@@ -168,7 +206,7 @@ class TrialPlanner:
         rows = np.flatnonzero(history.pending).tolist()
         known = {history.trials[i].number: history.points[i] for i in rows} | self._news
         now = (t for t in host.all_trials(self.study) if t.number not in done)
-        plans = {t.number: history.whereabouts(self.facts.of(t)) for t in now}
+        plans = {t.number: history.expected_point(self.converter.of(t)) for t in now}
         news = {
             number: plan
             for number, plan in plans.items()
@@ -176,6 +214,6 @@ class TrialPlanner:
             and not np.array_equal(plan, known.get(number, ()), equal_nan=True)
         }
         self._news |= news
-        own, *others = self.domain.space.features(np.array([point, *news.values()]))
-        gaps = (np.linalg.norm(other - own) for other in others)
+        planned, *others = self.domain.space.features(np.array([point, *news.values()]))
+        gaps = (np.linalg.norm(other - planned) for other in others)
         return [number for number, gap in zip(news, gaps, strict=True) if gap < distance]

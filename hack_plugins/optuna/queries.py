@@ -1,4 +1,4 @@
-"""Questions about a study. They need no sampler, and write nothing."""
+"""Analysis functions for a study. They need no sampler, and write nothing."""
 
 import copy
 from typing import Any
@@ -7,21 +7,22 @@ from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.answers import Reader
-from hack_plugins.core.experts import UnknownKernelError
+from hack_plugins.core.analysis import Analyzer
+from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
+from hack_plugins.core.gp import UnknownKernelError
 from hack_plugins.core.history import History, Status, Trial
-from hack_plugins.core.mixture import Method, Models, Prediction, Standing
+from hack_plugins.core.options import Method
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Notices, lazy
 from hack_plugins.optuna import host, state
-from hack_plugins.optuna.facts import constraint_key, goal_of, objective_key
-from hack_plugins.optuna.sampler import facts_of, settings_of
+from hack_plugins.optuna.convert import constraint_key, goal_of, objective_key
+from hack_plugins.optuna.sampler import converter_of, settings_of
 
 Metric = int | str
 
 
-class Reading:
-    """A study's newest state, and the core's reader of its trials."""
+class LoadedStudy:
+    """A study's newest state, and the analyzer of its trials."""
 
     def __init__(self, study: Study, notices: Notices | None = None) -> None:
         self.study, self.settings = study, settings_of(study.sampler)
@@ -30,20 +31,20 @@ class Reading:
         self.state = state.newest(self.trials, self.notices)
 
     @lazy
-    def reader(self) -> Reader:
-        stored, trials = self.state, list(map(facts_of(self.study.sampler).of, self.trials))
+    def analyzer(self) -> Analyzer:
+        stored, trials = self.state, list(map(converter_of(self.study.sampler).of, self.trials))
         method = Method.from_json(stored.options) if stored else self.settings.method
         history = History(
             trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))
         )
         snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
-        return Reader(Models(history, method, snapshots, self.notices, sources))
+        return Analyzer(Models(history, method, snapshots, self.notices, sources))
 
     @property
     def allowed(self) -> Region:
-        history, fixed = self.reader.history, host.fixed_params(self.study, None)
+        history, fixed = self.analyzer.history, host.fixed_params(self.study, None)
         region = self.settings.allowed(history.domain)
-        return region.fixed(history.whereabouts(Trial(-1, Status.RUNNING, fixed)))
+        return region.fixed(history.expected_point(Trial(-1, Status.RUNNING, fixed)))
 
     def key(self, metric: Metric) -> str:
         """The stored name of an objective, given by index or name, or of a constraint."""
@@ -58,11 +59,13 @@ class Reading:
             raise ValueError(f"metric must be one of {list(keys)}, got {metric!r}.")
         return keys[metric]
 
-    def stored(self, key: str) -> dict[int, Standing]:
-        """The standing behind each modelled trial."""
+    def stored(self, key: str) -> dict[int, WeightsAndLosses]:
+        """The weights and losses behind each modelled trial."""
         states = {t.number: state.load(t, self.trials, self.notices) for t in self.trials}
         return {
-            n: s.snapshots[key].standing() for n, s in states.items() if s and key in s.snapshots
+            n: s.snapshots[key].weights_and_losses()
+            for n, s in states.items()
+            if s and key in s.snapshots
         }
 
 
@@ -80,15 +83,15 @@ def kernel_weights(study: Study, metric: Metric = 0) -> dict[str, float]:
         >>> kernel_weights(study)
         {'se': 0.5, 'lin': 0.5}
     """
-    reading = Reading(study)
-    key = reading.key(metric)
+    loaded = LoadedStudy(study)
+    key = loaded.key(metric)
     try:
-        return reading.reader.weights(key)
+        return loaded.analyzer.weights(key)
     except UnknownKernelError:
         # Without the user's own kernel nothing can be scored, but the stored weights still stand.
-        if reading.state is None or key not in reading.state.snapshots:
+        if loaded.state is None or key not in loaded.state.snapshots:
             raise
-        return reading.state.snapshots[key].kernel_weights()
+        return loaded.state.snapshots[key].kernel_weights()
 
 
 def predict(
@@ -99,7 +102,7 @@ def predict(
     threshold: float | None = None,
     noisy: bool = False,
 ) -> Prediction:
-    """What the mixture believes at some points, in the metric's own units.
+    """The mixture's prediction at some points, in the metric's own units.
 
     Args:
         study: A study that is past its start-up trials.
@@ -116,9 +119,9 @@ def predict(
         >>> predict(study, [{"x": 0.5}, {"x": 2.0}]).level_set.tolist()
         [False, True]
     """
-    reading = Reading(study)
-    pool = reading.settings.pool
-    return reading.reader.predict(reading.key(metric), points, threshold, noisy, pool)
+    loaded = LoadedStudy(study)
+    pool = loaded.settings.pool
+    return loaded.analyzer.predict(loaded.key(metric), points, threshold, noisy, pool)
 
 
 def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
@@ -138,17 +141,15 @@ def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
         >>> best_trial(study).params
         {'n': 7}
     """
-    reading = Reading(study)
-    key, keys = reading.key(metric), list(reading.reader.history.goal.objectives)
+    loaded = LoadedStudy(study)
+    key, keys = loaded.key(metric), list(loaded.analyzer.history.goal.objectives)
     if key not in keys:
         raise ValueError(f"metric must be an objective, got the constraint {metric!r}.")
-    reading.reader.fit(key)
-    maximize, settings = (
-        study.directions[keys.index(key)] == StudyDirection.MAXIMIZE,
-        reading.settings,
-    )
-    within = settings.allowed(reading.reader.history.domain) if settings.rule else None
-    row = reading.reader.best(key, maximize, within)
+    loaded.analyzer.fit(key)
+    maximize = study.directions[keys.index(key)] == StudyDirection.MAXIMIZE
+    settings = loaded.settings
+    within = settings.allowed(loaded.analyzer.history.domain) if settings.predicate else None
+    row = loaded.analyzer.best(key, maximize, within)
     if row is None:
         raise ValueError("No feasible trial is complete yet.")
-    return copy.deepcopy(reading.trials[row])
+    return copy.deepcopy(loaded.trials[row])

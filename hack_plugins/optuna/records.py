@@ -15,7 +15,7 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.mixture import FORMAT_VERSION, DamagedStateError, check_version
+from hack_plugins.core.support import FORMAT_VERSION, DamagedStateError, check_version
 from hack_plugins.optuna import host
 
 # Optuna's SQL schemas may hold no more than 2,046 characters, after JSON escaping and the header.

@@ -1,35 +1,32 @@
 """The Optuna sampler."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from optuna import Study
-from optuna.distributions import BaseDistribution
+from optuna.distributions import BaseDistribution, check_distribution_compatibility
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core.experts import BUILT_IN
-from hack_plugins.core.first import accepted_value, foreknown_values
-from hack_plugins.core.history import UserTask, dump_sources, load_sources, sources_of
-from hack_plugins.core.mixture import (
-    ALPHA,
+from hack_plugins.core.history import Status, Trial, UserTask
+from hack_plugins.core.new_parameter import accepted_value, built_in_values, prior_values
+from hack_plugins.core.options import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method
+from hack_plugins.core.priors import AUTO
+from hack_plugins.core.space import Allowed, Pool, Predicate
+from hack_plugins.core.support import (
     FORMAT_VERSION,
-    N_STARTUP_TRIALS,
-    NLL_SCALE,
-    Method,
+    ForkSafeLock,
+    Notices,
+    check_flag,
     check_version,
+    generator,
+    resolve_seed,
 )
-from hack_plugins.core.space import Allowed, NothingAllowedError, Pool, Rule
-from hack_plugins.core.support import ForkSafeLock, Notices, check_flag, generator, resolve_seed
+from hack_plugins.core.transfer import dump_sources, load_sources, sources_of
 from hack_plugins.optuna import host
-from hack_plugins.optuna.facts import Facts, as_source, range_of
-from hack_plugins.optuna.planner import Settings, TrialPlanner
+from hack_plugins.optuna.convert import TrialConverter, as_source, range_of
+from hack_plugins.optuna.planner import Settings, TrialPlanner, logger
 
-# Under Optuna's logger, where its own samplers report independent sampling.
-_logger = logging.getLogger(f"optuna.{__name__}")
 # Threads plan in turn, so that each sees where the others are going.
 _PLANNING = ForkSafeLock()
 
@@ -56,7 +53,9 @@ class HackSampler(BaseSampler):
         cost: Prefer cheap trials at first, by "duration" or by the user attribute of this name.
         short_curves: What a complete trial is whose reports end early: "pruned", as under Ray
             Tune's schedulers, or "final". By default, "auto" tells from the curves.
-        related: Earlier studies of a like problem, or DataFrames of their results. Each is an
+        prior: What is known to work for a common model. "auto" recognises the model from the
+            parameters. "boosting", "forest", "svm" or "network" names it, and None uses no prior.
+        related: A warm start from earlier studies, or DataFrames of their results. Each is an
             expert, and keeps its weight as far as it predicts this study.
         hints: A good guess for any of the parameters, such as `{"lr": 3e-4}`.
         allowed: A cheap function of a dict of the parameters. No suggestion makes it false, but
@@ -92,6 +91,7 @@ class HackSampler(BaseSampler):
         allow_repeats: bool = False,
         cost: str | None = None,
         short_curves: str = "auto",
+        prior: str | None = AUTO,
         related: Any = None,
         hints: Mapping[str, Any] | None = None,
         allowed: Allowed | None = None,
@@ -114,6 +114,7 @@ class HackSampler(BaseSampler):
             cost=cost,
             short_curves=short_curves,
             hints=hints,
+            prior=prior,
         )
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}.")
@@ -129,9 +130,10 @@ class HackSampler(BaseSampler):
         method.check_related(sources := sources_of(related, as_source, "Optuna studies"))
         rows = None if pool is None else Pool.of(pool)
         self._settings = Settings(
-            method, resolve_seed(seed), rows, Notices(), sources, Rule.of(allowed)
+            method, resolve_seed(seed), rows, Notices(), sources, Predicate.of(allowed)
         )
-        self._facts = Facts(method.cost)
+        self._converter = TrialConverter(method.cost)
+        self._withheld: dict[tuple[int, int], dict[str, tuple[BaseDistribution, Any]]] = {}
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
         self._warn = check_flag("warn_independent_sampling", warn_independent_sampling)
@@ -140,19 +142,17 @@ class HackSampler(BaseSampler):
         """Its options as plain data, so that a pickle outlives any change of our insides."""
         state = dict(vars(self))
         settings = state.pop("_settings")
-        del state["_facts"]
+        del state["_converter"], state["_withheld"]
         method, pool = settings.method, settings.pool
         return state | {
             "_options": {
                 "version": FORMAT_VERSION,
-                "method": method.to_json(),
-                "own_kernels": [
-                    k for name, k in method.kernels.items() if k is not BUILT_IN.get(name)
-                ],
+                "method": method.to_json() | ({"hints": method.hints} if method.hints else {}),
+                "own_kernels": method.user_kernels,
                 "seed": settings.seed,
                 "pool": None if pool is None else pool.stored(),
                 "related": dump_sources(settings.sources),
-                "allowed": settings.rule and settings.rule.function,
+                "allowed": settings.predicate and settings.predicate.function,
                 "warned": sorted(settings.notices.given),
             }
         }
@@ -167,29 +167,47 @@ class HackSampler(BaseSampler):
                 None if options["pool"] is None else Pool.restored(options["pool"]),
                 Notices(options["warned"]),
                 load_sources(options.get("related", "[]")),
-                Rule.of(options.get("allowed")),
+                Predicate.of(options.get("allowed")),
             )
-        self._facts = Facts(self._settings.method.cost)
+        self._converter, self._withheld = TrialConverter(self._settings.method.cost), {}
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Every parameter so far, conditional ones too, with its latest distribution."""
-        latest: dict[str, BaseDistribution] = {}
-        for other in host.all_trials(study):
-            latest |= other.distributions
-        return {name: latest[name] for name in sorted(latest) if not latest[name].single()}
+        """Every parameter so far, conditional ones too, with its latest distribution.
+
+        Optuna ends a study whose objective asks for an incompatible one. So a parameter is left
+        out while its latest distribution is an added trial's, and may be such.
+        """
+        latest, asked = _latest_distributions(study), host.asked_distributions(study)
+        self._settings.remember(latest)
+        if asked is None:
+            return latest
+        return {
+            k: one for k, one in latest.items() if k in asked and _are_compatible(asked[k], one)
+        }
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        if not search_space:
+        fixed, withheld = host.fixed_params(study, None), {}
+        if host.asked_distributions(study) is not None:
+            latest = _latest_distributions(study).items()
+            withheld = {k: d for k, d in latest if k not in search_space and str(k) not in fixed}
+        if not (foreseen := {**search_space, **withheld}):
             return {}
         with _PLANNING.held():
-            planner = TrialPlanner(self._settings, self._facts, study, trial, {}, search_space)
+            planner = TrialPlanner(self._settings, self._converter, study, trial, {}, foreseen)
             if self._independent_sampler is not None and not planner.models.started:
                 return {}
-            return planner.plan_trial()
+            plan = planner.plan_trial()
+        values = {name: plan[str(name)] for name in foreseen if str(name) in plan}
+        if withheld:
+            kept = {
+                name: (one, values.pop(name)) for name, one in withheld.items() if name in values
+            }
+            self._withheld[host.trial_key(study, trial)] = kept
+        return values
 
     def sample_independent(
         self,
@@ -199,22 +217,22 @@ class HackSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """Serves what the plan did not foresee, with the model wherever there is history."""
+        planned = self._withheld.get(host.trial_key(study, trial), {}).get(param_name)
+        if planned is not None and planned[0] == param_distribution:
+            return planned[1]
+        self._settings.remember([param_name])
+        name = str(param_name)
         with _PLANNING.held():
             trials = host.all_trials(study)
-            known = any(param_name in other.distributions for other in trials)
+            known = any(name in host.by_text(other.distributions) for other in trials)
             if known or self._settings.pool is not None:
                 asked, settings = {param_name: param_distribution}, self._settings
-                planner = TrialPlanner(settings, self._facts, study, trial, asked, {})
+                planner = TrialPlanner(settings, self._converter, study, trial, asked, {})
                 if planner.models.started or self._independent_sampler is None:
-                    # A pool's row may turn out to be forbidden when it is too late for another.
-                    with suppress(*() if known else [NothingAllowedError]):
-                        return planner.plan_parameter(param_name)
-                    unruled = replace(settings, rule=None)
-                    planner = TrialPlanner(unruled, self._facts, study, trial, asked, {})
-                    return planner.plan_parameter(param_name)
+                    return planner.plan_parameter(name, is_new=not known)
         n_complete = sum(other.state == TrialState.COMPLETE for other in trials)
         if self._warn and not known and n_complete >= self._settings.method.results_needed:
-            _logger.warning(
+            logger.warning(
                 f"The parameter {param_name!r} is new to this study, so it is sampled without the "
                 "model once. Pass warn_independent_sampling=False to silence this."
             )
@@ -224,13 +242,18 @@ class HackSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, name: str, asked: BaseDistribution, first: bool
     ) -> Any:
         settings, legal, values = self._settings, range_of(asked), []
+        rng = generator(settings.seed, trial.number, str(name))
         if first:
-            known = settings.method.hints, settings.sources, settings.goal(study), settings.notices
-            values = list(foreknown_values(name, legal, *known))
-        rng = generator(settings.seed, trial.number, name)
-        if settings.rule is not None:
-            earlier = host.fixed_params(study, trial) | trial.params
-            return accepted_value(name, legal, values, settings.rule, earlier, rng)
+            method, goal = settings.method, settings.goal(study)
+            known = method.hints, settings.sources, goal, settings.notices
+            values = list(prior_values(str(name), legal, *known))
+            if self._independent_sampler is None and (prior := method.prior_for(goal)):
+                ranges = {k: range_of(one) for k, one in host.by_text(trial.distributions).items()}
+                so_far = Trial(trial.number, Status.RUNNING, host.by_text(trial.params), ranges)
+                values += built_in_values(str(name), legal, so_far, prior, settings.seed)
+        if settings.predicate is not None:
+            earlier = host.fixed_params(study, trial) | dict(host.by_text(trial.params))
+            return accepted_value(str(name), legal, values, settings.predicate, earlier, rng)
         sampler = self._independent_sampler or RandomSampler(int(rng.integers(2**31)))
         return values[0] if values else sampler.sample_independent(study, trial, name, asked)
 
@@ -249,13 +272,14 @@ class HackSampler(BaseSampler):
         state: TrialState,
         values: Sequence[float] | None,
     ) -> None:
+        self._withheld.pop(host.trial_key(study, trial), None)
         if self._constraints_func is not None:
             host.store_constraints(self._constraints_func, study, trial, state)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)
-        if self._settings.rule is not None and state == TrialState.COMPLETE:
-            # Only now is it certain that a name which the rule reads is none of this trial's.
-            self._settings.rule.accepts(trial.params, whole=True)
+        if self._settings.predicate is not None and state == TrialState.COMPLETE:
+            # Only now is it certain that a name which `allowed` reads is none of this trial's.
+            self._settings.predicate.accepts(host.by_text(trial.params), whole=True)
 
     def reseed_rng(self) -> None:
         """Threads need no new seed of ours: randomness derives from the trial's number."""
@@ -263,16 +287,28 @@ class HackSampler(BaseSampler):
             self._independent_sampler.reseed_rng()
 
 
-# Pickles name the class by its public path. Doctest must then be told where its example is.
-HackSampler.__module__ = "hack_plugins"
-__test__ = {"HackSampler": HackSampler.__doc__}
+def _latest_distributions(study: Study) -> dict[str, BaseDistribution]:
+    latest: dict[str, BaseDistribution] = {}
+    for trial in host.all_trials(study):
+        latest |= trial.distributions
+    return {name: latest[name] for name in sorted(latest, key=str) if not latest[name].single()}
+
+
+def _are_compatible(one: BaseDistribution, other: BaseDistribution) -> bool:
+    try:
+        check_distribution_compatibility(one, other)
+    except ValueError:
+        return False
+    return True
 
 
 def settings_of(sampler: BaseSampler) -> Settings:
-    """Those of a `HackSampler`, and the default ones for any other sampler."""
+    """Those of a `HackSampler`, also inside a wrapper, and the default ones for any other."""
+    sampler = host.base_sampler(sampler)
     return (sampler if isinstance(sampler, HackSampler) else HackSampler())._settings
 
 
-def facts_of(sampler: BaseSampler) -> Facts:
-    """A reader of trials that starts from those which a `HackSampler` has read already."""
-    return sampler._facts.copy() if isinstance(sampler, HackSampler) else Facts()
+def converter_of(sampler: BaseSampler) -> TrialConverter:
+    """A converter that starts from the trials which a `HackSampler` has converted already."""
+    sampler = host.base_sampler(sampler)
+    return sampler._converter.copy() if isinstance(sampler, HackSampler) else TrialConverter()

@@ -7,32 +7,40 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.mixture import DamagedStateError, Snapshot
-from hack_plugins.core.support import Notices
+from hack_plugins.core.ensemble import Snapshot
+from hack_plugins.core.support import DamagedStateError, Notices
 from hack_plugins.optuna import host, records
 
 # optuna-dashboard lists a trial's user attributes on its page.
-WEIGHTS_ATTR = "hack:kernel_weights"
+WEIGHTS_ATTR, STRATEGY_ATTR = "hack:kernel_weights", "hack:strategy"
 
 
 @dataclass(frozen=True)
 class State:
-    """The method's options as JSON, one snapshot per metric, and whether there was a rule."""
+    """The method's options as JSON, one snapshot per metric, and whether `allowed` was given."""
 
     options: Mapping[str, Any]
     snapshots: Mapping[str, Snapshot]
-    ruled: bool = False
+    has_predicate: bool = False
 
 
 def save(study: Study, trial: FrozenTrial, state: State) -> None:
     snapshots = {metric: snapshot.to_json() for metric, snapshot in state.snapshots.items()}
     record = {"trial": trial.number, "options": state.options, "metrics": snapshots}
-    records.write(study, trial, "state", record | ({"allowed": True} if state.ruled else {}))
+    records.write(
+        study, trial, "state", record | ({"allowed": True} if state.has_predicate else {})
+    )
     shown = {
         metric: {name: round(weight, 3) for name, weight in snapshot.kernel_weights().items()}
         for metric, snapshot in state.snapshots.items()
     }
     host.set_user_attr(study, trial, WEIGHTS_ATTR, shown if len(shown) > 1 else shown.popitem()[1])
+
+
+def save_strategy(study: Study, trial: FrozenTrial, name: str) -> None:
+    """The first plan counts. A later one only adds a parameter that it did not foresee."""
+    if STRATEGY_ATTR not in trial.user_attrs:
+        host.set_user_attr(study, trial, STRATEGY_ATTR, name)
 
 
 def is_saved(trial: FrozenTrial) -> bool:
@@ -52,20 +60,20 @@ def load(trial: FrozenTrial, trials: Sequence[FrozenTrial], notices: Notices) ->
         notices.warn("A HACK snapshot in this study is damaged. It is rebuilt from the trials.")
         return None
     if "trial" in record:
-        own = record["trial"] == trial.number
+        is_original = record["trial"] == trial.number
     else:
-        own = not host.is_retry(trial) and all(
+        is_original = not host.is_retry(trial) and all(
             _could_see(trial, s.last_trial, trials) for s in snapshots.values()
         )
-    return State(record["options"], snapshots, "allowed" in record) if own else None
+    return State(record["options"], snapshots, "allowed" in record) if is_original else None
 
 
 def _could_see(trial: FrozenTrial, number: int, trials: Sequence[FrozenTrial]) -> bool:
     """Whether a trial may have been planned after that of this number had finished."""
     if not trial.number < number < len(trials):
         return number < trial.number
-    finished, own = trials[number].datetime_complete, trial.datetime_complete
-    return finished is not None and (own is None or finished <= own)
+    finished, later = trials[number].datetime_complete, trial.datetime_complete
+    return finished is not None and (later is None or finished <= later)
 
 
 def newest(trials: Sequence[FrozenTrial], notices: Notices) -> State | None:

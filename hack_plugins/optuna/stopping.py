@@ -1,14 +1,15 @@
 """The callback that ends a study when more trials are unlikely to pay."""
 
 import logging
+from typing import Any
 
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.convergence import Verdict, check_tolerance, judge
+from hack_plugins.core.analysis import Verdict, check_tolerance, judge
 from hack_plugins.core.support import Notices
 from hack_plugins.optuna import host
-from hack_plugins.optuna.queries import Reading
+from hack_plugins.optuna.queries import LoadedStudy
 
 # Under Optuna's logger, whose verbosity users set.
 _logger = logging.getLogger(f"optuna.{__name__}")
@@ -18,7 +19,7 @@ class StopWhenConverged:
     """Stops `study.optimize` once more trials are unlikely to gain more than `tolerance`.
 
     It goes by the stored trials alone, so give it to every worker, and again on a resume. It
-    changes no suggestion. Several objectives, level sets and active learning are refused.
+    changes no suggestion. Multi-objective, level-set and active-learning studies are refused.
 
     Args:
         tolerance: The smallest gain that is worth more trials, in the objective's units.
@@ -36,6 +37,13 @@ class StopWhenConverged:
     def __init__(self, tolerance: float) -> None:
         self.tolerance, self._notices = check_tolerance(tolerance), Notices()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_notices": None, "_warned": sorted(self._notices.given)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._notices = Notices(vars(self).pop("_warned", ()))
+
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         # Other threads' trials still end after the stop, and have nothing to add.
         if not host.is_stopping(study) and (verdict := self.verdict(study)).stop:
@@ -50,5 +58,5 @@ class StopWhenConverged:
 
     def verdict(self, study: Study) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
-        reading = Reading(study, self._notices)
-        return judge(reading.reader.models, self.tolerance, reading.allowed, reading.settings.pool)
+        loaded = LoadedStudy(study, self._notices)
+        return judge(loaded.analyzer.models, self.tolerance, loaded.allowed, loaded.settings.pool)

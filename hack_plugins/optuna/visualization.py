@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 import optuna
 from optuna import Study
 
-from hack_plugins.core.mixture import Standing
-from hack_plugins.core.support import Notices, TooFewTrialsError
-from hack_plugins.optuna.queries import Metric, Reading
+from hack_plugins.core.ensemble import WeightsAndLosses
+from hack_plugins.core.support import Notices, TooFewTrialsError, check_flag
+from hack_plugins.optuna.queries import LoadedStudy, Metric
+from hack_plugins.optuna.state import STRATEGY_ATTR
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -41,10 +42,10 @@ def _or_message(plot: Callable[P, "Figure"]) -> Callable[P, "Figure"]:
     return guarded
 
 
-def _trail(study: Study, metric: Metric) -> Mapping[int, Standing]:
-    reading = Reading(study)
-    key = reading.key(metric)
-    return reading.reader.trail(key, reading.stored(key))
+def _weights_and_losses(study: Study, metric: Metric) -> Mapping[int, WeightsAndLosses]:
+    loaded = LoadedStudy(study)
+    key = loaded.key(metric)
+    return loaded.analyzer.weight_history(key, loaded.stored(key))
 
 
 def _name(study: Study, metric: Metric) -> str:
@@ -58,21 +59,26 @@ def _name(study: Study, metric: Metric) -> str:
 def _view(study: Study, metric: Metric, at: Mapping[str, Any] | None) -> "View":
     from hack_plugins.plots.view import View
 
-    reading = Reading(study)
-    return View.of(reading.reader, reading.key(metric), _name(study, metric), at)
+    loaded = LoadedStudy(study)
+    return View.of(loaded.analyzer, loaded.key(metric), _name(study, metric), at)
 
 
-def weight_history(study: Study, metric: Metric = 0) -> "DataFrame":
-    """The weights that chose each trial: a row per modelled trial, and a column per kernel.
+def weight_history(study: Study, metric: Metric = 0, *, strategies: bool = False) -> "DataFrame":
+    """The weights when each trial was chosen: a row per modelled trial, and a column per expert.
+
+    The weights set the odds with which a strategy is drawn, and that strategy chooses the point.
 
     Args:
         study: A study that `HackSampler` has worked on.
         metric: An objective's index or name, or a constraint's name.
+        strategies: Add the column "strategy", with the name of the one that chose the trial.
     """
     from hack_plugins.plots.weights import weight_table
 
-    reading = Reading(study)
-    return weight_table(reading.stored(reading.key(metric)))
+    loaded = LoadedStudy(study)
+    chosen_by = {trial.number: trial.user_attrs.get(STRATEGY_ATTR) for trial in loaded.trials}
+    wanted = check_flag("strategies", strategies)
+    return weight_table(loaded.stored(loaded.key(metric)), chosen_by if wanted else None)
 
 
 @_or_message
@@ -80,7 +86,7 @@ def plot_kernel_weights(study: Study, metric: Metric = 0) -> "Figure":
     """The kernels' weights over the trials. The arguments are those of `weight_history`."""
     from hack_plugins.plots.weights import weight_table, weights_figure
 
-    return weights_figure(weight_table(_trail(study, metric)), _name(study, metric))
+    return weights_figure(weight_table(_weights_and_losses(study, metric)), _name(study, metric))
 
 
 @_or_message
@@ -88,7 +94,7 @@ def plot_kernel_losses(study: Study, metric: Metric = 0) -> "Figure":
     """Each kernel's cumulative loss against the leader's. Arguments as for `weight_history`."""
     from hack_plugins.plots.weights import loss_table, losses_figure
 
-    return losses_figure(loss_table(_trail(study, metric)), _name(study, metric))
+    return losses_figure(loss_table(_weights_and_losses(study, metric)), _name(study, metric))
 
 
 @_or_message
@@ -103,7 +109,7 @@ def plot_slice(
         metric: An objective's index or name, or a constraint's name.
         at: Values to hold other parameters at. By default, those of the best trial.
     """
-    from hack_plugins.plots.beliefs import slice_figure
+    from hack_plugins.plots.predictions import slice_figure
 
     return slice_figure(_view(study, metric, at), param)
 
@@ -126,7 +132,7 @@ def plot_level_set(
         threshold: By default, that of the study's `LevelSet` task.
         at: Values to hold other parameters at.
     """
-    from hack_plugins.plots.beliefs import level_set_figure
+    from hack_plugins.plots.predictions import level_set_figure
 
     return level_set_figure(_view(study, metric, at), params, threshold)
 
@@ -140,7 +146,7 @@ def plot_variance(
     at: Mapping[str, Any] | None = None,
 ) -> "Figure":
     """The variance within and between experts. The arguments are those of `plot_level_set`."""
-    from hack_plugins.plots.beliefs import variance_figure
+    from hack_plugins.plots.predictions import variance_figure
 
     return variance_figure(_view(study, metric, at), params)
 
@@ -159,14 +165,14 @@ def report(study: Study, path: str | os.PathLike[str], *, tolerance: float | Non
     """
     from hack_plugins.plots.report import Report
 
-    reading, extras = Reading(study), {}
-    names = {reading.key(k): _name(study, k) for k in range(len(study.directions))}
-    if 0 < sum(len(trial.intermediate_values) for trial in reading.trials) <= MAX_REPORTS:
+    loaded, extras = LoadedStudy(study), {}
+    names = {loaded.key(k): _name(study, k) for k in range(len(study.directions))}
+    if 0 < sum(len(trial.intermediate_values) for trial in loaded.trials) <= MAX_REPORTS:
         curves = optuna.visualization.plot_intermediate_values(study)
         curves.update_traces(mode="lines", line_width=1, hovertemplate=None)
         extras["Learning curves"] = curves
     title = "Study" if study.study_name.startswith("no-name-") else study.study_name
-    allowed, pool = reading.allowed, reading.settings.pool
-    return Report(title, reading.reader, names, reading.stored, allowed, pool, extras).write(
+    allowed, pool = loaded.allowed, loaded.settings.pool
+    return Report(title, loaded.analyzer, names, loaded.stored, allowed, pool, extras).write(
         path, tolerance
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from hack_plugins.core.findings import typical_value
+from hack_plugins.core.analysis import typical_value
 from hack_plugins.core.history import History
 from hack_plugins.core.support import Array, Mask
 from hack_plugins.plots.style import FAILED, INK, LEGEND_BELOW, MIXTURE, PRUNED, styled, text
@@ -37,8 +37,13 @@ def marks(history: History, key: str, x: Array, y: Array, **style: Any) -> list[
     labels, traces = np.array([f"Trial {trial.number}" for trial in history.trials]), []
     for name, rows in kinds(history, key).items():
         if (rows := rows & ~np.isnan(x + y)).any():
-            own = {"text": labels[rows], "name": name, "legendgroup": name, "marker": _MARKS[name]}
-            traces.append(go.Scatter(x=x[rows], y=y[rows], mode="markers", **own, **style))
+            trace = {
+                "text": labels[rows],
+                "name": name,
+                "legendgroup": name,
+                "marker": _MARKS[name],
+            }
+            traces.append(go.Scatter(x=x[rows], y=y[rows], mode="markers", **trace, **style))
     return traces
 
 
@@ -50,15 +55,18 @@ def with_margins(low: float, high: float) -> tuple[list[float], float]:
 
 def progress_figure(history: History, key: str, metric: str, best: Array | None) -> go.Figure:
     """Each trial's value, and the `best` so far. Those that are far out sit at the edge."""
-    numbers, values = np.array([t.number for t in history.trials], float), values_of(history, key)
+    trial_numbers = np.array([t.number for t in history.trials], float)
+    values = values_of(history, key)
     low, middle, high = np.nanmin(values), typical_value(history, key), np.nanmax(values)
     if best is not None and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
         low, high = max(low, middle - reach), min(high, middle + reach)
     span, top = with_margins(low, high)
-    figure = go.Figure(marks(history, key, numbers, np.nan_to_num(values.clip(low, high), nan=top)))
+    figure = go.Figure(
+        marks(history, key, trial_numbers, np.nan_to_num(values.clip(low, high), nan=top))
+    )
     if best is not None:
         line = {"color": MIXTURE, "shape": "hv"}
-        figure.add_scatter(x=numbers, y=best, name="Best so far", mode="lines", line=line)
+        figure.add_scatter(x=trial_numbers, y=best, name="Best so far", mode="lines", line=line)
     figure.update_layout(
         xaxis_title="Trial", yaxis={"title": text(metric), "range": span}, legend=LEGEND_BELOW
     )

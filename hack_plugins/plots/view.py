@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.answers import Reader
+from hack_plugins.core.analysis import Analyzer
+from hack_plugins.core.ensemble import Mixture, Predictor
 from hack_plugins.core.history import History
-from hack_plugins.core.mixture import Atlas, Mixture
-from hack_plugins.core.space import Domain, Region, Space, parameter_numbers
+from hack_plugins.core.space import Domain, Region, Space, encode_params
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import log_ticks, text
 
@@ -23,15 +23,15 @@ MAX_HELD_SHOWN = 5
 class View:
     """`at` holds the values at which the user wants other parameters held."""
 
-    atlas: Atlas
+    predictor: Predictor
     history: History
     key: str
     metric: str
     at: Mapping[str, Any]
 
     @classmethod
-    def of(cls, reader: Reader, key: str, metric: str, at: Mapping[str, Any] | None) -> "View":
-        return cls(reader.atlas(key), reader.history, key, metric, at or {})
+    def of(cls, analyzer: Analyzer, key: str, metric: str, at: Mapping[str, Any] | None) -> "View":
+        return cls(analyzer.predictor(key), analyzer.history, key, metric, at or {})
 
     @property
     def domain(self) -> Domain:
@@ -39,7 +39,7 @@ class View:
 
     @property
     def mixture(self) -> Mixture:
-        return self.atlas.close
+        return self.predictor.warped
 
     @property
     def region(self) -> Region:
@@ -72,7 +72,7 @@ class Section:
             if name not in names:
                 raise ValueError(f"The parameter must be one of {names}, got {name!r}.")
             if name in view.at and np.isnan(
-                view.domain.parameters[name].latest.number(view.at[name])
+                view.domain.parameters[name].latest.encode(view.at[name])
             ):
                 raise ValueError(f"at must give a legal value for {name!r}.")
         self.columns = [names.index(name) for name in self.params]
@@ -82,11 +82,11 @@ class Section:
         grid[:, self.columns] = np.stack(np.meshgrid(*self.ticks), -1).reshape(len(grid), -1)
         self.points = view.region.activate(grid)
         self.trials = view.history.points[:, self.columns].T
-        self.categorical = self.space.categorical[self.columns]
+        self.categorical = self.space.one_hot[self.columns]
 
     def _ticks(self, j: int) -> Array:
         d, region, n = self.space.dimensions[j], self.view.region, RESOLUTION[len(self.params)]
-        if d.categorical:
+        if self.space.one_hot[j]:
             return np.arange(d.high + 1)
         ticks = Space((d,)).from_unit(np.linspace(0, 1, n)[:, None])[:, 0].clip(d.low, d.high)
         step, origin = region.step[j], region.low[j]
@@ -94,7 +94,7 @@ class Section:
 
     def _held(self) -> Array:
         observed = self.view.mixture.observations
-        distance = observed.task.remoteness(observed.values)
+        distance = observed.task.badness(observed.values)
         if distance is None:
             distance = np.square(observed.features).sum(axis=1)
         lacking = np.isnan(observed.points[:, self.columns]).sum(axis=1)
@@ -102,8 +102,8 @@ class Section:
         # Each parameter comes from the first row that has it, for a slice that changes branch.
         held = ranked[np.isnan(ranked).argmin(axis=0), np.arange(len(self.space))]
         domain, at = self.view.domain, [name in self.view.at for name in self.space.names]
-        given = parameter_numbers(domain.columns, [self.view.at])
-        (point,) = domain.points(np.where(at, given, domain.numbers_at(held[None])))
+        given = encode_params(domain.columns, [self.view.at])
+        (point,) = domain.points(np.where(at, given, domain.encoded_at(held[None])))
         return np.where(at, point, held)
 
     def shaped(self, values: Array) -> Array:
@@ -125,7 +125,7 @@ class Section:
     def subtitle(self) -> str:
         """Where the other parameters are held."""
         choices = self.view.choices
-        (held,) = self.view.domain.numbers_at(self.view.region.activate(self.held[None]))
+        (held,) = self.view.domain.encoded_at(self.view.region.activate(self.held[None]))
         parts = [
             text(f"{name} = {choices[name][int(x)] if name in choices else format(x, '.3g')}")
             for name, x in zip(self.space.names, held, strict=True)

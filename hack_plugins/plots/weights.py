@@ -5,22 +5,25 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from hack_plugins.core.mixture import Standing
+from hack_plugins.core.ensemble import WeightsAndLosses
 from hack_plugins.plots.style import colour, styled, text
 
 
-def _table(standings: Mapping[int, Standing], k: int) -> pd.DataFrame:
-    rows = [{name: pair[k] for name, pair in own.items()} for own in standings.values()]
-    return pd.DataFrame(rows, pd.Index(list(standings), name="trial", dtype=int))
+def _table(by_trial: Mapping[int, WeightsAndLosses], k: int) -> pd.DataFrame:
+    rows = [{name: pair[k] for name, pair in pairs.items()} for pairs in by_trial.values()]
+    return pd.DataFrame(rows, pd.Index(list(by_trial), name="trial", dtype=int))
 
 
-def weight_table(standings: Mapping[int, Standing]) -> pd.DataFrame:
-    return _table(standings, 0)
+def weight_table(
+    by_trial: Mapping[int, WeightsAndLosses], strategies: Mapping[int, str | None] | None = None
+) -> pd.DataFrame:
+    table = _table(by_trial, 0)
+    return table if strategies is None else table.assign(strategy=[*map(strategies.get, by_trial)])
 
 
-def loss_table(standings: Mapping[int, Standing]) -> pd.DataFrame:
+def loss_table(by_trial: Mapping[int, WeightsAndLosses]) -> pd.DataFrame:
     """Each kernel's cumulative loss, less that of the leader at the time."""
-    table = _table(standings, 1)
+    table = _table(by_trial, 1)
     return table.sub(table.min(axis=1), axis=0)
 
 
@@ -41,7 +44,7 @@ def weights_figure(table: pd.DataFrame, metric: str) -> go.Figure:
     figure = _lines(table.fillna(0.0), "Weight", stackgroup="weights", line_width=0.5).update_yaxes(
         range=[0, 1]
     )
-    return styled(figure, f"Kernel weights for {text(metric)}", "As they chose each trial")
+    return styled(figure, f"Kernel weights for {text(metric)}", "When each trial was chosen")
 
 
 def losses_figure(table: pd.DataFrame, metric: str) -> go.Figure:

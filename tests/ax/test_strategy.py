@@ -23,14 +23,14 @@ from hack_plugins.ax import (
     kernel_weights,
     predict,
 )
-from hack_plugins.ax.queries import Reading
+from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.botorch import register_kernel
 from tests import ax_helpers
 from tests.ax_helpers import FEW, MIXED, SQUARE, attach, bowl, mixed, new_client, run
 
 
 def n_scored(client):
-    return Reading.of(*host.parts(client)).reader.fit("loss")[0].n_scored
+    return LoadedExperiment.of(*host.parts(client)).analyzer.fit("loss")[0].n_scored
 
 
 def xy(trials):

@@ -8,11 +8,12 @@ from gpytorch import kernels as gpk
 
 from hack_plugins import HackSampler
 from hack_plugins.botorch import register_kernel
-from hack_plugins.botorch.twins import ExpertGP
-from hack_plugins.core.experts import kernels
-from hack_plugins.core.experts.expert import Data, Expert
-from hack_plugins.core.experts.fitting import Fit
-from hack_plugins.core.mixture import Method
+from hack_plugins.botorch.gpytorch_models import GPyTorchGP
+from hack_plugins.core.gp.fitting import hyperprior
+from hack_plugins.core.gp.kernels import registry
+from hack_plugins.core.gp.process import Data, GaussianProcess
+from hack_plugins.core.gp.spec import ModelSpec
+from hack_plugins.core.options import Method
 from hack_plugins.optuna import kernel_weights
 from hack_plugins.optuna.sampler import settings_of
 from tests.helpers import bowl, differences, run, unit_space
@@ -22,19 +23,21 @@ from tests.helpers import bowl, differences, run, unit_space
     "kernel",
     [gpk.MaternKernel(), lambda d: gpk.RBFKernel(ard_num_dims=d) + gpk.PolynomialKernel(2)],
 )
-def test_a_bridged_kernel_has_right_gradients_and_a_twin(kernel):
+def test_a_bridged_kernel_has_right_gradients_and_a_gpytorch_model(kernel):
     register_kernel("own", kernel)
-    rng, own = np.random.default_rng(0), kernels.look_up("own")
+    rng, own = np.random.default_rng(0), registry.look_up("own")
     rows, queries = rng.random((10, 2)) - 0.5, rng.random((3, 2)) - 0.5
     data = Data(unit_space(2).layout, rows, np.sin(4 * rows[:, 0]), np.full(10, np.nan))
-    expert = Expert(own, Fit(own, data).prior.start, data)
+    expert = GaussianProcess(own, hyperprior(ModelSpec(own), data).start, data)
     with torch.no_grad():
-        by_params = differences(lambda p: Expert(own, p, data).log_likelihood(), expert.params)
+        by_params = differences(
+            lambda p: GaussianProcess(own, p, data).log_likelihood(), expert.params
+        )
         by_queries = differences(lambda q: np.sum(expert.moments(q)[:2]), queries)
         np.testing.assert_allclose(expert.likelihood_derivatives()[0], by_params, atol=1e-5)
         mean, _, gradient = expert.moments(queries)
         np.testing.assert_allclose(gradient(np.ones(3), np.ones(3)).ravel(), by_queries, atol=1e-5)
-    np.testing.assert_allclose(ExpertGP(expert)(torch.tensor(queries)).mean.detach(), mean)
+    np.testing.assert_allclose(GPyTorchGP(expert)(torch.tensor(queries)).mean.detach(), mean)
 
 
 def test_a_users_kernel_wins_the_weight_in_optuna_where_it_fits(monkeypatch):
@@ -45,19 +48,19 @@ def test_a_users_kernel_wins_the_weight_in_optuna_where_it_fits(monkeypatch):
     assert study.best_value < 1e-5
     assert torch.equal(torch.get_rng_state(), before)
     # Without the kernel at hand, the stored weights can still be read.
-    monkeypatch.setattr(kernels, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
     study.sampler = optuna.samplers.RandomSampler()
     assert kernel_weights(study)["quadratic"] > 0.9
 
 
 def test_a_users_kernel_keeps_a_name_that_was_built_in_later(monkeypatch):
-    monkeypatch.setattr(kernels, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
     register_kernel("stretched", gpk.PolynomialKernel(2))
     pickled = pickle.dumps(HackSampler(kernels=["stretched"]))
-    assert Method().kernels["stretched"] is kernels.BUILT_IN["stretched"]
-    monkeypatch.setattr(kernels, "_registered", {})
+    assert Method().kernels["stretched"] is registry.BUILT_IN["stretched"]
+    monkeypatch.setattr(registry, "_registered", {})
     own = settings_of(pickle.loads(pickled)).method.kernels["stretched"]
-    assert own is not kernels.BUILT_IN["stretched"]
+    assert own is not registry.BUILT_IN["stretched"]
 
 
 @pytest.mark.parametrize(

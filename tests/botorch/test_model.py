@@ -4,7 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from botorch.acquisition import qLogExpectedImprovement, qLogNoisyExpectedImprovement
+from botorch.acquisition import (
+    qLogExpectedImprovement,
+    qLogNoisyExpectedImprovement,
+    qLowerBoundMaxValueEntropy,
+)
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.optim import optimize_acqf
@@ -19,7 +23,7 @@ from hack_plugins.botorch import (
     MixtureVariance,
     fit_mixture,
 )
-from hack_plugins.core.experts.kernels import BUILT_IN
+from hack_plugins.core.gp.kernels.registry import BUILT_IN
 from tests.helpers import differences
 
 BOUNDS = torch.tensor([[0.0, -2.0], [4.0, 2.0]], dtype=torch.double)
@@ -201,3 +205,40 @@ def test_a_fitted_model_can_be_pickled_and_goes_on():
     assert torch.equal(sampler(16)(copy.posterior(points(3, 1))), samples)
     ours, theirs = (fit_mixture(X, ridge(X), bounds=BOUNDS, previous=m) for m in (model, copy))
     assert ours.kernel_weights() == theirs.kernel_weights()
+
+
+def test_fit_mixture_fits_no_specialist():
+    x = torch.linspace(0, 1, 8, dtype=torch.double)[:, None]
+    model = fit_mixture(x, x.sin(), bounds=torch.tensor([[0.0], [1.0]]))
+    assert model.snapshots[0].families is None
+
+
+def bowl_model(**options):
+    X = torch.rand(14, 2, dtype=torch.double, generator=torch.Generator().manual_seed(0))
+    bounds = torch.tensor([[0.0, 0.0], [1.0, 1.0]])
+    return fit_mixture(X, (5 * X).sin().sum(-1, keepdim=True), bounds=bounds, **options), X
+
+
+def test_it_gives_the_same_samples_in_float32():
+    model, X = bowl_model()
+    sampler = SobolQMCNormalSampler(torch.Size([8]), seed=0)
+    expected = sampler(model.posterior(0.9 * X[:3]))
+    samples = sampler(model.to(X.float()).posterior(0.9 * X[:3].float()))
+    torch.testing.assert_close(samples, expected.float(), atol=1e-4, rtol=1e-4)
+
+
+def test_its_joint_covariance_is_that_of_its_samples():
+    model, _ = bowl_model(warp=False)
+    X = torch.tensor([[0.95, 0.95], [1.0, 0.9], [0.0, 0.5]], dtype=torch.double)
+    samples = SobolQMCNormalSampler(torch.Size([8192]), seed=0)(model.posterior(X))[..., 0]
+    torch.testing.assert_close(model(X).covariance_matrix, samples.T.cov(), atol=2e-3, rtol=0.05)
+
+
+def test_gibbon_keeps_away_from_pending_points():
+    model, X = bowl_model()
+    near = torch.tensor([[[0.3, 0.3]]], dtype=torch.double, requires_grad=True)
+    gibbon = qLowerBoundMaxValueEntropy(model, X, train_inputs=X)
+    alone = gibbon(near)
+    gibbon.X_pending = torch.cat([near[0].detach() + 0.002, X[:1] * 0.9])
+    assert (crowded := gibbon(near)) < alone - 0.1
+    assert torch.autograd.grad(crowded, near)[0].isfinite().all()

@@ -121,3 +121,66 @@ def test_what_cannot_keep_a_rule_is_refused_at_once():
         HackSampler(allowed="x < 1")
     with pytest.raises(ValueError, match="independent_sampler would ignore allowed"):
         HackSampler(allowed=divides, independent_sampler=optuna.samplers.RandomSampler())
+
+
+@pytest.mark.parametrize(
+    "rule", [lambda p: sum(p.values()) <= 5, lambda p: sum(p.values()) == 5], ids=["<=", "=="]
+)
+def test_five_of_forty_features_are_chosen_well(rule):
+    gains = np.random.default_rng(0).exponential(size=40)
+
+    def objective(trial):
+        return -gains @ [trial.suggest_categorical(f"f{i}", [True, False]) for i in range(40)]
+
+    study = run(objective, 40, allowed=rule)
+    assert all(map(rule, suggestions(study)[1:]))
+    assert len({str(params) for params in suggestions(study)}) == 40
+    assert -best_trial(study).value > 0.7 * np.sort(gains)[-5:].sum()
+
+
+def test_an_optimum_on_the_edge_of_a_budget_of_ten_weights_is_found():
+    def objective(trial):
+        weights = np.array([trial.suggest_float(f"w{i}", 0, 1) for i in range(10)])
+        return np.square(weights - 0.2 * (np.arange(10) < 6)).sum()
+
+    study = run(objective, 45, allowed=lambda p: sum(p.values()) <= 1)
+    assert max(sum(params.values()) for params in suggestions(study)[1:]) <= 1
+    assert study.best_value < 6 * (0.2 / 6) ** 2 + 0.02
+
+
+@pytest.mark.filterwarnings("ignore:A trial asked for a parameter that was not foreseen")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rule_on_conditional_parameters_ends_no_study(seed):
+    def objective(trial):
+        widths = [trial.suggest_int(f"w{i}", 16, 512) for i in range(trial.suggest_int("n", 1, 4))]
+        return 60 / sum(widths) + 0.1 / len(widths)
+
+    def rule(p):
+        return sum(value for name, value in p.items() if name != "n") <= 600
+
+    # A depth shows its parameters only when it is first tried.
+    assert sum(map(rule, suggestions(run(objective, 25, seed, allowed=rule)))) >= 25 - 3
+
+
+def test_any_error_on_half_a_setting_is_forgiven():
+    def rule(p):
+        return max(value for name, value in p.items() if name == "y") < 0.5
+
+    assert all(map(rule, suggestions(run(bowl, 7, allowed=rule))))
+
+
+def test_a_rule_that_refuses_every_half_setting_survives_a_first_trial_that_died():
+    study = optuna.create_study(sampler=HackSampler(seed=0, allowed=lambda p: sum(p.values()) > 1))
+    study.tell(study.ask({"x": FloatDistribution(0, 1)}), state=TrialState.FAIL)
+    study.optimize(bowl, 6)
+    assert (column(study, "x")[2:] + column(study, "y")[1:] > 1).all()
+
+
+def test_the_rule_and_pool_are_found_inside_a_partial_fixed_sampler():
+    pool = [{"x": i / 4, "y": 0.5} for i in range(5)]
+    inner = HackSampler(seed=0, pool=pool, allowed=lambda p: p["x"] > 0.4, n_startup_trials=2)
+    study = optuna.create_study(sampler=optuna.samplers.PartialFixedSampler({"y": 0.5}, inner))
+    study.enqueue_trial({"x": 0.25})
+    study.optimize(bowl, 20, callbacks=[StopWhenConverged(0.1)])
+    assert sorted(column(study, "x")) == [0.25, 0.5, 0.75, 1]
+    assert best_trial(study).params["x"] == 0.5

@@ -21,7 +21,9 @@ def priced(price):
 def test_a_parameter_that_only_costs_is_kept_cheap():
     objective = priced(lambda size: 100**size)
     spent = [
-        sum((100 ** column(run(objective, 20, seed, cost=cost), "size")).sum() for seed in range(3))
+        sum(
+            (100 ** column(run(objective, 20, seed, cost=cost), "size")).sum() for seed in range(12)
+        )
         for cost in (None, "hours")
     ]
     assert spent[1] < spent[0] / 3

@@ -8,7 +8,7 @@ from optuna.trial import TrialState
 
 from hack_plugins import HackSampler
 from hack_plugins.optuna import best_trial, predict
-from hack_plugins.optuna.queries import Reading
+from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import run, suggestions
 
 SPACE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
@@ -44,11 +44,11 @@ def study_of(rows, direction="minimize", **options):
 
 
 def observed(study):
-    return Reading(study).reader.history.observations("objective:0")
+    return LoadedStudy(study).analyzer.history.observations("objective:0")
 
 
 def n_stopped(study):
-    return Reading(study).reader.history.stopped.sum()
+    return LoadedStudy(study).analyzer.history.stopped.sum()
 
 
 def half_pruned(curve_of, short_of, value_of=final):
@@ -66,9 +66,9 @@ def test_doubt_shrinks_with_the_steps_seen():
     points = settings(42)
     rows = [(p, noisy(p, STEPS), final(p)) for p in points[:40]]
     rows += [(points[40], noisy(points[40], 3), None), (points[41], noisy(points[41], 12), None)]
-    doubt = observed(study_of(rows)).doubt
-    assert not doubt[:40].any()
-    assert doubt[40] > 3 * doubt[41] > 0
+    extra_noise = observed(study_of(rows)).extra_noise
+    assert not extra_noise[:40].any()
+    assert extra_noise[40] > 3 * extra_noise[41] > 0
 
 
 def test_early_steps_that_say_nothing_are_not_learnt_from():
@@ -179,7 +179,7 @@ def test_reports_of_a_running_trial_steer_the_next():
             running.report(5 + 1 / step, step)
         asked.append([study.ask(SPACE).params for _ in range(3)])
     assert asked[0] != asked[1]
-    values = Reading(study).reader.history.previews("objective:0")[1]
+    values = LoadedStudy(study).analyzer.history.previews("objective:0")[1]
     assert values == pytest.approx([5.1], abs=0.06)
 
 

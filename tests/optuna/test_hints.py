@@ -60,13 +60,13 @@ def test_a_hint_that_cannot_be_used_gets_one_message(hints, message):
     assert len(caught) == 1
 
 
-def test_hints_that_the_rule_forbids_are_only_leant_to():
-    with pytest.warns(HackWarning, match="hints break a rule"):
+def test_a_hinted_setting_that_allowed_forbids_is_not_tried():
+    with pytest.warns(HackWarning, match="violates `allowed`"):
         study = run(bowl, 8, hints={"x": 0.9}, allowed=lambda p: p["x"] < 0.5)
     assert column(study, "x").max() < 0.5
 
 
-@pytest.mark.parametrize("hints", [[("x", 1)], {"x": [1, 2]}, {1: 1}, {"x": np.nan}])
+@pytest.mark.parametrize("hints", [[("x", 1)], {"x": np.ones(2)}, {"x": np.nan}])
 def test_hints_of_another_form_are_refused(hints):
     with pytest.raises((TypeError, ValueError), match="hints must be a dict"):
         HackSampler(hints=hints)

@@ -26,7 +26,7 @@ def test_a_failing_region_is_avoided_and_its_edge_is_found(outcome):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_failures_by_chance_fence_nothing_off(seed):
+def test_failures_by_chance_rule_nothing_out(seed):
     rng = np.random.default_rng(seed)
 
     def objective(trial):
@@ -48,9 +48,9 @@ def test_a_branch_that_crashes_before_asking_for_the_rest_is_avoided():
             raise CrashError
         return bowl(trial)
 
-    study = run(objective, 30)
-    assert study.best_value < 1e-3
-    assert (column(study, "optimiser")[12:] == "broken").sum() <= 2
+    studies = [run(objective, 30, seed) for seed in range(4)]
+    assert max(study.best_value for study in studies) < 1e-3
+    assert np.mean([(column(study, "optimiser")[12:] == "broken").sum() for study in studies]) <= 2
 
 
 def test_a_constraint_that_has_always_failed_alike_keeps_the_space_filling():

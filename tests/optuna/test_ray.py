@@ -6,7 +6,7 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 from hack_plugins import HackSampler
-from hack_plugins.optuna.queries import Reading
+from hack_plugins.optuna.queries import LoadedStudy
 
 search = pytest.importorskip("ray.tune.search.optuna")
 RUNGS, EPOCHS = (3, 9), 27
@@ -35,5 +35,5 @@ def test_trials_that_a_scheduler_stopped_are_not_taken_for_final():
     stopped, finals = np.array(stopped), np.array(finals)
     behind = stopped & (finals > np.median(finals[~stopped]))
     assert behind.sum() >= 0.75 * stopped.sum()
-    assert Reading(study).reader.history.stopped.tolist() == behind.tolist()
+    assert LoadedStudy(study).analyzer.history.stopped.tolist() == behind.tolist()
     assert min(finals) < 1e-4

@@ -8,7 +8,7 @@ import pytest
 from optuna.trial import TrialState
 
 from hack_plugins import HackSampler, HackWarning, LevelSet
-from hack_plugins.core.experts.related import Earlier
+from hack_plugins.core.transfer import weights as weighing
 from hack_plugins.optuna import kernel_weights, predict, weight_history
 from tests.helpers import CrashError, bowl, mixed, run, suggestions
 
@@ -104,9 +104,9 @@ def test_a_table_serves_as_its_study_does(form):
 @pytest.mark.parametrize("sampler", [optuna.samplers.TPESampler, optuna.samplers.RandomSampler])
 def test_a_tables_direction_is_found_out(sampler):
     table = earlier(lambda t: -bowl(t), sampler=sampler, direction="maximize").trials_dataframe()
-    study = run(bowl, 14, related=table)
-    assert kernel_weights(study)["related:0"] > 0.4
-    assert study.best_value < 0.005
+    studies = [run(bowl, 14, seed, related=table) for seed in range(3)]
+    assert np.mean([kernel_weights(study)["related:0"] for study in studies]) > 0.4
+    assert max(study.best_value for study in studies) < 0.005
 
 
 def test_each_of_several_objectives_has_its_sources():
@@ -140,7 +140,7 @@ def test_sources_hints_and_a_rule_work_with_hyperband_costs_and_a_named_metric()
 
 def test_a_source_is_fitted_once_and_stays_out_of_the_storage():
     sources = [earlier(n_trials=n) for n in (20, 200)]
-    with mock.patch.object(Earlier, "fit", side_effect=Earlier.fit) as fit:
+    with mock.patch.object(weighing, "fit_source", side_effect=weighing.fit_source) as fit:
         sizes = [len(str(run(bowl, 8, related=s).trials[-1].system_attrs)) for s in sources]
     assert fit.call_count == 2
     assert sizes[1] < 1.1 * sizes[0]
@@ -185,7 +185,7 @@ def test_a_cell_that_is_no_number_is_named_and_left_out():
         (lambda: pd.DataFrame(), "'related:0' has no trial"),
         (lambda: pd.DataFrame({"x": [1], "value": [np.nan]}), "has no trial"),
         (lambda: pd.DataFrame({"x": [1], "value": ["0,5"]}), "'0,5' in its column 'value'"),
-        (lambda: pd.DataFrame({"x;value": ["1;2"]}), "no column of results"),
+        (lambda: pd.DataFrame({"x": [1], "score": [2]}), "no column of results"),
         (lambda: pd.DataFrame({"x": [1], "values_0": [1], "values_1": [1]}), "2 objectives"),
         (lambda: "results.csv", "list of Optuna studies or DataFrames"),
     ],

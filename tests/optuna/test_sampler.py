@@ -10,8 +10,8 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
-from hack_plugins.core.experts import kernels
-from hack_plugins.core.experts.kernels.radial import Matern52
+from hack_plugins.core.gp.kernels import registry
+from hack_plugins.core.gp.kernels.radial import Matern52
 from hack_plugins.core.support.notices import Notices
 from hack_plugins.optuna import kernel_weights, state, weight_history
 from tests.helpers import bowl, column, mixed, run, suggestions
@@ -99,8 +99,8 @@ def test_a_study_goes_on_when_no_expert_can_be_fitted():
         def profile(self, s, shape):
             return s * np.nan
 
-    kernels.register("broken", Broken())
-    with pytest.warns(HackWarning, match="sits out") as caught:
+    registry.register("broken", Broken())
+    with pytest.warns(HackWarning, match="is left out") as caught:
         study = run(bowl, 9, kernels=["broken"])
     assert len(caught) == 1
     assert len(set(column(study, "x"))) == 9

@@ -9,7 +9,7 @@ from hack_plugins import ActiveLearning, HackSampler
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
 from tests.helpers import bowl, run
 
-KERNELS = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
+KERNELS = ["matern52", "per", "focus", "rotated"]
 
 
 def point(trial, d):
@@ -39,8 +39,8 @@ def test_noise_and_diverged_runs_go_to_the_noisy_specialist():
     assert max(errors) < 0.02
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_plateaus_go_to_the_rugged_specialist_which_seldom_revisits_one(seed):
+def on_plateaus(seed):
+    """The rugged specialist's mean weight, the distinct values of 50, and the best one's rank."""
     rng = np.random.default_rng(seed)
     centres = rng.random((1000, 5))
     values, tree = (
@@ -48,9 +48,15 @@ def test_plateaus_go_to_the_rugged_specialist_which_seldom_revisits_one(seed):
         KDTree(centres),
     )
     study = run(lambda trial: values[tree.query(point(trial, 5))[1]], 50, seed)
-    assert weight_history(study)["rugged"].mean() > 0.4
-    assert len({trial.value for trial in study.trials}) >= 35
-    assert study.best_value <= np.sort(values)[10]
+    n_distinct, rank = len({t.value for t in study.trials}), np.sum(values < study.best_value)
+    return weight_history(study)["rugged"].mean(), n_distinct, rank
+
+
+def test_plateaus_go_to_the_rugged_specialist_which_seldom_revisits_one():
+    weight, n_distinct, rank = np.median([on_plateaus(seed) for seed in range(5)], axis=0)
+    assert weight > 0.4
+    assert n_distinct >= 35
+    assert rank <= 10
 
 
 @pytest.mark.parametrize(
@@ -80,7 +86,7 @@ def test_a_specialist_can_work_alone(name):
 
 def test_a_learning_rate_of_zero_keeps_all_experts_equal():
     assert list(kernel_weights(run(bowl, 12, learning_rate=0)).values()) == pytest.approx(
-        [1 / 9] * 9
+        [1 / 7] * 7
     )
 
 

@@ -5,9 +5,9 @@ import optuna
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, LevelSet
-from hack_plugins.core.convergence import records
+from hack_plugins.core.analysis.convergence import best_so_far
 from hack_plugins.optuna import StopWhenConverged
-from hack_plugins.optuna.queries import Reading
+from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, open_storage, run, suggestions
 
 
@@ -116,5 +116,5 @@ def test_the_record_keeps_a_trial_that_a_range_has_been_narrowed_past():
     study.enqueue_trial({"x": 0.1})
     study.optimize(lambda trial: trial.suggest_float("x", 0, 1), 1)
     study.optimize(lambda trial: trial.suggest_float("x", 0.5, 1), 2)
-    reading = Reading(study)
-    assert records(reading.reader.models, "objective:0", reading.allowed).tolist() == [0.1] * 3
+    loaded = LoadedStudy(study)
+    assert best_so_far(loaded.analyzer.models, "objective:0", loaded.allowed).tolist() == [0.1] * 3

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
-from hack_plugins.core.space import pool as pools
+from hack_plugins.core.space import tables
 from hack_plugins.optuna import best_trial, kernel_weights, predict
 from tests.helpers import bowl, run, suggestions
 
@@ -76,7 +76,7 @@ def test_a_pool_that_does_not_fit_the_space_names_the_cause(pool, message):
 
 
 def test_an_oversized_pool_is_refused(monkeypatch):
-    monkeypatch.setattr(pools, "MAX_CELLS", 100)
+    monkeypatch.setattr(tables, "MAX_CELLS", 100)
     with pytest.raises(ValueError, match="at most 100 cells"):
         HackSampler(pool=GRID)
 
@@ -113,3 +113,12 @@ def test_the_best_trial_by_the_model_is_nearer_the_optimum_than_the_luckiest():
         by_model.append(error(best_trial(study)))
         by_luck.append(error(study.best_trial))
     assert np.mean(by_model) < np.mean(by_luck)
+
+
+def test_a_periodic_metric_is_learnt_from_a_few_points_per_period():
+    def wave(x):
+        return np.sin(44 * x) + 0.5 * np.cos(88 * x)
+
+    study = run(lambda t: wave(t.suggest_float("x", 0, 1)), 28, task=ActiveLearning())
+    x = np.linspace(0, 1, 100)
+    assert predict(study, [{"x": one} for one in x]).mean == pytest.approx(wave(x), abs=0.01)

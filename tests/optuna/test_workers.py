@@ -129,18 +129,18 @@ def test_four_processes_share_one_postgresql():
 
 
 FORK = """
-import os, signal, threading
+import os, signal, threading, scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
-from hack_plugins.core.experts import kernels
+from hack_plugins.core.gp.kernels import registry
 from tests.helpers import bowl, run
 inside, go_on, parent = threading.Event(), threading.Event(), os.getpid()
-class Slow(kernels.Matern52):
+class Slow(registry.Matern52):
     def slope(self, s, f, shape):
         if os.getpid() == parent:
             inside.set()
             go_on.wait()
         return super().slope(s, f, shape)
-kernels.register("slow", Slow())
+registry.register("slow", Slow())
 threadpool_limits(2)
 threads = [library["num_threads"] for library in threadpool_info()]
 threading.Thread(target=run, args=(bowl, 6), kwargs={"kernels": ["slow"]}).start()
@@ -157,3 +157,21 @@ print(os.waitpid(child, 0)[1])
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="This system does not fork.")
 def test_a_child_that_is_forked_while_a_thread_plans_runs_with_the_users_threads():
     assert python(FORK).strip() == "0"
+
+
+FORK_DURING_IMPORT = """
+import os, signal, sys, threading, time
+from tests.helpers import bowl, run
+threading.Thread(target=run, args=(bowl, 2)).start()
+while "scipy.stats" not in sys.modules:
+    time.sleep(0.001)
+if (child := os.fork()) == 0:
+    signal.alarm(30)
+    os._exit(len(run(bowl, 7).trials) != 7)
+print(os.waitpid(child, 0)[1])
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="This system does not fork.")
+def test_a_child_that_is_forked_while_a_thread_imports_scipy_can_plan():
+    assert python(FORK_DURING_IMPORT).strip() == "0"

@@ -42,7 +42,7 @@ def test_weights_and_losses_follow_the_stored_history(stored):
     table = hack.weight_history(stored)
     assert table.index.tolist() == list(range(5, 20))
     np.testing.assert_allclose(table.sum(axis=1), 1)
-    np.testing.assert_allclose(trace(hack.plot_kernel_weights(stored), "rq").y, table["rq"])
+    np.testing.assert_allclose(trace(hack.plot_kernel_weights(stored), "per").y, table["per"])
     leader = table.iloc[-1].idxmax()
     assert trace(hack.plot_kernel_losses(stored), leader).y[-1] == 0
     assert stored.trials[-1].user_attrs["hack:kernel_weights"] == table.iloc[-1].round(3).to_dict()
@@ -133,7 +133,7 @@ def test_ax_cards_hold_the_same_figures():
     assert all("needs 5" in card.subtitle for card in client.compute_analyses(CARDS, display=False))
     ax_helpers.run(client, ax_helpers.bowl, 9)
     cards = client.compute_analyses(CARDS, display=False)
-    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [9, 9, 3, 4]
+    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [7, 7, 3, 4]
     assert not any("loss" in card.get_figure().layout.title.text for card in cards)
     assert cards[0].df.set_index("trial").equals(hack_ax.weight_history(client))
 

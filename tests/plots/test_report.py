@@ -1,4 +1,3 @@
-import re
 from html.parser import HTMLParser
 
 import optuna
@@ -36,17 +35,21 @@ def test_a_report_says_what_the_study_found(tmp_path):
     study = run(troubled, 40)
     page = Parsed(report(study, tmp_path / "report.html", tolerance=0.5))
     assert f"Trial|{best_trial(study).number}|" in page.words
-    assert re.search(r"With y ≥ 0\.6[23]\d*, 100% of the trials failed. Elsewhere, 0%", page.words)
-    for words in ("pruned", "95% interval", "of the weight", "from 0.5", "Learning curves"):
+    edge = min(trial.params["y"] for trial in study.trials if trial.state.name == "FAIL")
+    assert f"With y ≥ {edge:.4g}, 100% of the trials failed. Elsewhere, 0%" in page.words
+    for words in ("pruned", "95% interval", "of the weight", "by 0.5 or", "Learning curves"):
         assert words in page.words
     assert not any({"src", "href"} & attrs.keys() for _, attrs in page.tags)
 
 
 def test_it_says_when_more_trials_are_unlikely_to_pay(tmp_path):
     study = run(bowl, 12)
-    assert "They may" in Parsed(report(study, tmp_path / "a.html", tolerance=0.01)).words
+    assert "may still improve" in Parsed(report(study, tmp_path / "a.html", tolerance=0.01)).words
     study.optimize(bowl, 26)
-    assert "Probably not" in Parsed(report(study, tmp_path / "a.html", tolerance=0.01)).words
+    assert (
+        "are unlikely to improve"
+        in Parsed(report(study, tmp_path / "a.html", tolerance=0.01)).words
+    )
 
 
 @pytest.mark.parametrize(
@@ -94,5 +97,5 @@ def test_a_tolerance_is_told_as_given_where_the_objective_has_a_factor(tmp_path)
     client = ax_helpers.new_client(objective="-4 * loss")
     ax_helpers.attach(client, ax_helpers.bowl, 8)
     words = Parsed(hack_ax.report(client, tmp_path / "report.html", tolerance=0.2)).words
-    assert "counts from 0.2." in words
+    assert "by 0.2 or more." in words
     assert "less than 0.2 in" in hack_ax.StopWhenConverged(0.2).verdict(client).reason

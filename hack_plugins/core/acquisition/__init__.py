@@ -1,30 +1,25 @@
-"""What a point is worth: tasks, constraints and failures, each a term of one logarithm."""
+"""Acquisition functions and penalties as log terms. They hold no randomness and no policy."""
 
-from hack_plugins.core.acquisition.bar import N_CONTENDERS
-from hack_plugins.core.acquisition.branches import FIRST_RESULTS
-from hack_plugins.core.acquisition.success import success_terms
+from hack_plugins.core.acquisition.cost import cost_terms, survival_terms
+from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
+from hack_plugins.core.acquisition.penalties import (
+    BoundaryPenalty,
+    LogDistance,
+    ProximityPenalty,
+    Separation,
+)
+from hack_plugins.core.acquisition.priors import HintPrior, PortfolioGain
+from hack_plugins.core.acquisition.success import near_successes, success_terms
 from hack_plugins.core.acquisition.terms import Acquisition, LogTerm, Term
 from hack_plugins.core.acquisition.utilities import (
     Utility,
-    bounds_utility,
+    level_set_utility,
+    log_augmented_ei,
     log_expected_improvement,
+    log_feasibility,
     log_probability_above,
-    task_utility,
+    log_variance,
+    upper_confidence_bound,
+    with_scaled_variance,
 )
-from hack_plugins.core.acquisition.worth import N_ANCHORS, Worth
-
-__all__ = [
-    "FIRST_RESULTS",
-    "N_ANCHORS",
-    "N_CONTENDERS",
-    "Acquisition",
-    "LogTerm",
-    "Term",
-    "Utility",
-    "Worth",
-    "bounds_utility",
-    "log_expected_improvement",
-    "log_probability_above",
-    "success_terms",
-    "task_utility",
-]
+from hack_plugins.core.acquisition.variance_reduction import VarianceReduction, local_errors

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hack_plugins.core.acquisition.normal import log_above, log_excess, log_sum_exp
-from hack_plugins.core.acquisition.terms import Belief, JointUtility
+from hack_plugins.core.acquisition.normal import log_ei, log_pi, log_sum_exp
+from hack_plugins.core.acquisition.terms import JointUtility, Moments
 from hack_plugins.core.acquisition.utilities import mixed
 from hack_plugins.core.support import Array, Indices
 
@@ -61,10 +61,10 @@ def log_hypervolume_improvement(front: Array, reference: Array) -> JointUtility:
         # The last edge is +∞, where the excess is zero.
         sides.append((edges[:-1, None], *index.reshape(2, -1)))
 
-    def utility(beliefs: Sequence[Belief]) -> tuple[Array, list[tuple[Array, Array]]]:
+    def utility(moments: Sequence[Moments]) -> tuple[Array, list[tuple[Array, Array]]]:
         logs, parts = 0.0, []
-        for (weights, means, variances), (edges, low, up) in zip(beliefs, sides, strict=True):
-            excess, *slopes = mixed(weights, *log_excess(means[:, None], variances[:, None], edges))
+        for (weights, means, variances), (edges, low, up) in zip(moments, sides, strict=True):
+            excess, *slopes = mixed(weights, *log_ei(means[:, None], variances[:, None], edges))
             padded = np.vstack([excess, np.full(excess.shape[1], -np.inf)])
             kept = np.maximum(-np.expm1(padded[up] - padded[low]), 1e-15)
             logs = logs + padded[low] + np.log(kept)
@@ -86,10 +86,10 @@ def log_scalarised_improvement(front: Array, reference: Array, direction: Array)
     levels = reference[:, None] + direction[:, None] * (best + _STEPS)
     log_widths = np.log(_STEPS * np.log(_STEPS[1] / _STEPS[0]))[:, None]
 
-    def utility(beliefs: Sequence[Belief]) -> tuple[Array, list[tuple[Array, Array]]]:
+    def utility(moments: Sequence[Moments]) -> tuple[Array, list[tuple[Array, Array]]]:
         parts = [
-            mixed(weights, *log_above(means[:, None], variances[:, None], level[:, None]))
-            for (weights, means, variances), level in zip(beliefs, levels, strict=True)
+            mixed(weights, *log_pi(means[:, None], variances[:, None], level[:, None]))
+            for (weights, means, variances), level in zip(moments, levels, strict=True)
         ]
         value, shares = log_sum_exp(log_widths + sum(part[0] for part in parts))
         return value, [((shares * a).sum(1), (shares * b).sum(1)) for _, a, b in parts]
@@ -97,13 +97,16 @@ def log_scalarised_improvement(front: Array, reference: Array, direction: Array)
     return utility
 
 
-def front_utility(front: Array, thresholds: Array, rng: np.random.Generator) -> JointUtility:
-    """`thresholds` (K,) give the reference point, but where they are NaN."""
+def front_utility(front: Array, thresholds: Array, direction: Array) -> JointUtility:
+    """`thresholds` (K,) give the reference point, but where they are NaN.
+
+    With many objectives, the positive `direction` (K,) is that of the scalarisation.
+    """
     useful = front[~(front <= thresholds).any(axis=1)]
     reference = reference_point(useful if len(useful) else front)
     reference = np.where(np.isnan(thresholds), reference, thresholds)
     if front.shape[1] <= MAX_EXACT_OBJECTIVES:
         return log_hypervolume_improvement(front, reference)
     reach = np.maximum(front.max(axis=0) - reference, REFERENCE_MARGIN)
-    direction = np.abs(rng.standard_normal(front.shape[1])) * reach
+    direction = direction * reach
     return log_scalarised_improvement(front, reference, direction / np.linalg.norm(direction))

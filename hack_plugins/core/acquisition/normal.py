@@ -4,9 +4,8 @@ Each function returns its value, and the derivatives with respect to the mean an
 """
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
 
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, erfcx, log_density, log_ndtr
 
 Derivatives = tuple[Array, Array, Array]
 
@@ -14,10 +13,6 @@ Derivatives = tuple[Array, Array, Array]
 ASYMPTOTIC = 100.0
 # Below this half-width in standard deviations, the tent's three terms cancel and a series is used.
 NARROW = 0.05
-
-
-def log_density(z: Array) -> Array:
-    return -0.5 * z * z - 0.9189385332046727
 
 
 def log_sum_exp(logs: Array, axis: int = 0) -> tuple[Array, Array]:
@@ -28,7 +23,7 @@ def log_sum_exp(logs: Array, axis: int = 0) -> tuple[Array, Array]:
     return (top + np.log(total)).squeeze(axis), terms / total
 
 
-def log_excess(mean: Array, variance: Array, level: Array | float) -> Derivatives:
+def log_ei(mean: Array, variance: Array, level: Array | float) -> Derivatives:
     """log E[max(f − level, 0)], which is log EI."""
     sd = np.sqrt(variance)
     z = (mean - level) / sd
@@ -47,7 +42,7 @@ def log_excess(mean: Array, variance: Array, level: Array | float) -> Derivative
     return np.log(scaled) + log_pdf * ~above, cdf / scaled, pdf / (2 * variance * excess)
 
 
-def log_above(mean: Array, variance: Array, level: Array | float) -> Derivatives:
+def log_pi(mean: Array, variance: Array, level: Array | float) -> Derivatives:
     """log P(f ≥ level)."""
     sd = np.sqrt(variance)
     z = (mean - level) / sd
@@ -59,9 +54,7 @@ def log_tent(mean: Array, variance: Array, level: float, gap: float) -> Derivati
     """log E[max(gap − |f − level|, 0)], which is log EI-LSE."""
     side = np.where(mean > level, -1.0, 1.0)
     below = -np.abs(mean - level)  # By symmetry; on this side the excesses are small.
-    logs, d_means, d_variances = log_excess(
-        below, variance, np.array([-gap, 0, gap])[:, None, None]
-    )
+    logs, d_means, d_variances = log_ei(below, variance, np.array([-gap, 0, gap])[:, None, None])
     terms = np.array([1.0, -2.0, 1.0])[:, None, None] * np.exp(logs - logs[0])
     total = terms.sum(axis=0)
     wide = (

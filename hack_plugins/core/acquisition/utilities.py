@@ -1,4 +1,4 @@
-"""What a query is worth under a mixture, on a log scale, so that factors combine by adding.
+"""The utility of a query under a mixture, on a log scale, so that factors combine by adding.
 
 Shapes: M experts, q queries. A utility maps the experts' weights (M,), means (M, q) and
 variances (M, q) to its value (q,) and its derivatives (M, q) by those means and variances.
@@ -8,16 +8,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hack_plugins.core.acquisition.normal import (
-    Derivatives,
-    log_above,
-    log_excess,
-    log_sum_exp,
-    log_tent,
-)
-from hack_plugins.core.experts import Monotone, Warp
-from hack_plugins.core.history import Constraint, LevelSet, Optimization, Task
-from hack_plugins.core.mixture import decompose
+from hack_plugins.core.acquisition.normal import Derivatives, log_ei, log_pi, log_sum_exp, log_tent
+from hack_plugins.core.ensemble import decompose
+from hack_plugins.core.gp import OutcomeTransform, Warp
+from hack_plugins.core.history import Constraint, LevelSet
 from hack_plugins.core.support import Array
 
 Utility = Callable[[Array, Array, Array], Derivatives]
@@ -35,15 +29,16 @@ def mixed(weights: Array, logs: Array, d_means: Array, d_variances: Array) -> De
     return value, shares * d_means, shares * d_variances
 
 
-def log_expected_improvement(best: Array | float) -> Utility:
-    return lambda weights, means, variances: mixed(weights, *log_excess(means, variances, best))
+def log_expected_improvement(best_f: Array | float) -> Utility:
+    """log Σ wₘ EIₘ, accurate far into the tails (Ament et al., 2023)."""
+    return lambda weights, means, variances: mixed(weights, *log_ei(means, variances, best_f))
 
 
 def log_probability_above(level: float, side: float = 1.0) -> Utility:
     """Or below the level, if `side` is −1."""
 
     def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
-        logs, d_means, d_variances = log_above(side * means, variances, side * level)
+        logs, d_means, d_variances = log_pi(side * means, variances, side * level)
         return mixed(weights, logs, side * d_means, d_variances)
 
     return utility
@@ -54,7 +49,7 @@ def log_probability_between(low: float, high: float) -> Utility:
         # Mirrored to the side on which both tails are small, so that they do not cancel.
         side = np.where(means > (low + high) / 2, -1.0, 1.0)
         offset, half = side * (means - (low + high) / 2), (high - low) / 2
-        near, far = log_above(offset, variances, -half), log_above(offset, variances, half)
+        near, far = log_pi(offset, variances, -half), log_pi(offset, variances, half)
         kept = np.maximum(-np.expm1(far[0] - near[0]), 1e-15)
         d_means, d_variances = ((near[k] - (1 - kept) * far[k]) / kept for k in (1, 2))
         return mixed(weights, near[0] + np.log(kept), side * d_means, d_variances)
@@ -100,9 +95,12 @@ def straddle(level: float) -> Utility:
     return utility
 
 
-def bounds_utility(bounds: Sequence[Constraint], warp: Warp) -> Utility:
+def log_feasibility(constraints: Sequence[Constraint], warp: Warp) -> Utility:
     """The log probability that one metric meets them all."""
-    levels = [(bound.sign * warp.sign, float(warp.apply(bound.threshold))) for bound in bounds]
+    levels = [
+        (constraint.sign * warp.sign, float(warp.apply(constraint.threshold)))
+        for constraint in constraints
+    ]
     low = max((level for side, level in levels if side > 0), default=None)
     high = min((level for side, level in levels if side < 0), default=None)
     if low is not None and high is not None:
@@ -114,24 +112,47 @@ def bounds_utility(bounds: Sequence[Constraint], warp: Warp) -> Utility:
     )
 
 
-def task_utility(task: Task, warp: Monotone, reached: Array) -> Utility:
-    """The worth of a query, given the targets reached so far: (n,), or (M, n) by expert."""
-    if isinstance(task, Optimization):
-        return log_expected_improvement(reached.max(axis=-1, keepdims=True))
-    if not isinstance(task, LevelSet):
-        return log_variance
+def with_scaled_variance(utility: Utility, factor: float) -> Utility:
+    """With every variance so many times larger: a fit to few trials is overconfident."""
+
+    def scaled(weights: Array, means: Array, variances: Array) -> Derivatives:
+        value, d_means, d_variances = utility(weights, means, factor * variances)
+        return value, d_means, factor * d_variances
+
+    return scaled
+
+
+def level_set_utility(task: LevelSet, warp: OutcomeTransform, values: Array) -> Utility:
+    """Given the values that were observed so far."""
     level = float(warp.apply(task.threshold))
     if task.acquisition != "ei":
         return straddle(level)
     beta = task.default_beta if task.beta is None else task.beta
-    return log_ei_lse(level, float(np.abs(reached - level).min()), beta)
+    return log_ei_lse(level, float(np.abs(warp.apply(values) - level).min()), beta)
 
 
-def widened(utility: Utility, factor: float) -> Utility:
-    """With every variance so many times larger: a fit to few trials is too sure of itself."""
+def log_augmented_ei(best_f: float, noise: float) -> Utility:
+    """One expert's EI, times the share of the uncertainty that one noisy value removes.
 
-    def wider(weights: Array, means: Array, variances: Array) -> Derivatives:
-        value, d_means, d_variances = utility(weights, means, factor * variances)
-        return value, d_means, factor * d_variances
+    That is the augmented EI of Huang et al. (2006).
+    """
 
-    return wider
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        logs, d_means, d_variances = log_ei(means, variances, best_f)
+        total = variances + noise
+        kept = np.sqrt(noise / total)
+        slope = 0.5 * kept * (1 + kept) / variances
+        return (logs + np.log(variances / total / (1 + kept)))[0], d_means, d_variances + slope
+
+    return utility
+
+
+def upper_confidence_bound(width: float, scale: float) -> Utility:
+    """One expert's mean + width · sd (Srinivas et al., 2010), times the scale."""
+
+    def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
+        sds = np.sqrt(variances)
+        value = scale * (means + width * sds)[0]
+        return value, np.full_like(means, scale), scale * width / (2 * sds)
+
+    return utility

@@ -99,21 +99,21 @@ def _are_folds(curves: Sequence[Curve], longest: Curve, finals: Array) -> bool:
     )
 
 
-def cut_short(curves: Sequence[Curve], done: Mask, numbers: Array, sign: float, rule: str) -> Mask:
+def cut_short(curves: Sequence[Curve], done: Mask, encoded: Array, sign: float, mode: str) -> Mask:
     """Which of the trials that are called `done` were in truth stopped by a pruner.
 
     A pruner stops runs that are behind, and does not wait for them to level off. A model's own
-    early stopping does wait, and a number of epochs that is a parameter shows in `numbers` (n, d).
+    early stopping does wait, and a number of epochs that is a parameter shows in `encoded` (n, d).
     """
     ends = np.array([curve.end for curve in curves])
     done = done & np.isfinite(ends)
-    if rule == "final" or not done.any():
+    if mode == "final" or not done.any():
         return done & False
     first = min(curves[i].steps[0] for i in np.flatnonzero(done).tolist())
     short = done & (ends - first < SHORT * (ends[done].max() - first))
-    if rule == "pruned" or not short.any():
+    if mode == "pruned" or not short.any():
         return short
-    if short.sum() < MIN_SHORT or _follows_a_parameter(ends[done] - first + 1, numbers[done]):
+    if short.sum() < MIN_SHORT or _follows_a_parameter(ends[done] - first + 1, encoded[done]):
         return done & False
     rows = np.flatnonzero(short)
     others = np.flatnonzero(done & ~short)[-MAX_COMPARED:]
@@ -128,9 +128,9 @@ def cut_short(curves: Sequence[Curve], done: Mask, numbers: Array, sign: float, 
     return short
 
 
-def _follows_a_parameter(lengths: Array, numbers: Array) -> bool:
+def _follows_a_parameter(lengths: Array, encoded: Array) -> bool:
     """Whether they rise or fall in step with one, as with epochs or a batch size."""
-    for x in numbers.T:
+    for x in encoded.T:
         order = np.argsort(x)[: np.isfinite(x).sum()]
         moves, changes = np.diff(x[order]) > 0, np.diff(lengths[order])
         steady = (changes >= 0).all() or (changes <= 0).all()

@@ -56,16 +56,16 @@ def forecast(
     for group in (wanted & ended, wanted & running):
         waiting = group.copy()
         for level in _levels(ends[group])[::-1]:
-            here, own = waiting & (ends >= level), reports[:, levels.searchsorted(level)]
-            donors = (reliability > 0) & ~running & ~np.isnan(own)
+            here, at_level = waiting & (ends >= level), reports[:, levels.searchsorted(level)]
+            further = (reliability > 0) & ~running & ~np.isnan(at_level)
             waiting &= ~here
-            if not donors.any():
+            if not further.any():
                 # Nothing to compare with. All that is known is that it was stopped.
                 gains[here & ended], reliability[here & ended] = gains[known].min(), 0.5
                 continue
             share = float(_share_of(whole, level))
-            gains[here], trust = _carried(own, gains, donors, here, share)
-            reliability[here] = trust * reliability[donors].mean()
+            gains[here], explained_share = _extrapolated(at_level, gains, further, here, share)
+            reliability[here] = explained_share * reliability[further].mean()
     return Forecast(gains, reliability, progress)
 
 
@@ -80,11 +80,11 @@ def _levels(ends: Array) -> Array:
     return np.unique(np.quantile(ends, np.linspace(0, 1, MAX_LEVELS), method="lower"))
 
 
-def _carried(
-    reports: Array, gains: Array, donors: Mask, here: Mask, share: float
+def _extrapolated(
+    reports: Array, gains: Array, further: Mask, here: Mask, share: float
 ) -> tuple[Array, float]:
     """The gains that the trials `here` were heading for, and their reliability."""
-    x, y, n = reports[donors], gains[donors], int(donors.sum())
+    x, y, n = reports[further], gains[further], int(further.sum())
     (centre_x, spread_x), (centre_y, spread_y) = _summary(x), _summary(y)
     r = min(share**PRIOR_POWER, MAX_CORRELATION)
     if n <= 3 or not (spread_x and spread_y):

@@ -3,17 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.observations import Observations
+from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.results import Results, results
 from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space import Domain, Range
-from hack_plugins.core.support import Array, Indices, Mask, lazy
+from hack_plugins.core.space import ALWAYS, Domain, Range, holds
+from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
-# Stopped trials crowd each other within this share of the box's diagonal. The newest so many do.
-CROWD_WIDTH, MAX_CROWD = 0.1, 300
+# Pruned trials are similar within this share of the box's diagonal. The newest so many count.
+SIMILAR_DISTANCE, MAX_SIMILAR = 0.1, 300
 
 
 class History:
@@ -24,11 +24,11 @@ class History:
 
     Attributes:
         answered: It has a result for every objective.
-        failed: It crashed, was stopped before any report, or gave NaN or a penalty.
+        failed: It crashed, was abandoned, was stopped before any report, or gave NaN or a penalty.
         stopped: It ended early. If its reports say anything of its final value, it is answered.
         finished: It is answered, and ran to its end.
         pending: Its results are still to come.
-        tried: It is not to be suggested again.
+        tried: It is not to be suggested again, unless it failed by chance.
 
     A trial that is none of the first five says nothing: it never ran, or it measured other
     metrics than today's objectives.
@@ -44,28 +44,28 @@ class History:
     ) -> None:
         self.trials, self.goal = trials, goal
         if domain is None:
-            domain, numbers = learnt_domain([*trials, *filter(None, [current])], foreseen or {})
+            domain, encoded = learnt_domain([*trials, *filter(None, [current])], foreseen or {})
         else:
-            numbers = domain.numbers([trial.params for trial in trials])
-        self.domain, self.numbers = domain, numbers[: len(trials)]
-        self.points = domain.points(self.numbers, [trial.ranges for trial in trials]).copy()
+            encoded = domain.encode([trial.params for trial in trials])
+        self.domain, self.encoded = domain, encoded[: len(trials)]
+        self.points = domain.points(self.encoded, [trial.ranges for trial in trials]).copy()
         self._statuses = np.array([trial.status.value for trial in trials], dtype=int)
         for i in np.flatnonzero(self.having(Status.RUNNING)).tolist():
-            self.points[i] = self.whereabouts(trials[i])
-        self._results = {key: results(trials, key, goal, self.numbers) for key in goal.objectives}
+            self.points[i] = self.expected_point(trials[i])
+        self._results = {key: results(trials, key, goal, self.encoded) for key in goal.objectives}
         self._observations: dict[str, Observations] = {}
         self._sort()
 
     def having(self, status: Status) -> Mask:
         return np.asarray(self._statuses == status.value)
 
-    def whereabouts(self, trial: Trial) -> Array:
+    def expected_point(self, trial: Trial) -> Array:
         """A trial's point, with its plan standing in for the values that it lacks."""
         domain = self.domain
         planned = np.array([trial.planned.get(name, np.nan) for name in domain.parameters], float)
         if not trial.params:
             return planned
-        (point,) = domain.points(domain.numbers([trial.params]), [trial.ranges])
+        (point,) = domain.points(domain.encode([trial.params]), [trial.ranges])
         return np.where(np.isnan(point), planned, point)
 
     def _sort(self) -> None:
@@ -75,92 +75,133 @@ class History:
             self.domain.stated and not self.domain.columns
         )
         self._placed = placed = placed & ~self.having(Status.WITHDRAWN)
-        mute = np.array([not (trial.values or trial.curves) for trial in self.trials], dtype=bool)
-        failed, answered = self.having(Status.FAILED), np.full(n, bool(objectives))
-        reported, stopped, telling = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
-        for own in objectives:
-            failed |= own.reported & np.isnan(own.values)
-            answered &= own.reported
-            reported |= own.reported
-            stopped |= own.stopped
-            telling &= own.telling
+        silent = np.array([not (trial.values or trial.curves) for trial in self.trials], dtype=bool)
+        failed = self.having(Status.FAILED) | self.having(Status.ABANDONED)
+        # Beside a penalty, the other objectives' values are placeholders. Beside NaN they are real.
+        self._void, answered = failed.copy(), np.full(n, bool(objectives))
+        reported, stopped, informative = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
+        for metric in objectives:
+            failed |= metric.reported & np.isnan(metric.values)
+            self._void |= metric.penalised
+            answered &= metric.reported
+            reported |= metric.reported
+            stopped |= metric.stopped
+            informative &= metric.informative
         # Optuna's pruned trials may have constraint values, and nothing else.
         sealed = np.array([trial.sealed for trial in self.trials], dtype=bool)
-        failed |= self.having(Status.STOPPED) & ~reported & (mute | sealed)
-        awaited = self.having(Status.RUNNING) | (self.having(Status.COMPLETE) & mute)
+        failed |= self.having(Status.STOPPED) & ~reported & (silent | sealed)
+        awaited = self.having(Status.RUNNING) | (self.having(Status.COMPLETE) & silent)
         self.failed, self.answered = placed & failed, placed & answered & ~failed
         self.pending = placed & awaited & ~failed & ~answered
         # What came before the first answer was run for another goal, and may be worth a new run.
         since = np.logical_or.accumulate(self.answered)
         self.tried = self.failed | self.answered | (placed & since & ~self.pending)
         self.stopped = self.answered & stopped
-        self.answered &= telling
+        self.answered &= informative
         self.finished = self.answered & ~self.stopped
         self._open = ~sealed & ~failed & ~self.having(Status.WITHDRAWN)
 
     @lazy
-    def failures(self) -> Array:
-        """Their points, with random values for the parameters that they did not get to.
+    def filled_points(self) -> Array:
+        """The points, with random values for the parameters that a failed trial did not get to.
 
         Those played no part in the failure, and so must not tell it apart from a new point.
         """
-        points, region = self.points[self.failed], self.domain.region
-        if not np.isnan(points).any():
-            return points
-        fillers = region.spread(np.random.default_rng(0).random(points.shape))
-        return region.activate(np.where(np.isnan(points), fillers, points))
+        failed, region = self.points[self.failed], self.domain.region
+        if not np.isnan(failed).any():
+            return self.points
+        points, fillers = self.points.copy(), np.random.default_rng(0).random(failed.shape)
+        failed = np.where(np.isnan(failed), region.spread(fillers), failed)
+        points[self.failed] = region.activate(failed)
+        return points
+
+    @lazy
+    def outages(self) -> Indices:
+        """The number of the outage in which each trial failed, from 1, and 0 for other trials."""
+        labels, rows = np.zeros(len(self.trials), np.intp), self.failed | self.answered
+        # Abandoning is seldom the setting's fault, so that two such trials make an outage.
+        weights = self.failed * (self.having(Status.FAILED) + 2.0 * self.having(Status.ABANDONED))
+        if weights.sum() > 2:
+            features = self.domain.space.features(self.filled_points[rows])
+            labels[rows] = outages(features, self.failed[rows], weights[rows])
+        return labels
+
+    @lazy
+    def failed_alone(self) -> Mask:
+        """The trials that failed outside any outage."""
+        return self.failed & (self.outages == 0)
+
+    @property
+    def failures(self) -> Array:
+        """Their points, filled."""
+        return self.filled_points[self.failed_alone]
+
+    @lazy
+    def offered(self) -> Mask:
+        """Which trials have no choice that a stated space does not offer."""
+        offered = np.ones(len(self.trials), dtype=bool)
+        for j, p in enumerate(self.domain.columns if self.domain.stated else ()):
+            if p.latest.choices and self.trials:
+                given = np.array([trial.params.get(p.name) is not None for trial in self.trials])
+                exists = holds(self.domain.conditions.get(j, ALWAYS), self.points)
+                offered &= p.latest.holds(self.encoded[:, j]) | ~(given & exists)
+        return offered
 
     @lazy
     def metrics(self) -> list[str]:
         """The keys of all that a trial has reported, or that the goal names."""
         reported = {key for trial in self.trials for key in (*trial.values, *trial.curves)}
-        return sorted(reported | {*self.goal.objectives, *self.goal.bounds})
+        return sorted(reported | {*self.goal.objectives, *self.goal.constraints})
 
     def observations(self, key: str) -> Observations:
-        """One metric's results. What a failed trial gave counts for constraints alone."""
+        """One metric's results. What a crashed trial gave counts for constraints alone."""
         if key not in self._observations:
-            own = self._results.get(key) or results(self.trials, key, self.goal, self.numbers)
-            known = self._placed & ~np.isnan(own.values) & own.telling
-            rows = np.flatnonzero(known if key in self.goal.bounds else known & ~self.failed)
-            numbers = np.array([trial.number for trial in self.trials], dtype=np.intp)
+            metric = self._results.get(key) or results(self.trials, key, self.goal, self.encoded)
+            known = self._placed & ~np.isnan(metric.values) & metric.informative
+            rows = np.flatnonzero(known if key in self.goal.constraints else known & ~self._void)
+            trial_numbers = np.array([trial.number for trial in self.trials], dtype=np.intp)
             arms = np.array([trial.arm for trial in self.trials], dtype=np.intp)
-            late = self._open & ~known & ~own.stopped
-            partly = np.isin(numbers, numbers[rows])
+            late = self._open & ~known & ~metric.stopped
+            partly = np.isin(trial_numbers, trial_numbers[rows])
             self._observations[key] = Observations(
                 self.domain.space,
                 self.goal.task(key),
-                numbers[rows],
+                trial_numbers[rows],
                 self.points[rows],
-                own.values[rows],
-                own.noise[rows],
-                frozenset(numbers[late & ~partly].tolist()),
-                frozenset(zip(*(a[late & partly].tolist() for a in (numbers, arms)), strict=True)),
+                metric.values[rows],
+                metric.noise[rows],
+                frozenset(trial_numbers[late & ~partly].tolist()),
+                frozenset(
+                    zip(*(a[late & partly].tolist() for a in (trial_numbers, arms)), strict=True)
+                ),
                 arms[rows],
                 rows,
-                self._doubt(own, rows),
+                self._extra_noise(metric, rows),
             )
         return self._observations[key]
 
-    def _doubt(self, own: Results, rows: Indices) -> Array:
-        """A forecast's noise. Runs that are alike start alike, so a crowd of them counts little."""
-        doubt = 1 / own.reliability[rows] - 1
-        if (unsure := doubt > 0).any():
+    def _extra_noise(self, metric: Results, rows: Indices) -> Array:
+        """A forecast's noise. Runs that are alike start alike, so many of them count little."""
+        extra_noise = 1 / metric.reliability[rows] - 1
+        if (unsure := extra_noise > 0).any():
             features = self.domain.space.features(self.points[rows[unsure]])
-            squares = cdist(features, features[-MAX_CROWD:], "sqeuclidean")
-            crowd = np.exp(-squares / (2 * CROWD_WIDTH**2 * max(len(self.domain.space), 1)))
-            doubt[unsure] *= np.maximum(crowd.sum(axis=1), 1.0)
-        return doubt
+            squares = cdist(features, features[-MAX_SIMILAR:], "sqeuclidean")
+            similarity = np.exp(
+                -squares / (2 * SIMILAR_DISTANCE**2 * max(len(self.domain.space), 1))
+            )
+            extra_noise[unsure] *= np.maximum(similarity.sum(axis=1), 1.0)
+        return extra_noise
 
     def previews(self, key: str) -> tuple[Array, Array, Array]:
-        """The points of running trials, where their reports say they are heading, and the doubt."""
-        own = self._results[key]
-        rows = np.flatnonzero(self.pending & ~np.isnan(own.previews) & own.telling)
-        return self.points[rows], own.previews[rows], 1 / own.reliability[rows] - 1
+        """Running trials' points, the final values that their reports suggest, and their noise."""
+        metric = self._results[key]
+        rows = np.flatnonzero(self.pending & ~np.isnan(metric.previews) & metric.informative)
+        return self.points[rows], metric.previews[rows], 1 / metric.reliability[rows] - 1
 
     @lazy
     def progress(self) -> Array:
         """The share of a whole run that each trial did."""
-        return np.asarray(np.min([own.progress for own in self._results.values()], axis=0))
+        return np.asarray(np.min([metric.progress for metric in self._results.values()], axis=0))
 
     @property
     def n_results(self) -> int:

@@ -6,14 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
-from hack_plugins.core.history.trials import Status, Trial, numbers_of
+from hack_plugins.core.history.trials import Status, Trial, encode_trials
 from hack_plugins.core.space import (
     Condition,
     Domain,
     Parameter,
     Range,
     learn_condition,
-    learn_rules,
+    learn_dependent_ranges,
 )
 from hack_plugins.core.support import Array, Mask
 
@@ -25,33 +25,33 @@ _Runs = list[tuple[Range, list[int]]]
 
 
 def learnt_domain(trials: Sequence[Trial], foreseen: Mapping[str, Range]) -> tuple[Domain, Array]:
-    """With the trials' numbers. `foreseen` ranges serve for parameters that no trial has."""
+    """With the trials' encoded values. `foreseen` ranges serve for parameters that no trial has."""
     runs: dict[str, _Runs] = {name: [(one, [])] for name, one in foreseen.items()}
     runs |= _runs(trials)
     every = [_parameter(name, runs[name]) for name in sorted(runs)]
     columns = [p for p in every if p.low < p.high]
-    numbers = numbers_of(trials, columns)
+    encoded = encode_trials(trials, columns)
     ends = {}
     for j, p in enumerate(columns):
-        if len(own := runs[p.name]) > 1 and not p.latest.indexed:
+        if len(changes := runs[p.name]) > 1 and not p.latest.indexed:
             seen = np.full((len(trials), 2), np.nan)
-            for one, rows in own:
+            for one, rows in changes:
                 seen[rows] = one.low, one.high
-            if _varies(seen, np.delete(numbers, j, 1), [*columns[:j], *columns[j + 1 :]]):
+            if _varies(seen, np.delete(encoded, j, 1), [*columns[:j], *columns[j + 1 :]]):
                 ends[j], columns[j] = seen, replace(p, varies=True)
     begun = np.array([t.status is not Status.RUNNING and bool(t.params) for t in trials], bool)
-    lacking = np.isnan(numbers[begun]).any(axis=0)
+    lacking = np.isnan(encoded[begun]).any(axis=0)
     domain = Domain(
         {p.name: p for p in columns},
         optional=frozenset(p.name for p, lacks in zip(columns, lacking, strict=True) if lacks),
-        rules=learn_rules(columns, numbers, ends),
+        dependent_ranges=learn_dependent_ranges(columns, encoded, ends),
         constants={p.name: p.latest for p in every if p.low == p.high},
     )
     if lacking.any():
-        points = domain.points(numbers, [trial.ranges for trial in trials])
+        points = domain.points(encoded, [trial.ranges for trial in trials])
         whole = np.array([trial.status is Status.COMPLETE for trial in trials])
-        domain = replace(domain, conditions=_conditions(points, whole, domain.space.categorical))
-    return domain, numbers
+        domain = replace(domain, conditions=_conditions(points, whole, domain.space.one_hot))
+    return domain, encoded
 
 
 def _runs(trials: Sequence[Trial]) -> dict[str, _Runs]:
@@ -60,13 +60,13 @@ def _runs(trials: Sequence[Trial]) -> dict[str, _Runs]:
     for _, group in groupby(range(len(trials)), [id(trial.ranges) for trial in trials].__getitem__):
         rows = list(group)
         for name, one in trials[rows[0]].ranges.items():
-            own = runs.setdefault(name, [])
-            if not own or (own[-1][0] is not one and own[-1][0] != one):
-                own.append((one, []))
-            own[-1][1].extend(rows)
+            changes = runs.setdefault(name, [])
+            if not changes or (changes[-1][0] is not one and changes[-1][0] != one):
+                changes.append((one, []))
+            changes[-1][1].extend(rows)
     return {
-        name: [run for run in own[:-1] if run[0].same_kind(own[-1][0])] + own[-1:]
-        for name, own in runs.items()
+        name: [run for run in changes[:-1] if run[0].same_kind(changes[-1][0])] + changes[-1:]
+        for name, changes in runs.items()
     }
 
 
@@ -75,7 +75,7 @@ def _parameter(name: str, runs: _Runs) -> Parameter:
     return Parameter(name, runs[-1][0], min(lows), max(highs))
 
 
-def _varies(ends: Array, numbers: Array, others: Sequence[Parameter]) -> bool:
+def _varies(ends: Array, encoded: Array, others: Sequence[Parameter]) -> bool:
     """Whether the other parameters set a range, where a user may just have edited it.
 
     They do if it changes with most trials, if it keeps coming back, or if it follows one of them.
@@ -87,11 +87,11 @@ def _varies(ends: Array, numbers: Array, others: Sequence[Parameter]) -> bool:
         return False
     if n_changes >= max(3, len(kinds) / 2) or n_changes > n_kinds:
         return True
-    for parent, column in zip(others, numbers[rows].T, strict=True):
+    for parent, column in zip(others, encoded[rows].T, strict=True):
         if not np.isnan(column).any():
             levels, codes = np.unique(column, return_inverse=True)
             decides = len(np.unique(codes * n_kinds + kinds)) == len(levels)
-            # A number with a new value in each trial would seem to decide anything.
+            # A parameter with a new value in each trial would seem to decide anything.
             if decides and (len(levels) == n_kinds or not parent.latest.ordered):
                 return True
     return False

@@ -8,6 +8,9 @@ from hack_plugins.core.history.tasks import Task
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
+# A study's gain is measured from the median of this many first results. Later ones cluster.
+FIRST_RESULTS = 10
+
 
 def _none() -> Indices:
     return np.zeros(0, dtype=np.intp)
@@ -26,7 +29,7 @@ class Observations:
         awaited_arms: The same for (trial, arm), where other arms of the trial have one.
         arms: (n,) each row's place in its batch. By default, the first.
         rows: (n,) each row's place in the history. By default, its own.
-        doubt: (n,) for a value that is only forecast, its further noise variance in units of
+        extra_noise: (n,) for a value that is only forecast, its further noise variance in units of
             the variance of all. By default, none.
     """
 
@@ -40,14 +43,14 @@ class Observations:
     awaited_arms: frozenset[tuple[int, int]] = frozenset()
     arms: Indices = field(default_factory=_none)
     rows: Indices = field(default_factory=_none)
-    doubt: Array = field(default_factory=lambda: np.zeros(0))
+    extra_noise: Array = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         if len(self.rows) != len(self):
             object.__setattr__(self, "arms", np.zeros(len(self), dtype=np.intp))
             object.__setattr__(self, "rows", np.arange(len(self)))
-        if len(self.doubt) != len(self):
-            object.__setattr__(self, "doubt", np.zeros(len(self)))
+        if len(self.extra_noise) != len(self):
+            object.__setattr__(self, "extra_noise", np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -55,6 +58,16 @@ class Observations:
     @lazy
     def features(self) -> Array:
         return self.space.features(self.points)
+
+    @lazy
+    def gains(self) -> Array:
+        """The values, negated where lower is better."""
+        return self.task.sign * self.values
+
+    @property
+    def varies(self) -> bool:
+        """A metric that has had one value so far says nothing of where to go."""
+        return bool(np.ptp(self.values) > 0)
 
     def take(self, index: Indices | Mask) -> "Observations":
         return replace(
@@ -65,14 +78,14 @@ class Observations:
             noise=self.noise[index],
             arms=self.arms[index],
             rows=self.rows[index],
-            doubt=self.doubt[index],
+            extra_noise=self.extra_noise[index],
         )
 
     def bounded(self, size: int) -> "Observations":
         return self if len(self) <= size else self.take(self.subset(size))
 
     def subset(self, size: int) -> Indices:
-        return bounded_rows(len(self), self.task.remoteness(self.values), size)
+        return bounded_rows(len(self), self.task.badness(self.values), size)
 
     def around(self, feature: Array, size: int) -> Indices:
         """The rows that tell most of one place (D,): the nearest, and a few of all the others."""
@@ -80,17 +93,17 @@ class Observations:
         return bounded_rows(len(self), distances, size)
 
 
-def bounded_rows(n: int, remoteness: Array | None, size: int) -> Indices:
+def bounded_rows(n: int, badness: Array | None, size: int) -> Indices:
     """At most `size` of n rows, in order.
 
-    The least remote take up to half: the best ones, or those nearest a threshold. The newest tenth
+    The least bad take up to half: the best ones, or those nearest a threshold. The newest tenth
     keeps the search from returning to where it just was. A sample of the rest, which changes little
     from round to round, keeps the global picture.
     """
     if n <= size:
         return np.arange(n)
     priority = (np.arange(n) * 0.6180339887498949) % 1.0
-    if remoteness is not None:
-        priority[np.argsort(remoteness, kind="stable")[: size // 2]] = -1.0
+    if badness is not None:
+        priority[np.argsort(badness, kind="stable")[: size // 2]] = -1.0
     priority[n - size // 10 :] = -1.0
     return np.sort(np.argsort(priority, kind="stable")[:size])

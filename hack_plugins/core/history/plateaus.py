@@ -4,10 +4,9 @@ Accuracy on a small validation set ties by chance, and says nothing of plateaus 
 """
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, pdist
 
 # A plateau reaches as far as this share of the pairs that are nearer had equal values.
 TIED_SHARE = 0.15
@@ -24,18 +23,19 @@ def is_coarse(values: Array) -> bool:
 
 def plateau_width(observed: Observations) -> float:
     """How far apart two trials may be, and still be likely to give one and the same value."""
+    return _width(observed, is_coarse(observed.values))
+
+
+def _width(observed: Observations, coarse: bool) -> float:
     tied = pdist(observed.values[:, None], "hamming") == 0
     if not tied.any():
         return 0.0
-    coarse, distances = is_coarse(observed.values), pdist(observed.features)
-    order = np.argsort(distances)
+    order = np.argsort(distances := pdist(observed.features))
     surplus = np.cumsum(tied[order] - (COARSE_TIED_SHARE if coarse else TIED_SHARE))
     enough = surplus.max() > COARSE_SURPLUS * coarse
     return float(distances[order[surplus.argmax()]]) if enough else 0.0
 
 
-def ties_are_waste(observed: Observations) -> bool:
-    """Whether a tie shows that a trial was too near another. On a coarse grid none ever is."""
-    if not len(observed.space.fine):
-        return False
-    return not is_coarse(observed.values) or plateau_width(observed) > 0
+def has_plateaus(observed: Observations) -> bool:
+    """Whether a tie shows that a trial was too near another."""
+    return not (coarse := is_coarse(observed.values)) or _width(observed, coarse) > 0

@@ -26,6 +26,7 @@ class Results:
         values: NaN where there is none to learn from.
         noise: Known variances, and NaN elsewhere.
         reported: Whether the trial has had its say, though that may be NaN or a penalty.
+        penalised: Whether it gave a penalty.
         stopped: Whether it ended early, so that its value is where it was heading.
         reliability: Of such a value, or of the `preview` of a running trial. 1 for a final value.
         progress: The share of a whole run that it had done.
@@ -34,35 +35,37 @@ class Results:
     values: Array
     noise: Array
     reported: Mask
+    penalised: Mask
     stopped: Mask
     reliability: Array
     progress: Array
     previews: Array
 
     @property
-    def telling(self) -> Mask:
+    def informative(self) -> Mask:
         return self.reliability >= MIN_RELIABILITY
 
 
-def results(trials: Sequence[Trial], key: str, goal: Goal, numbers: Array) -> Results:
+def results(trials: Sequence[Trial], key: str, goal: Goal, encoded: Array) -> Results:
     """A complete trial's last report is its value. A stopped one's is where it was heading."""
     task, n = goal.task(key), len(trials)
     if key in goal.sums:
         trials = [_summed(trial, key, goal.sums[key]) for trial in trials]
     finals = [_final(trial, key) for trial in trials]
     reported = np.array([final is not None for final in finals], dtype=bool)
-    values = usable(np.array(finals, dtype=float), task)
+    values = usable(given := np.array(finals, dtype=float), task)
+    penalised = np.isnan(values) & ~np.isnan(given)
     noise = np.square([trial.sems.get(key, np.nan) for trial in trials])
     nothing, ones = np.full(n, np.nan), np.ones(n)
-    plain = Results(values, noise, reported, reported & False, ones, ones, nothing)
+    plain = Results(values, noise, reported, penalised, reported & False, ones, ones, nothing)
     if not any(trial.curves.get(key) for trial in trials):
         return plain
     with np.errstate(all="ignore"):
-        return _with_curves(plain, trials, key, goal, numbers)
+        return _with_curves(plain, trials, key, goal, encoded)
 
 
 def _with_curves(
-    plain: Results, trials: Sequence[Trial], key: str, goal: Goal, numbers: Array
+    plain: Results, trials: Sequence[Trial], key: str, goal: Goal, encoded: Array
 ) -> Results:
     task, finals, given = goal.task(key), plain.values.copy(), [t.curve(key) for t in trials]
     unanswered = ~plain.reported & [bool(trial.curves.get(key)) for trial in trials]
@@ -72,7 +75,7 @@ def _with_curves(
     )
     curves = as_progress(given, finals)
     if judged := isinstance(task, Optimization):
-        stopped |= cut_short(curves, ~np.isnan(finals), numbers, task.sign, goal.short_curves)
+        stopped |= cut_short(curves, ~np.isnan(finals), encoded, task.sign, goal.short_curves)
     finals[stopped] = np.nan
     waiting = stopped.copy()
     if np.isnan(finals).all():
@@ -94,6 +97,7 @@ def _with_curves(
         np.where(running, np.nan, task.sign * gains),
         np.where(stopped, np.nan, plain.noise),
         plain.reported | stopped,
+        plain.penalised,
         stopped,
         found.reliability,
         found.progress,

@@ -1,7 +1,8 @@
 """What a metric is modelled for. The warp, the loss's event and the acquisition follow from it."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Task(Protocol):
     def outputs(self) -> Outputs:
         """The most that the warp may do."""
 
-    def remoteness(self, values: Array) -> Array | None:
+    def badness(self, values: Array) -> Array | None:
         """Lowest for the values that matter most. None if all matter alike."""
 
 
@@ -43,7 +44,7 @@ class Optimization:
     def outputs(self) -> Outputs:
         return "squashed" if self.one_of_several else "warped"
 
-    def remoteness(self, values: Array) -> Array:
+    def badness(self, values: Array) -> Array:
         return -self.sign * values
 
 
@@ -51,7 +52,7 @@ class Optimization:
 class _Threshold:
     threshold: float
 
-    def remoteness(self, values: Array) -> Array:
+    def badness(self, values: Array) -> Array:
         return np.abs(values - self.threshold)
 
 
@@ -112,10 +113,26 @@ class ActiveLearning:
     sign: ClassVar[float] = 1.0
     outputs: ClassVar[Outputs] = "scaled"
 
-    def remoteness(self, values: Array) -> None:
+    def badness(self, values: Array) -> None:
         return None
 
 
-# The tasks that users can ask for, by their stored names. No task means optimisation.
-USER_TASKS = {"level_set": LevelSet, "active_learning": ActiveLearning}
+# The tasks that users can ask for. No task means optimisation.
 UserTask = LevelSet | ActiveLearning
+# Each task's stored name, and those of its fields in order. They are part of the stored format.
+_STORED: dict[type, tuple[str, tuple[str, ...]]] = {
+    Optimization: ("optimization", ("maximize", "one_of_several")),
+    Constraint: ("constraint", ("threshold", "upper")),
+    LevelSet: ("level_set", ("threshold", "acquisition", "beta")),
+    ActiveLearning: ("active_learning", ()),
+}
+
+
+def dump_task(task: Any) -> dict[str, Any]:
+    kind, names = next(stored for cls, stored in _STORED.items() if isinstance(task, cls))
+    return {"kind": kind, **dict(zip(names, astuple(task), strict=False))}
+
+
+def load_task(stored: Mapping[str, Any]) -> Any:
+    cls, names = {kind: (cls, names) for cls, (kind, names) in _STORED.items()}[stored["kind"]]
+    return cls(*(stored[name] for name in names))

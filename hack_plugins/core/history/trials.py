@@ -1,4 +1,4 @@
-"""What a host knows of a trial, and of what the study is for. These are facts, and hold no rule."""
+"""What a host knows of a trial, and of what the study is for. It holds no rule."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
-from hack_plugins.core.space import Parameter, Range, parameter_numbers
+from hack_plugins.core.space import Parameter, Range, encode_params
 from hack_plugins.core.support import Array
 
 
@@ -19,10 +19,11 @@ class Status(Enum):
     COMPLETE = auto()
     STOPPED = auto()  # Pruned, or stopped early.
     FAILED = auto()
+    ABANDONED = auto()  # The user gave it up, for reasons that may be its setting's or not.
     WITHDRAWN = auto()  # It never ran.
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Trial:
     """One setting of the parameters. Metrics go by their keys.
 
@@ -49,7 +50,7 @@ class Trial:
     arm: int = 0
     sealed: bool = False
     _read: dict[str, Curve] = field(default_factory=dict, init=False, repr=False)
-    _numbers: tuple[object, bytes] = field(default=(None, b""), init=False, repr=False)
+    _encoded: tuple[object, bytes] = field(default=(None, b""), init=False, repr=False)
 
     def curve(self, key: str) -> Curve:
         """Read once, since a host may keep a finished trial, and it may have 10,000 reports."""
@@ -64,16 +65,16 @@ class Trial:
         return self.values.get(key, math.nan)
 
 
-def numbers_of(trials: Sequence[Trial], parameters: Sequence[Parameter]) -> Array:
+def encode_trials(trials: Sequence[Trial], parameters: Sequence[Parameter]) -> Array:
     """(n, d). A trial keeps its row for as long as the ranges stay, since reading it is slow."""
-    kept = [trial._numbers for trial in trials]
+    kept = [trial._encoded for trial in trials]
     ranges: object = [(p.name, p.latest) for p in parameters]
     if kept and kept[0][0] == ranges:
         ranges = kept[0][0]
     unread = [i for i, (read_by, _) in enumerate(kept) if read_by is not ranges]
-    rows = parameter_numbers(parameters, [trials[i].params for i in unread])
+    rows = encode_params(parameters, [trials[i].params for i in unread])
     for i, row in zip(unread, rows, strict=True):
-        kept[i] = trials[i]._numbers = ranges, row.tobytes()
+        kept[i] = trials[i]._encoded = ranges, row.tobytes()
     cells = bytearray().join(row for _, row in kept)
     return np.frombuffer(cells).reshape(len(trials), len(parameters))
 
@@ -83,7 +84,7 @@ class Goal:
     """Any metric that it does not name is only tracked.
 
     Attributes:
-        bounds: The constraints on each metric: one, or one from each side.
+        constraints: Those on each metric: one, or one from each side.
         thresholds: With several objectives, the value that one must beat to be of any use.
         sums: The keys that stand for a weighted sum of metrics, with its terms.
         short_curves: What a complete trial with a short curve is taken for.
@@ -92,7 +93,7 @@ class Goal:
     """
 
     objectives: Mapping[str, Task]
-    bounds: Mapping[str, Sequence[Constraint]] = field(default_factory=dict)
+    constraints: Mapping[str, Sequence[Constraint]] = field(default_factory=dict)
     thresholds: Mapping[str, float] = field(default_factory=dict)
     sums: Mapping[str, Sequence[tuple[str, float]]] = field(default_factory=dict)
     short_curves: str = "auto"
@@ -103,4 +104,4 @@ class Goal:
         if key in self.objectives:
             return self.objectives[key]
         # A tracked metric is only to be predicted well, which is active learning's loss.
-        return self.bounds[key][0] if key in self.bounds else ActiveLearning()
+        return self.constraints[key][0] if key in self.constraints else ActiveLearning()

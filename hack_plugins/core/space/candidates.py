@@ -1,6 +1,5 @@
 """A pool's rows as points of a domain, and the errors that name a row that does not fit it."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +10,8 @@ from hack_plugins.core.space.conditions import activate
 from hack_plugins.core.space.domain import Domain
 from hack_plugins.core.space.pool import Pool
 from hack_plugins.core.space.ranges import Parameter, Range
+from hack_plugins.core.space.region import Region
+from hack_plugins.core.space.tables import find_column, number_advice
 from hack_plugins.core.space.tried import Tried
 from hack_plugins.core.support import Array, Indices, Mask, chunks
 
@@ -19,43 +20,43 @@ class Candidates:
     """Where the host states its space, a row that does not fit is refused at once.
 
     Where the space is learnt, an empty cell may be a parameter that does not exist there, and a
-    number beyond the range may have a range of its own. Such a row is `doubtful` until a trial
+    number beyond the range may have a range of its own. Such a row is `unverified` until a trial
     goes there, and shows which it is.
     """
 
     def __init__(self, pool: Pool, domain: Domain) -> None:
         self.pool, self.domain = pool, domain
-        self.numbers = np.empty((len(pool.filled), len(domain.columns)))
+        self.encoded = np.empty((len(pool.filled), len(domain.columns)))
         for j, parameter in enumerate(domain.columns):
-            self.numbers[:, j] = pool[parameter.name].numbers(parameter.latest)
+            self.encoded[:, j] = pool[parameter.name].encode(parameter.latest)
         self.usable = pool.filled
         if len(pool.columns) == 1:  # An empty cell that is all of its row may be the choice None.
-            self.usable = self.usable | ~np.isnan(self.numbers).any(axis=1)
-        self.doubtful = np.zeros(len(self.numbers), dtype=bool)
+            self.usable = self.usable | ~np.isnan(self.encoded).any(axis=1)
+        self.unverified = np.zeros(len(self.encoded), dtype=bool)
         exists = ~np.isnan(activate(domain.conditions, self._finite))
         for j, parameter in enumerate(domain.columns):
-            self._vet(parameter, self.numbers[:, j], self.usable & exists[:, j])
+            self._vet(parameter, self.encoded[:, j], self.usable & exists[:, j])
         for name, only in domain.constants.items():
-            if domain.stated and name in pool.columns:
-                self._refuse(name, only, self.usable & ~only.holds(pool[name].numbers(only)))
+            if domain.stated and find_column(pool.columns, name):
+                self._refuse(name, only, self.usable & ~only.holds(pool[name].encode(only)))
 
     @property
     def _finite(self) -> Array:
-        return np.nan_to_num(self.numbers, nan=-1.0, posinf=-1.0, neginf=-1.0)
+        return np.nan_to_num(self.encoded, nan=-1.0, posinf=-1.0, neginf=-1.0)
 
-    def _vet(self, parameter: Parameter, numbers: Array, rows: Mask) -> None:
+    def _vet(self, parameter: Parameter, encoded: Array, rows: Mask) -> None:
         name, latest = parameter.name, parameter.latest
-        misfits = np.isnan(numbers) if parameter.varies else ~latest.holds(numbers)
-        self._refuse(name, latest, rows & (misfits if self.domain.stated else np.isinf(numbers)))
-        self.doubtful |= rows & misfits
+        misfits = np.isnan(encoded) if parameter.varies else ~latest.holds(encoded)
+        self._refuse(name, latest, rows & (misfits if self.domain.stated else np.isinf(encoded)))
+        self.unverified |= rows & misfits
 
     def check_asked(self, name: str, legal: Range, earlier: Mapping[str, Any]) -> None:
         """A trial that has these `earlier` values asks for a parameter: so would rows like it."""
-        numbers, (own,) = self.pool[name].numbers(legal), self.domain.numbers([earlier])
-        known = np.flatnonzero(~np.isnan(own))
-        alike = self.usable & (self.numbers[:, known] == own[known]).all(axis=1)
-        self._refuse(name, legal, alike & ~legal.holds(numbers))
-        gaps = np.isnan(numbers)
+        encoded, (given,) = self.pool[name].encode(legal), self.domain.encode([earlier])
+        known = np.flatnonzero(~np.isnan(given))
+        alike = self.usable & (self.encoded[:, known] == given[known]).all(axis=1)
+        self._refuse(name, legal, alike & ~legal.holds(encoded))
+        gaps = np.isnan(encoded)
         if not self._explains(known, gaps[self.usable]):
             self._refuse(name, legal, self.usable & gaps)
 
@@ -72,12 +73,12 @@ class Candidates:
         """Whether empty cells follow a condition: on discrete parents, or a cut along one."""
         if gaps.all() or not gaps.any():
             return True
-        numbers = self._finite[self.usable]
-        for x in numbers[:, parents].T:
+        encoded = self._finite[self.usable]
+        for x in encoded[:, parents].T:
             if x[gaps].max() < x[~gaps].min() or x[gaps].min() > x[~gaps].max():
                 return True
         discrete = [j for j in parents if self.domain.columns[j].latest.step]
-        groups = np.unique(numbers[:, discrete], axis=0, return_inverse=True)[1].ravel()
+        groups = np.unique(encoded[:, discrete], axis=0, return_inverse=True)[1].ravel()
         return bool(discrete) and not np.isin(groups[gaps], groups[~gaps]).any()
 
     def _refuse(self, name: str, legal: Range, rows: Mask) -> None:
@@ -90,19 +91,21 @@ class Candidates:
             )
         raise ValueError(
             f"Row {row} of the pool is outside the search space: {name!r} is {cell!r}, and must "
-            f"be in {legal}."
+            f"be in {legal}.{'' if legal.indexed else number_advice(cell)}"
         )
 
-    def moved(self, numbers: Array) -> "Candidates":
-        """The same rows, with other numbers."""
-        other = copy.copy(self)
-        other.numbers = numbers
-        return other
+    def open_rows(self, region: Region, closed: Array, insist: bool) -> tuple[Array, Array, Mask]:
+        """The rows encoded and as points, and which lie in the region and are not `closed` (·, d).
 
-    def untried(self, tried: Array) -> Mask:
-        """Which rows are none of these numbers (·, d)."""
-        frame, conditions = self.domain.own_frame, self.domain.conditions
-        known, fresh = Tried(frame, tried), self.usable.copy()
-        for part in chunks(len(fresh)):
-            fresh[part] &= ~known.has(activate(conditions, self.numbers[part]))
-        return fresh
+        Values may have been fixed from outside that no row has. If told to `insist`, the rows
+        then give the other parameters.
+        """
+        domain, encoded = self.domain, self.encoded
+        is_open = self.usable & region.agreeing(points := domain.points(encoded))
+        if insist and not is_open.any():
+            encoded, points = (np.where(region.free, x, region.low) for x in (encoded, points))
+            is_open = self.usable.copy()
+        tried = Tried(domain.encoded_space, closed)
+        for part in chunks(len(is_open)):
+            is_open[part] &= ~tried.has(activate(domain.conditions, encoded[part]))
+        return encoded, points, is_open & region.contains(points) if domain.stated else is_open

@@ -26,11 +26,12 @@ def is_empty(cell: Any) -> bool:
     )
 
 
-def _text(cell: Any) -> str:
-    return "" if is_empty(cell) else str(cell).strip().lower()
+def folded(cell: Any) -> str:
+    """As text, without what a keyboard or a system varies: case, spaces and Unicode forms."""
+    return "" if is_empty(cell) else unicodedata.normalize("NFKC", str(cell)).strip().lower()
 
 
-def _as_number(cell: Any) -> float:
+def as_number(cell: Any) -> float:
     """NaN for text such as "1,5" or "1,500", which is one number here and another there."""
     if isinstance(cell, str):
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
@@ -42,14 +43,14 @@ def _as_number(cell: Any) -> float:
 
 def _choice(cell: Any, choices: Sequence[Any]) -> float:
     """The index of the one choice that the cell is, by the strictest test that finds any."""
-    text, number = _text(cell), _as_number(cell)
+    text, number = folded(cell), as_number(cell)
     tests: list[Callable[[Any], bool]] = [
         lambda c: type(c) is type(cell) and c == cell,
         lambda c: not isinstance(cell, str) and c == cell,
         lambda c: str(c).strip() == str(cell).strip(),
-        lambda c: _text(c) == text or (text in _EMPTY and _text(c) in _EMPTY),
-        lambda c: _as_number(c) == number or (isinstance(c, bool) and c == number),
-        lambda c: abs(_as_number(c) - number) <= SINGLE_PRECISION * abs(number),
+        lambda c: folded(c) == text or (text in _EMPTY and folded(c) in _EMPTY),
+        lambda c: as_number(c) == number or (isinstance(c, bool) and c == number),
+        lambda c: abs(as_number(c) - number) <= SINGLE_PRECISION * abs(number),
     ]
     for k, test in enumerate(tests):
         if found := [i for i, choice in enumerate(choices) if test(choice)]:
@@ -57,25 +58,25 @@ def _choice(cell: Any, choices: Sequence[Any]) -> float:
     return np.nan
 
 
-def cell_number(cell: Any, legal: Range) -> float:
+def encode_cell(cell: Any, legal: Range) -> float:
     """NaN if the cell is empty, and infinity if it cannot be read."""
     if is_empty(cell) and cell is not None:
         cell = ""
-    number = _choice(cell, legal.choices) if legal.indexed else _as_number(cell)
-    return np.inf if np.isnan(number) and _text(cell) not in _EMPTY else number
+    number = _choice(cell, legal.choices) if legal.indexed else as_number(cell)
+    return np.inf if np.isnan(number) and folded(cell) not in _EMPTY else number
 
 
-def mended(numbers: Array, legal: Range) -> Array:
+def snapped(encoded: Array, legal: Range) -> Array:
     """With each number that misses the range or its grid by a float32's rounding put on it."""
-    wrong = np.flatnonzero(~legal.holds(numbers) & np.isfinite(numbers))
+    wrong = np.flatnonzero(~legal.holds(encoded) & np.isfinite(encoded))
     if not len(wrong):
-        return numbers
-    nearest = np.clip(given := numbers[wrong], legal.low, legal.high)
+        return encoded
+    nearest = np.clip(given := encoded[wrong], legal.low, legal.high)
     if legal.step:
         nearest = legal.low + np.round((nearest - legal.low) / legal.step) * legal.step
     close = np.abs(nearest - given) <= SINGLE_PRECISION * np.abs(given)
     distinct, codes = np.unique(nearest[close], return_inverse=True)
     typed = np.clip([float(f"{x:.15g}") for x in distinct], legal.low, legal.high)
-    numbers = numbers.copy()
-    numbers[wrong[close]] = typed[codes]
-    return numbers
+    encoded = encoded.copy()
+    encoded[wrong[close]] = typed[codes]
+    return encoded

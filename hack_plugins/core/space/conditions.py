@@ -57,6 +57,11 @@ def activate(conditions: Mapping[int, Condition], points: Array) -> Array:
     return points
 
 
+def parents_of(conditions: Mapping[int, Condition]) -> list[int]:
+    clauses = (clause for condition in conditions.values() for clause in condition)
+    return sorted({test.parent for clause in clauses for test in clause})
+
+
 def learn_condition(
     present: Mask, points: Array, categorical: Mask, parents: Sequence[int]
 ) -> Condition:

@@ -1,8 +1,8 @@
 """The parameters that a model sees, and their three coordinate systems.
 
 points    (n, d)  the user's units; a choice is its index; NaN is "not in this trial"
-unit      (n, d)  numbers scaled to [0, 1], on the parameter's scale; choices as in points
-features  (n, D)  what kernels see: centred numbers, then one-hot choices, then absence flags
+unit      (n, d)  numeric parameters in [0, 1], on their scales; choices as in points
+features  (n, D)  what kernels see: centred numeric ones, then one-hot choices, then absence flags
 """
 
 import zlib
@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import expit, logit
 
-from hack_plugins.core.support import Array, Indices, Mask, lazy
+from hack_plugins.core.support import Array, Indices, Mask, expit, lazy, logit
 
 # A fit solves a linear system in its hyperparameters, and the search keeps a matrix per start:
 # both grow at least quadratically with the parameters.
@@ -21,9 +20,9 @@ MAX_DIMENSIONS = 500
 MAX_FEATURES = 10_000
 # Two different choices are as far apart as the two ends of a range.
 ONE_HOT = 0.5**0.5
-# A missing number sits beside the middle of its range, about equally far from all its values.
+# A missing numeric parameter sits beside the middle of its range, about as far from each value.
 ABSENT = 0.5
-# A number with more levels than this is treated like a continuous one, and then rounded.
+# A parameter with more levels than this is treated like a continuous one, and then rounded.
 FINE_GRID = 16
 
 Scale = Literal["linear", "log", "logit"]
@@ -40,7 +39,10 @@ SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "logit": (0.0
 class Dimension:
     """One parameter. `step` is 0 where it is continuous.
 
-    `optional` says that some points lack it.
+    Attributes:
+        optional: Some points lack it.
+        n_ranked: It indexes choices, of which the first so many are numbers in rising order. Those
+            may be mere labels, so a model sees both the index and the choice.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Dimension:
     scale: Scale = "linear"
     categorical: bool = False
     optional: bool = False
+    n_ranked: int = 0
 
     @classmethod
     def choice(cls, name: str, n_choices: int, optional: bool = False) -> "Dimension":
@@ -58,14 +61,26 @@ class Dimension:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Which dimension owns each feature. The first `n_numeric` features are ordered numbers.
+    """Which lengthscale each feature has, as `owner`. The first `n_numeric` features are numeric.
 
-    The features of one dimension share its lengthscale, so choices have no order.
+    Each dimension has one, which all its features share, so that choices have no order. Numeric
+    choices have their order as a feature, listed in `ranks`, and a further lengthscale for their
+    one-hot features. The fit then decides whether they are quantities or labels.
     """
 
     owner: Indices
     n_numeric: int
     n_dimensions: int
+    ranks: tuple[int, ...] = ()
+
+    @property
+    def n_lengthscales(self) -> int:
+        return self.n_dimensions + len(self.ranks)
+
+    @lazy
+    def dimension(self) -> Indices:
+        """The one that each feature comes from."""
+        return np.append(np.arange(self.n_dimensions), self.owner[list(self.ranks)])[self.owner]
 
 
 @dataclass(frozen=True)
@@ -82,7 +97,7 @@ class Space:
             )
         if len(self.layout.owner) > MAX_FEATURES:
             raise ValueError(
-                f"HACK models at most {MAX_FEATURES:,} numbers and choices in all, got "
+                f"HACK models at most {MAX_FEATURES:,} numeric parameters and choices in all, got "
                 f"{len(self.layout.owner):,}. Give an ordered list of choices as an integer."
             )
 
@@ -108,17 +123,26 @@ class Space:
         return np.array([d.categorical for d in self.dimensions], dtype=bool)
 
     @lazy
+    def has_optional(self) -> bool:
+        return any(d.optional for d in self.dimensions)
+
+    @lazy
+    def one_hot(self) -> Mask:
+        """Which dimensions have a feature per choice: the categorical ones, and numeric choices."""
+        return np.array([d.categorical or d.n_ranked for d in self.dimensions], dtype=bool)
+
+    @lazy
     def numeric(self) -> Indices:
         return np.flatnonzero(~self.categorical)
 
     @lazy
     def fine(self) -> Indices:
-        """The features of the numbers that are continuous, or nearly."""
-        numbers = (self.dimensions[j] for j in self.numeric)
-        return np.flatnonzero([d.high - d.low >= FINE_GRID * d.step for d in numbers])
+        """The features of the numeric parameters that are continuous, or nearly."""
+        numeric = (self.dimensions[j] for j in self.numeric)
+        return np.flatnonzero([d.high - d.low >= FINE_GRID * d.step for d in numeric])
 
     @lazy
-    def _bent(self) -> dict[str, Mask]:
+    def _nonlinear(self) -> dict[str, Mask]:
         scales = np.array([d.scale for d in self.dimensions])
         return {scale: scales == scale for scale in set(scales.tolist()) - {"linear"}}
 
@@ -135,7 +159,7 @@ class Space:
         choices = [
             (j, choice)
             for j, d in enumerate(self.dimensions)
-            if d.categorical
+            if self.one_hot[j]
             for choice in range(int(d.high) + 1)
         ]
         owner, choice = np.array(choices, dtype=np.intp).reshape(-1, 2).T
@@ -144,13 +168,17 @@ class Space:
 
     @lazy
     def layout(self) -> Layout:
-        one_hot, _, flagged = self.indicators
-        owner = np.concatenate([self.numeric, one_hot, flagged])
-        return Layout(owner, len(self.numeric), len(self))
+        one_hot, choice, flagged = self.indicators
+        n_ranked = np.array([d.n_ranked for d in self.dimensions], dtype=np.intp)
+        further = len(self) - 1 + np.cumsum(n_ranked > 0)
+        shared = np.where(choice < n_ranked[one_hot], further[one_hot], one_hot)
+        owner = np.concatenate([self.numeric, shared, flagged])
+        ranks = tuple(np.flatnonzero(n_ranked[self.numeric]).tolist())
+        return Layout(owner, len(self.numeric), len(self), ranks)
 
     def _rescaled(self, points: Array, back: bool = False) -> Array:
         points = np.array(points, dtype=float)
-        for scale, columns in self._bent.items():
+        for scale, columns in self._nonlinear.items():
             points[..., columns] = SCALES[scale][back](points[..., columns])
         return points
 
@@ -164,17 +192,20 @@ class Space:
 
     def unit_features(self, unit: Array) -> Array:
         one_hot, choice, flagged = self.indicators
-        numbers = unit[:, self.numeric] - 0.5
-        numbers[np.isnan(numbers)] = 0.0
+        numeric = unit[:, self.numeric] - 0.5
+        numeric[np.isnan(numeric)] = 0.0
         if len(one_hot) + len(flagged) == 0:
-            return numbers
+            return numeric
         flags = ABSENT * np.isnan(unit[:, flagged])
-        return np.hstack([numbers, ONE_HOT * (unit[:, one_hot] == choice), flags])
+        indices = np.round(unit * self.scaling[1]) if self.layout.ranks else unit
+        return np.hstack([numeric, ONE_HOT * (indices[:, one_hot] == choice), flags])
 
     def absent(self, features: Array) -> Mask:
         """Which parameters (n, d) the points with these features lack."""
         one_hot, _, flagged = self.indicators
-        marks = (features[:, len(self.numeric) :] != 0) @ np.eye(len(self))[[*one_hot, *flagged]]
+        owners = np.eye(len(self))[[*one_hot, *flagged]]
+        owners[: len(one_hot)] *= self.categorical
+        marks = (features[:, len(self.numeric) :] != 0) @ owners
         return np.asarray((marks > 0) != self.categorical)
 
     def features(self, points: Array) -> Array:

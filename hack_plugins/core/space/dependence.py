@@ -1,6 +1,6 @@
 """Ranges that depend on other parameters, learnt from the ranges that trials were given.
 
-Shapes: n trials, q queries, d parameters. All arrays hold numbers in the parameters' own units.
+Shapes: n trials, q queries, d parameters. All arrays hold encoded values.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,8 +12,8 @@ import numpy as np
 from hack_plugins.core.space.ranges import Parameter
 from hack_plugins.core.support import Array, Mask, chunks
 
-# A rule is learnt from this many of the newest trials, which costs their square.
-MAX_RULE_ROWS = 200
+# A range is learnt from this many of the newest trials, which costs their square.
+MAX_RANGE_ROWS = 200
 # More parents than this would only memorise trials.
 MAX_LOOKUP_PARENTS = 3
 # A weighted sum that misses by less than this share of the end's size is exact.
@@ -21,7 +21,7 @@ EXACT = 1e-9
 
 
 class End(Protocol):
-    def __call__(self, numbers: Array) -> tuple[Array, Mask]:
+    def __call__(self, encoded: Array) -> tuple[Array, Mask]:
         """One end of the range at each of (q, d), and whether it is more than a guess."""
 
 
@@ -33,12 +33,12 @@ class Sum:
     coefficients: Array
 
     @classmethod
-    def found(cls, numbers: Array, ends: Array, among: list[int]) -> "Sum | None":
+    def found(cls, encoded: Array, ends: Array, among: list[int]) -> "Sum | None":
         """By adding the most useful parent, until it is exact with a trial to spare."""
         parents: list[int] = []
-        distinct = len(np.unique(numbers[:, among], axis=0))
+        distinct = len(np.unique(encoded[:, among], axis=0))
         while True:
-            design = np.column_stack([np.ones(len(ends)), numbers[:, parents]])
+            design = np.column_stack([np.ones(len(ends)), encoded[:, parents]])
             coefficients = np.linalg.lstsq(design, ends, rcond=None)[0]
             misses = ends - design @ coefficients
             if np.abs(misses).max() <= EXACT * np.abs(ends).max():
@@ -46,14 +46,14 @@ class Sum:
             rest = [j for j in among if j not in parents]
             if not rest or len(parents) + 3 > distinct:
                 return None
-            news = numbers[:, rest]
-            news = news - design @ np.linalg.lstsq(design, news, rcond=None)[0]
-            use = np.abs(misses @ news) / (np.linalg.norm(news, axis=0) + 1e-300)
+            others = encoded[:, rest]
+            others = others - design @ np.linalg.lstsq(design, others, rcond=None)[0]
+            use = np.abs(misses @ others) / (np.linalg.norm(others, axis=0) + 1e-300)
             parents.append(rest[int(np.argmax(use))])
 
-    def __call__(self, numbers: Array) -> tuple[Array, Mask]:
-        terms = np.nan_to_num(numbers[:, self.parents])
-        return self.coefficients[0] + terms @ self.coefficients[1:], np.ones(len(numbers), bool)
+    def __call__(self, encoded: Array) -> tuple[Array, Mask]:
+        terms = np.nan_to_num(encoded[:, self.parents])
+        return self.coefficients[0] + terms @ self.coefficients[1:], np.ones(len(encoded), bool)
 
 
 def _distances(a: Array, b: Array, parents: list[int], widths: Array) -> Array:
@@ -67,19 +67,19 @@ def _distances(a: Array, b: Array, parents: list[int], widths: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Lookup:
-    """The end of the newest trial among the nearest. Along one number, it is interpolated."""
+    """The end of the newest trial among the nearest. With one numeric parent, it interpolates."""
 
     parents: list[int]
     widths: Array
-    numbers: Array
+    encoded: Array
     ends: Array
 
     @classmethod
-    def found(cls, numbers: Array, ends: Array, among: list[int], widths: Array) -> "Lookup":
+    def found(cls, encoded: Array, ends: Array, among: list[int], widths: Array) -> "Lookup":
         """With the parents by which each trial's end is best told from the others'."""
 
         def error(parents: list[int]) -> float:
-            gaps = _distances(numbers, numbers, parents, widths)
+            gaps = _distances(encoded, encoded, parents, widths)
             np.fill_diagonal(gaps, np.inf)
             nearest, misses = gaps == gaps.min(axis=1)[:, None], np.abs(ends[:, None] - ends)
             # Equal parents with unequal ends prove that a parent is lacking.
@@ -92,29 +92,29 @@ class Lookup:
             if parents and error(wider) > 0.5 * error(parents) - 1e-300:
                 break
             parents = wider
-        return cls(parents, widths, numbers[::-1], ends[::-1])
+        return cls(parents, widths, encoded[::-1], ends[::-1])
 
-    def __call__(self, numbers: Array) -> tuple[Array, Mask]:
+    def __call__(self, encoded: Array) -> tuple[Array, Mask]:
         if len(self.parents) == 1 and self.widths[j := self.parents[0]]:
-            seen, newest = np.unique(self.numbers[:, j], return_index=True)
-            x = np.nan_to_num(numbers[:, j], nan=seen[0])
+            seen, newest = np.unique(self.encoded[:, j], return_index=True)
+            x = np.nan_to_num(encoded[:, j], nan=seen[0])
             return np.interp(x, seen, self.ends[newest]), np.isin(x, seen)
-        ends, sure = np.empty(len(numbers)), np.empty(len(numbers), dtype=bool)
-        for part in chunks(len(numbers)):
-            gaps = _distances(numbers[part], self.numbers, self.parents, self.widths)
+        ends, sure = np.empty(len(encoded)), np.empty(len(encoded), dtype=bool)
+        for part in chunks(len(encoded)):
+            gaps = _distances(encoded[part], self.encoded, self.parents, self.widths)
             ends[part], sure[part] = self.ends[gaps.argmin(axis=1)], gaps.min(axis=1) == 0
         return ends, sure
 
 
 @dataclass(frozen=True)
-class RangeRule:
+class DependentRange:
     low: End
     high: End
     step: float
 
-    def __call__(self, numbers: Array) -> tuple[Array, Array, Mask]:
+    def __call__(self, encoded: Array) -> tuple[Array, Array, Mask]:
         """The ends (q,) of the range, and whether both are more than a guess."""
-        (low, sure), (high, also_sure) = self.low(numbers), self.high(numbers)
+        (low, sure), (high, also_sure) = self.low(encoded), self.high(encoded)
         if self.step == round(self.step) > 0 and not isinstance(self.low, Sum):
             low = np.round(low)
         if self.step:
@@ -122,30 +122,31 @@ class RangeRule:
         return low, np.maximum(low, high), sure & also_sure
 
 
-def learn_rules(
-    parameters: Sequence[Parameter], numbers: Array, ends: Mapping[int, Array]
-) -> dict[int, RangeRule]:
-    """A rule for each parameter that has `ends` (n, 2), NaN where a trial lacks it.
+def learn_dependent_ranges(
+    parameters: Sequence[Parameter], encoded: Array, ends: Mapping[int, Array]
+) -> dict[int, DependentRange]:
+    """A dependent range for each parameter that has `ends` (n, 2), NaN where a trial lacks it.
 
-    Parents come before their children. Exact rules are placed first, so that no child is taken
+    Parents come before their children. Exact ones are placed first, so that no child is taken
     for its own parent's parent.
     """
     widths = np.array([(p.high - p.low) * p.latest.ordered for p in parameters])
-    rules: dict[int, RangeRule] = {}
+    learnt: dict[int, DependentRange] = {}
 
-    def rule(j: int) -> RangeRule:
-        rows = np.flatnonzero(~np.isnan(ends[j][:, 0]))[-MAX_RULE_ROWS:]
-        own, placed = numbers[rows], [k for k in range(len(widths)) if k in rules or k not in ends]
-        among = [k for k in placed if not np.isnan(own[:, k]).any()]
+    def learn(j: int) -> DependentRange:
+        rows = np.flatnonzero(~np.isnan(ends[j][:, 0]))[-MAX_RANGE_ROWS:]
+        recent = encoded[rows]
+        placed = [k for k in range(len(widths)) if k in learnt or k not in ends]
+        among = [k for k in placed if not np.isnan(recent[:, k]).any()]
         low, high = (
-            Sum.found(own, end, [k for k in among if widths[k]])
-            or Lookup.found(own, end, among, widths)
+            Sum.found(recent, end, [k for k in among if widths[k]])
+            or Lookup.found(recent, end, among, widths)
             for end in ends[j][rows].T
         )
-        return RangeRule(low, high, parameters[j].latest.step)
+        return DependentRange(low, high, parameters[j].latest.step)
 
-    while waiting := [j for j in ends if j not in rules]:
-        found = {j: rule(j) for j in waiting}
+    while waiting := [j for j in ends if j not in learnt]:
+        found = {j: learn(j) for j in waiting}
         exact = {j: r for j, r in found.items() if type(r.low) is type(r.high) is Sum}
-        rules |= exact or {waiting[0]: found[waiting[0]]}
-    return rules
+        learnt |= exact or {waiting[0]: found[waiting[0]]}
+    return learnt

@@ -18,39 +18,48 @@ PATIENCE = 25
 
 
 def check_hints(hints: object) -> dict[str, Any]:
-    """As plain data, since they are stored."""
+    """A hint may be any choice, such as a tuple or a class."""
     message = f'hints must be a dict of one value per name, such as {{"lr": 3e-4}}, got {hints!r}.'
     if not isinstance(hints, Mapping):
         raise TypeError(message)
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in hints.items()}
-    for name, value in plain.items():
-        if not isinstance(name, str) or not isinstance(value, str | int | float | None):
+    checked = {str(k): v.item() if isinstance(v, np.generic) else v for k, v in hints.items()}
+    for value in checked.values():
+        if isinstance(value, np.ndarray):
             raise TypeError(message)
         if isinstance(value, float) and not np.isfinite(value):
             raise ValueError(message)
-    return plain
+    return checked
 
 
-def hinted_number(name: str, hint: Any, legal: Range, notices: Notices) -> float:
-    """The nearest number on the grid. NaN, with a warning, for a hint that is out of range."""
-    if legal.low <= (number := legal.number(hint)) <= legal.high:
-        return legal.number(legal.value(number))
+def plain_hints(hints: Mapping[str, Any]) -> dict[str, Any]:
+    """For JSON, in which a choice that is no plain value becomes its text."""
+    return {k: v if isinstance(v, str | int | float | None) else str(v) for k, v in hints.items()}
+
+
+def encode_hint(name: str, hint: Any, legal: Range, notices: Notices) -> float:
+    """Onto the grid. NaN, with a warning, for a hint that is out of range."""
+    if np.isnan(encoded := legal.encode(hint)) and isinstance(hint, tuple | list):
+        encoded = legal.encode(list(hint) if isinstance(hint, tuple) else tuple(hint))
+    if legal.low <= encoded <= legal.high:
+        return legal.encode(legal.decode(encoded))
     notices.warn(f"The hint {hint!r} for {name!r} is outside its range, so it is ignored.")
     return np.nan
 
 
 def hinted_point(hints: Mapping[str, Any], domain: Domain, notices: Notices) -> Array:
     """(d,), with NaN where there is no hint. A range that varies has no fixed place for one."""
-    numbers = [
-        hinted_number(p.name, hints[p.name], p.latest, notices)
+    encoded = [
+        encode_hint(p.name, hints[p.name], p.latest, notices)
         if p.name in hints and not p.varies
         else np.nan
         for p in domain.columns
     ]
-    return np.array(numbers, dtype=float)
+    return np.array(encoded, dtype=float)
 
 
-def warn_of_strays(hints: Mapping[str, Any], domain: Domain, seen: Array, notices: Notices) -> None:
+def warn_of_unknown(
+    hints: Mapping[str, Any], domain: Domain, seen: Array, notices: Notices
+) -> None:
     """Where the space is learnt, it waits for the choices that the `seen` points lack."""
     names, (owner, choice, _) = [*domain.parameters, *domain.constants], domain.space.indicators
     if not (domain.stated or len(seen) >= PATIENCE or (seen[:, owner] == choice).any(axis=0).all()):
@@ -64,7 +73,7 @@ def warn_of_strays(hints: Mapping[str, Any], domain: Domain, seen: Array, notice
             )
 
 
-def unused(hint: Array, region: Region, taken: Array) -> Array:
+def unused_hints(hint: Array, region: Region, taken: Array) -> Array:
     """The hints that the next point should have: all, until a `taken` point has had them together.
 
     After that, only those are left whose parameters did not exist there.

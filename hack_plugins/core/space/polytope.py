@@ -1,13 +1,16 @@
-"""Even draws from the inside of linear constraints, which may leave a tiny share of the box."""
+"""Even draws from the inside of linear constraints, and the projection onto it."""
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, nnls
 
 # Each sweep moves along every axis once. This many forget where a walk began.
 SWEEPS = 12
 # Opposite constraints that leave a slab thinner than this are an equality.
 THIN = 1e-9
+# A projection may miss by this much, so that rounding cannot leave an equality without a solution.
+SLACK = 1e-14
 
 
 def walked(
@@ -33,3 +36,24 @@ def walked(
             points += length * direction
             slack = np.maximum(slack - length * rates, 0.0)
     return points
+
+
+def nearest_inside(point: Array, bounds: Array, linear: tuple[Array, Array]) -> Array:
+    """The exact projection of a point (d,), or the point itself if the polytope is empty.
+
+    It is least-distance programming (Lawson and Hanson, 1974), on the coordinates that can move.
+    """
+    (matrix, bound), (low, high) = linear, bounds
+    free = (low < high) & matrix.any(axis=0) & ~np.isnan(point)
+    axes = np.eye(int(free.sum()))
+    faces = np.vstack([matrix[:, free], axes, -axes])
+    slack = [bound - matrix @ np.nan_to_num(point), (high - point)[free], (point - low)[free]]
+    system, last = -np.vstack([faces.T, np.concatenate(slack) + SLACK]), np.eye(len(axes) + 1)[-1]
+    try:
+        residual = system @ nnls(system, last)[0] - last
+    except (RuntimeError, LinAlgError):  # It did not converge, and the point stays outside.
+        return point
+    moved = point.copy()
+    if residual[-1] < -THIN:
+        moved[free] -= residual[:-1] / residual[-1]
+    return np.clip(moved, low, high)

@@ -1,19 +1,17 @@
 """A finite table of candidates, as the user gives it."""
 
 import json
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.space.cells import cell_number, is_empty, mended
+from hack_plugins.core.space.cells import encode_cell, folded, is_empty, snapped
 from hack_plugins.core.space.ranges import Range
+from hack_plugins.core.space.tables import find_column, read_table
 from hack_plugins.core.support import Array, Mask, lazy
-
-# Rows times columns. The table is held twice, as 8-byte floats: this keeps it under 1 GB.
-MAX_CELLS = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +26,13 @@ class Column:
         cell = self.cells[row].item()
         return cell if self.labels is None or cell != cell else self.labels[int(cell)]
 
-    def numbers(self, legal: Range) -> Array:
-        """The cells as a parameter's numbers: NaN if empty, and infinity if unreadable."""
+    def encode(self, legal: Range) -> Array:
+        """The cells as a parameter's encoded values: NaN if empty, and infinity if unreadable."""
         if self.labels is None and not legal.indexed:
-            return mended(self.cells, legal)
+            return snapped(self.cells, legal)
         _, first, codes = np.unique(self.cells, return_index=True, return_inverse=True)
-        numbers = np.array([cell_number(self[row], legal) for row in first.tolist()])
-        return mended(numbers, legal)[codes]
+        encoded = np.array([encode_cell(self[row], legal) for row in first.tolist()])
+        return snapped(encoded, legal)[codes]
 
 
 class Pool:
@@ -44,16 +42,16 @@ class Pool:
         self.columns = {column.name: column for column in columns}
 
     @classmethod
-    def of(cls, table: Any) -> "Pool":
-        pool = cls(_column(name, cells) for name, cells in _cells(table))
-        if not pool.filled.any():
-            raise ValueError(_EMPTY_POOL)
+    def of(cls, table: Any, argument: str = "pool") -> "Pool":
+        pool = cls(_column(name, cells) for name, cells in read_table(argument, table))
+        if not pool.columns or not pool.filled.any():
+            raise ValueError(f'{argument} is empty. Give at least one row, such as [{{"x": 0.5}}].')
         return pool
 
     @classmethod
     def restored(cls, columns: Iterable[Sequence[Any]]) -> "Pool":
         return cls(
-            Column(name, np.asarray(cells), labels and tuple(labels))
+            Column(name, np.asarray(cells), labels and _tupled(list(labels)))
             for name, cells, labels in columns
         )
 
@@ -87,60 +85,35 @@ class Pool:
         return int(self.filled.sum())
 
     def __getitem__(self, name: str) -> Column:
-        found = [name] if name in self.columns else [k for k in self.columns if header(k) == name]
-        if len(found) != 1:
+        if (found := find_column(self.columns, name)) is None:
             raise ValueError(
                 f"The pool has no column for the parameter {name!r}. It has {list(self.columns)}."
+                + self.header_advice(name)
             )
-        return self.columns[found[0]]
+        return self.columns[found]
+
+    def header_advice(self, name: str) -> str:
+        """A sentence, if the name of a missing column is one of the cells."""
+        labels = (column.labels or () for column in self.columns.values())
+        if not any(folded(label) == folded(name) for some in labels for label in some):
+            return ""
+        return " The names are in a later row: read the file with skiprows= or header=."
 
 
-_EMPTY_POOL = 'pool is empty. Give at least one row, such as [{"x": 0.5}].'
-
-
-def header(name: Any) -> str:
-    """A column's name, without the spaces and the byte-order mark that a file may leave on it."""
-    return str(name).strip("\ufeff \t\xa0")
-
-
-def is_table(table: Any) -> bool:
-    """A DataFrame, that is."""
-    return hasattr(table, "columns") and hasattr(table, "to_dict")
-
-
-def is_frame(argument: str, table: Any) -> bool:
-    if isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
-        return False
-    if is_table(table):
-        return True
-    raise TypeError(f"{argument} must be a list of dicts or a DataFrame, got {table!r:.60}.")
-
-
-def _cells(table: Any) -> Iterable[tuple[str, Any]]:
-    frame = is_frame("pool", table)
-    names = list(table.columns if frame else {name: None for row in table for name in row})
-    if not len(table) or not names:
-        raise ValueError(_EMPTY_POOL)
-    if len(set(names)) < len(names):
-        raise ValueError(f"pool must name each column once, got {names}.")
-    if len(table) * len(names) > MAX_CELLS:
-        raise ValueError(
-            f"pool must have at most {MAX_CELLS:,} cells, got {len(table):,} rows of "
-            f"{len(names)}. Give a sample of it."
-        )
-    for name in names:
-        yield name, table[name].to_numpy() if frame else [row.get(name, np.nan) for row in table]
+def _tupled(label: Any) -> Any:
+    """JSON has made a list of each tuple. A cell that was a list is stored as its text."""
+    return tuple(map(_tupled, label)) if isinstance(label, list) else label
 
 
 def _column(name: str, cells: Any) -> Column:
     numeric = isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf"
     if numeric or all(isinstance(x, Real) and not isinstance(x, bool) for x in cells):
-        numbers = np.asarray(cells)
-        if numbers.dtype in (np.float16, np.float32):
+        encoded = np.asarray(cells)
+        if encoded.dtype in (np.float16, np.float32):
             # Its shortest spelling is what was typed: 0.1, and not 0.10000000149.
-            distinct, index = np.unique(numbers, return_inverse=True)
-            numbers = distinct.astype(str).astype(float)[index]
-        return Column(name, numbers.astype(float))
+            distinct, index = np.unique(encoded, return_inverse=True)
+            encoded = distinct.astype(str).astype(float)[index]
+        return Column(name, encoded.astype(float))
     labels: dict[tuple[type, Any], int] = {}
     codes = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):

@@ -9,15 +9,15 @@ import numpy as np
 
 from hack_plugins.core.space.conditions import Condition, activate
 from hack_plugins.core.space.coordinates import Space
-from hack_plugins.core.space.polytope import walked
+from hack_plugins.core.space.polytope import nearest_inside, walked
 from hack_plugins.core.support import Array, Mask, chunks, lazy
 
 # Slack for rounding in a linear constraint whose row has unit length in unit coordinates.
 LINEAR_TOLERANCE = 1e-13
 # Unit coordinates that differ by less than this are equal.
 ROUNDING = 1e-11
-# Only a sharp corner takes this many. A point that is still outside is then left out.
-PROJECTION_ROUNDS = 40
+# Only a sharp corner or several equalities take more. A slower, exact projection then takes over.
+PROJECTION_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class Region:
     Attributes:
         conditions: When each conditional dimension exists, parents before their children.
         linear: (A, b) for constraints A · point ≤ b, on parameters with a linear scale.
+        levels: For a dimension that indexes uneven numbers in a linear constraint, their positions
+            from the first to the last index. The constraint holds for those.
         admits: Any further test that points must pass.
         settle: Moves points onto the grids of ranges that depend on other parameters.
     """
@@ -39,6 +41,7 @@ class Region:
     linear: tuple[Array, Array] | None = None
     admits: Callable[[Array], Mask] | None = None
     settle: Callable[[Array], Array] | None = None
+    levels: Mapping[int, Array] = field(default_factory=dict)
 
     @classmethod
     def whole(cls, space: Space) -> "Region":
@@ -90,6 +93,14 @@ class Region:
         length = np.linalg.norm(matrix * width, axis=1)
         return matrix * width / length[:, None], (bound - matrix @ origin) / length
 
+    def levelled(self, unit: Array, back: bool = False) -> Array:
+        """Unit coordinates with each of the `levels` at its own position, or the way `back`."""
+        unit = unit.copy() if self.levels else unit
+        for j, positions in self.levels.items():
+            uneven, even = positions / positions[-1], np.linspace(0, 1, len(positions))
+            unit[..., j] = np.interp(unit[..., j], *((uneven, even) if back else (even, uneven)))
+        return unit
+
     def snap(self, points: Array) -> Array:
         """The nearest legal points: in range, and on the grid."""
         points = np.clip(points, self.low, self.high)
@@ -112,7 +123,8 @@ class Region:
             # Projecting the others would put every one of them on a face.
             rng = np.random.default_rng(zlib.crc32(uniform.tobytes()))
             starts = np.where(self.unit_linear[0].any(axis=0), self._inner, unit[~inside])
-            unit[~inside] = walked(starts, self.bounds, self.unit_linear, rng)
+            ends = walked(self.levelled(starts), self.levelled(self.bounds), self.unit_linear, rng)
+            unit[~inside] = self.levelled(ends, back=True)
         return self.from_unit(unit)
 
     @lazy
@@ -120,7 +132,8 @@ class Region:
         """In unit coordinates, a point that is well inside the linear constraints."""
         low, high = self.bounds
         draws = np.random.default_rng(0).random((4 * len(low), len(low)))
-        return np.asarray(self.project(low + draws * (high - low), low, high).mean(axis=0))
+        inside = self.project(low + draws * (high - low), low, high)
+        return self.levelled(self.levelled(inside).mean(axis=0), back=True)
 
     def from_unit(self, unit: Array) -> Array:
         """Legal points near these, moved inside the linear constraints as far as that succeeds."""
@@ -139,21 +152,30 @@ class Region:
     def project(self, unit: Array, low: Array, high: Array) -> Array:
         """Into these bounds and, by projecting on one after another, the linear constraints."""
         unit = np.clip(unit, low, high)
+        if self.linear is None:
+            return unit
+        unit, low, high = (self.levelled(np.broadcast_to(x, unit.shape)) for x in (unit, low, high))
         for _ in range(PROJECTION_ROUNDS):
-            if self.linear is None or self.meets_linear(unit).all():
+            if self._is_inside(unit).all():
                 break
             for row, bound in zip(*self.unit_linear, strict=True):
                 excess = np.maximum(unit @ row - bound, 0.0)[..., None]
                 movable = row * np.where(row > 0, unit > low, unit < high)
                 length = np.maximum(np.square(movable).sum(axis=-1, keepdims=True), 1e-12)
                 unit = np.clip(unit - excess * movable / length, low, high)
-        return unit
+        unit = unit.copy()
+        for i in map(tuple, np.argwhere(~self._is_inside(unit))):
+            unit[i] = nearest_inside(unit[i], np.array([low[i], high[i]]), self.unit_linear)
+        return self.levelled(unit, back=True)
 
     def meets_linear(self, unit: Array) -> Mask:
         if self.linear is None:
             return np.ones(unit.shape[:-1], dtype=bool)
+        return self._is_inside(self.levelled(unit))
+
+    def _is_inside(self, levelled: Array) -> Mask:
         matrix, bound = self.unit_linear
-        return np.all(np.nan_to_num(unit) @ matrix.T <= bound + LINEAR_TOLERANCE, axis=-1)
+        return np.all(np.nan_to_num(levelled) @ matrix.T <= bound + LINEAR_TOLERANCE, axis=-1)
 
     def allows(self, points: Array) -> Mask:
         """Whether points meet the constraints."""

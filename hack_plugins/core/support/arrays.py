@@ -21,3 +21,8 @@ def doubled_ranks(values: Array) -> Array:
     """1, 3, 5 and so on from the lowest up. Equal values share the mean of theirs."""
     ordered = np.sort(values)
     return np.asarray(ordered.searchsorted(values) + ordered.searchsorted(values, "right"))
+
+
+def log_density(z: Array) -> Array:
+    """Of the standard normal distribution."""
+    return -0.5 * z * z - 0.9189385332046727

@@ -1,7 +1,7 @@
 """What the user is told: warnings that are given once, and that it is too early to ask."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 
 class HackWarning(UserWarning):
@@ -28,3 +28,9 @@ class Notices:
         if message not in self.given:
             self.given.add(message)
             warnings.warn(message, HackWarning, stacklevel=2)
+
+    def inform(self, topic: str, message: str, log: Callable[[str], None]) -> None:
+        """Write to the host's log, once per topic."""
+        if topic not in self.given:
+            self.given.add(topic)
+            log(message)

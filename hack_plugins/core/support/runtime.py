@@ -10,10 +10,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, so that the controller finds it.
 from threadpoolctl import ThreadpoolController
 
 from hack_plugins.core.support.checks import check_count
+from hack_plugins.core.support.deferred import scipy_module
 
 
 class ForkSafeLock:
@@ -51,6 +51,7 @@ if hasattr(os, "register_at_fork"):
 
 @cache
 def _blas() -> ThreadpoolController:
+    scipy_module("linalg")  # The controller finds SciPy's BLAS only once that is loaded.
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -59,7 +59,7 @@ def test_scalarised_improvement_agrees_with_sampling():
 @pytest.mark.parametrize("k", [2, 3, 4])
 def test_derivatives_agree_with_differences(k):
     front, _, ((weights, means, variances), *others) = problem(k)
-    utility = hv.front_utility(front, np.full(front.shape[1], np.nan), np.random.default_rng(0))
+    utility = hv.front_utility(front, np.full(front.shape[1], np.nan), np.ones(front.shape[1]))
     d_means, d_variances = utility([(weights, means, variances), *others])[1][0]
     by_means = differences(lambda m: utility([(weights, m, variances), *others])[0][0], means)
     by_variances = differences(lambda v: utility([(weights, means, v), *others])[0][0], variances)

@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from hack_plugins.core.acquisition.normal import log_above, log_excess, log_tent
+from hack_plugins.core.acquisition.normal import log_ei, log_pi, log_tent
 from tests.helpers import differences
 
 MEANS = [-3000.0, -150.0, -40.0, -6.0, -1.0, 0.0, 0.3, 8.0, 60.0]
@@ -22,7 +22,7 @@ def log_integral(payoff, mean, sd, breaks):
 
 @pytest.mark.parametrize("mean", MEANS)
 def test_log_ei_agrees_with_quadrature(mean):
-    value = log_excess(np.array([mean]), np.array([0.49]), 0.0)[0][0]
+    value = log_ei(np.array([mean]), np.array([0.49]), 0.0)[0][0]
     assert value == pytest.approx(log_integral(lambda f: f, mean, 0.7, [0, 1e4]), rel=1e-10)
 
 
@@ -38,8 +38,8 @@ def test_log_ei_lse_agrees_with_quadrature(mean, gap):
 @pytest.mark.parametrize(
     "function",
     [
-        lambda m, v: log_excess(m, v, 0.2),
-        lambda m, v: log_above(m, v, 0.2),
+        lambda m, v: log_ei(m, v, 0.2),
+        lambda m, v: log_pi(m, v, 0.2),
         lambda m, v: log_tent(m, v, 0.2, 0.5),
         lambda m, v: log_tent(m, v, 0.2, 0.004),
     ],

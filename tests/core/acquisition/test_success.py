@@ -1,14 +1,29 @@
 import numpy as np
 
 from hack_plugins.core.acquisition.success import success_terms
-from tests.helpers import differences, unit_space
+from hack_plugins.core.ensemble.failures import FailureModel
+from hack_plugins.core.history.history import History
+from hack_plugins.core.history.tasks import Optimization
+from hack_plugins.core.history.trials import Goal, Status, Trial
+from hack_plugins.core.space.domain import Domain
+from hack_plugins.core.space.ranges import Parameter, Range
+from tests.helpers import differences
 
 
 def test_the_terms_gradients_agree_with_differences():
     rng = np.random.default_rng(0)
     points, queries = rng.random((40, 2)), rng.random((12, 2)) - 0.5
     fails = points.sum(axis=1) > 1.1
-    for term in success_terms(unit_space(2), points[~fails], points[fails], n_recent=3):
+    trials = [
+        Trial(i, Status.FAILED if failed else Status.COMPLETE, {"a": a, "b": b}, values={"y": a})
+        for i, ((a, b), failed) in enumerate(zip(points.tolist(), fails, strict=True))
+    ]
+    domain = Domain({name: Parameter.of(name, Range(0, 1)) for name in "ab"}, stated=True)
+    terms = success_terms(
+        FailureModel(History(trials, Goal({"y": Optimization(True)}), domain)), 3.0, 1
+    )
+    assert len(terms) == 2
+    for term in terms:
         gradient = np.zeros_like(queries)
         assert term(queries, gradient).min() < -1
         expected = [differences(lambda x, term=term: term(x[None], None)[0], x) for x in queries]

@@ -115,8 +115,8 @@ def test_mixture_variance_is_close_to_the_leaders(seed, epsilon):
 
 def test_widening_scales_every_variance_and_keeps_the_gradient_right():
     (weights, means, variances), plain = belief(0), utilities.log_expected_improvement(0.5)
-    widened = utilities.widened(plain, 2.0)
-    logs, _, slopes = widened(weights, means, variances)
+    with_scaled_variance = utilities.with_scaled_variance(plain, 2.0)
+    logs, _, slopes = with_scaled_variance(weights, means, variances)
     np.testing.assert_allclose(logs, plain(weights, means, 2 * variances)[0])
-    moved = widened(weights, means, variances + 1e-7)[0]
+    moved = with_scaled_variance(weights, means, variances + 1e-7)[0]
     np.testing.assert_allclose((moved - logs) / 1e-7, slopes.sum(axis=0), rtol=1e-4)

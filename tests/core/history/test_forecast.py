@@ -37,8 +37,8 @@ def history_of(runs):
 def test_any_curves_give_finite_rows_and_no_record_that_was_never_seen(runs):
     history = history_of(runs)
     observed = history.observations("loss")
-    assert np.isfinite([observed.values, observed.doubt]).all()
-    assert (observed.doubt >= 0).all()
+    assert np.isfinite([observed.values, observed.extra_noise]).all()
+    assert (observed.extra_noise >= 0).all()
     assert np.isfinite(np.concatenate(history.previews("loss")[1:])).all()
     assert observed.rows.tolist() == np.flatnonzero(history.answered).tolist()
     if (finished := ~history.stopped[observed.rows]).any():
@@ -52,5 +52,5 @@ def test_the_doubt_is_that_of_the_true_rank_correlation(r):
     runs = [(Status.COMPLETE, {1: x, 2: y}, y) for x, y in zip(early, finals, strict=True)]
     observed = history_of([*runs, (Status.STOPPED, {1: 1.0}, None)]).observations("loss")
     of_ranks = 6 / np.pi * np.arcsin(r / 2)
-    assert observed.doubt[-1] == pytest.approx(1 / of_ranks**2 - 1, rel=0.25)
+    assert observed.extra_noise[-1] == pytest.approx(1 / of_ranks**2 - 1, rel=0.25)
     assert observed.values[-1] == pytest.approx(1.0, abs=0.15)

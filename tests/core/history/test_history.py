@@ -59,7 +59,7 @@ def test_a_kept_trial_is_read_again_once_its_range_changes():
         return Trial(number, Status.COMPLETE, {"kind": choice}, ranges, {"loss": number})
 
     kept = [trial(0, "a", "ab"), trial(1, "b", "ab")]
-    assert History(kept, GOAL).numbers.tolist() == [[0], [1]]
-    assert History([*kept, trial(2, "a", "ab")], GOAL).numbers.tolist() == [[0], [1], [0]]
-    assert History([*kept, trial(2, "c", "cba")], GOAL).numbers.tolist() == [[2], [1], [0]]
-    assert History(kept, GOAL).numbers.tolist() == [[0], [1]]
+    assert History(kept, GOAL).encoded.tolist() == [[0], [1]]
+    assert History([*kept, trial(2, "a", "ab")], GOAL).encoded.tolist() == [[0], [1], [0]]
+    assert History([*kept, trial(2, "c", "cba")], GOAL).encoded.tolist() == [[2], [1], [0]]
+    assert History(kept, GOAL).encoded.tolist() == [[0], [1]]

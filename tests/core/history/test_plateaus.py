@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hack_plugins.core.history.plateaus import is_coarse, plateau_width, ties_are_waste
+from hack_plugins.core.history.plateaus import has_plateaus, is_coarse, plateau_width
 from tests.helpers import observations
 
 
@@ -24,7 +24,7 @@ def test_chance_ties_are_no_plateaus_and_steps_are():
     for seed in range(10):
         rng = np.random.default_rng(seed)
         points = rng.random((40, 2))
-        chance.append(ties_are_waste(observations(points, rng.binomial(150, 0.9, 40) / 150)))
+        chance.append(has_plateaus(observations(points, rng.binomial(150, 0.9, 40) / 150)))
         steps.append(plateau_width(observations(points, np.floor(3 * points) @ [1, 3])))
     assert not any(chance)
     assert 0.1 < min(steps) <= max(steps) < 2**0.5 / 3

@@ -28,9 +28,9 @@ def test_ranges_that_share_out_a_total_are_learnt_exactly(seed, d):
         trials.append(Trial(number, Status.COMPLETE, params, ranges))
     domain, _ = learnt_domain(trials, {})
     points = rng.random((20, d))
-    numbers = domain.numbers_at(points)
-    np.testing.assert_allclose(1 - numbers.sum(axis=1), (1 - points).prod(axis=1), atol=1e-9)
-    np.testing.assert_allclose(domain.points(numbers), points, atol=1e-6)
+    encoded = domain.encoded_at(points)
+    np.testing.assert_allclose(1 - encoded.sum(axis=1), (1 - points).prod(axis=1), atol=1e-9)
+    np.testing.assert_allclose(domain.points(encoded), points, atol=1e-6)
 
 
 @pytest.mark.parametrize("d", [2, 6, 20])

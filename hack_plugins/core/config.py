@@ -1,0 +1,142 @@
+"""The tuned constants that shape the search, and the presets. They are not public.
+
+`python -m benchmarks compare --set name=value` measures a change to any of them. Constants that
+only bound a cost or guard the arithmetic stay beside their code.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The defaults are the default preset. Penalties and losses are in nats."""
+
+    # The experts.
+    # LIN and Matérn-1/2 are left out. On noisy objectives their wide predictions win the weight,
+    # and they then choose poor points. Matérn-3/2 and RQ add time, and no gain, to these.
+    default_kernels: Sequence[str] = ("matern52", "per", "focus", "rotated")
+    # Further kernels, where no task other than optimisation is named.
+    optimization_kernels: Sequence[str] = ("stretched",)
+    default_specialists: Sequence[str] = ("noisy", "rugged")
+    default_warp: bool = True
+    # The noisy specialist's prior mean lies this many standard deviations below the data's mean,
+    # and it pays this penalty per numeric parameter at an end of its range.
+    pessimism: float = 1.0
+    boundary_penalty: float = 0.4
+    # To the noisy specialist, a value this many standard deviations too low is a diverged run.
+    outlier_threshold: float = 2.5
+
+    # Fitting and weighting.
+    # Refit by need, and leave experts of small weight out of the acquisition.
+    lazy_refit: bool = True
+    # With up to this many results of a single objective, a fit is overconfident.
+    early_trials: int = 64
+    # Early squared errors are about five times the predicted variances. Scored as they are, the
+    # widest prediction would win, and the most accurate would lose.
+    loss_variance_scale: float = 5.0
+    # The learning rate between the kernels and the specialists. It is below 1, which would be
+    # Bayes' rule, because none of them is the true model.
+    family_rate: float = 0.7
+    # The share of such a loss that is left one trial later. Noise that was negligible at first is
+    # all that remains near the end.
+    family_memory: float = 0.93
+    # The loss for a value that was seen before, of every family that does not expect ties.
+    tie_loss: float = 2.0
+
+    # The start-up.
+    # Whether `prior="auto"` looks for a built-in prior.
+    default_prior: bool = True
+    # A scrambled Sobol sequence in place of random points.
+    space_filling: bool = True
+    # With this many failures per success, trials stay near the successes.
+    failures_per_success: float = 3.0
+    # The sources choose this many trials. A space-filling one then shows whether they were right.
+    portfolio_trials: int = 4
+    # They keep this share of the diagonal of the box apart, or one source would repeat its best.
+    portfolio_separation: float = 0.15
+
+    # Expected improvement (EI).
+    # Improve on the best posterior mean, since a lucky observation would be hard to beat anywhere.
+    denoise: bool = True
+    # Early on, EI takes each variance this many times.
+    ei_variance_scale: float = 2.0
+    # A kernel takes part from this share of the leader's weight. EIs differ by orders of
+    # magnitude, so that a wide prediction of small weight would otherwise decide.
+    min_weight_ratio: float = 0.5
+
+    # As a study stalls, the kernels hand up to this share of their trials to the specialists, and
+    # half of that after this many trials without a new incumbent.
+    stall_share: float = 0.6
+    stall_trials: int = 15
+
+    # The rugged specialist's upper confidence bound (UCB).
+    # Its width, in standard deviations.
+    ucb_width: float = 2.0
+    # Its penalty per irrelevant numeric parameter at an end of its range.
+    irrelevant_boundary_penalty: float = 2.0
+    # Its penalty on top of a tried point, and the most that this reaches, as a share of the
+    # diagonal of the box. Without it, half the trials on a step function repeat a value.
+    proximity_penalty: float = 50.0
+    proximity_radius: float = 0.28
+    # Where nearby values tie, it reaches across the plateau, and at most this share otherwise.
+    plateau_radius: float = 0.18
+
+    # Leaving the incumbent.
+    # The most trials that other branches of a conditional space get, as a share.
+    branch_share: float = 0.6
+    # The same for other basins, once the incumbent has stayed in place for this many trials.
+    # Waiting for only 25 cost 0.7 in ln regret on smooth functions.
+    basin_share: float = 0.7
+    basin_patience: int = 80
+
+    # Terms that every strategy shares.
+    # The probability of success counts to this power. Where trials fail the objective is never
+    # seen, so its EI there never falls, and the plain probability would not outweigh it.
+    success_exponent: float = 3.0
+    # From this many failures among the last eight trials, a barrier keeps trials near successes.
+    barrier_failures: int = 3
+    # A trial keeps this far from every pending one, in unit lengths. A confident model would put a
+    # whole batch on its optimum.
+    min_separation: float = 0.02
+    # From this many pruned trials, settings that the pruner would stop are penalised.
+    min_pruned: int = 3
+    # The gain is divided by the cost to this power, which has halved after this many results.
+    cost_exponent: float = 3.0
+    cost_half_life: int = 8
+    # The strength of the prior around the hints, which has halved after this many results.
+    hint_strength: float = 3.0
+    hint_half_life: int = 12
+
+    # Other tasks.
+    level_set_acquisition: str = "straddle"
+    # Active learning goes by the variance removed everywhere, in place of that at the query.
+    integrated_variance: bool = True
+    # It counts a region by the leave-one-out errors there, since a real map has flat parts and
+    # rough ones.
+    weight_by_errors: bool = True
+
+    # The recommended trial. What the noisy specialist takes for noise includes detail that it is
+    # too coarse to follow, so a trial's observed value counts for this share.
+    observed_share: float = 0.4
+
+
+PRESETS = {
+    "default": Tuning(),
+    "paper": Tuning(
+        default_kernels=("se", "matern52", "matern32", "rq", "lin", "per"),
+        optimization_kernels=(),
+        default_specialists=(),
+        default_warp=False,
+        lazy_refit=False,
+        loss_variance_scale=1.0,
+        default_prior=False,
+        space_filling=False,
+        denoise=False,
+        ei_variance_scale=1.0,
+        branch_share=0.0,
+        basin_share=0.0,
+        level_set_acquisition="ei",
+        integrated_variance=False,
+    ),
+}

@@ -1,0 +1,19 @@
+"""The experts together: their losses, weights, refits, stored state and predictions."""
+
+from hack_plugins.core.ensemble.ensemble import AnyEnsemble, Ensemble, ExpertT_co, WarpT_co
+from hack_plugins.core.ensemble.failures import FailureModel
+from hack_plugins.core.ensemble.mixture import (
+    NEGLIGIBLE_WEIGHT,
+    Mixture,
+    Prediction,
+    active,
+    contending,
+    decompose,
+    node_moments,
+)
+from hack_plugins.core.ensemble.models import Models
+from hack_plugins.core.ensemble.plain_data import dump_mixture, dump_space, load_mixture, load_space
+from hack_plugins.core.ensemble.predictor import Predictor
+from hack_plugins.core.ensemble.schedule import LONG_HISTORY, is_early
+from hack_plugins.core.ensemble.snapshot import Snapshot, WeightsAndLosses
+from hack_plugins.core.ensemble.update import advance, condition

@@ -1,0 +1,166 @@
+"""The fitted experts with their weights. Shapes: M experts, q queries."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.ensemble.ensemble import Ensemble
+from hack_plugins.core.gp import GaussianProcess, Warp
+from hack_plugins.core.history import LevelSet
+from hack_plugins.core.space import Condition, activate
+from hack_plugins.core.support import (
+    CHUNK,
+    Array,
+    Mask,
+    check_number,
+    chunks,
+    ndtr,
+    ndtri,
+    numerics,
+)
+
+# An expert below this weight moves no result, and need not be evaluated.
+NEGLIGIBLE_WEIGHT = 1e-9
+# Under the default preset, experts below this weight are left out of the acquisition.
+ACTIVE_WEIGHT = 0.03
+
+
+def active(weights: Array) -> Mask:
+    """Which experts matter. Among very many of equal weight, all do."""
+    return (weights > ACTIVE_WEIGHT) | contending(weights, 0.5)
+
+
+def contending(weights: Array, ratio: float) -> Mask:
+    """Which experts have more than this share of the leader's weight."""
+    return weights > ratio * weights.max()
+
+
+@cache
+def _gauss_hermite(n_nodes: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
+    return nodes, weights / weights.sum()
+
+
+def node_moments(values: Any, node_weights: Any) -> tuple[Any, Any]:
+    """The mean and variance of values (..., nodes), as arrays or as tensors."""
+    mean = values @ node_weights
+    return mean, (values - mean[..., None]) ** 2 @ node_weights
+
+
+def decompose(weights: Any, means: Any, variances: Any) -> tuple[Any, Any, Any]:
+    """The mixture's mean, and its variance within and between experts, of arrays or tensors."""
+    mean = weights @ means
+    return mean, weights @ variances, weights @ (means - mean) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The mixture's prediction of the noiseless metric at some points, in the metric's units.
+
+    Attributes:
+        mean: The mixture's mean.
+        within: The part of the variance that is within the experts.
+        between: The part that comes from their disagreement.
+        lower, upper: The central 95% interval.
+        probability_above: The probability of reaching the threshold; None without a threshold.
+        level_set: Whether the mean reaches the threshold; None without a threshold.
+    """
+
+    mean: Array
+    within: Array
+    between: Array
+    lower: Array
+    upper: Array
+    probability_above: Array | None = None
+    level_set: np.ndarray | None = None
+
+    @property
+    def variance(self) -> Array:
+        return self.within + self.between
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Ensemble[GaussianProcess, Warp]):
+    """The kernels that could be fitted. They also predict in the metric's units."""
+
+    def importances(self, conditions: Mapping[int, Condition]) -> Array:
+        """Each parameter's share (d,) of how much the mean changes when trials swap their values.
+
+        A trial that changes branch borrows the other parameters there from trials that have them.
+        """
+        space, observed = self.observations.space, self.observations
+        points = observed.points[observed.subset(CHUNK)]
+        for j in conditions:
+            if not (absent := np.isnan(points[:, j])).all():
+                points[absent, j] = np.resize(points[~absent, j], absent.sum())
+        effects = np.empty(len(space))
+        with numerics():
+            mean = self.target_mean(activate(conditions, points))
+            for j in range(len(space)):
+                swapped = points.copy()
+                swapped[:, j] = np.roll(points[:, j], len(points) // 2)
+                effects[j] = np.abs(self.target_mean(activate(conditions, swapped)) - mean).mean()
+        return effects / effects.sum() if effects.sum() else np.full(len(space), 1 / len(space))
+
+    def target_moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
+        """Each expert's mean and variance (M, q) of the target; `noisy` adds its usual noise."""
+        space = self.observations.space
+        moments = np.empty((2, len(self.experts), len(points)))
+        with numerics():
+            for part in chunks(len(points)):
+                features = space.features(points[part])
+                for m, expert in enumerate(self.experts):
+                    moments[:, m, part] = expert.moments(features)[:2]
+        noise = np.array([[e.typical_noise] for e in self.experts]) if noisy else 0.0
+        return moments[0], moments[1] + noise
+
+    @property
+    def quadrature(self) -> tuple[Array, Array]:
+        """Nodes and weights that carry a normal's moments through the warp. A line needs two."""
+        return _gauss_hermite(2 if self.warp.is_linear else 32)
+
+    def unwarp(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        """Each expert's mean and variance in the metric's units, from those of the target."""
+        moments, (nodes, node_weights) = np.empty((2, *means.shape)), self.quadrature
+        with numerics():
+            for part in chunks(means.shape[1]):
+                targets = means[:, part, None] + np.sqrt(variances[:, part, None]) * nodes
+                moments[:, :, part] = node_moments(self.warp.invert(targets), node_weights)
+        return moments[0], moments[1]
+
+    def moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
+        """The mixture's mean and variance (q,) in the metric's units."""
+        each = self.unwarp(*self.target_moments(points, noisy))
+        with numerics():
+            mean, within, between = decompose(self.weights, *each)
+            return mean, within + between
+
+    def predict(
+        self, points: Array, threshold: float | None = None, noisy: bool = False
+    ) -> Prediction:
+        """The threshold defaults to that of a level set task."""
+        threshold = None if threshold is None else check_number("threshold", threshold)
+        means, variances = self.target_moments(points, noisy)
+        sds, task = np.sqrt(variances), self.observations.task
+        if threshold is None and isinstance(task, LevelSet):
+            threshold = task.threshold
+        with numerics():
+            mean, within, between = decompose(self.weights, *self.unwarp(means, variances))
+            ends = [self.warp.invert(self.target_quantile(means, sds, p)) for p in (0.025, 0.975)]
+            prediction = Prediction(mean, within, between, np.minimum(*ends), np.maximum(*ends))
+            if threshold is None:
+                return prediction
+            above = self.weights @ ndtr(self.warp.sign * (means - self.warp.apply(threshold)) / sds)
+        return replace(prediction, probability_above=above.clip(0, 1), level_set=mean >= threshold)
+
+    def target_quantile(self, means: Array, sds: Array, probability: float) -> Array:
+        each = means + ndtri(probability) * sds
+        low, high = each.min(axis=0), each.max(axis=0)
+        for _ in range(40):
+            middle = (low + high) / 2
+            below = self.weights @ ndtr((middle - means) / sds) < probability
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return (low + high) / 2

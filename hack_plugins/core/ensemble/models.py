@@ -1,0 +1,164 @@
+"""The models of a study's metrics, each updated when it is first needed."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hack_plugins.core.ensemble.ensemble import Ensemble, WarpT_co
+from hack_plugins.core.ensemble.failures import FailureModel
+from hack_plugins.core.ensemble.mixture import Mixture
+from hack_plugins.core.ensemble.snapshot import FamilyWeights, Snapshot
+from hack_plugins.core.ensemble.update import EnsembleUpdate, update_ensemble
+from hack_plugins.core.gp import GaussianProcess, InterpolatedWarp, fit_specialist
+from hack_plugins.core.history import History
+from hack_plugins.core.options import Method
+from hack_plugins.core.priors import AUTO, BuiltInPrior, built_in_prior, unmatched_message
+from hack_plugins.core.support import Array, Indices, Mask, Notices, lazy, numerics
+from hack_plugins.core.transfer import (
+    RELATED,
+    Source,
+    SourceWeights,
+    TransferGP,
+    weigh_sources,
+)
+
+
+class Models:
+    """`stored` holds the snapshots to go on from, by metric.
+
+    `sources` is None where they are not at hand. Their stored weights then stand, and so does
+    that of a built-in prior beside them.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        method: Method,
+        stored: Mapping[str, Snapshot],
+        notices: Notices,
+        sources: Sequence[Source] | None = None,
+    ) -> None:
+        self.history, self.method, self.stored, self.notices = history, method, stored, notices
+        self.sources, self.failures = sources, FailureModel(history)
+        self._source_weights: dict[str, SourceWeights] = {}
+        self._updates: dict[str, EnsembleUpdate] = {}
+        self._in_startup = False
+
+    @property
+    def started(self) -> bool:
+        """Whether the start-up is over."""
+        return not self._in_startup and self.history.n_results >= self.method.results_needed
+
+    @property
+    def closed(self) -> Mask:
+        """The trials whose points are not to be suggested again."""
+        closed = self.history.failed if self.method.allow_repeats else self.history.tried
+        return closed & ~self.failures.retriable
+
+    def starting(self) -> "Models":
+        """For a host that decides by itself when the start-up is over."""
+        models = Models(self.history, self.method, self.stored, self.notices, self.sources)
+        models._in_startup = True
+        return models
+
+    def update(self, key: str) -> EnsembleUpdate:
+        """The metric must have a result."""
+        if key not in self._updates:
+            stored, observed = self.stored.get(key), self.history.observations(key)
+            self._updates[key] = update_ensemble(stored, observed, self.method, self.notices)
+        return self._updates[key]
+
+    def fitted(self, keys: Iterable[str]) -> list[str]:
+        """Those of the metrics that have a result, and an expert that could be fitted."""
+        return [k for k in keys if len(self.history.observations(k)) and self.update(k).is_fitted]
+
+    def mixtures(self, keys: Iterable[str]) -> dict[str, Mixture]:
+        """For those of the metrics that have one."""
+        found = {key: self.update(key).mixture for key in self.fitted(keys)}
+        return {key: mixture for key, mixture in found.items() if mixture is not None}
+
+    def families(self, key: str) -> FamilyWeights | None:
+        """None unless the metric has specialists, and all could be fitted."""
+        families = self.update(key).snapshot.families
+        return families if families is not None and families.is_fitted else None
+
+    def specialist(self, key: str, name: str) -> Ensemble[GaussianProcess, InterpolatedWarp]:
+        """As an ensemble of one, with the prior mean under which it chooses points."""
+        families, spec = self.families(key), self.method.specialists[name]
+        assert families is not None
+        observed, params = self.history.observations(key), families.params_of(name)
+        gp, warp = fit_specialist(spec, observed, params, 0)
+        if spec.pessimism:
+            constant = min(gp.constant, 0.0) - spec.pessimism
+            gp = GaussianProcess(gp.kernel, gp.params, gp.data, constant, reuse=gp)
+        return Ensemble((name,), (gp,), np.ones(1), warp, observed)
+
+    @lazy
+    def prior(self) -> BuiltInPrior | None:
+        """The built-in prior that applies, if any."""
+        if (prior := self.method.prior_for(self.history.goal)) is None:
+            return None
+        with numerics():
+            return built_in_prior(self.history.domain, prior)
+
+    def announce_prior(self, log: Callable[[str], None]) -> None:
+        """Say which prior is used, once the parameters are known."""
+        if not (self.history.domain.stated or self.history.finished.any()):
+            return
+        if self.prior is not None:
+            self.notices.inform(self.prior.label, self.prior.message, log)
+        elif self.method.prior not in (AUTO, None):
+            self.notices.warn(unmatched_message(str(self.method.prior), self.history.domain))
+
+    def source_weights(self, key: str) -> SourceWeights:
+        """Only an objective has any."""
+        if key not in self._source_weights:
+            is_objective = key in self.history.goal.objectives
+            sources = (self.sources or ()) if is_objective else ()
+            priors = {self.prior.label: self.prior.model} if self.prior and is_objective else {}
+            with numerics():
+                found = weigh_sources(sources, priors, self.history, key, self.notices)
+            self._source_weights[key] = found
+        return self._source_weights[key]
+
+    def related(self, key: str) -> dict[str, float]:
+        """Each source's weight by its label, rounded down so that it is short to store."""
+        if not (self.sources or self.prior) or key not in self.history.goal.objectives:
+            return {}
+        found = self.source_weights(key)
+        weights = np.floor(1e4 * found.weights) / 1e4
+        labels = dict.fromkeys([source.label for source in self.sources or ()], 0.0)
+        return labels | dict(zip(found.labels, weights.tolist(), strict=True))
+
+    def transfer(
+        self, key: str, base: Ensemble[GaussianProcess, WarpT_co]
+    ) -> Ensemble[TransferGP, WarpT_co]:
+        """An ensemble of one that builds on the sources, with the targets and noise of `base`."""
+        gp = TransferGP.fit(base.leader, self.source_weights(key).leading())
+        return Ensemble(("related",), (gp,), np.ones(1), base.warp, base.observations)
+
+    def snapshot(self, key: str) -> Snapshot:
+        snapshot = self.update(key).snapshot
+        if self.sources is None and any(label.startswith(RELATED) for label in snapshot.related):
+            return snapshot
+        return replace(snapshot, related=self.related(key))
+
+    def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
+        return {k: self.snapshot(k) for k in keys if len(self.history.observations(k))}
+
+    def feasible(self, mixtures: Mapping[str, Mixture], points: Array, rows: Indices) -> Mask:
+        """Whether these trials meet every constraint: as observed or, failing that, as predicted.
+
+        `rows` are those of the history, with −1 for a point that no trial has had.
+        """
+        met = np.ones(len(points), dtype=bool)
+        for key, mixture in mixtures.items():
+            values = np.full(len(self.history.trials) + 1, np.nan)
+            values[mixture.observations.rows] = mixture.observations.values
+            values = values[rows]
+            if (unknown := np.isnan(values)).any():
+                values[unknown] = mixture.warp.invert(mixture.target_mean(points[unknown]))
+            for constraint in self.history.goal.constraints[key]:
+                met &= constraint.sign * (values - constraint.threshold) >= 0
+        return met

@@ -1,0 +1,1 @@
+"""The kernels, with closed-form derivatives."""

@@ -1,0 +1,27 @@
+"""Squared distances between points, as fast as their width allows."""
+
+import numpy as np
+
+from hack_plugins.core.support import Array, cdist
+
+# A matrix product costs a pair as much as differences in this many features do. It repays its
+# overhead once it saves the second number of differences.
+PRODUCT_FEATURES, MIN_SAVED = 8, 200_000
+# A product loses digits where a square is below this share of the squared norms, as it is near
+# an optimum. Those pairs are done by differences, and so are all if over the second share are.
+CLOSE, MANY_CLOSE = 1e-5, 0.05
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """(m, n), of points (m, D) and (n, D), to ten digits or more."""
+    if len(a) * len(b) * (a.shape[1] - PRODUCT_FEATURES) >= MIN_SAVED:
+        norms_a, norms_b = np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b)
+        squares: Array = (-2 * a) @ b.T
+        squares += norms_a[:, None]
+        squares += norms_b
+        close = np.flatnonzero(~(squares > CLOSE * (norms_a.max() + norms_b.max())))
+        if len(close) <= MANY_CLOSE * squares.size:
+            i, j = np.divmod(close, len(b))
+            squares.flat[close] = np.square(a[i] - b[j]).sum(axis=1)
+            return squares
+    return np.asarray(cdist(a, b, "sqeuclidean"))

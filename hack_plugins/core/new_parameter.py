@@ -1,0 +1,72 @@
+"""A value for a parameter that a host meets for the first time, when no model can know it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.history import Goal, Trial
+from hack_plugins.core.priors import built_in_prior
+from hack_plugins.core.space import Domain, Parameter, Predicate, Range, encode_hint
+from hack_plugins.core.support import Notices, generator, numerics
+from hack_plugins.core.transfer import Source
+
+# This many random values are put to `allowed`.
+N_DRAWS = 2000
+# A built-in prior chooses among this many.
+N_PRIOR_DRAWS = 32
+
+
+def prior_values(
+    name: str,
+    legal: Range,
+    hints: Mapping[str, Any],
+    sources: Sequence[Source],
+    goal: Goal,
+    notices: Notices,
+) -> Iterator[Any]:
+    """The hint, and then its value in each source's best trial that had it."""
+    if name in hints and not np.isnan(hint := encode_hint(name, hints[name], legal, notices)):
+        yield legal.decode(hint)
+    for source in sources:
+        if (column := source.column(name)) is not None:
+            ranking = source.ranking(goal, next(iter(goal.objectives)))
+            encoded = column.encode(legal)
+            rows = np.flatnonzero(np.isfinite(encoded) & ~np.isnan(ranking.gains))
+            if len(rows):
+                best = rows[np.lexsort([ranking.extra_noise[rows], -ranking.gains[rows]])[0]]
+                yield legal.decode(float(encoded[best]))
+
+
+def built_in_values(name: str, legal: Range, so_far: Trial, prior: str, seed: int) -> list[Any]:
+    """The best value by a built-in prior, if the trial's parameters so far are recognised.
+
+    It is the best of some random values, so that workers which start together still differ.
+    """
+    ranges = sorted({**so_far.ranges, name: legal}.items())
+    domain = Domain({k: Parameter.of(k, one) for k, one in ranges if one.low < one.high})
+    with numerics():
+        found = built_in_prior(domain, prior)
+        if found is None or not any(name in names for names in found.parameters.values()):
+            return []
+        rng, given = generator(seed, so_far.number, f"prior {name}"), domain.encode([so_far.params])
+        draws = domain.region.spread(rng.random((N_PRIOR_DRAWS, len(domain.columns))))
+        points = np.where(np.isnan(given), draws, given)
+        best = points[found.mean(points).argmax()]
+    return [legal.decode(float(best[domain.space.names.index(name)]))]
+
+
+def accepted_value(
+    name: str,
+    legal: Range,
+    preferred: Sequence[Any],
+    predicate: Predicate,
+    earlier: Mapping[str, Any],
+    rng: np.random.Generator,
+) -> Any:
+    """The first that `allowed` accepts beside the `earlier` values, or else the very first."""
+    draws = Domain({name: Parameter.of(name, legal)}).region.spread(rng.random((N_DRAWS, 1)))
+    values = (*preferred, *map(legal.decode, [*draws[:, 0].tolist(), legal.low, legal.high]))
+    return next(
+        (v for v in values if predicate.accepts({**earlier, name: v}, whole=False)), values[0]
+    )

@@ -1,0 +1,247 @@
+"""The options of the method, which both adapters take, defined and checked in one place."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict, Unpack
+
+from hack_plugins.core.config import PRESETS, Tuning
+from hack_plugins.core.gp import BUILT_IN, Kernel, look_up, specialist_specs
+from hack_plugins.core.history import (
+    SHORT_CURVES,
+    Goal,
+    LevelSet,
+    Optimization,
+    Task,
+    UserTask,
+    dump_task,
+    is_sole_objective,
+    load_task,
+)
+from hack_plugins.core.priors import AUTO, family_names
+from hack_plugins.core.space import check_hints, plain_hints
+from hack_plugins.core.support import (
+    FORMAT_VERSION,
+    check_count,
+    check_flag,
+    check_number,
+    check_one_of,
+)
+
+# As `cost`, it stands for a trial's wall time.
+DURATION = "duration"
+# The paper's values, under either preset.
+ALPHA = 0.5
+NLL_SCALE = 10.0
+N_STARTUP_TRIALS = 5
+# The default kernels of format versions 1 to 3.
+FORMER_KERNELS = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `Method`. `HackSampler` documents them."""
+
+    preset: str
+    kernels: Sequence[str] | None
+    mode: str
+    task: UserTask | None
+    alpha: float
+    nll_scale: float
+    learning_rate: float | None
+    warp: bool | None
+    n_startup_trials: int
+    deterministic_objective: bool
+    allow_repeats: bool
+    cost: str | None
+    short_curves: str
+    hints: Mapping[str, Any] | None
+    prior: str | None
+
+
+class Method:
+    """Checked options, with the preset's values wherever one was left as None."""
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        for name in options:
+            if name not in Options.__annotations__:
+                raise TypeError(f"Unknown option {name!r}. Use {list(Options.__annotations__)}.")
+        given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+        self.preset = check_one_of("preset", given.get("preset", "default"), PRESETS)
+        self.tuning = tuning = PRESETS[self.preset]
+        self._named = _names(given["kernels"]) if "kernels" in given else None
+        self.task = _task(given.get("task"), tuning)
+        optimises = not self._named and self.task is None
+        self.added_kernels = tuning.optimization_kernels if optimises else ()
+        specs = specialist_specs(tuning.pessimism, tuning.outlier_threshold)
+        built_in: dict[str, Any] = BUILT_IN | specs
+        defaults = [*tuning.default_kernels, *self.added_kernels, *tuning.default_specialists]
+        experts = {name: look_up(name, built_in) for name in self._named or ()}
+        experts = experts or {name: built_in[name] for name in defaults}
+        self.specialists = {name: spec for name, spec in specs.items() if experts.get(name) is spec}
+        kernels = {name: one for name, one in experts.items() if name not in self.specialists}
+        # Specialists alone still need a kernel, to predict and for the other tasks.
+        self.n_competing_kernels = len(kernels)
+        self.kernels: dict[str, Kernel] = kernels or {defaults[0]: built_in[defaults[0]]}
+        self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
+        self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
+        self.nll_scale = check_number("nll_scale", given.get("nll_scale", NLL_SCALE), low=1e-12)
+        rate = given.get("learning_rate")
+        self.learning_rate = None if rate is None else check_number("learning_rate", rate, low=0)
+        self.warp = check_flag("warp", given.get("warp", tuning.default_warp))
+        self.n_startup_trials = check_count(
+            "n_startup_trials", given.get("n_startup_trials", N_STARTUP_TRIALS)
+        )
+        self.deterministic_objective = check_flag(
+            "deterministic_objective", given.get("deterministic_objective", False)
+        )
+        self.allow_repeats = check_flag("allow_repeats", given.get("allow_repeats", False))
+        self.cost = _cost(given.get("cost"))
+        self.short_curves = check_one_of(
+            "short_curves", given.get("short_curves", "auto"), SHORT_CURVES
+        )
+        self.hints = check_hints(given.get("hints", {}))
+        self.prior = _prior(options.get("prior", AUTO), self.task)
+
+    @property
+    def user_kernels(self) -> list[Kernel]:
+        """A pickle holds them beside the options, and unpickling one registers it."""
+        return [kernel for name, kernel in self.kernels.items() if kernel is not BUILT_IN.get(name)]
+
+    @property
+    def results_needed(self) -> int:
+        """How many results there must be before the mixture takes over."""
+        return max(self.n_startup_trials, 1)
+
+    def prior_for(self, goal: Goal) -> str | None:
+        """`prior`, where one may apply. Of several objectives, none is known to be the loss."""
+        unwanted = self.task is not None or (self.prior == AUTO and not self.tuning.default_prior)
+        return None if unwanted or len(goal.objectives) != 1 else self.prior
+
+    def continuing(self, stored_kernels: Sequence[str]) -> "Method":
+        """A study that began with the former default kernels keeps them, and so its weights."""
+        began_so = list(stored_kernels[: len(FORMER_KERNELS)]) == FORMER_KERNELS
+        if self._named or self.preset != "default" or not began_so:
+            return self
+        former = copy.copy(self)
+        former.kernels = {name: BUILT_IN[name] for name in (*FORMER_KERNELS, *self.added_kernels)}
+        former.n_competing_kernels = len(former.kernels)
+        return former
+
+    def for_a_model_alone(self) -> "Method":
+        """Where the host reads the trials and chooses the points, some options could do nothing.
+
+        Specialists only choose points, so they are not fitted.
+        """
+        named_prior = self.prior not in (AUTO, None)
+        if self.cost is not None or self.short_curves != "auto" or self.hints or named_prior:
+            raise ValueError(
+                "prior, cost, short_curves and hints need HackSampler, or HACK's own nodes in Ax."
+            )
+        self.specialists = {}
+        return self
+
+    def check_related(self, sources: Sequence[object]) -> None:
+        if sources and self.task is not None:
+            raise ValueError(
+                f"related tells good from bad, which task={self.task!r} has no use for. "
+                "Give only one of the two."
+            )
+
+    def specialist_names(self, task: Task) -> tuple[str, ...]:
+        """They serve a single objective. Unless named, none overrides an option of the user's."""
+        if not is_sole_objective(task) or not (self._named or self.warp):
+            return ()
+        noiseless = self.deterministic_objective and not self._named
+        return tuple(k for k, s in self.specialists.items() if not (noiseless and s.assumes_noise))
+
+    def equal_weights(self, task: Task) -> dict[str, float]:
+        specialists = self.specialist_names(task)
+        unused = bool(specialists) and not self.n_competing_kernels
+        names = [*(() if unused else self.kernels), *specialists]
+        return dict.fromkeys(self.kernels, 0.0) | dict.fromkeys(names, 1 / len(names))
+
+    def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
+        """The task of an objective with this direction."""
+        if n_objectives > 1 and self.prior not in (AUTO, None):
+            raise ValueError(f"prior={self.prior!r} needs one objective, got {n_objectives}.")
+        if self.task is None:
+            return Optimization(maximize, one_of_several=n_objectives > 1)
+        if n_objectives > 1:
+            raise ValueError(f"task={self.task!r} needs one objective, got {n_objectives}.")
+        return self.task
+
+    def to_json(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in Options.__annotations__}
+        options["kernels"], options["hints"] = self._named, plain_hints(self.hints)
+        # Most studies use none of these, and Optuna stores the options with every trial.
+        usual: dict[str, object] = {
+            "cost": None,
+            "short_curves": "auto",
+            "hints": {},
+            "prior": AUTO,
+        }
+        for name, default in usual.items():
+            if options[name] == default:
+                del options[name]
+        return options | {"task": self.task and dump_task(self.task)}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any], version: int = FORMAT_VERSION) -> "Method":
+        options: Any = dict(stored)
+        if version == 1:
+            options["kernels"] = named_in_version_1(options["kernels"], options["preset"])
+        options["task"] = options["task"] and load_task(options["task"])
+        return cls(**options)
+
+
+def named_in_version_1(kernels: list[str], preset: str) -> list[str] | None:
+    """That format spelt out the preset's kernels, where later ones leave them to the preset."""
+    return None if (preset, kernels) == ("default", FORMER_KERNELS) else kernels
+
+
+def _names(kernels: object) -> list[str]:
+    example = 'a list of names such as ["matern52", "se"]'
+    if isinstance(kernels, str | set | frozenset) or not isinstance(kernels, Iterable):
+        raise TypeError(f"kernels must be {example}, got {kernels!r}.")
+    names = list(kernels)
+    if not names or any(names.count(name) > 1 for name in names):
+        raise ValueError(f"kernels must be {example}, at least one and none twice, got {names!r}.")
+    return names
+
+
+def _cost(cost: object) -> str | None:
+    message = (
+        f'cost must be "duration", the name of what holds a trial\'s cost, or None, got {cost!r}.'
+    )
+    if cost is not None and not isinstance(cost, str):
+        raise TypeError(message)
+    if cost == "":
+        raise ValueError(message)
+    return cost
+
+
+def _prior(prior: object, task: UserTask | None) -> str | None:
+    if prior is None:
+        return None
+    message = f'prior must be "auto", None or one of {list(family_names())}, got {prior!r}.'
+    if not isinstance(prior, str):
+        raise TypeError(message)
+    if prior != AUTO and prior not in family_names():
+        raise ValueError(message)
+    if prior != AUTO and task is not None:
+        raise ValueError(
+            f"prior={prior!r} tells good from bad, which task={task!r} has no use for. "
+            "Give only one of the two."
+        )
+    return prior
+
+
+def _task(task: object, tuning: Tuning) -> UserTask | None:
+    if task is not None and not isinstance(task, UserTask):
+        raise TypeError(
+            "task must be LevelSet(threshold=...), ActiveLearning(), or None to optimise, "
+            f"got {task!r}."
+        )
+    if isinstance(task, LevelSet) and task.acquisition is None:
+        return replace(task, acquisition=tuning.level_set_acquisition)
+    return task

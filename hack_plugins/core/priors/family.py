@@ -1,0 +1,149 @@
+"""A family of models, as `data/<name>.toml` describes it.
+
+A list of spellings is one string. Letter case and punctuation in a spelling do not count.
+"""
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.support import Array, lazy
+
+DATA = Path(__file__).with_name("data")
+# How strongly a spelling speaks for its family. `recognition` adds these up.
+DISTINCTIVE, COMMON, AMBIGUOUS = 3.0, 1.5, 0.5
+# A name that belongs to a setup multiplies its odds by this.
+NAME_ODDS = 8.0
+
+
+def letters(text: object) -> str:
+    return re.sub(r"[^a-z0-9]", "", str(text).lower())
+
+
+def _spellings(text: str) -> frozenset[str]:
+    return frozenset(map(letters, text.split()))
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """One hyperparameter of the family.
+
+    Attributes:
+        default: Its value where a study does not tune it, unless the setup has another.
+        range: What the prior knows. It becomes −1 to 1 on the scale |x + `offset`| ** `power`,
+            which is logarithmic for a power of 0.
+        choices: In place of a range.
+        limits: A parameter with values beyond these is something else of the same name.
+        words: The value that each special one stands for, such as `None` or "sqrt".
+        distinctive: Spellings that no other kind of study has.
+        common: Spellings that two together leave no doubt.
+        ambiguous: Spellings that are never enough by themselves.
+        factors: By spelling, what turns its values into this input's.
+        per_layer: Several numbered parameters may stand for it. Their mean counts.
+        counts_are_shares: A range that goes beyond 1 is taken as shares of its upper end.
+        shares_count: A range that stays within 1 is taken as shares of this many.
+    """
+
+    name: str
+    default: Any
+    range: Sequence[float] = ()
+    power: float = 0.0
+    offset: float = 0.0
+    choices: Sequence[str] = ()
+    limits: Sequence[float] = (0.0, 1.0)
+    words: Mapping[str, Any] = field(default_factory=dict)
+    distinctive: str = ""
+    common: str = ""
+    ambiguous: str = ""
+    factors: Mapping[str, float] = field(default_factory=dict)
+    per_layer: bool = False
+    counts_are_shares: bool = False
+    shares_count: int = 0
+
+    @lazy
+    def points(self) -> dict[str, float]:
+        """By spelling."""
+        lists = {AMBIGUOUS: self.ambiguous, COMMON: self.common, DISTINCTIVE: self.distinctive}
+        return {one: points for points, text in lists.items() for one in _spellings(text)}
+
+    def encode(self, values: Sequence[Any]) -> Array:
+        """The network's columns (n, ·) for numbers or choices. NaN for an unknown one."""
+        if self.choices:
+            found = np.array([[value == one for one in self.choices] for value in values], float)
+            return np.where(found.any(axis=1, keepdims=True), found, np.nan)
+        numbers = np.array([*self.range, *values], dtype=float)
+        if self.power != 1:
+            numbers = np.maximum(np.abs(numbers + self.offset), 1e-300)
+            numbers = numbers**self.power if self.power else np.log(numbers)
+        return np.asarray(2 * (numbers[2:, None] - numbers[0]) / (numbers[1] - numbers[0]) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One way in which the inputs that a study does not tune may be set, as by a library.
+
+    Each of its `names` among a study's parameters and prefixes raises its `odds`. Each input in
+    `if_tuned` that the study tunes multiplies them by that number.
+    """
+
+    odds: float
+    names: frozenset[str]
+    values: Mapping[str, Any]
+    if_tuned: Mapping[str, float]
+
+    def odds_given(self, names: Set[str], tuned: Set[str]) -> float:
+        factors = [factor for name, factor in self.if_tuned.items() if name in tuned]
+        return self.odds * NAME_ODDS ** len(self.names & names) * math.prod(factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """`prefixes` name it in front of a parameter. Of two that fit alike, the lower `rank` wins.
+
+    One that is not `automatic` is used only where the user names it.
+    """
+
+    name: str
+    rank: int
+    automatic: bool
+    prefixes: frozenset[str]
+    inputs: Mapping[str, Input]
+    setups: Sequence[Setup]
+
+    @lazy
+    def by_spelling(self) -> dict[str, Input]:
+        return {spelling: one for one in self.inputs.values() for spelling in one.points}
+
+    @lazy
+    def columns(self) -> dict[str, slice]:
+        """Where each input is among the network's columns."""
+        ends = np.cumsum([0, *(len(one.choices) or 1 for one in self.inputs.values())]).tolist()
+        return dict(zip(self.inputs, map(slice, ends, ends[1:]), strict=True))
+
+    def encode(self, values: Mapping[str, Any]) -> Array:
+        """The network's columns (C,) for one setting, with the defaults for the rest."""
+        return np.hstack([i.encode([values.get(k, i.default)])[0] for k, i in self.inputs.items()])
+
+
+@cache
+def family_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in DATA.glob("*.toml")))
+
+
+@cache
+def load_family(name: str) -> Family:
+    table = tomllib.loads((DATA / f"{name}.toml").read_text(encoding="utf-8"))
+    inputs = {key: Input(key, **entry) for key, entry in table["inputs"].items()}
+    setups = [
+        Setup(e["odds"], _spellings(e.get("names", "")), e.get("values", {}), e.get("if_tuned", {}))
+        for e in table["setups"]
+    ]
+    prefixes = _spellings(table["prefixes"])
+    return Family(name, table["rank"], table.get("automatic", True), prefixes, inputs, setups)

@@ -1,0 +1,191 @@
+"""The built-in prior of one study, as a source model. Shapes: T tasks, R reference points.
+
+Each task is standardised over the study's own ranges, so that narrow ones count as much as wide
+ones. In a conditional space, each model's functions are zero outside its branch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from hack_plugins.core.gp import label_shift
+from hack_plugins.core.priors.basis import ModelBasis
+from hack_plugins.core.priors.family import load_family
+from hack_plugins.core.priors.recognition import Recognised, Recogniser
+from hack_plugins.core.space import Domain, Space
+from hack_plugins.core.support import Array, generator, lazy
+from hack_plugins.core.transfer import SourceModel
+
+PRIOR = "prior:"
+N_REFERENCE, N_TASKS = 256, 256
+# So many principal components of the tasks are kept, beside their mean, per model.
+N_COMPONENTS = 10
+# In standard deviations of a task: the loss for a setting beyond the known range by half its width.
+EXCESS_LOSS = 1.5
+# A parameter's inverse squared lengthscale is about the first number times its share of the
+# variance, plus the second.
+RELEVANCE_SCALE, MIN_RELEVANCE = 7.0, 0.2
+N_BEST_POINTS = 5
+
+
+def unmatched_message(prior: str, domain: Domain) -> str:
+    inputs = load_family(prior).inputs.values()
+    usual = [f"{one.common} {one.distinctive}".split()[:1] for one in inputs]
+    return (
+        f"prior={prior!r} knows none of the parameters {list(domain.parameters)} with their "
+        f"ranges, so it is not used. It knows names such as {[n for one in usual for n in one]}."
+    )
+
+
+@dataclass(frozen=True)
+class _Keyed:
+    """Optuna's domain is learnt anew for each trial, and is mostly the same."""
+
+    key: str
+    domain: Domain = field(compare=False)
+
+
+class _Branches:
+    """The models of a space. At a point, those count that its own parameters are recognised as."""
+
+    def __init__(self, recogniser: Recogniser, space: Space, features: Array) -> None:
+        self.recogniser, self.space = recogniser, space
+        merged: dict[object, Recognised] = {}
+        for absent in np.unique(space.absent(features), axis=0):
+            for one in recogniser.among(np.flatnonzero(~absent).tolist()):
+                matches = {**merged.get(one.key, one).matches, **one.matches}
+                merged[one.key] = Recognised(one.family, one.prefix, matches)
+        self.bases = [ModelBasis(one, space) for one in merged.values()]
+        self._active: dict[bytes, list[bool]] = {}
+
+    def active(self, features: Array) -> Array:
+        """(models, q)."""
+        if not self.space.has_optional:
+            return np.ones((len(self.bases), len(features)))
+        rows = self.space.absent(features)
+        keys = list(map(np.ndarray.tobytes, rows))
+        for key, absent in zip(keys, rows, strict=True):
+            if key not in self._active:
+                found = [one.key for one in self.recogniser.among(np.flatnonzero(~absent).tolist())]
+                self._active[key] = [basis.model.key in found for basis in self.bases]
+        return np.array([self._active[key] for key in keys], float).reshape(len(keys), -1).T
+
+    def __call__(self, features: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Each model's basis and a constant, side by side."""
+        active, found = self.active(features)[..., None], [basis(features) for basis in self.bases]
+        parts = [
+            np.hstack([on * values, on]) for on, (values, _) in zip(active, found, strict=True)
+        ]
+
+        def pull_back(slope: Array) -> Array:
+            slopes = np.hsplit(slope, np.cumsum([part.shape[1] for part in parts])[:-1])
+            each = zip(found, active, slopes, strict=True)
+            return np.asarray(sum(pull(on * own[:, :-1]) for (_, pull), on, own in each))
+
+        return np.hstack(parts), pull_back
+
+
+class BuiltInPrior:
+    """`parameters` holds the names of those that it covers, by family."""
+
+    def __init__(self, domain: Domain, branches: _Branches, candidates: Array) -> None:
+        self._domain, self._branches, self._candidates = domain, branches, candidates
+        self.parameters: dict[str, list[str]] = {}
+        for one in sorted((basis.model for basis in branches.bases), key=lambda one: one.key):
+            names = [domain.space.names[j] for j in one.matches]
+            self.parameters.setdefault(one.family.name, []).extend(names)
+        features, rng = self._features(candidates), generator(0, 0, "prior tasks")
+        active = branches.active(features) > 0
+        pairs = zip(branches.bases, active, strict=True)
+        blocks, shares = zip(*(_tasks(one, features[on], rng) for one, on in pairs), strict=True)
+        for block in () if active.all() else blocks:
+            # Nothing is known of how one branch compares with another.
+            block[:, -1] += rng.standard_normal(N_TASKS)
+        self._loadings, self._explained = np.hstack(blocks), float(np.mean(shares))
+
+    @property
+    def label(self) -> str:
+        return PRIOR + "+".join(self.parameters)
+
+    @property
+    def message(self) -> str:
+        each = ", and ".join(f"{family!r} for {names}" for family, names in self.parameters.items())
+        return f"HACK uses its built-in prior {each}. Pass prior=None to switch it off."
+
+    def _features(self, candidates: Array) -> Array:
+        return self._domain.space.features(self._domain.region.activate(candidates))
+
+    def mean(self, points: Array) -> Array:
+        """Of the tasks. Higher is better."""
+        return np.asarray(self._branches(self._features(points))[0] @ self._loadings.mean(axis=0))
+
+    @lazy
+    def model(self) -> SourceModel:
+        branches, candidates, space = self._branches, self._candidates, self._domain.space
+        values = branches(self._features(candidates))[0]
+        reduction, loadings = _principal(values, self._loadings, N_COMPONENTS * len(branches.bases))
+
+        def basis(features: Array) -> tuple[Array, Callable[[Array], Array]]:
+            values, pull_back = branches(features)
+            return values @ reduction, lambda slope: pull_back(slope @ reduction.T)
+
+        covered = sorted({j for one in branches.bases for j in one.model.matches})
+        lengthscales = np.zeros(len(space))
+        for j in covered:
+            moved = candidates.copy()
+            moved[:, j] = np.roll(moved[:, j], 1)
+            # The components are uncorrelated over the tasks, and each has a variance of 1.
+            changes = basis(self._features(moved))[0] - values @ reduction
+            share = np.square(changes).sum(axis=1).mean() / 2
+            lengthscales[j] = np.log(RELEVANCE_SCALE * share + MIN_RELEVANCE)
+        ranked = lengthscales[space.layout.owner[list(space.layout.ranks)]]
+        best = np.argsort(-values @ reduction[:, 0])[:N_BEST_POINTS]
+        return SourceModel(
+            basis,
+            loadings,
+            np.full(N_TASKS, 1 / N_TASKS),
+            np.append(lengthscales, ranked) + label_shift(space.layout),
+            self._explained * np.sqrt(len(covered) / len(space)),
+            self._domain.region.activate(candidates[best]),
+        )
+
+
+def built_in_prior(domain: Domain, prior: str) -> BuiltInPrior | None:
+    """None if no model is recognised. `prior` is "auto" or a family's name."""
+    ranges = domain.columns, sorted(domain.optional), domain.conditions
+    return _built(_Keyed(repr(ranges), domain), prior)
+
+
+@lru_cache(maxsize=32)
+def _built(keyed: _Keyed, prior: str) -> BuiltInPrior | None:
+    domain, space = keyed.domain, keyed.domain.space
+    if not (recogniser := Recogniser(domain.columns, prior)).has_matches:
+        return None
+    candidates = domain.region.spread(generator(0, 0, "prior").random((N_REFERENCE, len(space))))
+    branches = _Branches(recogniser, space, space.features(domain.region.activate(candidates)))
+    return BuiltInPrior(domain, branches, candidates) if branches.bases else None
+
+
+def _tasks(basis: ModelBasis, features: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    """Loadings (T, ·) of the basis and a constant, and the share of the variance they explain."""
+    network, n_setups = basis.network, len(basis.weights)
+    weights = np.cumsum(np.outer(basis.weights, network.weights))
+    drawn = weights.searchsorted(weights[-1] * (rng.permutation(N_TASKS) + 0.5) / N_TASKS)
+    loadings = np.kron(np.eye(n_setups), network.loadings)[drawn]
+    values, noise = basis(features)[0], np.tile(network.noise, n_setups)[drawn]
+    variances = (values[:, :-1] @ loadings.T).var(axis=0)
+    loadings = loadings / np.sqrt(variances + noise**2)[:, None]
+    loadings = np.column_stack([loadings, np.full(N_TASKS, -EXCESS_LOSS)])
+    share = float(np.mean(variances / (variances + noise**2)))
+    return np.column_stack([loadings, -loadings @ values.mean(axis=0)]), share
+
+
+def _principal(values: Array, loadings: Array, n: int) -> tuple[Array, Array]:
+    """The map from the basis to the tasks' mean and n components, and the loadings of those."""
+    mean = loadings.mean(axis=0)
+    root = np.asarray(np.linalg.qr(values, mode="r"))
+    scores = np.linalg.svd((loadings - mean) @ root.T, full_matrices=False)[0][:, :n]
+    reduction = np.column_stack([mean, (loadings - mean).T @ scores / np.sqrt(N_TASKS)])
+    return reduction, np.column_stack([np.ones(N_TASKS), np.sqrt(N_TASKS) * scores])

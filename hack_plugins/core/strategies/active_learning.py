@@ -1,0 +1,42 @@
+"""Active learning: query where that removes the most variance."""
+
+import numpy as np
+
+from hack_plugins.core.acquisition import Term, VarianceReduction, local_errors, log_variance
+from hack_plugins.core.history import ActiveLearning
+from hack_plugins.core.optimize import RandomSearch, sobol_points
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.support import Array
+
+# The region is represented by this many of its points.
+N_REFERENCE = 256
+# Each candidate costs its covariances with those, so a larger pool is sampled.
+N_CANDIDATES = 512
+
+
+class VarianceSampling:
+    name = "active_learning"
+
+    def share(self, context: Context) -> float:
+        return float(isinstance(context.task, ActiveLearning))
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
+        tuning, mixture = context.tuning, context.kernels(context.key)
+        weights, experts = context.fantasize(context.with_running(context.key, mixture))
+        if not tuning.integrated_variance:
+            return SearchPlan([Term.single((weights, experts), log_variance)])
+        reference, leader = _reference(context), experts[int(weights.argmax())]
+        importance = local_errors(leader, reference) if tuning.weight_by_errors else 1.0
+        terms = [VarianceReduction(weights, experts, reference, importance)]
+        return SearchPlan(terms, context.pending[:0], RandomSearch(), max_pool_rows=N_CANDIDATES)
+
+
+def _reference(context: Context) -> Array:
+    """Features that represent all that is to be learnt: the pool, or the allowed region."""
+    points, allowed, rng = context.pool, context.allowed, context.rng
+    if points is None:
+        points = allowed.spread(sobol_points(len(context.space), N_REFERENCE, rng))
+    elif len(points) > N_REFERENCE:
+        points = points[rng.choice(len(points), N_REFERENCE, replace=False)]
+    return context.space.features(allowed.activate(points))

@@ -1,0 +1,108 @@
+"""Leave a basin that is exhausted, and optimise in the next most promising one.
+
+Basins are told apart by nearest-better clustering (Preuss, 2010). Distances are shares of the
+diagonal of the box, along which a parameter counts as much as it is relevant.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hack_plugins.core.gp import inverse_lengthscales
+from hack_plugins.core.history import Observations
+from hack_plugins.core.optimize import RandomSearch
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.mixture_ei import ei_term
+from hack_plugins.core.support import Array
+
+# Points this near each other are one place. A place with this many trials is exhausted.
+SAME_PLACE, ENOUGH_TRIALS = 0.02, 6
+# A point is the best of a basin if no better one is nearer than a draw from this range.
+SEPARATION = (0.1, 0.3)
+# This many trials after its patience has run out, the strategy wants half of its largest share.
+RAMP_TRIALS = 15
+# A basin's best is looked for among this many trials, since each is compared with all better ones.
+MAX_COMPARED = 600
+# The penalty for being twice the basin's radius from its centre.
+STRAYING_PENALTY = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class BasinPenalty:
+    """Zero within `radius` of the `centre`, in scaled features. It has no gradient."""
+
+    centre: Array
+    scales: Array
+    radius: float
+
+    def __call__(self, features: Array, gradient: Array | None) -> Array:
+        distances = np.linalg.norm(features * self.scales - self.centre, axis=1)
+        return np.asarray(-STRAYING_PENALTY * np.maximum(distances / self.radius - 1, 0.0))
+
+
+def trials_in_place(observed: Observations, scales: Array) -> int:
+    """For how many trials the incumbent has been where it is."""
+    records = np.flatnonzero(observed.gains >= np.maximum.accumulate(observed.gains))
+    places = observed.features[records] * scales
+    moved = np.linalg.norm(places - places[-1], axis=1)
+    return int(len(observed) - records[np.argmax(moved <= SAME_PLACE)])
+
+
+def next_basin(
+    observed: Observations, scales: Array, separation: float
+) -> tuple[Array, BasinPenalty] | None:
+    """The best point of the best basin that is neither the incumbent's nor exhausted."""
+    places, rows = observed.features * scales, observed.subset(MAX_COMPARED)
+    order = rows[np.argsort(-observed.gains[rows], kind="stable")]
+    ranked = places[order]
+    for rank, row in enumerate(order[1:].tolist(), start=1):
+        if (gap := np.linalg.norm(ranked[:rank] - places[row], axis=1).min()) > separation:
+            n_trials = np.sum(np.linalg.norm(places - places[row], axis=1) <= SAME_PLACE)
+            if n_trials < ENOUGH_TRIALS:
+                return observed.points[row], BasinPenalty(places[row], scales, gap / 2)
+    return None
+
+
+def _scales(context: Context) -> Array:
+    """Each feature's relevance, with a norm of 1.
+
+    It comes from the specialist that is fitted to ranks or, without one, from the leading kernel.
+    A user's kernel has no known lengthscales, and all features then count alike.
+    """
+    method, snapshot = context.method, context.models.update(context.key).snapshot
+    name, params = snapshot.kernels[m := int(snapshot.weights.argmax())], snapshot.params[m]
+    if params is None or method.kernels.get(name) in method.user_kernels:
+        params = np.zeros(context.space.layout.n_lengthscales)
+    if (families := context.models.families(context.key)) is not None:
+        pairs = zip(families.names, families.params, strict=True)
+        params = next((p for k, p in pairs if method.specialists[k].expects_ties), params)
+    assert params is not None
+    scales = inverse_lengthscales(params, context.space.layout)
+    return np.asarray(scales / np.linalg.norm(scales))
+
+
+class BasinRestart:
+    """EI over that basin's own best. It takes its trials from the kernels' weight."""
+
+    name = "basin_restart"
+
+    def share(self, context: Context) -> float:
+        most, patience = context.tuning.basin_share, context.tuning.basin_patience
+        possible = most and context.is_single_objective and len(context.space.fine)
+        if not possible or len(context.feasible) <= patience:
+            return 0.0
+        overdue = max(trials_in_place(context.feasible, _scales(context)) - patience, 0)
+        families = context.models.families(context.key)
+        weight = 1.0 if families is None else float(families.weights[0])
+        return weight * most * overdue / (overdue + RAMP_TRIALS)
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
+        found = next_basin(context.feasible, _scales(context), rng.uniform(*SEPARATION))
+        if found is None:
+            return None
+        point, penalty = found
+        ensemble = context.surrogate(context.key, context.kernels(context.key))
+        gain = ei_term(context, ensemble, ensemble.target_means(point[None]))
+        optimizer = RandomSearch(0.03 * penalty.radius, penalty.radius)
+        return SearchPlan([gain, penalty], point[None], optimizer)

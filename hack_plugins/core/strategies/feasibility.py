@@ -1,0 +1,28 @@
+"""While nothing is feasible or the objectives are constant, the shared terms lead."""
+
+import numpy as np
+
+from hack_plugins.core.acquisition import LogDistance
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.space_filling import design_plan
+
+# On a constant objective, a trial is the best of this many points of the design. Its distance is
+# taken from the newest so many trials.
+N_DESIGN_POINTS, N_COMPARED = 32, 1000
+
+
+class Feasibility:
+    name = "feasibility"
+
+    def share(self, context: Context) -> float:
+        constrained = any(mixture.observations.varies for mixture in context.constraints.values())
+        fails = context.models.failures.is_informative
+        return float(context.is_modelled and (constrained or fails))
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
+        if not len(context.feasible):
+            return SearchPlan([])
+        # The safest point lies beside a success, and would show nothing new.
+        spread = LogDistance(context.space.features(context.taken[-N_COMPARED:]))
+        return design_plan(context, [spread], N_DESIGN_POINTS)

@@ -1,0 +1,34 @@
+"""Multi-objective optimisation, by the expected hypervolume improvement."""
+
+import numpy as np
+
+from hack_plugins.core.acquisition import Term, front_utility, pareto_front
+from hack_plugins.core.history import Optimization
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.incumbent import incumbents
+
+# A denser Pareto front changes the acquisition little, and its cost much.
+MAX_FRONT = 128
+
+
+class HypervolumeImprovement:
+    name = "hypervolume"
+
+    def share(self, context: Context) -> float:
+        return float(isinstance(context.task, Optimization) and context.task.one_of_several)
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
+        goal = context.history.goal
+        bases = {key: context.kernels(key) for key in goal.objectives}
+        objectives = [context.surrogate(key, base) for key, base in bases.items()]
+        points, targets = incumbents(context, objectives)
+        if not len(points):
+            return None
+        # Experts share one front. It is the most optimistic one, so that none sees a sure gain.
+        values = np.transpose([means.max(axis=0) for means in targets])
+        front = context.rng.permutation(pareto_front(values))[:MAX_FRONT]
+        thresholds = [m.warp.apply(goal.thresholds.get(key, np.nan)) for key, m in bases.items()]
+        direction = np.abs(context.rng.standard_normal(len(objectives)))
+        utility = front_utility(values[front], np.array(thresholds), direction)
+        return SearchPlan([Term(list(map(context.fantasize, objectives)), utility)], points[front])

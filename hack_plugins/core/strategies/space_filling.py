@@ -1,0 +1,47 @@
+"""Fill the space, as the start-up does. Hints and costs choose among several such points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hack_plugins.core.acquisition import LogTerm, cost_terms
+from hack_plugins.core.optimize import BestOfDesign, sobol_points
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.support import Array, generator
+
+# These start-up trials are the nearest to the hints of so many points.
+HINTED_TRIALS, N_NEAR_HINTS = (0, 1, 3), 64
+# With a cost, a start-up trial is the cheapest of this many points.
+N_CHEAPEST = 4
+
+
+def design_plan(context: Context, terms: Sequence[LogTerm] = (), n: int = 1) -> SearchPlan:
+    """The best of this trial's n points of the design."""
+    d, seed, number = len(context.space), context.seed, context.request.number
+
+    def design() -> Array:
+        if context.tuning.space_filling:
+            return sobol_points(d, n, generator(seed, 0, "start"), number * n)
+        return generator(seed, number, "start").random((n, d))
+
+    return SearchPlan(terms, context.pending[:0], BestOfDesign(design))
+
+
+class SpaceFilling:
+    name = "space_filling"
+
+    def share(self, context: Context) -> float:
+        return 1.0
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
+        if context.is_modelled:
+            return design_plan(context)
+        costs = cost_terms(context.history, context.method, context.models.notices)
+        if context.hint_priors and len(context.taken) in HINTED_TRIALS:
+            n = N_NEAR_HINTS if len(context.taken) else 1
+            return design_plan(context, [*context.hint_priors, *costs], n)
+        if costs:
+            return replace(design_plan(context, costs, N_CHEAPEST), max_pool_rows=N_CHEAPEST)
+        return design_plan(context)

@@ -1,0 +1,85 @@
+"""Match a source's columns and choices to this study's, and warn of what does not match."""
+
+import re
+from difflib import get_close_matches
+
+import numpy as np
+
+from hack_plugins.core.history import Goal
+from hack_plugins.core.space import Column, Domain, Parameter, folded, nearest, number_advice
+from hack_plugins.core.support import Array, Mask, Notices
+from hack_plugins.core.transfer.sources import Source
+
+# Columns that the hosts and pandas add, and that are no renamed parameter.
+_BOOKKEEPING = re.compile(
+    r"Unnamed|arm_name|generation_|status_reason|datetime_|duration|(user|system)_attrs_", re.I
+)
+
+
+def encode_source(source: Source, domain: Domain, notices: Notices) -> tuple[Array, Mask]:
+    """Its rows (n, d) in this study's encoding, and which of them could be read."""
+    encoded = np.full((len(source.extra_noise), len(domain.columns)), np.nan)
+    readable = np.ones(len(encoded), dtype=bool)
+    for j, parameter in enumerate(domain.columns):
+        if (column := source.column(parameter.name)) is None:
+            continue
+        legal = parameter.latest
+        cells = column.encode(legal)
+        if (wrong := np.isinf(cells)).any() and legal.indexed:
+            _warn_of_choices(source, column, parameter, cells, notices)
+        elif wrong.any():
+            cell = column[int(wrong.argmax())]
+            notices.warn(
+                f"{source.label!r} has {cell!r} for {parameter.name!r}, which is no number. What "
+                f"cannot be read is left out.{number_advice(cell)}"
+            )
+            readable &= ~wrong | (wrong | np.isnan(cells)).all()
+        off_scale = np.isnan(legal.on_scale(cells))
+        cells = np.where(off_scale, np.clip(cells, legal.low, legal.high), cells)
+        encoded[:, j] = np.where(wrong, np.nan, cells)
+    return encoded, readable
+
+
+def _warn_of_choices(
+    source: Source, column: Column, parameter: Parameter, cells: Array, notices: Notices
+) -> None:
+    """A choice that this study lacks is just another one, unless all are, or it is misspelt."""
+    choices, rows = parameter.latest.choices, np.flatnonzero(np.isinf(cells))
+    unknown = [column[row] for row in rows[np.unique(column.cells[rows], True)[1]].tolist()]
+    if np.isfinite(cells).any():
+        spellings = [_letters(choice) for choice in choices]
+        unknown = [c for c in unknown if isinstance(c, str) and _letters(c) in spellings]
+    if unknown and not (source.signs and np.isfinite(cells).any()):
+        notices.warn(
+            f"{source.label!r} has {unknown[0]!r} in its column {column.name!r}, which is none of "
+            f"this study's choices. The nearest is {nearest(unknown[0], choices)!r}."
+        )
+
+
+def _letters(choice: object) -> str:
+    return re.sub(r"[\W_]", "", folded(choice))
+
+
+def warn_of_renamed(source: Source, domain: Domain, goal: Goal, notices: Notices) -> None:
+    """If a table lacks a parameter, and a spare column has a similar name or fitting values."""
+    lacking = [p for p in domain.columns if source.column(p.name) is None]
+    if source.signs or not lacking:
+        return
+    used = [source.column(name) for name in (*domain.parameters, *domain.constants)]
+    spare = [
+        column
+        for name, column in source.params.columns.items()
+        if column not in used and name not in source.matched(goal) and not _BOOKKEEPING.match(name)
+    ]
+    for p in lacking:
+        if alike := [column.name for column in spare if _is_like(column, p)]:
+            notices.warn(
+                f"{source.label!r} has no column for {p.name!r}, and so tells nothing of it. The "
+                f"nearest of its other columns is {nearest(p.name, alike)!r}."
+            )
+
+
+def _is_like(column: Column, parameter: Parameter) -> bool:
+    cells = column.encode(parameter.latest)
+    fits = parameter.latest.holds(cells).sum() > 0.9 * np.count_nonzero(~np.isnan(cells))
+    return bool(fits or get_close_matches(folded(parameter.name), [folded(column.name)]))

@@ -1,0 +1,139 @@
+"""Earlier studies, as plain data. Only their order of good and bad is kept in the end."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.history import Goal
+from hack_plugins.core.space import Column, Pool, Range, find_column, number_advice
+from hack_plugins.core.support import Array, doubled_ranks
+
+# A table does not say whether high or low is good. These are the log odds that it is as in this
+# study, and the most that a trend over its trials can add or take.
+SAME_DIRECTION, MAX_TREND = 3.5, 8.0
+# The columns of results in Optuna's `trials_dataframe()`.
+VALUE = re.compile(r"values?(_|$)", re.I)
+# Every label of an earlier study begins so.
+RELATED = "related:"
+ANY_NUMBER = Range(-np.inf, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """A source's rows by one objective.
+
+    Attributes:
+        gains: (n,) higher is better, if the direction is right. NaN is no result.
+        extra_noise: (n,) as for `Observations`.
+        odds: The log odds that the direction is right.
+    """
+
+    gains: Array
+    extra_noise: Array
+    odds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A row per trial.
+
+    Attributes:
+        label: What users see it as.
+        results: Its objectives in order if it has `signs`. Otherwise, the columns that may be.
+        signs: 1 for an objective that it maximised, and −1 otherwise. A table has none.
+        extra_noise: Above zero for a trial that was stopped early.
+        trial_numbers: A table's, if it has any.
+        cache: What has been computed from it, which is not stored.
+    """
+
+    label: str
+    params: Pool
+    results: Pool
+    signs: Sequence[float]
+    extra_noise: Sequence[float]
+    trial_numbers: Sequence[float] = ()
+    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "label": self.label,
+            "params": self.params.listed(),
+            "results": self.results.listed(),
+            "signs": list(self.signs),
+            "doubt": list(self.extra_noise),
+            "numbers": list(self.trial_numbers),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Source":
+        tables = Pool.restored(stored["params"]), Pool.restored(stored["results"])
+        return cls(stored["label"], *tables, stored["signs"], stored["doubt"], stored["numbers"])
+
+    def column(self, name: str) -> Column | None:
+        """A parameter's. In a table, a spreadsheet may have changed the spelling of its name."""
+        columns = self.params.columns
+        return columns.get(name if self.signs else find_column(columns, name) or name)
+
+    def ranking(self, goal: Goal, key: str) -> Ranking:
+        """Raises a `ValueError` if its results cannot be matched with the goal's objectives."""
+        k, extra_noise = list(goal.objectives).index(key), np.array(self.extra_noise, dtype=float)
+        values = result_values(self.label, self.results.columns[name := self.matched(goal)[k]])
+        if self.signs:
+            sign = self.signs[list(self.results.columns).index(name)]
+            return Ranking(sign * values, extra_noise, np.inf)
+        gains, whole = goal.objectives[key].sign * values, ~np.isnan(values) & (extra_noise == 0)
+        gains[whole], odds = doubled_ranks(gains[whole]), SAME_DIRECTION
+        if len(self.trial_numbers) and whole.sum() > 3 and np.ptp(gains[whole]):
+            # Any sampler but a random one finds better values as it goes.
+            times = doubled_ranks(
+                np.array(self.trial_numbers)[whole] + 1e-9 * np.arange(whole.sum())
+            )
+            z = np.corrcoef(times, gains[whole])[0, 1] * np.sqrt(whole.sum())
+            odds += float(np.clip(z * abs(z) / 2, -MAX_TREND, MAX_TREND))
+        gains *= np.sign(odds) or 1.0
+        # A table holds a stopped trial's last report, and no curve. It counts as a poor one.
+        if whole.any():
+            gains[extra_noise > 0] = gains[whole].min() - 1
+        return Ranking(gains, extra_noise, abs(odds))
+
+    def matched(self, goal: Goal) -> list[str]:
+        """A column for each objective: by name if all are there, and otherwise in order."""
+        columns, wanted = list(self.results.columns), goal.names or list(goal.objectives)
+        bare = {VALUE.sub("", name, 1) if VALUE.match(name) else name: name for name in columns}
+        found = [bare[key] for name in wanted if (key := find_column(bare, name)) is not None]
+        if len(found) == len(wanted):
+            return found
+        if not self.signs and not all(map(VALUE.match, columns)):
+            raise ValueError(
+                f"{self.label!r} has no column of results. Name it 'value', or after the "
+                f"objective's metric. It has {columns}.{self.results.header_advice('value')}"
+            )
+        if len(columns) != len(wanted):
+            raise ValueError(
+                f"{self.label!r} has {len(columns)} objectives, and this study has {len(wanted)}. "
+                "Give it as a table with a column of values for each of this study's."
+            )
+        return columns
+
+
+def dump_sources(sources: Sequence[Source]) -> str:
+    return json.dumps([s.to_json() for s in sources], separators=(",", ":"), default=str)
+
+
+def load_sources(text: str) -> tuple[Source, ...]:
+    return tuple(map(Source.from_json, json.loads(text)))
+
+
+def result_values(label: str, column: Column) -> Array:
+    values = column.encode(ANY_NUMBER).copy()
+    for row in np.flatnonzero(np.isinf(values)).tolist():
+        if isinstance(cell := column[row], str) and "inf" not in cell.lower():
+            raise ValueError(
+                f"{label!r} has {cell!r} in its column {column.name!r}, which must hold numbers."
+                + number_advice(cell)
+            )
+    return values

@@ -1,0 +1,121 @@
+"""A study's trials, directions and distributions, converted for the core."""
+
+from collections.abc import Mapping, Sequence
+
+from optuna import Study
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
+from hack_plugins.core.options import DURATION, Method
+from hack_plugins.core.space import Range, Scale
+from hack_plugins.optuna import host, state
+
+_STATUSES = {
+    TrialState.WAITING: Status.RUNNING,
+    TrialState.RUNNING: Status.RUNNING,
+    TrialState.COMPLETE: Status.COMPLETE,
+    TrialState.PRUNED: Status.STOPPED,
+    TrialState.FAIL: Status.FAILED,
+}
+_CONSTRAINT = "constraint:"
+
+
+def objective_key(index: int) -> str:
+    return f"objective:{index}"
+
+
+def constraint_key(name: str) -> str:
+    return _CONSTRAINT + name
+
+
+def range_of(distribution: BaseDistribution) -> Range:
+    if isinstance(distribution, CategoricalDistribution):
+        return Range.ranked(distribution.choices)
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    scale: Scale = "log" if distribution.log else "linear"
+    if isinstance(distribution, IntDistribution):
+        return Range.integers(distribution.low, distribution.high, distribution.step, scale)
+    return Range(distribution.low, distribution.high, distribution.step or 0.0, scale)
+
+
+def goal_of(study: Study, trials: Sequence[Trial], method: Method, named: bool = False) -> Goal:
+    """The objectives' names cost a query, and only sources need them."""
+    directions = study.directions
+    objectives = {
+        objective_key(k): method.objective_task(way == StudyDirection.MAXIMIZE, len(directions))
+        for k, way in enumerate(directions)
+    }
+    keys = sorted({key for trial in trials for key in trial.values} - objectives.keys())
+    constraints = dict.fromkeys(keys, (Constraint(0.0),))
+    names = host.metric_names(study) if named else ()
+    return Goal(objectives, constraints, short_curves=method.short_curves, names=names)
+
+
+def as_source(study: object) -> tuple[str | None, History] | None:
+    """A study's name, unless Optuna made it up, and its history."""
+    if not isinstance(study, Study):
+        return None
+    trials = list(
+        map(TrialConverter().of, (t for t in host.all_trials(study) if t.state.is_finished()))
+    )
+    name = None if study.study_name.startswith("no-name-") else study.study_name
+    return name, History(trials, goal_of(study, trials, Method(), named=True))
+
+
+class TrialConverter:
+    """Translates trials. A finished one cannot change, so it is translated once."""
+
+    def __init__(self, cost: str | None = None) -> None:
+        self._cost = cost
+        self._finished: dict[int, tuple[FrozenTrial, Trial]] = {}
+        self._latest: dict[str, tuple[BaseDistribution, Range]] = {}
+        self._ranges: Mapping[str, Range] = {}
+
+    def copy(self) -> "TrialConverter":
+        other = TrialConverter(self._cost)
+        other._finished = self._finished.copy()
+        return other
+
+    def of(self, frozen: FrozenTrial) -> Trial:
+        source, trial = self._finished.get(frozen.number, (None, None))
+        if source is frozen and trial is not None:
+            return trial
+        ranges, params = self.ranges(frozen.distributions), dict(host.by_text(frozen.params))
+        trial = Trial(frozen.number, _STATUSES[frozen.state], params, ranges)
+        if frozen.intermediate_values:
+            trial.curves = {objective_key(0): frozen.intermediate_values}
+        if frozen.state == TrialState.RUNNING:
+            trial.params = host.enqueued_params(frozen) | params
+            trial.planned = state.load_plan(frozen)
+        elif frozen.state.is_finished():
+            values = {constraint_key(k): v for k, v in host.constraints(frozen).items()}
+            if frozen.state == TrialState.COMPLETE:
+                values |= {objective_key(k): v for k, v in enumerate(frozen.values)}
+            trial.values, trial.sealed = values, True
+            if self._cost == DURATION:
+                trial.cost = None if frozen.duration is None else frozen.duration.total_seconds()
+            elif self._cost is not None:
+                trial.cost = frozen.user_attrs.get(self._cost)
+            self._finished[frozen.number] = frozen, trial
+        return trial
+
+    def ranges(self, distributions: Mapping[str, BaseDistribution]) -> Mapping[str, Range]:
+        """What is equal to the last trial's is the same object, which the core reads once."""
+        ranges, same = {}, len(distributions) == len(self._ranges)
+        for name, distribution in host.by_text(dict(distributions)).items():
+            # By their attributes, which compare many times faster than distributions do.
+            last, _ = self._latest.get(name, (None, None))
+            if type(last) is not type(distribution) or vars(last) != vars(distribution):
+                self._latest[name] = distribution, range_of(distribution)
+            ranges[name] = self._latest[name][1]
+            same = same and self._ranges.get(name) is ranges[name]
+        if not same:
+            self._ranges = ranges
+        return self._ranges

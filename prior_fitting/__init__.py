@@ -1,0 +1,1 @@
+"""Rebuilds the built-in priors: it trains models on public data, and fits networks to the runs."""

@@ -1,0 +1,17 @@
+from hack_plugins.optuna.queries import LoadedStudy
+from tests.helpers import run
+
+
+def test_a_branchs_worth_goes_to_its_parent_and_not_to_an_idle_child():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+            return 1 + 0.1 * x
+        return 0.1 * x + 0 * trial.suggest_float("idle", 0, 1)
+
+    analyzer = LoadedStudy(run(objective, 16, n_startup_trials=16)).analyzer
+    shares = analyzer.predictor("objective:0").unwarped.importances(
+        analyzer.history.domain.conditions
+    )
+    idle, kind, x = shares
+    assert idle < 0.02 < x < kind / 3

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from hack_plugins.core.priors import built_in_prior
+from hack_plugins.core.space import Domain, Parameter, Range
+from hack_plugins.core.space.conditions import Test as Clause
+from tests.helpers import differences
+
+ROUNDS, RATE = Range.integers(10, 1000, 1, "log"), Range(1e-3, 1.0, scale="log")
+
+
+def domain_of(ranges, **arguments):
+    return Domain({name: Parameter.of(name, one) for name, one in ranges.items()}, **arguments)
+
+
+def mean_at(domain, points):
+    model = built_in_prior(domain, "auto").model
+    return model.tasks(domain.space.features(np.array(points, float))) @ model.weights
+
+
+def test_fewer_rounds_call_for_a_higher_learning_rate():
+    domain, rates = domain_of({"learning_rate": RATE, "n_estimators": ROUNDS}), np.logspace(-3, 0)
+    best = [rates[mean_at(domain, [[r, n] for r in rates]).argmax()] for n in (20, 1000)]
+    assert 0.08 < best[0] < 0.7 and 0.003 < best[1] < best[0] / 4
+
+
+def test_a_parameter_that_matters_gets_a_short_lengthscale():
+    domain = domain_of({"learning_rate": RATE, "reg_alpha": Range(1e-8, 1e-2, scale="log")})
+    rate, penalty = built_in_prior(domain, "auto").model.lengthscales
+    assert rate > penalty + 2
+
+
+def test_a_value_far_beyond_what_the_prior_knows_is_expected_to_be_poor():
+    domain = domain_of({"svc_c": Range(1e-10, 1e10, scale="log")})
+    low, usual, high = mean_at(domain, [[1e-10], [3.0], [1e10]])
+    assert usual > max(low, high) + 1
+
+
+def branched():
+    ranges = {"model": Range.among(["svm", "trees"]), "C": RATE, "gamma": RATE, "lr": RATE}
+    ranges |= {"max_depth": Range.ranked([2, 4, 8, None]), "subsample": Range(0.01, 1.0)}
+    conditions = {j: ((Clause(0, (float(j > 2),)),),) for j in range(1, 6)}
+    return domain_of(ranges, optional=frozenset(list(ranges)[1:]), conditions=conditions)
+
+
+def test_each_branch_has_the_prior_of_its_own_model():
+    expected = {"boosting": ["lr", "max_depth", "subsample"], "svm": ["C", "gamma"]}
+    assert built_in_prior(branched(), "auto").parameters == expected
+    settings = np.random.default_rng(0).uniform(1e-3, 1, (30, 2)) ** 2 + 1e-3
+    alone = mean_at(domain_of({"C": RATE, "gamma": RATE}), settings)
+    within = mean_at(branched(), [[0, *one, np.nan, np.nan, np.nan] for one in settings])
+    assert np.corrcoef(alone, within)[0, 1] > 0.98
+
+
+def test_the_gradient_agrees_with_differences():
+    domain, rng = branched(), np.random.default_rng(0)
+    points = domain.region.activate(domain.region.spread(rng.random((6, 6))))
+    features, basis = domain.space.features(points), built_in_prior(domain, "auto").model.basis
+    features[:, 3] += 0.01  # Off the knot that a numeric choice lies on.
+    values, pull_back = basis(features)
+    slope, numeric = rng.standard_normal(values.shape), features[:, :5]
+    expected = differences(
+        lambda x: (basis(np.hstack([x, features[:, 5:]]))[0] * slope).sum(), numeric
+    )
+    assert pull_back(slope)[:, :5].ravel() == pytest.approx(expected, rel=1e-4, abs=1e-6)

@@ -1,0 +1,118 @@
+import re
+
+import numpy as np
+import pytest
+
+from hack_plugins import ActiveLearning, LevelSet
+from hack_plugins.core.config import PRESETS, Tuning
+from hack_plugins.core.strategies import select
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.optuna import weight_history
+from tests.helpers import ROOT, bowl, run
+
+
+def chosen_by(study):
+    return [trial.user_attrs.get("hack:strategy") for trial in study.trials]
+
+
+def conditional(trial):
+    x = trial.suggest_float("x", 0, 1)
+    if trial.suggest_categorical("kind", ["plain", "tuned"]) == "plain":
+        return abs(x - 0.3)
+    return abs(x - 0.3) + 0.02 + 0.01 * np.prod([trial.suggest_float(name, 0, 1) for name in "abc"])
+
+
+def two_wells(trial):
+    x = trial.suggest_float("x", 0, 1)
+    return min(abs(x - 0.2), 0.1 + abs(x - 0.8)) + 0.1 * trial.suggest_float("y", 0, 1)
+
+
+OPTIONS = [{}, {"kernels": ["matern52"]}, {"warp": False}]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_other_branches_get_trials_with_or_without_specialists(options):
+    names = (chosen_by(run(conditional, 35, seed, **options)) for seed in range(5))
+    assert any("other_branch" in one for one in names)
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_other_basins_get_trials_with_or_without_specialists(options, monkeypatch):
+    monkeypatch.setitem(PRESETS, "default", Tuning(basin_patience=15, basin_share=1.0))
+    assert "basin_restart" in chosen_by(run(two_wells, 60, **options))
+
+
+def test_the_papers_preset_chooses_by_expected_improvement_alone():
+    assert set(chosen_by(run(conditional, 25, preset="paper"))[5:]) == {"mixture_ei"}
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ({"task": LevelSet(1.0)}, {"level_set"}),
+        ({"task": ActiveLearning()}, {"active_learning"}),
+        ({"kernels": ["noisy"]}, {"noisy_ei"}),
+        ({"kernels": ["rugged"]}, {"ucb"}),
+    ],
+)
+def test_each_trial_records_its_strategy_beside_the_weights(options, names):
+    study = run(bowl, 8, **options)
+    table = weight_history(study, strategies=True)
+    assert chosen_by(study)[1:5] == ["space_filling"] * 4
+    assert (table.index.tolist(), set(table["strategy"])) == ([5, 6, 7], names)
+    assert table.drop(columns="strategy").equals(weight_history(study))
+
+
+@pytest.fixture
+def documented(monkeypatch, tmp_path):
+    """Add the strategy of the architecture's page: its one file, and its one line of the table."""
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    file, line = re.findall(
+        r"```(?:py|text)\n(.*?)```", page[page.index("## Adding a strategy") :], re.S
+    )[:2]
+    (tmp_path / "centre.py").write_text(file)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tier,) = eval(f"[{line}]", vars(__import__("centre")))
+    monkeypatch.setattr(select, "STRATEGIES", [tier, *select.STRATEGIES])
+
+
+def test_a_new_strategy_needs_one_file_and_one_line_in_optuna(documented):
+    study = run(bowl, 8)
+    assert chosen_by(study).count("centre") == 1
+    assert weight_history(study, strategies=True)["strategy"][5] == "centre"
+    for name, d in study.trials[5].distributions.items():
+        assert study.trials[5].params[name] == pytest.approx((d.low + d.high) / 2, abs=1e-3)
+
+
+def test_the_same_strategy_serves_ax(documented):
+    from hack_plugins import ax
+    from tests import ax_helpers
+
+    client = ax_helpers.new_client()
+    points = ax_helpers.run(client, ax_helpers.bowl, 7)
+    assert ax.weight_history(client, strategies=True)["strategy"].tolist()[0] == "centre"
+    assert list(points[5].values()) == pytest.approx([0.5, 0.5], abs=1e-3)
+
+
+def test_a_tier_that_wants_nothing_changes_no_suggestion(monkeypatch):
+    class Idle:
+        name, share = "idle", staticmethod(lambda context: 0.0)
+
+    before = [trial.params for trial in run(bowl, 15).trials]
+    tiers = [tier for old in select.STRATEGIES for tier in ([Idle()], old)]
+    monkeypatch.setattr(select, "STRATEGIES", tiers)
+    assert [trial.params for trial in run(bowl, 15).trials] == before
+
+
+def test_a_plans_region_is_searched_first(monkeypatch):
+    class Corner:
+        name, share = "corner", staticmethod(lambda context: float(context.is_modelled))
+
+        def plan(self, context, rng):
+            region = context.request.region
+            return SearchPlan([], region=region.fixed(region.low))
+
+    monkeypatch.setattr(select, "STRATEGIES", [[Corner()], *select.STRATEGIES])
+    first, second = run(bowl, 7).trials[5:]
+    assert first.params == {name: d.low for name, d in first.distributions.items()}
+    assert second.params != first.params

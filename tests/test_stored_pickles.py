@@ -1,0 +1,133 @@
+"""Pickled models, Ax clients and results of earlier releases. Never regenerate a fixture."""
+
+import gzip
+import io
+import json
+import pickle
+
+import numpy as np
+import pytest
+import torch
+
+from hack_plugins import LevelSet
+from hack_plugins.ax import kernel_weights
+from hack_plugins.botorch import fit_mixture
+from tests.ax_helpers import bowl, mixed, run
+from tests.helpers import ROOT, python
+
+VERSIONS = ["v3", "v4"]
+
+
+@pytest.fixture(params=VERSIONS)
+def folder(request):
+    return ROOT / "tests" / "fixtures" / request.param
+
+
+@pytest.fixture
+def expected(folder):
+    return json.loads((folder / "pickles.json").read_text())
+
+
+def load(path):
+    if path.suffix == ".pt":
+        return torch.load(path, weights_only=False)
+    content = path.read_bytes()
+    return pickle.loads(gzip.decompress(content) if path.suffix == ".gz" else content)
+
+
+def tensor(values):
+    return torch.tensor(values, dtype=torch.double)
+
+
+@pytest.mark.parametrize("name", ["model.pickle", "model.pt", "level.pickle"])
+def test_a_stored_model_has_its_weights_and_its_posterior(name, folder, expected):
+    model = load(folder / name)
+    for one in (model, pickle.loads(pickle.dumps(model))):
+        posterior = one.posterior(tensor(expected["queries"]))
+        assert one.kernel_weights() == expected[name]["weights"]
+        np.testing.assert_allclose(posterior.mean, expected[name]["mean"], rtol=1e-6)
+        np.testing.assert_allclose(posterior.variance, expected[name]["variance"], rtol=1e-5)
+        assert posterior.rsample().isfinite().all()
+
+
+def test_a_stored_model_carries_its_weights_into_the_next_fit(folder, expected):
+    model = fit_mixture(
+        tensor(expected["X"]),
+        tensor(expected["Y"])[:, :1],
+        bounds=tensor([[0, 0, 0], [1, 1, 2]]),
+        cat_dims=[2],
+        maximize=False,
+        previous=load(folder / "model.pickle"),
+    )
+    assert model.kernel_weights() == pytest.approx(expected["model.pickle"]["next"], abs=1e-6)
+    assert model.snapshots[0].n_rounds == 2
+
+
+def test_a_stored_acquisition_function_gives_the_same_values(folder, expected):
+    values = load(folder / "variance.pickle")(tensor(expected["queries"])[:, None])
+    np.testing.assert_allclose(values, expected["variance.pickle"], rtol=1e-5)
+
+
+def with_size(p):
+    return mixed(p | {"step": 0}) | {"size_mb": p["x"] + p["size"]}
+
+
+@pytest.mark.parametrize("name", ["mixed", "pool", "level_set", "starting", "stock"])
+def test_a_pickled_client_predicts_the_same_and_goes_on(name, folder, expected):
+    client, stored = load(folder / "clients.pickle.gz")[name], expected["clients"][name]
+    for one in (client, pickle.loads(pickle.dumps(client))):
+        if "points" in stored:
+            assert kernel_weights(one) == pytest.approx(stored["weights"], abs=1e-6)
+            for found, wanted in zip(
+                one.predict(stored["points"]), stored["predicted"], strict=True
+            ):
+                assert found == {k: pytest.approx(v, rel=1e-3, abs=1e-5) for k, v in wanted.items()}
+        (point,) = run(one, with_size if name == "mixed" else bowl, 1)
+        assert name != "pool" or {4 * x for x in point.values()} <= set(range(5))
+        assert len(one.summarize()) == stored["n_trials"] + 1
+
+
+def test_pickled_results_and_stopping_rules_open_whole(folder, expected):
+    found = load(folder / "results.pickle")
+    assert found["verdict"].reason == expected["results"]["reason"]
+    assert found["prediction"].mean.tolist() == expected["results"]["mean"]
+    assert found["stop"].tolerance == found["ax_stop"].tolerance == 0.01
+    assert (found["task"], found["card"].param) == (LevelSet(0.5), "x")
+
+
+def inner_names(thing):
+    """The modules of the core that its pickle names."""
+    found = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            found.add(module)
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(thing))).load()
+    return {
+        module for module in found if module.startswith(("hack_plugins.core", "hack_plugins._"))
+    }
+
+
+def test_a_new_pickle_names_nothing_in_the_core(folder, expected):
+    things = {path.name: load(path) for path in folder.glob("*.p[it]*") if path.suffix != ".json"}
+    assert len(things) >= 7
+    for name, client in things["clients.pickle.gz"].items():
+        run(client, with_size if name == "mixed" else bowl, 1)
+        if points := expected["clients"][name].get("points"):
+            client.predict(points)
+    assert {name: inner_names(thing) for name, thing in things.items()} == {
+        k: set() for k in things
+    }
+
+
+def test_a_stand_in_for_an_old_module_never_hides_a_real_one(tmp_path):
+    (tmp_path / "tasks.py").write_text("REAL = True")
+    code = f"""
+import hack_plugins.core
+hack_plugins.core.__path__.append({str(tmp_path)!r})
+from hack_plugins.core.tasks import REAL
+print(REAL)
+"""
+    assert python(code).strip() == "True"
