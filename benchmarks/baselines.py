@@ -52,6 +52,8 @@ def make_sampler(method: str, seed: int, **extra: Any) -> optuna.samplers.BaseSa
         return optuna.samplers.TPESampler(seed=seed, constant_liar=True)
     if method == "cmaes":
         return optuna.samplers.CmaEsSampler(seed=seed)
+    if method == "cmaes_margin":
+        return optuna.samplers.CmaEsSampler(seed=seed, with_margin=True)
     if method == "random":
         return optuna.samplers.RandomSampler(seed)
     return HackSampler(seed=seed, **(OPTIONS[method] | extra | OVERRIDES))

@@ -18,8 +18,6 @@ from benchmarks.runs import CURVE_STEP, Figures
 SHORT_TRIALS = 30
 # So many of TPE's first trials are random.
 N_RANDOM = 10
-# These priors are used only where they are named.
-NOT_AUTOMATIC = ("forest", "network")
 MISLED_TRIALS = 40
 MISLEADING = [
     *(f"{kind}/{name}" for kind in ("unrelated", "unrelated_noisy") for name in FUNCTIONS),
@@ -44,13 +42,9 @@ def live_model(name: str, method: str, seed: int, limit: int) -> Figures:
     if method == "flaml":
         values = drivers.run_flaml(problem, seed)
     else:
-        model = MODELS[name.split("/")[0]]
-        named = method == "hack" and model.family in NOT_AUTOMATIC
-        options = {"prior": model.family} if named else {}
-        sampler = make_sampler(method.removesuffix("_defaults"), seed, **options)
-        study = optuna.create_study(sampler=sampler)
+        study = optuna.create_study(sampler=make_sampler(method.removesuffix("_defaults"), seed))
         if method == "tpe_defaults":
-            study.enqueue_trial(model.defaults)
+            study.enqueue_trial(MODELS[name.split("/")[0]].defaults)
         values = drivers.run_study(study, problem)
     best = np.minimum.accumulate(values).tolist()
     typical = {"typical": float(np.median(values[:N_RANDOM]))} if "tpe" in method else {}

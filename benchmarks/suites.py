@@ -12,7 +12,9 @@ import numpy as np
 
 from benchmarks import budget, calibration, priors, runs, speed, warm_start
 from benchmarks.baselines import prior_unless
+from benchmarks.problems.bbob import BBOB, bbob_problem, mixed_problem
 from benchmarks.problems.choices import CHOICES, choices_problem
+from benchmarks.problems.features import FEATURES, feature_problem
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
@@ -122,6 +124,21 @@ SUITES = {
         list(LONG),
         _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1},
     ),
+    "bbob": Suite(
+        runs.optimisation(bbob_problem),
+        BBOB,
+        _each(4, "hack", "cmaes", "cmaes_restarts"),
+        own_seeds=True,
+    ),
+    "bbob_mixed": Suite(
+        runs.optimisation(mixed_problem),
+        BBOB[:20],
+        _each(1, "hack", "cmaes_margin", "tpe"),
+        own_seeds=True,
+    ),
+    "features": Suite(
+        runs.optimisation(feature_problem), FEATURES, _each(4, "hack", "tpe"), own_seeds=True
+    ),
     "wide": Suite(
         runs.optimisation(wide_problem),
         list(WIDE),
@@ -154,11 +171,11 @@ SUITES = {
     "models": Suite(
         priors.short_live_model,
         FOR_FIGURES,
-        _each(1, "hack", "no_prior", "tpe", "tpe_defaults", "flaml"),
+        _each(2, "hack", "no_prior", "tpe") | _each(1, "tpe_defaults", "flaml"),
         own_seeds=True,
     ),
     "models_long": Suite(
-        priors.live_model, FOR_FIGURES, _each(1, "hack", "no_prior"), own_seeds=True
+        priors.live_model, FOR_FIGURES[:48], _each(1, "hack", "no_prior"), own_seeds=True
     ),
     "misleading": Suite(
         runs.optimisation(priors.misleading_problem),

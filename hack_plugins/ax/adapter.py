@@ -1,5 +1,6 @@
 """The adapters: one for the start-up trials, and one with the model."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from hack_plugins.ax import host
 from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.ax.generator import HackGenerator
 from hack_plugins.ax.predicates import predicate_named
-from hack_plugins.ax.state import STRATEGY, WEIGHTS, State, dump_weights, warned_in
+from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES, WEIGHTS, State, dump_weights, warned_in
 from hack_plugins.ax.transform import ToUnit
 from hack_plugins.botorch.model import Inputs
 from hack_plugins.core.analysis import Analyzer
@@ -149,12 +150,17 @@ class _CoreAdapter(Adapter):
             asked.fixed, asked.search_space, predicate_named(self.generator.allowed)
         )
         promised, chosen = ax_space.domain.encode(asked.promised), []
+        states: Mapping[str, Any] = self.converter.strategy_states(models.notices)
         for _ in range(n):
             number = len(self.converter.arms) + len(promised)
-            if (proposal := planner.propose(Request(number, region, region, promised))) is None:
+            request = Request(number, region, region, promised, states)
+            if (proposal := planner.propose(request)) is None:
                 break
             parameters = ax_space.decode(proposal.encoded)
             notes = {**metadata, STRATEGY: proposal.strategy}
+            if proposal.states is not None:
+                states = proposal.states
+                notes[STRATEGY_STATES] = json.dumps(states, separators=(",", ":"))
             chosen.append(ObservationFeatures(parameters, metadata=notes))
             promised = np.vstack([promised, proposal.point])
         if not chosen:

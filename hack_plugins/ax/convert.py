@@ -1,11 +1,13 @@
 """An experiment's trials, data and optimisation config, converted for the core."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import is_
 from typing import Any
 
 import numpy as np
+from ax.core.base_trial import BaseTrial
 from ax.core.batch_trial import BatchTrial
 from ax.core.data import MAP_KEY, Data
 from ax.core.experiment import Experiment
@@ -17,9 +19,10 @@ from ax.core.utils import get_target_trial_index
 
 from hack_plugins.ax import host
 from hack_plugins.ax.space import AxSpace
+from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES
 from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
 from hack_plugins.core.options import DURATION, Method
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, Notices
 
 # Ax's JSON and SQL storages both keep ten decimals. A metric that varies by less than the spread
 # below would lose too much, and is used as it is.
@@ -44,11 +47,15 @@ class ExperimentConverter:
         self.experiment, self._marks = experiment, _marks(experiment)
         self.arms: list[tuple[int, str]] = []
         self.trials: list[Trial] = []
+        self._states = "{}"
         backfill = experiment.search_space.backfill_values()
         for index, trial in sorted(experiment.trials.items()):
             dropped = trial.abandoned_arm_names if isinstance(trial, BatchTrial) else ()
             began, ended = trial.time_run_started, trial.time_completed
+            notes = arm_notes(trial)
             for k, arm in enumerate(trial.arms):
+                own = notes.get(arm.signature, {})
+                self._states = own.get(STRATEGY_STATES, self._states)
                 status = TrialStatus.ABANDONED if arm.name in dropped else trial.status
                 self.arms.append((index, arm.name))
                 self.trials.append(
@@ -59,10 +66,19 @@ class ExperimentConverter:
                         cost=(ended - began).total_seconds() if began and ended else None,
                         arm=k,
                         sealed=status in _LOST,
+                        strategy=own.get(STRATEGY, ""),
                     )
                 )
         self._attach(experiment.lookup_data() if data is None else data)
         self.ax_space = AxSpace(experiment.search_space, [trial.params for trial in self.trials])
+
+    def strategy_states(self, notices: Notices) -> dict[str, Any]:
+        """The newest."""
+        try:
+            return dict(json.loads(self._states))
+        except (TypeError, ValueError):
+            notices.warn("A strategy's stored state is damaged, so that strategy starts afresh.")
+            return {}
 
     def is_current(self) -> bool:
         marks = _marks(self.experiment)
@@ -139,6 +155,12 @@ class ExperimentConverter:
                 value = sum(weight * last for last, weight in terms)
                 return float(value + abs(value) * constraint.bound / 100)
         return np.nan
+
+
+def arm_notes(trial: BaseTrial) -> dict[str, dict[str, Any]]:
+    """The metadata that generators left with a trial's arms, by the arms' signatures."""
+    each = (run.candidate_metadata_by_arm_signature or {} for run in trial.generator_runs)
+    return {signature: own for notes in each for signature, own in notes.items() if own}
 
 
 def as_source(given: object) -> tuple[str | None, History] | None:

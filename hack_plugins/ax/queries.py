@@ -10,7 +10,7 @@ from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
-from hack_plugins.ax.convert import ExperimentConverter
+from hack_plugins.ax.convert import ExperimentConverter, arm_notes
 from hack_plugins.ax.nodes import HackGenerators
 from hack_plugins.ax.predicates import predicate_named
 from hack_plugins.ax.state import (
@@ -111,11 +111,8 @@ class LoadedExperiment:
 
     def strategy(self, index: int) -> str | None:
         """Those that chose the arms of a batch are joined by commas."""
-        runs = self.experiment.trials[index].generator_runs
-        notes = (
-            n for run in runs for n in (run.candidate_metadata_by_arm_signature or {}).values()
-        )
-        return ", ".join(dict.fromkeys(n[STRATEGY] for n in notes if STRATEGY in (n or ()))) or None
+        notes = arm_notes(self.experiment.trials[index]).values()
+        return ", ".join(dict.fromkeys(n[STRATEGY] for n in notes if STRATEGY in n)) or None
 
 
 def kernel_weights(client: Client, metric: str | None = None) -> dict[str, float]:

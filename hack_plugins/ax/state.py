@@ -71,6 +71,8 @@ def warned_in(text: str | None) -> set[str]:
 WEIGHTS = "hack:standings"
 # The key that holds the name of the strategy that chose the arm.
 STRATEGY = "hack:strategy"
+# The key that holds the strategies' states as JSON text, where they changed with this arm.
+STRATEGY_STATES = "hack:strategy_states"
 
 
 def dump_weights(state: State) -> str:

@@ -90,6 +90,20 @@ class Tuning:
     basin_share: float = 0.7
     basin_patience: int = 80
 
+    # Long studies.
+    # From this many results, the evolution strategy and the local search compete for trials.
+    long_study_trials: int | None = 120
+    # The least share that the model keeps then. It falls with the square of the study's length.
+    model_share: float = 0.25
+    # The share of a trial's credit for a new incumbent that is left one trial later.
+    credit_memory: float = 0.98
+    # A generation ends once the screening model's ranking should correlate so with the truth.
+    min_reliability: float = 0.7
+    # The first covariance is that of the experts' gradients to the minus this power.
+    shape_exponent: float = 0.5
+    # So many parameters change in a move of the local search, on average.
+    mean_moved: float = 2.0
+
     # Terms that every strategy shares.
     # The probability of success counts to this power. Where trials fail the objective is never
     # seen, so its EI there never falls, and the plain probability would not outweigh it.
@@ -136,6 +150,7 @@ PRESETS = {
         ei_variance_scale=1.0,
         branch_share=0.0,
         basin_share=0.0,
+        long_study_trials=None,
         level_set_acquisition="ei",
         integrated_variance=False,
     ),

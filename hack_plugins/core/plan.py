@@ -1,8 +1,9 @@
 """From a history and its snapshots to the next point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -32,11 +33,15 @@ HINTS = "hints"
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A point (d,), also encoded, with NaN for what does not exist there, and what chose it."""
+    """A point (d,), also encoded, with NaN for what does not exist there, and what chose it.
+
+    `states` are for the host to keep and to give to later requests. None if they have not changed.
+    """
 
     point: Array
     encoded: Array
     strategy: str
+    states: Mapping[str, Any] | None
 
 
 class Planner:
@@ -61,7 +66,7 @@ class Planner:
             name, plan, acquisitions = self._selected(context)
             find = partial(self._find, context, acquisitions)
             hinted = self._hinted_region(context)
-            proposal = hinted and find(replace(plan, region=hinted), HINTS)
+            proposal = hinted and find(replace(plan, region=hinted, state=None), HINTS)
             proposal = proposal or (plan.region and find(plan, name))
             proposal = proposal or find(plan := replace(plan, region=None), name)
             if proposal is None and self.insists and (proposal := find(plan, name, repeats=True)):
@@ -78,7 +83,8 @@ class Planner:
     ) -> Proposal | None:
         where = self._in_region if self.candidates is None else self._in_pool
         found = where(context, plan, acquisitions, repeats)
-        return found and Proposal(*found, name)
+        states = None if plan.state is None else {**context.request.states, name: plan.state}
+        return found and Proposal(*found, name, states)
 
     def _selected(self, context: Context) -> tuple[str, SearchPlan, Sequence[Acquisition]]:
         try:

@@ -12,7 +12,15 @@ from optuna.distributions import (
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
+from hack_plugins.core.history import (
+    Constraint,
+    Goal,
+    History,
+    Status,
+    Trial,
+    TrialTable,
+    changed_rows,
+)
 from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.space import Range, Scale
 from hack_plugins.optuna import host, state
@@ -45,14 +53,15 @@ def range_of(distribution: BaseDistribution) -> Range:
     return Range(distribution.low, distribution.high, distribution.step or 0.0, scale)
 
 
-def goal_of(study: Study, trials: Sequence[Trial], method: Method, named: bool = False) -> Goal:
+def goal_of(study: Study, trials: TrialTable, method: Method, named: bool = False) -> Goal:
     """The objectives' names cost a query, and only sources need them."""
     directions = study.directions
     objectives = {
         objective_key(k): method.objective_task(way == StudyDirection.MAXIMIZE, len(directions))
         for k, way in enumerate(directions)
     }
-    keys = sorted({key for trial in trials for key in trial.values} - objectives.keys())
+    reported = set(trials.column("metrics", lambda trial: tuple(trial.values), object))
+    keys = sorted({key for own in reported for key in own} - objectives.keys())
     constraints = dict.fromkeys(keys, (Constraint(0.0),))
     names = host.metric_names(study) if named else ()
     return Goal(objectives, constraints, short_curves=method.short_curves, names=names)
@@ -62,9 +71,7 @@ def as_source(study: object) -> tuple[str | None, History] | None:
     """A study's name, unless Optuna made it up, and its history."""
     if not isinstance(study, Study):
         return None
-    trials = list(
-        map(TrialConverter().of, (t for t in host.all_trials(study) if t.state.is_finished()))
-    )
+    trials = TrialConverter().table([t for t in host.all_trials(study) if t.state.is_finished()])
     name = None if study.study_name.startswith("no-name-") else study.study_name
     return name, History(trials, goal_of(study, trials, Method(), named=True))
 
@@ -74,19 +81,44 @@ class TrialConverter:
 
     def __init__(self, cost: str | None = None) -> None:
         self._cost = cost
-        self._finished: dict[int, tuple[FrozenTrial, Trial]] = {}
+        # The last call's trials, with None for an unfinished one, and their translations.
+        self._read: tuple[list[FrozenTrial | None], TrialTable] = [], TrialTable([])
+        self._table = TrialTable([])
         self._latest: dict[str, tuple[BaseDistribution, Range]] = {}
         self._ranges: Mapping[str, Range] = {}
 
     def copy(self) -> "TrialConverter":
         other = TrialConverter(self._cost)
-        other._finished = self._finished.copy()
+        other._read, other._table = self._read, self._table
         return other
 
-    def of(self, frozen: FrozenTrial) -> Trial:
-        source, trial = self._finished.get(frozen.number, (None, None))
-        if source is frozen and trial is not None:
-            return trial
+    def all(self, stored: Sequence[FrozenTrial]) -> TrialTable:
+        sources, earlier = self._read
+        changed = changed_rows(stored, sources).tolist()
+        kept, trials = list[FrozenTrial | None](stored), earlier[: len(stored)]
+        for i in changed:
+            trials[i : i + 1] = [self._of(stored[i])]
+            kept[i] = stored[i] if trials[i].sealed else None
+        self._read = kept, (table := TrialTable(trials, earlier))
+        table.runs()  # Only what a table has read is handed on to the next.
+        return table
+
+    def table(self, stored: Sequence[FrozenTrial], without: int | None = None) -> TrialTable:
+        """For a history, but for the trial in the row `without`."""
+        trials = self.all(stored)[:]
+        if without is not None:
+            del trials[without]
+        self._table = TrialTable(trials, self._table)
+        return self._table
+
+    def latest_distributions(self, stored: Sequence[FrozenTrial]) -> dict[str, BaseDistribution]:
+        """Of each parameter that has more than one value."""
+        latest: dict[str, BaseDistribution] = {}
+        for rows in self.all(stored).runs():
+            latest |= stored[rows[-1]].distributions
+        return {name: latest[name] for name in sorted(latest, key=str) if not latest[name].single()}
+
+    def _of(self, frozen: FrozenTrial) -> Trial:
         ranges, params = self.ranges(frozen.distributions), dict(host.by_text(frozen.params))
         trial = Trial(frozen.number, _STATUSES[frozen.state], params, ranges)
         if frozen.intermediate_values:
@@ -99,11 +131,11 @@ class TrialConverter:
             if frozen.state == TrialState.COMPLETE:
                 values |= {objective_key(k): v for k, v in enumerate(frozen.values)}
             trial.values, trial.sealed = values, True
+            trial.strategy = str(frozen.user_attrs.get(state.STRATEGY_ATTR, ""))
             if self._cost == DURATION:
                 trial.cost = None if frozen.duration is None else frozen.duration.total_seconds()
             elif self._cost is not None:
                 trial.cost = frozen.user_attrs.get(self._cost)
-            self._finished[frozen.number] = frozen, trial
         return trial
 
     def ranges(self, distributions: Mapping[str, BaseDistribution]) -> Mapping[str, Range]:

@@ -1,7 +1,7 @@
 """Plan one trial, and plan it again if its objective asks for something unforeseen."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from hack_plugins.core.ensemble import Models
-from hack_plugins.core.history import Goal, History, Status, Trial
+from hack_plugins.core.history import Goal, History, Status, Trial, TrialTable
 from hack_plugins.core.options import Method
 from hack_plugins.core.plan import Planner, Proposal
 from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Predicate, Region
@@ -43,8 +43,8 @@ class Settings:
     sources: tuple[Source, ...] = ()
     predicate: Predicate | None = None
 
-    def goal(self, study: Study, trials: Sequence[Trial] = ()) -> Goal:
-        return goal_of(study, trials, self.method, named=bool(self.sources))
+    def goal(self, study: Study, trials: TrialTable | None = None) -> Goal:
+        return goal_of(study, trials or TrialTable([]), self.method, named=bool(self.sources))
 
     def remember(self, names: Iterable[Any]) -> None:
         """The user's function is to see a parameter under its own name, which may be no string."""
@@ -73,8 +73,9 @@ class TrialPlanner:
     ) -> None:
         self.settings, self.converter, self.study, self.trial = settings, converter, study, trial
         stored = host.all_trials(study)
-        self._as_stored = next((t for t in reversed(stored) if t.number == trial.number), trial)
-        others = [converter.of(other) for other in stored if other.number != trial.number]
+        rows = (i for i in reversed(range(len(stored))) if stored[i].number == trial.number)
+        self._as_stored = trial if (row := next(rows, None)) is None else stored[row]
+        others = converter.table(stored, without=row)
         ranges = converter.ranges({**asked, **trial.distributions})
         self._params = dict(host.by_text(trial.params))
         self._current = Trial(trial.number, Status.RUNNING, self._params, ranges)
@@ -86,6 +87,7 @@ class TrialPlanner:
         self.models = Models(
             self.history, settings.method, snapshots, settings.notices, settings.sources
         )
+        self._states = state.strategy_states(stored, settings.notices)
         self.models.announce_prior(logger.info)
         if newest and newest.has_predicate and settings.predicate is None:
             settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
@@ -178,13 +180,15 @@ class TrialPlanner:
                 break
             n_ahead = min(sum(number < self.trial.number for number in rivals), MAX_AHEAD)
         self._save_state()
+        if proposal.states is not None:
+            state.save_strategy_states(self.study, self.trial, proposal.states)
         state.save_strategy(self.study, self._as_stored, proposal.strategy)
         return proposal
 
     def _propose(self, region: Region, taken: Array) -> Proposal:
         promised = np.vstack([*self._news.values(), taken])
         proposal = self._planner.propose(
-            Request(self.trial.number, self._allowed, region, promised)
+            Request(self.trial.number, self._allowed, region, promised, self._states)
         )
         if proposal is None:
             raise NothingAllowedError(host.fixed_params(self.study, self.trial) | self._params)
@@ -192,7 +196,7 @@ class TrialPlanner:
 
     def _save_state(self) -> None:
         # A trial's state is written once, so that no reader meets a mix of two.
-        if self.models.started and not state.is_saved(self._as_stored):
+        if self.models.started and self.models.is_updated and not state.is_saved(self._as_stored):
             goal = self.history.goal
             snapshots = self.models.snapshots([*goal.objectives, *goal.constraints])
             options = self.settings.method.to_json()
@@ -202,11 +206,12 @@ class TrialPlanner:
     def _rivals(self, point: Array, distance: float) -> list[int]:
         """Take in the plans made since the study was read, and name those too near the point."""
         history = self.history
-        done = {t.number for t in history.trials if t.sealed} | {self.trial.number}
         rows = np.flatnonzero(history.pending).tolist()
         known = {history.trials[i].number: history.points[i] for i in rows} | self._news
-        now = (t for t in host.all_trials(self.study) if t.number not in done)
-        plans = {t.number: history.expected_point(self.converter.of(t)) for t in now}
+        # A trial that had finished by then is still the same object.
+        now = set(self.converter.all(host.all_trials(self.study))).difference(history.trials)
+        plans = {t.number: history.expected_point(t) for t in sorted(now, key=lambda t: t.number)}
+        plans.pop(self.trial.number, None)
         news = {
             number: plan
             for number, plan in plans.items()

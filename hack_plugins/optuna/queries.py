@@ -32,7 +32,7 @@ class LoadedStudy:
 
     @lazy
     def analyzer(self) -> Analyzer:
-        stored, trials = self.state, list(map(converter_of(self.study.sampler).of, self.trials))
+        stored, trials = self.state, converter_of(self.study.sampler).table(self.trials)
         method = Method.from_json(stored.options) if stored else self.settings.method
         history = History(
             trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))

@@ -179,7 +179,7 @@ class HackSampler(BaseSampler):
         Optuna ends a study whose objective asks for an incompatible one. So a parameter is left
         out while its latest distribution is an added trial's, and may be such.
         """
-        latest, asked = _latest_distributions(study), host.asked_distributions(study)
+        latest, asked = self._latest_distributions(study), host.asked_distributions(study)
         self._settings.remember(latest)
         if asked is None:
             return latest
@@ -187,12 +187,16 @@ class HackSampler(BaseSampler):
             k: one for k, one in latest.items() if k in asked and _are_compatible(asked[k], one)
         }
 
+    def _latest_distributions(self, study: Study) -> dict[str, BaseDistribution]:
+        with _PLANNING.held():
+            return self._converter.latest_distributions(host.all_trials(study))
+
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         fixed, withheld = host.fixed_params(study, None), {}
         if host.asked_distributions(study) is not None:
-            latest = _latest_distributions(study).items()
+            latest = self._latest_distributions(study).items()
             withheld = {k: d for k, d in latest if k not in search_space and str(k) not in fixed}
         if not (foreseen := {**search_space, **withheld}):
             return {}
@@ -285,13 +289,6 @@ class HackSampler(BaseSampler):
         """Threads need no new seed of ours: randomness derives from the trial's number."""
         if self._independent_sampler is not None:
             self._independent_sampler.reseed_rng()
-
-
-def _latest_distributions(study: Study) -> dict[str, BaseDistribution]:
-    latest: dict[str, BaseDistribution] = {}
-    for trial in host.all_trials(study):
-        latest |= trial.distributions
-    return {name: latest[name] for name in sorted(latest, key=str) if not latest[name].single()}
 
 
 def _are_compatible(one: BaseDistribution, other: BaseDistribution) -> bool:

@@ -91,3 +91,21 @@ def load_plan(trial: FrozenTrial) -> dict[str, float]:
     except DamagedStateError:
         # Its worker is rewriting it. The trial's own parameters still count.
         return {}
+
+
+def save_strategy_states(study: Study, trial: FrozenTrial, states: Mapping[str, Any]) -> None:
+    records.write(study, trial, "strategies", {"trial": trial.number, "states": states})
+
+
+def strategy_states(trials: Sequence[FrozenTrial], notices: Notices) -> Mapping[str, Any]:
+    """The newest that are whole, and no copy of another trial's."""
+    for trial in reversed(trials):
+        try:
+            record = records.read(trial, "strategies")
+        except DamagedStateError:
+            if trial.state.is_finished():  # Otherwise its worker is rewriting it.
+                notices.warn("A strategy's state in this study is damaged. An older one is used.")
+            continue
+        if record is not None and record["trial"] == trial.number:
+            return dict(record["states"])
+    return {}

@@ -51,6 +51,11 @@ class Models:
         return not self._in_startup and self.history.n_results >= self.method.results_needed
 
     @property
+    def is_updated(self) -> bool:
+        """Whether any model has been needed so far."""
+        return bool(self._updates)
+
+    @property
     def closed(self) -> Mask:
         """The trials whose points are not to be suggested again."""
         closed = self.history.failed if self.method.allow_repeats else self.history.tried

@@ -4,6 +4,7 @@ from hack_plugins.core.history.curves import SHORT_CURVES
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import FIRST_RESULTS, Observations, bounded_rows
 from hack_plugins.core.history.plateaus import has_plateaus, plateau_width
+from hack_plugins.core.history.table import TrialTable, changed_rows
 from hack_plugins.core.history.tasks import (
     ActiveLearning,
     Constraint,

@@ -8,6 +8,7 @@ from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.results import Results, results
+from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.space import ALWAYS, Domain, Range, holds
 from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
@@ -42,14 +43,16 @@ class History:
         current: Trial | None = None,
         foreseen: Mapping[str, Range] | None = None,
     ) -> None:
+        trials = trials if isinstance(trials, TrialTable) else TrialTable(trials)
         self.trials, self.goal = trials, goal
         if domain is None:
-            domain, encoded = learnt_domain([*trials, *filter(None, [current])], foreseen or {})
+            domain, encoded = learnt_domain(trials, current, foreseen or {})
         else:
             encoded = domain.encode([trial.params for trial in trials])
         self.domain, self.encoded = domain, encoded[: len(trials)]
-        self.points = domain.points(self.encoded, [trial.ranges for trial in trials]).copy()
-        self._statuses = np.array([trial.status.value for trial in trials], dtype=int)
+        ranges = [trial.ranges for trial in trials] if domain.dependent_ranges else []
+        self.points = domain.points(self.encoded, ranges).copy()
+        self._statuses = trials.column("status", lambda trial: trial.status.value, int)
         for i in np.flatnonzero(self.having(Status.RUNNING)).tolist():
             self.points[i] = self.expected_point(trials[i])
         self._results = {key: results(trials, key, goal, self.encoded) for key in goal.objectives}
@@ -75,7 +78,9 @@ class History:
             self.domain.stated and not self.domain.columns
         )
         self._placed = placed = placed & ~self.having(Status.WITHDRAWN)
-        silent = np.array([not (trial.values or trial.curves) for trial in self.trials], dtype=bool)
+        silent = self.trials.column(
+            "silent", lambda trial: not (trial.values or trial.curves), bool
+        )
         failed = self.having(Status.FAILED) | self.having(Status.ABANDONED)
         # Beside a penalty, the other objectives' values are placeholders. Beside NaN they are real.
         self._void, answered = failed.copy(), np.full(n, bool(objectives))
@@ -88,7 +93,7 @@ class History:
             stopped |= metric.stopped
             informative &= metric.informative
         # Optuna's pruned trials may have constraint values, and nothing else.
-        sealed = np.array([trial.sealed for trial in self.trials], dtype=bool)
+        sealed = self.trials.column("sealed", lambda trial: trial.sealed, bool)
         failed |= self.having(Status.STOPPED) & ~reported & (silent | sealed)
         awaited = self.having(Status.RUNNING) | (self.having(Status.COMPLETE) & silent)
         self.failed, self.answered = placed & failed, placed & answered & ~failed
@@ -148,6 +153,11 @@ class History:
         return offered
 
     @lazy
+    def strategies(self) -> np.ndarray:
+        """The name of what chose each trial. It is empty where the user did."""
+        return self.trials.column("strategy", lambda trial: trial.strategy, object)
+
+    @lazy
     def metrics(self) -> list[str]:
         """The keys of all that a trial has reported, or that the goal names."""
         reported = {key for trial in self.trials for key in (*trial.values, *trial.curves)}
@@ -159,8 +169,8 @@ class History:
             metric = self._results.get(key) or results(self.trials, key, self.goal, self.encoded)
             known = self._placed & ~np.isnan(metric.values) & metric.informative
             rows = np.flatnonzero(known if key in self.goal.constraints else known & ~self._void)
-            trial_numbers = np.array([trial.number for trial in self.trials], dtype=np.intp)
-            arms = np.array([trial.arm for trial in self.trials], dtype=np.intp)
+            trial_numbers = self.trials.column("number", lambda trial: trial.number, np.intp)
+            arms = self.trials.column("arm", lambda trial: trial.arm, np.intp)
             late = self._open & ~known & ~metric.stopped
             partly = np.isin(trial_numbers, trial_numbers[rows])
             self._observations[key] = Observations(

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain
 
 import numpy as np
 
-from hack_plugins.core.history.trials import Status, Trial, encode_trials
+from hack_plugins.core.history.table import TrialTable
+from hack_plugins.core.history.trials import Status, Trial
 from hack_plugins.core.space import (
     Condition,
     Domain,
     Parameter,
     Range,
+    encode_params,
     learn_condition,
     learn_dependent_ranges,
 )
@@ -21,26 +23,35 @@ from hack_plugins.core.support import Array, Mask
 CONDITION_TRIALS = 300
 
 # One parameter's ranges over time: each with the trials in a row that had it.
-_Runs = list[tuple[Range, list[int]]]
+_Runs = list[tuple[Range, list[range]]]
 
 
-def learnt_domain(trials: Sequence[Trial], foreseen: Mapping[str, Range]) -> tuple[Domain, Array]:
+def learnt_domain(
+    table: TrialTable, current: Trial | None, foreseen: Mapping[str, Range]
+) -> tuple[Domain, Array]:
     """With the trials' encoded values. `foreseen` ranges serve for parameters that no trial has."""
     runs: dict[str, _Runs] = {name: [(one, [])] for name, one in foreseen.items()}
-    runs |= _runs(trials)
+    running = [current] if current else []
+    trials = [*table, *running]
+    runs |= _runs(trials, [*table.runs(), *[range(len(table), len(trials))] * len(running)])
     every = [_parameter(name, runs[name]) for name in sorted(runs)]
     columns = [p for p in every if p.low < p.high]
-    encoded = encode_trials(trials, columns)
+
+    def encode(some: Sequence[Trial]) -> Array:
+        return encode_params(columns, [trial.params for trial in some])
+
+    encoded = table.block(repr([(p.name, p.latest) for p in columns]), encode)
+    encoded = np.vstack([encoded, encode(running)])
     ends = {}
     for j, p in enumerate(columns):
         if len(changes := runs[p.name]) > 1 and not p.latest.indexed:
             seen = np.full((len(trials), 2), np.nan)
-            for one, rows in changes:
-                seen[rows] = one.low, one.high
+            for one, stretches in changes:
+                seen[list(chain(*stretches))] = one.low, one.high
             if _varies(seen, np.delete(encoded, j, 1), [*columns[:j], *columns[j + 1 :]]):
                 ends[j], columns[j] = seen, replace(p, varies=True)
-    begun = np.array([t.status is not Status.RUNNING and bool(t.params) for t in trials], bool)
-    lacking = np.isnan(encoded[begun]).any(axis=0)
+    begun = table.column("begun", lambda t: t.status is not Status.RUNNING and bool(t.params), bool)
+    lacking = np.isnan(encoded[: len(table)][begun]).any(axis=0)
     domain = Domain(
         {p.name: p for p in columns},
         optional=frozenset(p.name for p, lacks in zip(columns, lacking, strict=True) if lacks),
@@ -54,16 +65,15 @@ def learnt_domain(trials: Sequence[Trial], foreseen: Mapping[str, Range]) -> tup
     return domain, encoded
 
 
-def _runs(trials: Sequence[Trial]) -> dict[str, _Runs]:
-    """Trials in a row mostly share one mapping of ranges, which is then read once."""
+def _runs(trials: Sequence[Trial], stretches: Sequence[range]) -> dict[str, _Runs]:
+    """The trials of a stretch share one mapping of ranges."""
     runs: dict[str, _Runs] = {}
-    for _, group in groupby(range(len(trials)), [id(trial.ranges) for trial in trials].__getitem__):
-        rows = list(group)
+    for rows in stretches:
         for name, one in trials[rows[0]].ranges.items():
             changes = runs.setdefault(name, [])
             if not changes or (changes[-1][0] is not one and changes[-1][0] != one):
                 changes.append((one, []))
-            changes[-1][1].extend(rows)
+            changes[-1][1].append(rows)
     return {
         name: [run for run in changes[:-1] if run[0].same_kind(changes[-1][0])] + changes[-1:]
         for name, changes in runs.items()

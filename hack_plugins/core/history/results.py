@@ -10,6 +10,7 @@ import numpy as np
 from hack_plugins.core.history.curves import as_progress, cut_short
 from hack_plugins.core.history.forecast import forecast
 from hack_plugins.core.history.outcomes import usable
+from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.support import Array, Mask
@@ -46,19 +47,19 @@ class Results:
         return self.reliability >= MIN_RELIABILITY
 
 
-def results(trials: Sequence[Trial], key: str, goal: Goal, encoded: Array) -> Results:
+def results(trials: TrialTable, key: str, goal: Goal, encoded: Array) -> Results:
     """A complete trial's last report is its value. A stopped one's is where it was heading."""
     task, n = goal.task(key), len(trials)
     if key in goal.sums:
-        trials = [_summed(trial, key, goal.sums[key]) for trial in trials]
-    finals = [_final(trial, key) for trial in trials]
-    reported = np.array([final is not None for final in finals], dtype=bool)
-    values = usable(given := np.array(finals, dtype=float), task)
+        trials = TrialTable([_summed(trial, key, goal.sums[key]) for trial in trials])
+    reported = trials.column(("reported", key), lambda t: _final(t, key) is not None, bool)
+    given = trials.block(("final", key), lambda ts: np.array([_final(t, key) for t in ts], float))
+    values = usable(given, task)
     penalised = np.isnan(values) & ~np.isnan(given)
-    noise = np.square([trial.sems.get(key, np.nan) for trial in trials])
+    noise = np.square(trials.column(("sem", key), lambda t: t.sems.get(key, np.nan), float))
     nothing, ones = np.full(n, np.nan), np.ones(n)
     plain = Results(values, noise, reported, penalised, reported & False, ones, ones, nothing)
-    if not any(trial.curves.get(key) for trial in trials):
+    if not trials.column(("curve", key), lambda t: bool(t.curves.get(key)), bool).any():
         return plain
     with np.errstate(all="ignore"):
         return _with_curves(plain, trials, key, goal, encoded)

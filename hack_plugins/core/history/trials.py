@@ -6,12 +6,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-import numpy as np
-
 from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
-from hack_plugins.core.space import Parameter, Range, encode_params
-from hack_plugins.core.support import Array
+from hack_plugins.core.space import Range
 
 
 class Status(Enum):
@@ -36,6 +33,7 @@ class Trial:
         cost: What it cost, by the measure that the method names.
         planned: While it runs, the coordinates that it is expected to get.
         sealed: Whether the host rules out any further data.
+        strategy: The name of the one that chose it, if any did.
     """
 
     number: int
@@ -49,8 +47,8 @@ class Trial:
     planned: Mapping[str, float] = field(default_factory=dict)
     arm: int = 0
     sealed: bool = False
+    strategy: str = ""
     _read: dict[str, Curve] = field(default_factory=dict, init=False, repr=False)
-    _encoded: tuple[object, bytes] = field(default=(None, b""), init=False, repr=False)
 
     def curve(self, key: str) -> Curve:
         """Read once, since a host may keep a finished trial, and it may have 10,000 reports."""
@@ -63,20 +61,6 @@ class Trial:
         if key not in self.values and (curve := self.curves.get(key)):
             return curve[max(curve)]
         return self.values.get(key, math.nan)
-
-
-def encode_trials(trials: Sequence[Trial], parameters: Sequence[Parameter]) -> Array:
-    """(n, d). A trial keeps its row for as long as the ranges stay, since reading it is slow."""
-    kept = [trial._encoded for trial in trials]
-    ranges: object = [(p.name, p.latest) for p in parameters]
-    if kept and kept[0][0] == ranges:
-        ranges = kept[0][0]
-    unread = [i for i, (read_by, _) in enumerate(kept) if read_by is not ranges]
-    rows = encode_params(parameters, [trials[i].params for i in unread])
-    for i, row in zip(unread, rows, strict=True):
-        kept[i] = trials[i]._encoded = ranges, row.tobytes()
-    cells = bytearray().join(row for _, row in kept)
-    return np.frombuffer(cells).reshape(len(trials), len(parameters))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class SearchPlan:
         region: Where to look first. If nothing is open there, the whole region is searched.
         cheap_terms: A cheaper stand-in for the terms, with which to find the finalists.
         max_pool_rows: How many rows of a pool it can afford to score, if not all.
+        is_complete: Whether it needs none of the shared terms, and so none of their models.
+        state: JSON for the host to keep, if the strategy has something new to remember.
     """
 
     terms: Sequence[LogTerm]
@@ -33,6 +35,8 @@ class SearchPlan:
     region: Region | None = None
     cheap_terms: Sequence[LogTerm] = ()
     max_pool_rows: int | None = None
+    is_complete: bool = False
+    state: Any = None
 
 
 class Strategy(Protocol):

@@ -19,7 +19,8 @@ RECENT_TRIALS = 8
 
 def build_acquisition(context: Context, plan: SearchPlan) -> tuple[Acquisition, Acquisition]:
     """With its cheaper stand-in."""
-    shared = _shared_terms(context, bool(plan.terms)) if context.is_modelled else []
+    shares = not plan.is_complete and context.is_modelled
+    shared = _shared_terms(context, bool(plan.terms)) if shares else []
     full, cheap = Acquisition(plan.terms), Acquisition(plan.cheap_terms or plan.terms)
     return Acquisition([*shared, full]), Acquisition([*shared, cheap])
 

@@ -1,7 +1,8 @@
 """All that a strategy may go by in planning one trial."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -19,6 +20,7 @@ from hack_plugins.core.ensemble import (
     active,
     contending,
 )
+from hack_plugins.core.evolution import Outcomes
 from hack_plugins.core.gp import NOISE_FLOOR, GaussianProcess, OutcomeTransform
 from hack_plugins.core.history import Observations, Task, is_sole_objective
 from hack_plugins.core.space import Region, hinted_point
@@ -37,12 +39,14 @@ class Request:
         allowed: What the user allows: the ranges, less what is fixed or constrained.
         region: The part of that which is still open to this trial.
         promised: Points (·, d) that others are going to, beyond the history's pending trials.
+        states: What the strategies last asked the host to keep, by their names.
     """
 
     number: int
     allowed: Region
     region: Region
     promised: Array
+    states: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Context:
@@ -52,7 +56,6 @@ class Context:
         key: The first objective's.
         pending: The points (·, d) whose results are to come.
         hint: The hinted coordinates (d,), and NaN for the others.
-        is_modelled: Whether the start-up is over, and every objective has a model.
         rng: For the draws that shape the acquisition.
     """
 
@@ -64,8 +67,25 @@ class Context:
         self.key = next(iter(objectives), "")
         self.pending = np.vstack([history.points[history.pending], request.promised])
         self.hint = hinted_point(self.method.hints, history.domain, models.notices)
-        self.is_modelled = models.started and models.fitted(objectives) == objectives
         self.rng = generator(seed, request.number, "acquisition")
+
+    @lazy
+    def is_modelled(self) -> bool:
+        """Whether the start-up is over, and every objective has a model. Asking fits them."""
+        objectives = list(self.history.goal.objectives)
+        return self.models.started and self.models.fitted(objectives) == objectives
+
+    @lazy
+    def outcomes(self) -> Outcomes | None:
+        """None unless a single objective is optimised in a region, and the study is long."""
+        history, start = self.history, self.tuning.long_study_trials
+        if start is None or self.pool is not None or len(history.goal.objectives) != 1:
+            return None
+        observed = history.observations(self.key)
+        is_long = len(observed) >= start and self.models.started
+        if not (is_long and is_sole_objective(observed.task) and observed.varies):
+            return None
+        return Outcomes.of(history, self.key, self.allowed)
 
     @lazy
     def taken(self) -> Array:

@@ -8,10 +8,12 @@ from hack_plugins.core.strategies.active_learning import VarianceSampling
 from hack_plugins.core.strategies.base import SearchPlan, Strategy
 from hack_plugins.core.strategies.basin import BasinRestart
 from hack_plugins.core.strategies.branch import OtherBranch
+from hack_plugins.core.strategies.cma_es import EvolutionStrategy
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.feasibility import Feasibility
 from hack_plugins.core.strategies.follow_up import FollowUp
 from hack_plugins.core.strategies.level_set import LevelSetEstimation
+from hack_plugins.core.strategies.local_search import LocalSearch
 from hack_plugins.core.strategies.mixture_ei import MixtureEI
 from hack_plugins.core.strategies.multi_objective import HypervolumeImprovement
 from hack_plugins.core.strategies.noisy_ei import NoisyEI
@@ -24,6 +26,7 @@ from hack_plugins.core.support import generator
 # In tiers, by priority. One draw per tier picks a strategy by its share, and what is left of 1
 # goes to the next tier. The last one takes every trial.
 STRATEGIES: list[Sequence[Strategy]] = [
+    [EvolutionStrategy(), LocalSearch()],
     [FollowUp()],
     [WarmStart()],
     [HypervolumeImprovement(), LevelSetEstimation(), VarianceSampling()],

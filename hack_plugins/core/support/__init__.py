@@ -17,6 +17,7 @@ from hack_plugins.core.support.deferred import (
     dtrmm,
     dtrsv,
     dtrtri,
+    dtrtrs,
     erfcx,
     expit,
     log_expit,

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from hack_plugins.core.history import TrialTable
 from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.trials import Status, Trial
 from hack_plugins.core.space.ranges import Range
@@ -26,7 +27,7 @@ def test_ranges_that_share_out_a_total_are_learnt_exactly(seed, d):
             ranges[name], params[name] = Range(0.0, left), left * rng.random()
             left -= params[name]
         trials.append(Trial(number, Status.COMPLETE, params, ranges))
-    domain, _ = learnt_domain(trials, {})
+    domain, _ = learnt_domain(TrialTable(trials), None, {})
     points = rng.random((20, d))
     encoded = domain.encoded_at(points)
     np.testing.assert_allclose(1 - encoded.sum(axis=1), (1 - points).prod(axis=1), atol=1e-9)

@@ -1,0 +1,77 @@
+"""Where a run of CMA-ES starts, and when it has ended. Shapes: k numeric parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hack_plugins.core.evolution.cma import Gaussian, default_population
+from hack_plugins.core.evolution.generation import Generation
+from hack_plugins.core.support import Array
+
+# Most offspring are only ranked by the screening model, so there are more than usual.
+POPULATION_FACTOR = 2
+# A restart doubles the population (Auger and Hansen, 2005), up to this.
+MAX_POPULATION = 256
+# In unit lengths: the sd after a restart, and that at which a run has converged.
+RESTART_SD, MIN_SD = 0.2, 1e-10
+# It has also converged once its newest values differ by this share of its gap to the incumbent.
+GAP_TOLERANCE = 1e-3
+# It has stalled after so many default populations and trials per parameter without progress.
+STALL_POPULATIONS, STALL_PER_PARAMETER = 10, 30
+# A point is out of a run's reach beyond this many times the length of a long step.
+REACH = 3.0
+
+
+def usual_population(k: int) -> int:
+    """That of the first run."""
+    return POPULATION_FACTOR * default_population(k)
+
+
+def first_gaussian(best: Array, slopes: Array, exponent: float) -> Gaussian:
+    """Around the first of the `best` points (·, k), and as wide as those lie apart.
+
+    It is longest where a model's `slopes` (·, k) are smallest. Those hold the lengthscales and the
+    rotation, whatever the kernel.
+    """
+    shape = np.eye(k := best.shape[1])
+    if np.isfinite(slopes).all() and slopes.any():
+        values, vectors = np.linalg.eigh(slopes.T @ slopes)
+        shape = vectors * (values / values.mean() + 0.01) ** -exponent @ vectors.T
+    steps = best[1 : 1 + default_population(k)] - best[0]
+    variance = np.mean(steps.T * np.linalg.solve(shape, steps.T)) if steps.any() else RESTART_SD**2
+    return Gaussian.of(best[0], variance * shape)
+
+
+def towards(gaussian: Gaussian, point: Array) -> Gaussian | None:
+    """Moved to a point that is out of its reach, and widened to match. None if it is in reach."""
+    excess = np.linalg.norm(gaussian.whitened(point)) / (REACH * (np.sqrt(len(point)) + 2))
+    if excess <= 1:
+        return None
+    mean = np.where(np.isnan(point), gaussian.mean, point)
+    return replace(gaussian, mean=mean, sds=gaussian.sds * excess)
+
+
+def restarted(generation: Generation, rng: np.random.Generator) -> tuple[Gaussian, int]:
+    """The next run's distribution and population."""
+    k = len(generation.gaussian.mean)
+    gaussian = Gaussian.of(rng.uniform(0.3, 0.7, k), RESTART_SD**2 * np.eye(k))
+    return gaussian, min(2 * generation.population, MAX_POPULATION)
+
+
+def has_ended(generation: Generation, merits: Array, incumbent: float, sds: Array) -> bool:
+    """By the `merits` of the run's trials, and the `sds` of its continuous parameters."""
+    k = len(generation.gaussian.mean)
+    if len(merits) < 2 * (usual := usual_population(k)):
+        return False
+    if len(sds) and sds.max() <= MIN_SD:
+        return True
+    if len(newest := merits[np.isfinite(merits)][-usual:]) == usual:
+        tolerance = max(GAP_TOLERANCE * (newest.min() - incumbent), 1e-12 * abs(newest[0]))
+        if np.ptp(newest) <= tolerance:
+            return True
+    patience = STALL_POPULATIONS * default_population(k) + STALL_PER_PARAMETER * k
+    patience = int(patience * np.sqrt(generation.population / usual))
+    if len(merits) <= patience or merits[-patience:].min() < merits[:-patience].min():
+        return False
+    first, _, last = np.array_split(merits[-patience:], 3)
+    return bool(np.median(last) >= np.median(first))

@@ -1,0 +1,60 @@
+"""Change a few choices of one of the best trials, as a feature selection needs."""
+
+import numpy as np
+
+from hack_plugins.core.evolution import START_PARAMS, Screen
+from hack_plugins.core.space import Region
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.progress import LOCAL_SEARCH, cheap_share, coarse
+from hack_plugins.core.strategies.screened import screened_plan
+from hack_plugins.core.support import Array
+
+# So many moves start from so many of the best trials, the better ones more often.
+N_MOVES, N_PARENTS = 128, 5
+
+
+class LocalSearch:
+    """Its state is the screening model's hyperparameters."""
+
+    name = LOCAL_SEARCH
+
+    def share(self, context: Context) -> float:
+        return cheap_share(context, self.name)
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
+        outcomes, region, space = context.outcomes, context.allowed, context.space
+        assert outcomes is not None
+        parents = outcomes.points[outcomes.best[:N_PARENTS]]
+        origin = space.features(parents[:1])
+
+        def inputs(points: Array) -> Array:
+            """Two random settings are about as far apart as two whitened offspring."""
+            return np.asarray(
+                2 * np.sqrt(origin.size / len(space)) * (space.features(points) - origin)
+            )
+
+        stored = context.request.states.get(self.name)
+        is_whole = isinstance(stored, list) and [type(x) for x in stored] == [float, float]
+        params = np.array(stored if is_whole else START_PARAMS)
+        screen = Screen.fit(inputs(outcomes.points), outcomes, params, rng)
+
+        def candidates(attempt: int) -> Array:
+            starts = parents[(len(parents) * rng.random(N_MOVES) ** 3).astype(int)]
+            points = _moved(starts, region, context.tuning.mean_moved * 2**attempt, rng)
+            return points[screen.rank(inputs(region.activate(points))).most_promising()]
+
+        changed = not np.array_equal(params, screen.params)
+        return screened_plan(candidates, parents[0], screen.params.tolist() if changed else None)
+
+
+def _moved(points: Array, region: Region, mean_moved: float, rng: np.random.Generator) -> Array:
+    """Each with other values for a few coarse parameters, and random ones for those it lacks."""
+    movable = coarse(region) & ~np.isnan(points)
+    places = np.where(movable, rng.random(points.shape), np.inf).argsort(axis=1).argsort(axis=1)
+    moved = movable & (places < rng.geometric(1 / mean_moved, (len(points), 1)))
+    n_levels, step = np.where(coarse(region), region.n_levels, 2).astype(int), region.step
+    levels = np.round((points - region.low) / step) + rng.integers(1, n_levels, points.shape)
+    points = np.where(moved, region.low + levels % n_levels * step, points)
+    points = np.where(np.isnan(points), region.spread(rng.random(points.shape)), points)
+    return region.snap(points)

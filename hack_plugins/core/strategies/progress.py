@@ -1,0 +1,61 @@
+"""How a long study's trials are shared between the model and the cheap strategies.
+
+Each earns credit for a new incumbent: that gain's share of all recent gains, so that units and the
+pace of convergence do not matter. Trials go by credit per trial. Where nothing makes progress they
+go to the cheap strategies, which cost little and restart by themselves.
+"""
+
+
+import numpy as np
+
+from hack_plugins.core.evolution import Outcomes
+from hack_plugins.core.space import FINE_GRID, Region
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.support import Array, Mask
+
+EVOLUTION, LOCAL_SEARCH = "cma_es", "local_search"
+# Credit is counted over this many trials, and a gain is set against those of the second number.
+CREDIT_TRIALS, RECENT_TRIALS = 300, 40
+# A cheap strategy starts as if it had earned this credit per trial. Every rate is taken over so
+# many more trials than there were.
+PRIOR_RATE, PRIOR_TRIALS = 0.02, 10.0
+
+
+def coarse(region: Region) -> Mask:
+    """The parameters that the local search moves: choices, and integers with few values."""
+    return region.discrete & (region.space.categorical | (region.n_levels <= FINE_GRID))
+
+
+def cheap_share(context: Context, name: str) -> float:
+    outcomes, region, tuning = context.outcomes, context.allowed, context.tuning
+    if outcomes is None or not len(outcomes.best):
+        return 0.0
+    free = region.free & ~np.isnan(outcomes.points[outcomes.best[0]])
+    few = coarse(region)
+    # The evolution strategy needs a parameter with many values. Then it takes all numeric ones.
+    numeric = free & ~region.space.categorical & (free & ~few).any()
+    sizes = {EVOLUTION: numeric.sum(), LOCAL_SEARCH: (free & few & ~numeric).sum()}
+    if not sizes[name]:
+        return 0.0
+    total = sum(sizes.values())
+    chosen_by, credits = outcomes.strategies[-CREDIT_TRIALS:], _credits(outcomes)
+    weights = tuning.credit_memory ** np.arange(len(credits))[::-1]
+
+    def rate(own: Mask, prior: float) -> float:
+        earned = weights[own] @ credits[own] + prior * PRIOR_TRIALS
+        return float(earned / (weights[own].sum() + PRIOR_TRIALS))
+
+    rates = {k: rate(chosen_by == k, PRIOR_RATE * n / total) for k, n in sizes.items() if n}
+    model = rate(~np.isin(chosen_by, [*sizes, ""]), 0.0)
+    assert tuning.long_study_trials is not None
+    least = tuning.model_share * (tuning.long_study_trials / len(outcomes)) ** 2
+    cheap = sum(rates.values())
+    return min(1 - least, cheap / (cheap + model)) * rates[name] / cheap
+
+
+def _credits(outcomes: Outcomes) -> Array:
+    """Of the newest trials, from 0 to 1."""
+    records = np.minimum.accumulate(outcomes.merits)
+    rows = np.arange(len(records))[-CREDIT_TRIALS:]
+    before, earlier = (records[np.maximum(rows - lag, 0)] for lag in (1, RECENT_TRIALS))
+    return np.nan_to_num((before - records[rows]) / (earlier - records[rows]), nan=0.0)

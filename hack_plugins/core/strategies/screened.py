@@ -1,0 +1,31 @@
+"""The plan that both cheap strategies make: the best open candidate by the screening model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hack_plugins.core.optimize import RandomSearch, Search
+from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.support import Array
+
+# While no candidate is open, others are drawn from ever further away, up to so many times.
+N_ATTEMPTS = 5
+
+
+@dataclass(frozen=True)
+class FirstOpen:
+    """An optimiser. `candidates(attempt)` gives points (·, d), best first."""
+
+    candidates: Callable[[int], Array]
+
+    def __call__(self, search: Search, starts: Array) -> Array | None:
+        for attempt in range(N_ATTEMPTS):
+            points = search.region.snap(self.candidates(attempt))
+            if len(open_rows := np.flatnonzero(np.isfinite(search.score(points)))):
+                return np.asarray(points[open_rows[0]])
+        return RandomSearch()(search, starts)
+
+
+def screened_plan(candidates: Callable[[int], Array], start: Array, state: object) -> SearchPlan:
+    return SearchPlan([], start[None], FirstOpen(candidates), is_complete=True, state=state)
