@@ -5,7 +5,6 @@ pace of convergence do not matter. Trials go by credit per trial. Where nothing 
 go to the cheap strategies, which cost little and restart by themselves.
 """
 
-
 import numpy as np
 
 from hack_plugins.core.evolution import Outcomes

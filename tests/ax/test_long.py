@@ -1,0 +1,18 @@
+import pytest
+from ax.api.client import Client
+
+from hack_plugins.ax import weight_history
+from tests.ax_helpers import bowl, new_client, run
+
+
+def test_the_evolution_strategy_keeps_a_linear_constraint_and_resumes_exactly(tmp_path):
+    client = new_client(parameter_constraints=["x + y <= 0.7"], kernels=["matern52"])
+    for i in range(120):
+        p = {"x": i % 12 / 35, "y": i // 12 / 30}
+        client.complete_trial(client.attach_trial(p), bowl(p))
+    seen = run(client, bowl, 24, batch=2)
+    assert (weight_history(client, strategies=True)["strategy"] == "cma_es").sum() > 8
+    assert max(p["x"] + p["y"] for p in seen) <= 0.7 + 1e-9
+    assert min(bowl(p)["loss"] for p in seen) == pytest.approx(0.02, abs=1e-3)
+    client.save_to_json_file(path := str(tmp_path / "client.json"))
+    assert run(Client.load_from_json_file(path), bowl, 4, batch=2) == run(client, bowl, 4, batch=2)
