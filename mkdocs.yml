@@ -51,6 +51,8 @@ nav:
       - crashes.md
       - budget.md
       - earlier.md
+      - multi-objective.md
+      - long-studies.md
       - workers.md
       - switching.md
       - frameworks.md

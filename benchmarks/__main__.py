@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import ablations, store
 from benchmarks.compare import command
 from benchmarks.pool import NO_LIMIT, ONE_THREAD, run_all
-from benchmarks.report import targets, write_page
+from benchmarks.report import readme_text, targets, write_page
 from benchmarks.suites import SUITES, Job, run_job
 
 ROOT = Path(__file__).parent.parent
@@ -78,6 +78,8 @@ def _publish() -> None:
     _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)
     _work([job for job in timed if job[2] != "one_thread"], folder, limit, 1, {})
     print(f"Wrote {write_page(folder, out or ROOT / 'docs')}")
+    if out is None:
+        (ROOT / "README.md").write_text(readme_text(folder, ROOT / "README.md"), encoding="utf-8")
     if args.targets:
         print(targets(folder))
 

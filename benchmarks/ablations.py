@@ -1,11 +1,11 @@
 """Switch off each part of the default in turn, and store what that loses.
 
-A part that was deleted can only be measured at a revision that had it, so each row names one.
+A part that is no longer in the package is measured at a release that had it.
 """
 
 import argparse
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,25 +14,28 @@ from benchmarks.compare import runner
 from benchmarks.compare.command import add_run_arguments, jobs_of
 from benchmarks.compare.statistics import FINAL, MEAN, difference
 from benchmarks.compare.suites import COMPARED
-from benchmarks.compare.variants import ROOT, Variant, prepare
+from benchmarks.compare.variants import ROOT, WORKING_TREE, Variant, prepare
 
-# The last revisions before the strategies became plug-ins, and before any part was deleted. The
-# third is the first after the deletions.
-RELEASED, WHOLE, PRESENT = "8e5d321", "4d5d67b", "3d0b329"
+# The last release before the strategies became plug-ins.
+RELEASED = "8e5d321"
 _KERNELS = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
 _DEFAULT_KERNELS = ["matern52", "per", "focus", "rotated", "stretched"]
 
 
 @dataclass(frozen=True)
 class Ablation:
-    """`outcome` says why a part stays that has no lead of two standard errors, or that it went."""
+    """`outcome` says why a part stays that has no lead of two standard errors."""
 
     part: str
     overrides: Mapping[str, Any]
     jobs: Sequence[runner.Job]
     outcome: str = "kept"
-    revision: str = WHOLE
-    baseline: Mapping[str, Any] = field(default_factory=dict)
+    revision: str = WORKING_TREE
+
+    @property
+    def baseline(self) -> Mapping[str, Any]:
+        """A kernel is left out of six, of which two are no defaults."""
+        return _without() if "default_kernels" in self.overrides else {}
 
 
 def _on(suites: str, n_seeds: int = 0, problems: str = "*", first: int = 100) -> list[runner.Job]:
@@ -51,7 +54,6 @@ _MAPS, _LEARNING = _on("level_set surveys moved"), _on("active_learning")
 _SMOOTH, _NOISY = _on("functions surrogates"), _on("noisy", 3)
 _REAL, _FAILING = _on("recorded noisy", 3), _on("studies", 16, "failing_region")
 _LCBENCH, _DEEPAR = _on("surrogates", 4, "lcbench*"), _on("deepar", 12, first=200)
-_GONE = "deleted"
 
 ABLATIONS = [
     Ablation("`noisy`, with noisy EI", _specialist("rugged"), _REAL, revision=RELEASED),
@@ -63,8 +65,8 @@ ABLATIONS = [
     Ablation(
         "`matern52`", _without("matern52"), _MAPS, "kept, as the plain GP that the rest add to"
     ),
-    Ablation("`matern32`", _without("matern32"), _MAPS + _LEARNING, "no longer a default"),
-    Ablation("`rq`", _without("rq"), _MAPS + _LEARNING, "no longer a default"),
+    Ablation("`matern32`", _without("matern32"), _MAPS + _LEARNING, "not a default"),
+    Ablation("`rq`", _without("rq"), _MAPS + _LEARNING, "not a default"),
     Ablation(
         "`matern32`, `rq` and `per` together",
         _without("matern32", "rq", "per"),
@@ -75,7 +77,6 @@ ABLATIONS = [
     Ablation("EI's wider early variances", {"ei_variance_scale": 1}, _SMOOTH),
     Ablation("The losses' wider early variances", {"loss_variance_scale": 1}, _SMOOTH),
     Ablation("Only leading kernels in EI", {"min_weight_ratio": 0.03}, _LCBENCH + _on("functions")),
-    Ablation("The early limit on the warp", {"limit_early_warp": False}, _SMOOTH, _GONE),
     Ablation(
         "EI over the best posterior mean",
         {"denoise": False},
@@ -120,9 +121,9 @@ ABLATIONS = [
         {"stall_share": 0, "irrelevant_boundary_penalty": 0},
         _on("deepar", 18, first=200),
         "see each",
-        baseline=_without("matern32", "rq") | {"limit_early_warp": False},
     ),
     Ablation("Other branches", {"branch_share": 0}, _on("surrogates", problems="rbv2*")),
+    Ablation("The local search", {"long_study_trials": None}, _on("features", 2, first=200)),
     Ablation("Basin restarts", {"basin_share": 0}, _on("long"), "kept: a deeper basin is missed"),
     Ablation(
         "The cube of the probability of success",
@@ -150,14 +151,11 @@ ABLATIONS = [
     ),
     Ablation("Integrated variance", {"integrated_variance": False}, _on("surveys") + _LEARNING),
     Ablation("Its weighting by errors", {"weight_by_errors": False}, _on("surveys") + _LEARNING),
-    Ablation(
-        "Its exploring GP", {"exploring_lengthscale": None}, _on("surveys") + _LEARNING, _GONE
-    ),
 ]
 # Everything else stays as in the default, the strategies for other branches and basins included.
 _ALONE = _on("surrogates", 1, first=200) + _on("recorded noisy functions", 3, first=200)
 ALONE = [
-    Ablation(f"`{name}` alone", {"kernels": [name]}, _ALONE, revision=PRESENT)
+    Ablation(f"`{name}` alone", {"kernels": [name]}, _ALONE)
     for name in [*_DEFAULT_KERNELS, "noisy", "rugged"]
 ]
 

@@ -7,7 +7,7 @@ import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, IntDistribution
 
-from benchmarks.problems import Params, Problem
+from benchmarks.problems import Params, Problem, value_at
 
 
 def suggest(trial: optuna.Trial, name: str, d: Any) -> Any:
@@ -158,3 +158,27 @@ def run_flaml(problem: Problem, seed: int) -> list[float]:
     search = BlendSearch(space=space, metric="loss", mode="min", seed=seed % 2**31)
     tune.run(evaluate, search_alg=search, num_samples=problem.n_trials, verbose=0)
     return scores + scores[-1:] * (problem.n_trials - len(scores))
+
+
+def run_cmaes_restarts(problem: Problem, seed: int) -> list[float]:
+    """The package behind `CmaEsSampler`, with its start, and restarts of doubled population.
+
+    Optuna has moved its own restarts to OptunaHub.
+    """
+    from cmaes import CMA
+
+    d, rng, scores = len(problem.space), np.random.default_rng(seed), []
+    mean, size = np.full(d, 0.5), None
+    while len(scores) < problem.n_trials:
+        box = np.tile([0.0, 1.0], (d, 1))
+        es = CMA(mean, 1 / 6, box, seed=int(rng.integers(2**31)), population_size=size)
+        while len(scores) < problem.n_trials and not (es.generation and es.should_stop()):
+            told = []
+            for x in [es.ask() for _ in range(es.population_size)]:
+                values = map(value_at, problem.space.values(), x)
+                params = dict(zip(problem.space, values, strict=True))
+                told.append((x, value := problem.observe(params)))
+                scores.append(problem.score(params, value))
+            es.tell(told)
+        mean, size = rng.random(d), 2 * es.population_size
+    return scores[: problem.n_trials]

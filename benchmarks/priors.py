@@ -55,7 +55,7 @@ def short_live_model(name: str, method: str, seed: int, limit: int) -> Figures:
     return live_model(name, method, seed, min(limit, SHORT_TRIALS))
 
 
-def _renamed(problem: Problem) -> Problem:
+def with_familiar_names(problem: Problem) -> Problem:
     """The same problem, behind the names and ranges of boosted trees."""
     pairs = list(zip(_FAMILIAR.items(), problem.space.items(), strict=False))
 
@@ -93,4 +93,4 @@ def misleading_problem(name: str, seed: int) -> Problem:
     if kind == "inverted":
         return _inverted(own)
     problem = (moved_problem if kind == "unrelated" else noisy_problem)(own, seed)
-    return replace(_renamed(problem), n_trials=MISLED_TRIALS)
+    return replace(with_familiar_names(problem), n_trials=MISLED_TRIALS)

@@ -39,6 +39,7 @@ _OTHER_HOSTS: dict[str, Callable[[Problem, int], list[float]]] = {
     "ax": lambda problem, seed: drivers.run_client(drivers.ax_client(problem, seed), problem),
     "hebo": drivers.run_hebo,
     "cqr": drivers.run_cqr,
+    "cmaes_restarts": drivers.run_cmaes_restarts,
     "best_util": lambda problem, seed: _internals().best_utility_scores(problem, seed),
 }
 

@@ -16,7 +16,8 @@ import pandas as pd
 
 from benchmarks.baselines import make_sampler
 from benchmarks.drivers import ax_client, run_study
-from benchmarks.problems import Problem
+from benchmarks.priors import with_familiar_names
+from benchmarks.problems import Problem, value_at
 from benchmarks.problems.functions import box_problem, function_problem, rosenbrock
 from benchmarks.problems.rough import long_problem
 from hack_plugins import HackSampler
@@ -35,6 +36,7 @@ EXTRAS = {
     "50 steps": ("hack", 50),
     "10,000 steps": ("hack", 10_000),
     "20 sources": ("related", 0),
+    "a built-in prior": ("hack", 0),
 }
 N_SOURCES, SOURCE_TRIALS = 20, 200
 
@@ -53,8 +55,8 @@ def history(problem: Problem, n_trials: int, seed: int = 0) -> list[optuna.trial
         study = optuna.create_study(sampler=make_sampler("tpe", seed))
         run_study(study, replace(problem, n_trials=n_trials))
         return study.trials
-    low, high = np.array([(d.low, d.high) for d in problem.space.values()]).T
-    rows = np.random.default_rng(seed).uniform(low, high, (n_trials, len(low))).tolist()
+    unit = np.random.default_rng(seed).random((n_trials, len(problem.space)))
+    rows = np.transpose(list(map(value_at, problem.space.values(), unit.T))).tolist()
     params = (dict(zip(problem.space, row, strict=True)) for row in rows)
     return [
         optuna.create_trial(params=p, distributions=problem.space, value=problem.observe(p))
@@ -125,6 +127,7 @@ def against_gp(name: str, method: str, seed: int, limit: int) -> Figures:
     own, n_steps = EXTRAS.get(extra, ("hack", 0))
     n_dimensions, n_trials = map(int, name.split("x"))
     problem, n_trials = problem_in(n_dimensions), min(n_trials, limit + 20)
+    problem = with_familiar_names(problem) if "prior" in extra else problem
     n_ours = min(N_SUGGESTIONS, limit)
     n_theirs = N_SLOW_SUGGESTIONS if n_trials >= SLOW_PEER_TRIALS else n_ours
     seeds = range(N_HISTORIES if n_trials < SLOW_PEER_TRIALS and limit > 50 else 1)
@@ -209,13 +212,18 @@ def at_scale(name: str, method: str, seed: int, limit: int) -> Figures:
 
 
 def bounded_rows(name: str, method: str, seed: int, limit: int) -> Figures:
-    """ln(regret) of 12 suggestions after 1,600 random trials, on 1,000 of the rows or on all."""
+    """ln(regret) of the model's 12 suggestions after 1,600 trials, on 1,000 rows or on all."""
+    # Imported here, since `compare` imports this module under older revisions too.
+    from hack_plugins.core.config import PRESETS, Tuning
+
     problem = function_problem(name, seed)
-    study = optuna.create_study(sampler=HackSampler(seed=seed))
+    study = optuna.create_study()
     study.add_trials(history(problem, 1600 if limit > 50 else limit, seed))
     limits = ["ensemble.update.MAX_ROWS", "ensemble.update.MAX_MINOR_ROWS"]
     limits += ["strategies.context.LONG_HISTORY"]
     with ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(PRESETS, default=Tuning(long_study_trials=None)))
+        study.sampler = HackSampler(seed=seed)
         for name in limits if method == "all_rows" else ():
             stack.enter_context(mock.patch(f"hack_plugins.core.{name}", 9999))
         return {"score": min(run_study(study, replace(problem, n_trials=min(12, limit))))}

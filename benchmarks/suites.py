@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import budget, calibration, priors, runs, speed, warm_start
+from benchmarks import budget, calibration, findings, long_studies, priors, runs, speed, warm_start
 from benchmarks.baselines import prior_unless
-from benchmarks.problems.bbob import BBOB, bbob_problem, mixed_problem
+from benchmarks.problems.bbob import BBOB, mixed_problem
 from benchmarks.problems.choices import CHOICES, choices_problem
 from benchmarks.problems.features import FEATURES, feature_problem
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
@@ -125,9 +125,10 @@ SUITES = {
         _each(4, "tpe", "cmaes") | {"hack": 2, "gp": 1},
     ),
     "bbob": Suite(
-        runs.optimisation(bbob_problem),
+        long_studies.bbob,
         BBOB,
-        _each(4, "hack", "cmaes", "cmaes_restarts"),
+        _each(4, "hack", "cmaes", "cmaes_restarts") | _each(1, "tpe", "gp"),
+        part={"gp": slice(10)},
         own_seeds=True,
     ),
     "bbob_mixed": Suite(
@@ -223,6 +224,7 @@ SUITES = {
         _each(8, "hack", "random_points"),
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
+    "findings": Suite(findings.findings, findings.PROBLEMS, {"hack": 20}, own_seeds=True),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
     "speed": Suite(speed.against_gp, [*_SIZES, "20x100", "50x100"], {"one_thread": 1}, timed=True),
     "speed_extras": Suite(
@@ -231,6 +233,7 @@ SUITES = {
         {"one_thread": 1},
         timed=True,
     ),
+    "speed_tpe": Suite(long_studies.against_tpe, long_studies.TIMED, {"one_thread": 1}, timed=True),
     "speed_threads": Suite(speed.against_gp, ["6x100"], {"default_threads": 1}, timed=True),
     "speed_ax": Suite(
         speed.against_ax,

@@ -1,60 +1,82 @@
-"""Tune a neural network on scikit-learn's digits, with HackSampler and with TPE.
+"""Tune gradient-boosted trees on scikit-learn's breast cancer data, with HackSampler and with TPE.
 
-Usage: python examples/demo.py [number of trials]
+No built-in prior was fitted on this data set, or on this library's boosting. The task and the seeds
+were fixed before any result was seen.
+
+Usage: python examples/demo.py [number of trials] [number of seeds]
 """
 
 import sys
-import warnings
+from itertools import product
+from pathlib import Path
 
+import numpy as np
 import optuna
-from sklearn.datasets import load_digits
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import log_loss
-from sklearn.model_selection import train_test_split
-from sklearn.neural_network import MLPClassifier
-from tqdm import trange
+import plotly.graph_objects as go
+from sklearn.datasets import load_breast_cancer
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.model_selection import cross_val_score
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from hack_plugins import HackSampler
 from hack_plugins.optuna import report
 
-images, digits = load_digits(return_X_y=True)
-train_x, test_x, train_y, test_y = train_test_split(
-    images / 16, digits, test_size=0.5, random_state=0
-)
+SAMPLERS = {"HACK": HackSampler, "TPE": optuna.samplers.TPESampler}
+features, labels = load_breast_cancer(return_X_y=True)
 
 
 def objective(trial: optuna.Trial) -> float:
-    model = MLPClassifier(
-        hidden_layer_sizes=trial.suggest_int("width", 8, 256, log=True),
-        activation=trial.suggest_categorical("activation", ["relu", "tanh", "logistic"]),
-        alpha=trial.suggest_float("alpha", 1e-6, 10, log=True),
-        learning_rate_init=trial.suggest_float("learning_rate", 1e-4, 1, log=True),
-        batch_size=trial.suggest_int("batch_size", 32, 512, step=32),
-        max_iter=20,
+    model = HistGradientBoostingClassifier(
+        learning_rate=trial.suggest_float("learning_rate", 0.01, 1, log=True),
+        max_iter=trial.suggest_int("max_iter", 10, 200, log=True),
+        max_leaf_nodes=trial.suggest_int("max_leaf_nodes", 2, 64, log=True),
+        min_samples_leaf=trial.suggest_int("min_samples_leaf", 1, 100, log=True),
+        l2_regularization=trial.suggest_float("l2_regularization", 1e-6, 100, log=True),
+        max_bins=32,
         random_state=0,
     )
-    return log_loss(test_y, model.fit(train_x, train_y).predict_proba(test_x))
+    return -cross_val_score(model, features, labels, scoring="neg_log_loss", cv=3).mean()
 
 
-# Twenty epochs is a budget, and most settings do not converge within it.
-warnings.simplefilter("ignore", ConvergenceWarning)
+n_trials = int(sys.argv[1]) if sys.argv[1:] else 20
+n_seeds = int(sys.argv[2]) if sys.argv[2:] else 7
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+studies: dict[str, list[optuna.Study]] = {name: [] for name in SAMPLERS}
+# On so few rows, more threads only slow the trees down.
+with threadpool_limits(1), tqdm(total=len(SAMPLERS) * n_seeds * n_trials, unit="trial") as bar:
+    for seed, (name, sampler) in product(range(n_seeds), SAMPLERS.items()):
+        title = f"Boosted trees on breast cancer data, by {name} with seed {seed}"
+        study = optuna.create_study(sampler=sampler(seed=seed), study_name=title)
+        study.optimize(objective, n_trials, callbacks=[lambda *_: bar.update()])
+        studies[name].append(study)
 
-n_trials = int(sys.argv[1]) if sys.argv[1:] else 50
-samplers = {"HACK": HackSampler(seed=0), "TPE": optuna.samplers.TPESampler(seed=0)}
-studies = {
-    name: optuna.create_study(sampler=sampler, study_name=f"A network on digits, by {name}")
-    for name, sampler in samplers.items()
+# The best log loss so far, by seed and trial.
+best = {
+    name: np.minimum.accumulate([[trial.value for trial in one.trials] for one in own], axis=1)
+    for name, own in studies.items()
 }
-for _ in (bar := trange(n_trials, unit="trial")):
-    for study in studies.values():
-        study.optimize(objective, 1)
-    bar.set_postfix({name: f"{study.best_value:.4f}" for name, study in studies.items()})
+medians = {name: np.median(curves, axis=0) for name, curves in best.items()}
+print(f"\nThe best log loss so far, as the median of {n_seeds} seeds:")
+print(f"{'trials':>6} {'HACK':>8} {'TPE':>8}   seeds that HACK wins")
+for n in [*range(5, n_trials, 5), n_trials]:
+    wins = np.sum(best["HACK"][:, n - 1] < best["TPE"][:, n - 1])
+    print(f"{n:6}", *(f"{m[n - 1]:8.4f}" for m in medians.values()), f"  {wins} of {n_seeds}")
 
-print(f"\nBest log loss after {'HACK':>8} {'TPE':>8}")
-for n in [*range(10, n_trials, 10), n_trials]:
-    bests = (min(trial.value for trial in study.trials[:n]) for study in studies.values())
-    print(f"{n:12} trials", *(f"{best:8.4f}" for best in bests))
-print("\nOne run is an anecdote. docs/benchmarks.md has many.")
-print(f"HACK's best log loss: {studies['HACK'].best_value:.4f}")
-print(f"Open the report: {report(studies['HACK'], 'report.html').resolve()}")
+figure, trials = go.Figure(), np.arange(1, n_trials + 1)
+for name, colour in zip(SAMPLERS, ["#009688", "#e69f00"], strict=True):
+    style = {"x": trials, "mode": "lines", "name": name, "legendgroup": name, "line_color": colour}
+    for curve in best[name]:
+        figure.add_scatter(y=curve, opacity=0.25, line_width=1, showlegend=False, **style)
+    figure.add_scatter(y=medians[name], line_width=4, **style)
+figure.update_layout(
+    title="The best log loss so far: each seed, and the median",
+    xaxis_title="Trials",
+    yaxis={"title": "Log loss", "type": "log"},
+    template="plotly_white",
+)
+figure.write_html(curves := Path("curves.html").resolve())
+print(f"\nHACK's median log loss: {medians['HACK'][-1]:.4f}")
+print("This is one task. docs/benchmarks.md has many more.")
+print(f"Both samplers' curves: {curves}")
+print(f"The report on HACK's first study: {report(studies['HACK'][0], 'report.html').resolve()}")

@@ -10,7 +10,7 @@ from tests.helpers import ROOT, python
 
 # Each example's arguments, the label of a figure that it prints, and the range that is right.
 EXAMPLES = {
-    "demo.py": (["7"], "HACK's best log loss", 0, 0.6),
+    "demo.py": (["7", "1"], "HACK's median log loss", 0, 0.2),
     "optuna_pruning.py": ([], "Best log loss", 0, 0.1),
     "optuna_dask.py": ([], "Best value", 0, 0.1),
     "ax_tuning.py": ([], "Best accuracy", 0.96, 1),

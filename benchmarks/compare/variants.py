@@ -26,6 +26,7 @@ _RUN_CODE = (
     "budget",
     "calibration",
     "drivers",
+    "long_studies",
     "priors",
     "warm_start",
     "runs",

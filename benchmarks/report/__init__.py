@@ -8,6 +8,9 @@ from benchmarks.report import (
     ablations,
     budget,
     figures,
+    findings,
+    headline,
+    long_studies,
     overview,
     paper,
     peers,
@@ -19,7 +22,7 @@ from benchmarks.report import (
 from benchmarks.report.tables import Results, markdown
 from benchmarks.suites import SUITES
 
-SECTIONS = (priors, realistic, peers, budget, warm_start, paper, timing)
+SECTIONS = (priors, long_studies, findings, realistic, peers, budget, warm_start, paper, timing)
 
 
 def _load(results: Path) -> Results:
@@ -37,6 +40,10 @@ def write_page(results: Path, docs: Path) -> Path:
     page = docs / "benchmarks.md"
     page.write_text(Template((Path(__file__).parent / "page.md").read_text()).substitute(parts))
     return page
+
+
+def readme_text(results: Path, readme: Path) -> str:
+    return headline.with_table(readme, _load(results))
 
 
 def targets(results: Path) -> str:

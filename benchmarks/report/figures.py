@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from benchmarks.priors import SHORT_TRIALS
+from benchmarks.report import priors
 from benchmarks.report.overview import held_out
 from benchmarks.report.tables import Results, label
 from benchmarks.runs import CURVE_STEP
@@ -64,6 +66,23 @@ def _held_out(runs: pd.DataFrame) -> Figure:
     return figure
 
 
+def _live_models(data: Results) -> Figure:
+    figure, scores = Figure((10, 3.2), layout="constrained"), priors.groups(priors.regrets(data))
+    panels = figure.subplots(1, len(priors.FAMILY_NAMES), sharey=True)
+    for axes, (family, name) in zip(panels, priors.FAMILY_NAMES.items(), strict=True):
+        for k, method in enumerate(["hack", "tpe", "flaml"]):
+            if method in (own := scores.get(family, ())):
+                _band(axes, own[method].loc[:, :SHORT_TRIALS].to_numpy(), label(method), f"C{k}")
+                axes.set_title(f"{name} ({len(own)} tasks)", fontsize=10)
+        axes.set_xlabel("trials")
+    shares = [0.5, 0.3, 0.2, 0.1, 0.05, 0.03]
+    panels[0].set_yticks(np.log(np.add(shares, priors.REGRET_FLOOR)), map("{:.0%}".format, shares))
+    panels[0].set_ylabel("regret, over a random setting's")
+    if panels[0].lines:
+        panels[0].legend()
+    return figure
+
+
 def _weights(data: Results) -> Figure:
     figure = Figure((12, 3.2), layout="constrained")
     *panels, entropy = figure.subplots(1, 3)
@@ -87,4 +106,5 @@ def draw(data: Results, folder: Path) -> None:
     _curves(data["functions"], "ln(regret)").savefig(folder / "functions.png", dpi=90)
     _curves(data["tables"], "ln(rank)").savefig(folder / "tables.png", dpi=90)
     _held_out(data["recorded"]).savefig(folder / "recorded.png", dpi=100)
+    _live_models(data).savefig(folder / "models.png", dpi=100)
     _weights(data).savefig(folder / "weights.png", dpi=90)

@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.problems.recorded import is_held_out
-from benchmarks.report.tables import Results, comparable, gaps, has, label, markdown, ranked, shared
+from benchmarks.report import priors
+from benchmarks.report.tables import (
+    Results,
+    after,
+    comparable,
+    gaps,
+    has,
+    label,
+    markdown,
+    ranked,
+    shared,
+)
 from benchmarks.runs import CURVE_STEP
 
 PEERS = ["tpe", "gp", "cqr", "cmaes", "ax"]
@@ -48,8 +59,9 @@ def parts(data: Results) -> dict[str, str]:
     recorded, surrogates = (comparable(data, suite) for suite in ("recorded", "surrogates"))
     noisy = data["noisy"]
     suites = [
+        ("[Live models with a built-in prior](#built-in-priors)", "no", priors.as_runs(data)),
         ("[Recorded runs](#recorded-runs), held out", "no", held_out(recorded)),
-        ("[Live models](#live-tuning)", "no", data["live"]),
+        ("[Live, cross-validated](#live-tuning)", "no", data["live"]),
         ("Recorded runs, the other half", "yes", recorded.drop(held_out(recorded).index)),
         *((name, "no", comparable(data, suite)) for suite, name in FAMILIES.items()),
         ("[Live, small validation sets](#small-validation-sets)", "yes", data["holdout"]),
@@ -61,9 +73,18 @@ def parts(data: Results) -> dict[str, str]:
         ("[Smooth functions](#functions)", "yes", data["functions"]),
         ("[Many valleys](#long-and-wide)", "yes", data["long"]),
         ("20 to 50 parameters", "yes", data["wide"]),
+        ("[BBOB functions](#long-studies)", "yes", after(data["bbob"], 400)),
+        ("Feature selection", "yes", data["features"]),
     ]
     rows = [
-        [name, tuned, *(verdict(runs, peer, raw="Live" in name) for peer in PEERS)]
+        [
+            name,
+            tuned,
+            *(
+                verdict(runs, peer, raw=any(runs is data[s] for s in ("live", "holdout")))
+                for peer in PEERS
+            ),
+        ]
         for name, tuned, runs in suites
     ]
     header = ["suite", "tuned on", *(f"against {label(peer)}" for peer in PEERS[:2]), "others"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from benchmarks.priors import SHORT_TRIALS
 from benchmarks.problems.models import MODELS
 from benchmarks.report.tables import Results, Target, gaps, has, label, lead_text, markdown
 from benchmarks.runs import CURVE_STEP
@@ -13,6 +14,12 @@ METHODS = ["hack", "no_prior", "tpe", "tpe_defaults", "flaml"]
 STAGES = [5, 10, 20, 30, 100]
 # Added to a normalised regret, since the best run has none.
 REGRET_FLOOR = 0.01
+FAMILY_NAMES = {
+    "boosting": "Boosted trees",
+    "network": "Neural networks",
+    "forest": "Random forests",
+    "svm": "Support vector machines",
+}
 LEFT_OUT = ("catboost", "histogram", "mlp")
 
 
@@ -36,11 +43,22 @@ def regrets(data: Results) -> pd.DataFrame:
     return scores[scores.xs(CURVE_STEP, axis=1, level="trials").notna().all(axis=1)]
 
 
-def _groups(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def as_runs(data: Results) -> pd.DataFrame:
+    """One per method and task, with the regrets of the short studies as its curve."""
+    scores = regrets(data)
+    rows = [
+        (problem, method, 0, curve.iloc[-1], curve.tolist())
+        for method in (method for method in METHODS if method in scores)
+        for problem, curve in scores[method].loc[:, :SHORT_TRIALS].iterrows()
+    ]
+    return pd.DataFrame(rows, columns=["problem", "method", "seed", "score", "curve"])
+
+
+def groups(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
     kinds = np.array([problem.split("/")[0] for problem in scores.index])
     families = np.array([MODELS[kind].family for kind in kinds])
-    groups = {family: scores[families == family] for family in dict.fromkeys(families)}
-    return dict(sorted(groups.items())) | {"left-out libraries": scores[np.isin(kinds, LEFT_OUT)]}
+    found = {family: scores[families == family] for family in FAMILY_NAMES if family in families}
+    return found | {"left-out libraries": scores[np.isin(kinds, LEFT_OUT)]}
 
 
 def _cell(scores: pd.Series | None) -> str:
@@ -49,7 +67,7 @@ def _cell(scores: pd.Series | None) -> str:
 
 def parts(data: Results) -> dict[str, str]:
     rows = []
-    for name, scores in _groups(regrets(data)).items():
+    for name, scores in groups(regrets(data)).items():
         for method in (method for method in METHODS if method in scores):
             cells = [_cell(scores.get((method, n))) for n in STAGES]
             rows.append([f"{name} ({len(scores)})" * (method == "hack"), label(method), *cells])
@@ -79,7 +97,7 @@ def targets(data: Results) -> list[Target]:
 
 
 def _leads(every: pd.DataFrame) -> Iterator[Target]:
-    for name, scores in _groups(every).items():
+    for name, scores in groups(every).items():
         is_boosting = name == "boosting"
         aims = [(10, "tpe", 30 if is_boosting else 20, 0.0), (100, "no_prior", 100, 0.0)]
         for n, peer, peer_n, margin in [*aims, *[(20, "no_prior", 20, 0.8)] * is_boosting]:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.problems.recorded import RECORDED_SUITES
+from benchmarks.runs import CURVE_STEP
 
 Results = Mapping[str, pd.DataFrame]
 # What is aimed at, what was measured, and whether that meets it.
@@ -28,6 +29,8 @@ LABELS = {
     "halving": "Successive halving",
     "median": "MedianPruner",
     "cmaes": "CMA-ES",
+    "cmaes_restarts": "CMA-ES with restarts",
+    "cmaes_margin": "CMA-ES with margin",
     "cqr": "CQR",
     "random": "Random",
     "by_model": "HACK's `best_trial`",
@@ -157,6 +160,14 @@ def behind(
         2 * np.hypot(ours["sem"], theirs["sem"]), margin
     )
     return list(worse.index[worse])
+
+
+def after(runs: pd.DataFrame, n_trials: int) -> pd.DataFrame:
+    """The runs that went so far, with their curves and scores until then."""
+    at = n_trials // CURVE_STEP
+    own = runs.loc[[len(curve) >= at for curve in runs.get("curve", [])]]
+    curves = [curve[:at] for curve in own.get("curve", [])]
+    return own.assign(score=[curve[-1] for curve in curves], curve=curves)
 
 
 def has(runs: pd.DataFrame, *methods: str) -> bool:

@@ -6,9 +6,9 @@ from benchmarks.report.tables import Results, Target, markdown, table
 
 # The most that our time may be, as a share of the peer's.
 LIMITS = {
-    "6x30": 0.4,
-    "6x100": 0.4,
-    "6x300": 0.2,
+    "6x30": 0.35,
+    "6x100": 0.3,
+    "6x300": 0.12,
     "6x1000": 0.08,
     **dict.fromkeys(["plain", "constrained", "two_objectives", "four_objectives"], 0.15),
 }
@@ -35,6 +35,7 @@ def parts(data: Results) -> dict[str, str]:
         "speed": _ratios(data["speed"], "dimensions × trials", "GPSampler"),
         "speed_extras": _ratios(data["speed_extras"], "dimensions × trials", "GPSampler"),
         "speed_threads": _ratios(data["speed_threads"], "dimensions × trials", "GPSampler"),
+        "speed_tpe": _ratios(data["speed_tpe"], "history by/trials", "TPE"),
         "speed_ax": _ratios(data["speed_ax"], "problem", "Ax"),
         "scale": markdown(["", "seconds per suggestion", "peak MB"], scale),
         "bounded_rows": table(data["bounded_rows"], ["bounded", "all_rows"], overall=False),
@@ -81,6 +82,11 @@ def targets(data: Results) -> list[Target]:
         measured = ", ".join(f"{ratio:.2f}" for ratio in extras)
         found.append(
             ("With costs, curves or sources, faster than GPSampler", measured, extras.max() < 1)
+        )
+    if len(ratios := data["speed_tpe"]["score"]):
+        measured = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+        found.append(
+            ("Time over TPE's in long studies: at most 1.5", measured, ratios.max() <= 1.5)
         )
     scale = data["scale"].set_index("problem")
     if len(scale) == 3:

@@ -5,18 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.report.tables import Results, Target, gaps, has, lead_text, ranked, table
-from benchmarks.runs import CURVE_STEP
+from benchmarks.report.tables import Results, Target, after, gaps, has, lead_text, ranked, table
 from benchmarks.warm_start import EARLY, LATE, LATE_WITH_HINTS
 
 FAMILIES = {"lcbench": "surrogate", "network": "recorded network", "xgboost": "recorded XGBoost"}
-
-
-def _after(runs: pd.DataFrame, n_trials: int) -> pd.DataFrame:
-    """The runs that went so far, with their scores then."""
-    at = n_trials // CURVE_STEP
-    own = runs.loc[[len(curve) >= at for curve in runs.get("curve", [])]]
-    return own.assign(score=[curve[at - 1] for curve in own.get("curve", [])])
 
 
 def _by_family(runs: pd.DataFrame, methods: list[str], stages: list[int]) -> str:
@@ -26,7 +18,7 @@ def _by_family(runs: pd.DataFrame, methods: list[str], stages: list[int]) -> str
 
     return "\n\n".join(
         f"After {n} trials:\n\n"
-        + table(named(_after(runs, n)), methods, overall=False, count="runs")
+        + table(named(after(runs, n)), methods, overall=False, count="runs")
         for n in stages
     )
 
@@ -38,7 +30,7 @@ def _hinted(data: Results) -> pd.DataFrame:
 def parts(data: Results) -> dict[str, str]:
     related, pair = data["related"], ["cold", "defaults"]
     stages = [
-        _after(data["defaults"], n).assign(
+        after(data["defaults"], n).assign(
             seed=lambda own: own["problem"] + own["seed"].astype(str), problem=f"{n} trials"
         )
         for n in (5, 10, EARLY)
@@ -81,7 +73,7 @@ def _related(runs: pd.DataFrame) -> Iterator[Target]:
 def _hints(data: Results) -> Iterator[Target]:
     for suite in ("hints_hartmann", "hints"):
         if has(runs := data[suite], "cold", "near", "worst"):
-            medians = _after(runs, EARLY).groupby("method")["score"].median()
+            medians = after(runs, EARLY).groupby("method")["score"].median()
             ratio, leads = np.exp(medians["near"] - medians["cold"]), gaps(runs, "worst", "cold")
             yield f"{suite}: near hints halve the median regret", f"{ratio:.2f} of it", ratio <= 0.5
             aim = f"{suite}: the worst corner costs nothing beyond two standard errors"

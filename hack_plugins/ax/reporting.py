@@ -13,8 +13,8 @@ from hack_plugins.plots.report import Report
 def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | None = None) -> Path:
     """Write one self-contained HTML page on the experiment, for a colleague, and return its path.
 
-    It shows the best settings with their uncertainty, progress, which parameters matter, what the
-    mixture has learnt, where trials fail, and whether more trials are likely to pay.
+    It opens with the recommended setting or the Pareto front, the noise, and whether more trials
+    are likely to pay. Progress, which parameters matter and where trials fail follow.
 
     Args:
         client: A `Client` or an `AxClient` whose strategy uses HACK.

@@ -112,6 +112,11 @@ class Method:
         """How many results there must be before the mixture takes over."""
         return max(self.n_startup_trials, 1)
 
+    @property
+    def names_prior(self) -> bool:
+        """Whether the user has named a family."""
+        return self.prior not in (AUTO, None)
+
     def prior_for(self, goal: Goal) -> str | None:
         """`prior`, where one may apply. Of several objectives, none is known to be the loss."""
         unwanted = self.task is not None or (self.prior == AUTO and not self.tuning.default_prior)
@@ -132,8 +137,7 @@ class Method:
 
         Specialists only choose points, so they are not fitted.
         """
-        named_prior = self.prior not in (AUTO, None)
-        if self.cost is not None or self.short_curves != "auto" or self.hints or named_prior:
+        if self.cost is not None or self.short_curves != "auto" or self.hints or self.names_prior:
             raise ValueError(
                 "prior, cost, short_curves and hints need HackSampler, or HACK's own nodes in Ax."
             )
@@ -143,7 +147,7 @@ class Method:
     def check_related(self, sources: Sequence[object]) -> None:
         if sources and self.task is not None:
             raise ValueError(
-                f"related tells good from bad, which task={self.task!r} has no use for. "
+                f"related serves optimisation, and cannot be used with task={self.task!r}. "
                 "Give only one of the two."
             )
 
@@ -162,7 +166,7 @@ class Method:
 
     def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
         """The task of an objective with this direction."""
-        if n_objectives > 1 and self.prior not in (AUTO, None):
+        if n_objectives > 1 and self.names_prior:
             raise ValueError(f"prior={self.prior!r} needs one objective, got {n_objectives}.")
         if self.task is None:
             return Optimization(maximize, one_of_several=n_objectives > 1)
@@ -230,7 +234,7 @@ def _prior(prior: object, task: UserTask | None) -> str | None:
         raise ValueError(message)
     if prior != AUTO and task is not None:
         raise ValueError(
-            f"prior={prior!r} tells good from bad, which task={task!r} has no use for. "
+            f"prior={prior!r} serves optimisation, and cannot be used with task={task!r}. "
             "Give only one of the two."
         )
     return prior

@@ -124,7 +124,9 @@ class HackSampler(BaseSampler):
                 f"got {independent_sampler!r}."
             )
         if independent_sampler is not None and pool is not None:
-            raise ValueError("independent_sampler would leave the pool. Give only one of the two.")
+            raise ValueError(
+                "independent_sampler would sample outside the pool. Give only one of the two."
+            )
         if independent_sampler is not None and allowed is not None:
             raise ValueError("independent_sampler would ignore allowed. Give only one of the two.")
         method.check_related(sources := sources_of(related, as_source, "Optuna studies"))

@@ -154,8 +154,8 @@ def plot_variance(
 def report(study: Study, path: str | os.PathLike[str], *, tolerance: float | None = None) -> Path:
     """Write one self-contained HTML page on the study, for a colleague, and return its path.
 
-    It shows the best settings with their uncertainty, progress, which parameters matter, what the
-    mixture has learnt, where trials fail, and whether more trials are likely to pay.
+    It opens with the recommended setting or the Pareto front, the noise, and whether more trials
+    are likely to pay. Progress, which parameters matter and where trials fail follow.
 
     Args:
         study: Any study. One that another sampler ran is replayed.

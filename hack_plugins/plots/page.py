@@ -1,6 +1,7 @@
 """One HTML page that needs no other file. All text that is given to it stays text."""
 
 import html
+import math
 from collections.abc import Iterable, Sequence
 
 import plotly.graph_objects as go
@@ -15,13 +16,21 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #8886; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .8rem; border-bottom: 1px solid #8884; white-space: nowrap; }
-th { text-align: left; }
+th, td { text-align: left; }
+pre { padding: .6rem .8rem; background: #8882; white-space: pre-wrap; user-select: all; }
 """
 _CLEAR, _GRID = "rgba(0, 0, 0, 0)", "rgba(128, 128, 128, 0.25)"
 
 
 def shown(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def shown_within(lower: float, upper: float) -> str:
+    """An interval, with enough digits to tell its ends apart."""
+    size, width = max(abs(lower), abs(upper)), upper - lower
+    digits = 2 + math.ceil(math.log10(size / width)) if 0 < width < size < math.inf else 2
+    return f"{lower:.{min(digits, 12)}g} to {upper:.{min(digits, 12)}g}"
 
 
 class Page:
@@ -33,6 +42,13 @@ class Page:
 
     def say(self, *paragraphs: str) -> None:
         self._parts += [f"<p>{html.escape(words)}</p>" for words in paragraphs]
+
+    def items(self, lines: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>")
+
+    def code(self, source: str) -> None:
+        """One click selects all of it."""
+        self._parts.append(f"<pre>{html.escape(source)}</pre>")
 
     def table(self, rows: Iterable[Sequence[object]]) -> None:
         """Each row starts with its header."""

@@ -1,7 +1,7 @@
 """The report for a colleague: what a study found, and whether to go on with it."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,17 +13,19 @@ from hack_plugins.core.analysis import (
     best_so_far,
     check_tolerance,
     failure_cluster,
-    in_words,
     judge,
+    pareto_rows,
     usual_tolerance,
 )
 from hack_plugins.core.ensemble import WeightsAndLosses
 from hack_plugins.core.history import LevelSet, Optimization
 from hack_plugins.core.space import Pool, Region
-from hack_plugins.core.support import TooFewTrialsError
+from hack_plugins.core.support import Indices, TooFewTrialsError
 from hack_plugins.plots import predictions, trials, weights
-from hack_plugins.plots.page import Page, shown
+from hack_plugins.plots.page import Page, shown, shown_within
+from hack_plugins.plots.pareto import show_front
 from hack_plugins.plots.style import MIXTURE, styled, text
+from hack_plugins.plots.summary import has_no_effect, summarise
 from hack_plugins.plots.view import Section, View
 
 N_BEST, N_SLICES, N_BARS = 3, 2, 15
@@ -48,62 +50,94 @@ class Report:
         counts |= {"failed": history.failed, "running": history.pending}
         each = ", ".join(f"{rows.sum()} {name}" for name, rows in counts.items() if rows.any())
         page.say(f"{len(history.trials)} trials{': ' * bool(each)}{each}.")
-        for key, name in self.names.items():
-            try:
-                view = View.of(self.analyzer, key, name, None)
-            except TooFewTrialsError as error:
-                page.say(str(error))
-                break
-            self._objective(page, view, f": {name}" * (len(self.names) > 1))
+        try:
+            views = [View.of(self.analyzer, key, name, None) for key, name in self.names.items()]
+        except TooFewTrialsError as error:
+            page.say(str(error))
         else:
-            self._failures(page)
-            self._outlook(page, tolerance)
+            self._summary(page, views, tolerance)
+            for view in views:
+                self._objective(page, view, f": {view.metric}" * (len(views) > 1))
+            self._failures(page, views[0])
         for title, figure in self.extras.items():
             page.heading(title)
             page.figure(styled(figure, ""))
         (file := Path(path)).write_text(page.html(), encoding="utf-8", errors="replace")
         return file
 
+    def _ranking(self, view: View) -> Indices:
+        maximize = view.history.goal.task(view.key).sign > 0
+        return self.analyzer.ranking(view.key, maximize, self.allowed)
+
+    def _summary(self, page: Page, views: Sequence[View], tolerance: float | None) -> None:
+        models, view = self.analyzer.models, views[0]
+        if not isinstance(view.history.goal.task(view.key), Optimization):
+            return
+        page.heading("Summary")
+        rows = pareto_rows(models, self.allowed) if len(views) > 1 else self._ranking(view)
+        if not len(rows):
+            page.say("No feasible trial has finished yet.")
+        elif len(views) > 1:
+            show_front(page, view.history, self.names, rows)
+        else:
+            summarise(page, view, rows)
+            tolerance = tolerance or usual_tolerance(view.history, view.key)
+            verdict = judge(models, tolerance, self.allowed, self.pool)
+            odds = "are unlikely to" if verdict.stop else "may still"
+            outlook = f"More trials {odds} improve the objective by {tolerance:g} or more."
+            page.say(f"{outlook} {verdict.reason}")
+            self._best(page, view, rows[:N_BEST])
+
     def _objective(self, page: Page, view: View, which: str) -> None:
         history, key, best = view.history, view.key, None
-        if isinstance(task := history.goal.task(key), Optimization):
-            page.heading(f"The best settings{which}")
-            self._best(page, view)
+        if isinstance(history.goal.task(key), Optimization):
             best = best_so_far(self.analyzer.models, key, self.allowed)
         page.heading(f"Progress{which}")
         page.figure(trials.progress_figure(history, key, view.metric, best))
-        if not (names := history.domain.space.names):
+        if not history.domain.space.names:
             return
+        page.heading(f"Which parameters matter{which}")
+        if has_no_effect(view) or not history.observations(key).varies:
+            page.say("No parameter has shown an effect beyond what noise would explain.")
+        else:
+            self._effects(page, view)
+        page.heading(f"The experts' weights{which}")
+        shares = sorted(self.analyzer.weights(key).items(), key=lambda item: -item[1])
+        notable = [f"{name} ({w:.0%})" for name, w in shares[:N_BEST]]
+        page.say(
+            "An expert gains weight by predicting trials before it has seen them. The weights "
+            "steer the search, and say nothing reliable about the objective. The leading experts "
+            f"are {', '.join(notable)}."
+        )
+        trail = self.analyzer.weight_history(key, self.weights_and_losses(key))
+        page.figure(weights.weights_figure(weights.weight_table(trail), view.metric))
+
+    def _effects(self, page: Page, view: View) -> None:
+        history, names = view.history, view.history.domain.space.names
         shares = view.predictor.unwarped.importances(history.domain.conditions)
         order = np.argsort(-shares, kind="stable")[:N_BARS].tolist()
-        page.heading(f"Which parameters matter{which}")
-        page.say(f"Each one's share of how much the model's {view.metric} varies among the trials.")
+        page.say(
+            f"Each bar is a parameter's share of how much the model's {view.metric} varies among "
+            "the trials. The curves hold the other parameters at the best observed trial."
+        )
         bars = go.Bar(x=shares[order], marker_color=MIXTURE, orientation="h", name="")
         labels = {"tickvals": list(range(len(order))), "ticktext": [text(names[j]) for j in order]}
         figure = go.Figure(bars).update_yaxes(labels, autorange="reversed")
         page.figure(styled(figure.update_xaxes(tickformat=".0%"), ""), 80 + 28 * len(order))
         leading = [names[j] for j in order[:N_SLICES]]
-        if isinstance(task, LevelSet):
+        if isinstance(history.goal.task(view.key), LevelSet):
             page.figure(predictions.level_set_figure(view, leading, None))
         for name in leading:
             page.figure(predictions.slice_figure(view, name))
-        page.heading(f"What the mixture has learnt{which}")
-        page.say(*in_words(self.analyzer.weights(key)))
-        trail = self.analyzer.weight_history(key, self.weights_and_losses(key))
-        page.figure(weights.weights_figure(weights.weight_table(trail), view.metric))
 
-    def _best(self, page: Page, view: View) -> None:
-        history, maximize = view.history, view.history.goal.task(view.key).sign > 0
-        if not len(rows := self.analyzer.ranking(view.key, maximize, self.allowed)[:N_BEST]):
-            page.say("No feasible trial has finished yet.")
-            return
+    def _best(self, page: Page, view: View, rows: Indices) -> None:
+        history = view.history
+        page.heading("The best settings")
         prediction = view.predictor.predict(history.points[rows])
         best = [history.trials[i] for i in rows]
-        ranges = (
-            f"{a:.4g} to {b:.4g}" for a, b in zip(prediction.lower, prediction.upper, strict=True)
-        )
+        ranges = map(shown_within, prediction.lower.tolist(), prediction.upper.tolist())
         page.say(
-            "Ranked by the model, which allows for luck. The interval is for a setting's true "
+            "The model ranks them, and allows for luck. The interval is for a setting's true "
             f"{view.metric}, without noise. Where intervals overlap, the order is not certain."
         )
         names = dict.fromkeys(name for trial in best for name in trial.params)
@@ -116,35 +150,22 @@ class Report:
             ]
         )
 
-    def _failures(self, page: Page) -> None:
-        history = self.analyzer.history
+    def _failures(self, page: Page, view: View) -> None:
+        history = view.history
         page.heading("Where trials fail")
+        if n_in_outages := np.count_nonzero(history.outages):
+            page.say(f"{n_in_outages} trials failed in a row, as in an outage, and are left out.")
         if not history.failed.any():
             page.say("No trial has failed.")
         elif (cluster := failure_cluster(history)) is None:
-            page.say("No single parameter tells the failures from the other trials.")
+            page.say("No single parameter explains the failures better than chance does.")
         else:
             page.say(
                 f"With {cluster.name} {cluster.where}, {cluster.inside:.0%} of the trials failed. "
                 f"Elsewhere, {cluster.outside:.0%} did."
             )
-            key, name = next(iter(self.names.items()))
-            section = Section(View.of(self.analyzer, key, name, None), [cluster.name])
+            key, section = view.key, Section(view, [cluster.name])
             trial_numbers = np.array([trial.number for trial in history.trials], dtype=float)
             figure = go.Figure(trials.marks(history, key, section.trials[0], trial_numbers))
             figure.update_layout(xaxis=section.axis(0), yaxis_title="Trial")
             page.figure(styled(figure, ""), 340)
-
-    def _outlook(self, page: Page, tolerance: float | None) -> None:
-        history = self.analyzer.history
-        page.heading("Are more trials likely to pay?")
-        tasks = list(history.goal.objectives.items())
-        if len(tasks) != 1 or not isinstance(tasks[0][1], Optimization):
-            page.say("This is judged only where one objective is optimised.")
-            return
-        tolerance = tolerance or usual_tolerance(history, tasks[0][0])
-        verdict = judge(self.analyzer.models, tolerance, self.allowed, self.pool)
-        odds = "are unlikely to" if verdict.stop else "may still"
-        page.say(
-            f"More trials {odds} improve the objective by {tolerance:g} or more. {verdict.reason}"
-        )

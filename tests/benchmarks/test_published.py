@@ -9,7 +9,7 @@ from benchmarks.__main__ import main
 from benchmarks.problems import recorded
 from benchmarks.problems.functions import FUNCTIONS
 from benchmarks.problems.surfaces import LEVEL_SETS
-from benchmarks.report import overview, targets, write_page
+from benchmarks.report import overview, readme_text, targets, write_page
 from benchmarks.suites import SUITES
 from tests.helpers import ROOT, python
 
@@ -75,4 +75,6 @@ def test_a_winner_needs_the_trials_that_reach_the_others_last_score():
 def test_the_page_is_the_one_that_the_committed_results_give(tmp_path):
     page = write_page(ROOT / "benchmarks" / "results", tmp_path)
     assert page.read_text() == (ROOT / "docs" / "benchmarks.md").read_text()
+    readme = ROOT / "README.md"
+    assert readme_text(ROOT / "benchmarks" / "results", readme) == readme.read_text()
     assert "| met |" in targets(ROOT / "benchmarks" / "results")

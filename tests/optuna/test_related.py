@@ -165,7 +165,7 @@ def left_half(p):
 
 def test_a_source_that_shares_no_parameter_is_named_once():
     source = earlier(lambda t: t.suggest_float("z", 0, 1), name="other")
-    with pytest.warns(HackWarning, match="'related:other' is of no use.*'z'") as caught:
+    with pytest.warns(HackWarning, match="'related:other' is ignored.*'z'") as caught:
         study = run(bowl, 8, related=[source])
     assert len(caught) == 1
     assert kernel_weights(study)["related:other"] == 0
@@ -196,7 +196,7 @@ def test_a_bad_source_is_refused_before_any_objective_runs(related, message):
 
 
 def test_a_task_without_good_and_bad_refuses_sources():
-    with pytest.raises(ValueError, match="related tells good from bad"):
+    with pytest.raises(ValueError, match="related serves optimisation"):
         HackSampler(related=[earlier()], task=LevelSet(1.0))
 
 

@@ -1,5 +1,8 @@
+import ast
+import re
 from html.parser import HTMLParser
 
+import numpy as np
 import optuna
 import pytest
 from ax.api.configs import ChoiceParameterConfig
@@ -8,7 +11,7 @@ from hack_plugins import ActiveLearning, HackSampler, LevelSet
 from hack_plugins import ax as hack_ax
 from hack_plugins.optuna import best_trial, report
 from tests import ax_helpers
-from tests.helpers import bowl, run, troubled
+from tests.helpers import bowl, mixed, run, troubled
 
 NASTY = '</script><img src=x onerror="1">'
 
@@ -37,9 +40,32 @@ def test_a_report_says_what_the_study_found(tmp_path):
     assert f"Trial|{best_trial(study).number}|" in page.words
     edge = min(trial.params["y"] for trial in study.trials if trial.state.name == "FAIL")
     assert f"With y ≥ {edge:.4g}, 100% of the trials failed. Elsewhere, 0%" in page.words
-    for words in ("pruned", "95% interval", "of the weight", "by 0.5 or", "Learning curves"):
+    for words in ("pruned", "95% interval", "The experts' weights", "by 0.5 or", "Learning curves"):
         assert words in page.words
     assert not any({"src", "href"} & attrs.keys() for _, attrs in page.tags)
+
+
+def test_the_summary_has_the_setting_ready_to_copy_and_the_best_observed_value(tmp_path):
+    study = run(mixed, 20)
+    words = Parsed(report(study, tmp_path / "report.html")).words
+    assert ast.literal_eval(re.search(r"trial \d+:\|(.*?)\|", words)[1]) == best_trial(study).params
+    assert f"The best observed objective is {study.best_value:.6g}," in words
+    typical = np.median([trial.value for trial in study.trials[:10]])
+    gain = float(re.search(r"to be better by (\S+)\.\|", words)[1])
+    assert gain == pytest.approx(typical - study.best_value, rel=0.1)
+
+
+@pytest.mark.parametrize("n_objectives", [2, 3])
+def test_the_pareto_front_is_optunas(n_objectives, tmp_path):
+    study = run(
+        lambda t: (bowl(t), t.params["x"], t.params["y"])[:n_objectives],
+        12,
+        directions=["minimize", "maximize", "minimize"][:n_objectives],
+        constraints_func=lambda t: [t.params["x"] - 0.8],
+    )
+    words = Parsed(report(study, tmp_path / "report.html")).words
+    table = words.split("|x|y|")[1].split("|Progress")[0].split("|")
+    assert {*map(int, table[:: 3 + n_objectives])} == {t.number for t in study.best_trials}
 
 
 def test_it_says_when_more_trials_are_unlikely_to_pay(tmp_path):
@@ -58,13 +84,10 @@ def test_it_says_when_more_trials_are_unlikely_to_pay(tmp_path):
         (lambda: run(bowl, 0), "needs 5 finished trials"),
         (lambda: run(bowl, 3), "needs 5 finished trials"),
         (lambda: run(lambda t: 0 * bowl(t), 7), "No trial has failed"),
-        (lambda: run(bowl, 7, task=LevelSet(0.1)), "only where one objective"),
-        (lambda: run(bowl, 7, task=ActiveLearning()), "only where one objective"),
+        (lambda: run(bowl, 7), "do not show yet how much noise"),
+        (lambda: run(bowl, 7, task=LevelSet(0.1)), "Which parameters matter"),
+        (lambda: run(bowl, 7, task=ActiveLearning()), "Which parameters matter"),
         (lambda: run(bowl, 7, constraints_func=lambda _: [1]), "No feasible trial"),
-        (
-            lambda: run(lambda t: (bowl(t), t.params["x"]), 7, directions=["minimize"] * 2),
-            "The best settings: objective 1",
-        ),
     ],
 )
 def test_any_study_gets_a_report(study, words, tmp_path):

@@ -1,9 +1,18 @@
 """Predictions, the recommended trial, convergence, and the findings of the report."""
 
-from hack_plugins.core.analysis.convergence import Verdict, best_so_far, check_tolerance, judge
+from hack_plugins.core.analysis.convergence import (
+    Verdict,
+    best_so_far,
+    check_tolerance,
+    judge,
+    pareto_rows,
+)
+from hack_plugins.core.analysis.failures import failure_cluster
 from hack_plugins.core.analysis.findings import (
-    failure_cluster,
-    in_words,
+    Noise,
+    has_enough_results,
+    noise_near_best,
+    pressed_bounds,
     typical_value,
     usual_tolerance,
 )

@@ -12,6 +12,7 @@ from hack_plugins.core.acquisition import (
     Term,
     log_feasibility,
     log_probability_above,
+    pareto_front,
     success_terms,
 )
 from hack_plugins.core.ensemble import Mixture, Models, active
@@ -19,7 +20,7 @@ from hack_plugins.core.history import History, Observations, Optimization
 from hack_plugins.core.optimize import Search, gradient_ascent
 from hack_plugins.core.space import Candidates, Pool, Region, Tried, parents_of
 from hack_plugins.core.strategies import N_INCUMBENTS, N_STARTS, branch_claims
-from hack_plugins.core.support import Array, Mask, check_number, generator, numerics
+from hack_plugins.core.support import Array, Indices, Mask, check_number, generator, numerics
 
 # A model knows only the basins that it has seen, so the results must agree with it. The best value
 # must have gained less than the tolerance over this many trials, and one more per parameter.
@@ -56,6 +57,18 @@ def best_so_far(models: Models, key: str, allowed: Region) -> Array:
     eligible = _eligible(models, key, allowed.allows)
     gains[observed.rows[eligible]] = observed.gains[eligible]
     return np.asarray(observed.task.sign * np.fmax.accumulate(gains))
+
+
+def pareto_rows(models: Models, allowed: Region) -> Indices:
+    """Of the finished, feasible and allowed trials, best in the first objective first."""
+    history = models.history
+    gains = np.full((len(history.trials), len(history.goal.objectives)), np.nan)
+    for k, key in enumerate(history.goal.objectives):
+        observed, eligible = history.observations(key), _eligible(models, key, allowed.allows)
+        gains[observed.rows[eligible], k] = observed.gains[eligible]
+    rows = np.flatnonzero(~np.isnan(gains).any(axis=1))
+    rows = rows[pareto_front(gains[rows])]
+    return rows[np.argsort(-gains[rows, 0], kind="stable")]
 
 
 def _eligible(models: Models, key: str, admits: Callable[[Array], Mask]) -> Mask:

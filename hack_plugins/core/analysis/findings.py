@@ -1,76 +1,29 @@
-"""What the report says of a study in words."""
+"""What the report says of an objective. `python -m benchmarks --suites findings` checks each."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from hack_plugins.core.ensemble import Predictor
+from hack_plugins.core.gp import GaussianProcess, Warp
 from hack_plugins.core.history import FIRST_RESULTS, History
-from hack_plugins.core.priors import PRIOR
-from hack_plugins.core.transfer import RELATED
+from hack_plugins.core.support import Array, Indices, numerics
 
-# Failures are said to cluster if a split of one parameter parts them from chance by this many sd.
-CLUSTERED = 3.0
-# An expert is worth a sentence from this weight.
-NOTABLE = 0.2
 # Without a tolerance, a gain counts from this share of the way from a typical value to the best.
 USUAL_TOLERANCE = 0.01
-_MEANINGS = {
-    "se": "The objective looks very smooth.",
-    "matern52": "The objective looks smooth.",
-    "per": "The objective looks very smooth, or repeats itself.",
-    "matern32": "The objective looks a little rough, or has a pointed optimum.",
-    "matern12": "The objective seems to have kinks.",
-    "rq": "The objective seems to have detail at several scales.",
-    "lin": "The objective looks linear.",
-    "focus": "The objective seems to change fast near its optimum, and slowly elsewhere.",
-    "rotated": "Parameters seem to trade off against each other, along a valley at an angle.",
-    "stretched": "Some parameters may act as on a log scale, and matter most near one end.",
-    "noisy": "The values look noisy, or some runs diverge. The best single value may be luck.",
-    "rugged": "Nearby settings tie or jump, so fine tuning is unlikely to pay.",
-}
-
-
-def in_words(weights: Mapping[str, float]) -> list[str]:
-    """What the experts with much weight stand for."""
-    sentences = []
-    for name, weight in sorted(weights.items(), key=lambda item: -item[1]):
-        if weight >= NOTABLE:
-            kinds = {RELATED: "An earlier study", PRIOR: "The built-in prior"}
-            kind = kinds.get(name.partition(":")[0] + ":", "A kernel of your own")
-            meaning = _MEANINGS.get(name, f"{kind} predicts the results well.")
-            sentences.append(f"{meaning} The expert {name!r} holds {weight:.0%} of the weight.")
-    return sentences or [
-        "No expert stands out yet: several explain the results about equally well."
-    ]
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """Where trials fail most, in words, and how often they do there and elsewhere."""
-
-    name: str
-    where: str
-    inside: float
-    outside: float
-
-
-def failure_cluster(history: History) -> Cluster | None:
-    """The one split of one parameter that best tells the failures apart, if it beats chance."""
-    rows = history.failed | history.answered | history.stopped
-    failed, found = history.failed[rows], []
-    for parameter, x in zip(history.domain.columns, history.encoded[rows].T, strict=True):
-        legal, levels = parameter.latest, np.unique(x[~np.isnan(x)])
-        for level in levels[:: 1 + len(levels) // 100].tolist():
-            value = repr(legal.decode(level)) if legal.indexed else f"{level:.4g}"
-            sides = {"≥": x >= level, "≤": x <= level} if legal.ordered else {"=": x == level}
-            for sign, inside in sides.items():
-                if failed.std() and not inside.all():
-                    z = np.corrcoef(inside, failed)[0, 1] * np.sqrt(len(x))
-                    shares = failed[inside].mean(), failed[~inside].mean()
-                    found.append((z, Cluster(parameter.name, f"{sign} {value}", *shares)))
-    z, best = max(found, key=lambda pair: pair[0], default=(0.0, None))
-    return best if z >= CLUSTERED else None
+# Noise counts from this share of that way. A smooth model misses a cusp by less.
+NOTABLE_NOISE = 0.025
+# Errors are put down to noise if the fitted noise is this share of them or more.
+MIN_NOISE_SHARE = 0.4
+# Fewer results than this, and two per parameter, show neither noise nor its absence.
+MIN_RESULTS = 12
+# Two values are told apart by a gap of this many sds of the noise: two sds of their difference.
+DISTINCT_GAP = 2 * 2**0.5
+# A trial is at a bound within this share of the range. Most of so many best trials must be.
+NEAR_BOUND, N_LEADING = 0.05, 5
+# The model must also expect a sure loss from going this share of the range inwards.
+INWARD_STEP = 0.4
 
 
 def typical_value(history: History, key: str) -> float:
@@ -78,8 +31,103 @@ def typical_value(history: History, key: str) -> float:
     return float(np.median(history.observations(key).values[:FIRST_RESULTS]))
 
 
+def _span(history: History, key: str) -> float:
+    """The way from a typical value to the best."""
+    observed = history.observations(key)
+    gain = (observed.task.sign * (observed.values - typical_value(history, key))).max()
+    return float(gain or np.ptp(observed.values) or 1)
+
+
 def usual_tolerance(history: History, key: str) -> float:
     """To one digit, in the objective's units."""
-    observed, factor = history.observations(key), history.goal.factor
-    gain = (observed.task.sign * (observed.values - typical_value(history, key))).max()
-    return float(f"{USUAL_TOLERANCE * factor * (gain or np.ptp(observed.values) or 1):.0e}")
+    return float(f"{USUAL_TOLERANCE * history.goal.factor * _span(history, key):.0e}")
+
+
+def has_enough_results(history: History, key: str) -> bool:
+    n_needed = max(MIN_RESULTS, 2 * len(history.domain.space))
+    return bool(history.finished.sum() >= n_needed and history.observations(key).varies)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """`sd` is in the metric's units. `n_tied` trials are within the noise of the best value."""
+
+    verdict: Literal["noisy", "slight", "unknown"]
+    sd: float = np.nan
+    n_tied: int = 0
+
+
+def noise_near_best(history: History, key: str, predictor: Predictor, ranking: Indices) -> Noise:
+    """By the fitted noise at the best trial, and by the leave-one-out errors.
+
+    A fit may take noise for detail, and errors include the model's own. So both must agree that
+    there is noise. Its size is the median over the kernels, since any one of them may overfit.
+    """
+    if not has_enough_results(history, key):
+        return Noise("unknown")
+    best, mixture = history.points[ranking[:1]], predictor.unwarped
+    with numerics():
+        exact, noisy = (predictor.predict(best, noisy=flag).within.item() for flag in (False, True))
+        errors = [_errors(gp, mixture.warp) for gp in mixture.experts]
+    leading = errors[int(mixture.weights.argmax())]
+    fitted, scatter = max(noisy - exact, 0.0) ** 0.5, 1.483 * np.median(leading)
+    if predictor.chance_of_no_effect <= 0.5:
+        if (fitted + scatter) / 2 < NOTABLE_NOISE * _span(history, key):
+            return Noise("slight")
+        usual = np.median([gp.typical_noise for gp in mixture.experts]) ** 0.5
+        usual *= abs(mixture.warp.inverse_slope(np.array(mixture.warp.sign * mixture.warp.best)))
+        if not max(fitted, usual) >= MIN_NOISE_SHARE * scatter:
+            return Noise("unknown")
+    # A run that diverged counts as no more than four typical errors.
+    sd = float(np.median([1.253 * np.minimum(e, 4 * np.median(e)).mean() for e in errors]))
+    observed = history.observations(key)
+    gains = observed.gains[np.isin(observed.rows, ranking)]
+    return Noise("noisy", sd, int(np.sum(gains >= gains.max() - DISTINCT_GAP * sd)))
+
+
+def _errors(gp: GaussianProcess, warp: Warp) -> Array:
+    """Leave-one-out, of the two thirds of the finished trials that lie densest."""
+    means, variances = gp.leave_one_out()
+    errors = np.abs(warp.invert(gp.data.targets) - warp.invert(means))
+    is_final = np.broadcast_to(gp.data.extra_noise, errors.shape) == 0
+    return np.asarray(
+        errors[np.argsort(variances + ~is_final * 1e9)[: 1 + 2 * is_final.sum() // 3]]
+    )
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The end of a parameter's range against which the best trials press."""
+
+    name: str
+    is_upper: bool
+    value: object
+
+
+def pressed_bounds(
+    history: History, key: str, predictor: Predictor, ranking: Indices
+) -> list[Bound]:
+    """A search sends irrelevant parameters to their bounds too, so the model must see an effect."""
+    domain, found = history.domain, []
+    if not has_enough_results(history, key) or predictor.chance_of_no_effect > 0.5:
+        return []
+    space, region, sign = domain.space, domain.region, history.goal.task(key).sign
+    leading = space.to_unit(history.points[ranking[:N_LEADING]])
+    for j, p in enumerate(domain.columns):
+        is_scale = p.latest.ordered or p.latest.n_ranked == len(p.latest.choices)
+        if p.varies or not is_scale or region.n_levels[j] < 3:
+            continue
+        low, high = region.bounds[:, j]
+        for end, inward, value in (
+            (low, high - low, p.latest.low),
+            (high, low - high, p.latest.high),
+        ):
+            near = np.abs(leading[:, j] - end) <= NEAR_BOUND * (high - low)
+            if near[0] and near.mean() > 0.5:
+                unit: Array = np.tile(leading[0], (2, 1))
+                unit[:, j] = end, end + INWARD_STEP * inward
+                means, variances = predictor.moments(region.activate(region.from_unit(unit)))
+                least = max(2 * np.sqrt(variances.sum()), NOTABLE_NOISE * _span(history, key))
+                if sign * (means[0] - means[1]) > least:
+                    found.append(Bound(p.name, bool(inward < 0), p.latest.decode(value)))
+    return found

@@ -13,7 +13,7 @@ from hack_plugins.core.ensemble.update import EnsembleUpdate, update_ensemble
 from hack_plugins.core.gp import GaussianProcess, InterpolatedWarp, fit_specialist
 from hack_plugins.core.history import History
 from hack_plugins.core.options import Method
-from hack_plugins.core.priors import AUTO, BuiltInPrior, built_in_prior, unmatched_message
+from hack_plugins.core.priors import BuiltInPrior, built_in_prior, unmatched_message
 from hack_plugins.core.support import Array, Indices, Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
     RELATED,
@@ -113,7 +113,7 @@ class Models:
             return
         if self.prior is not None:
             self.notices.inform(self.prior.label, self.prior.message, log)
-        elif self.method.prior not in (AUTO, None):
+        elif self.method.names_prior:
             self.notices.warn(unmatched_message(str(self.method.prior), self.history.domain))
 
     def source_weights(self, key: str) -> SourceWeights:

@@ -15,10 +15,20 @@ from numpy.linalg import LinAlgError
 
 from hack_plugins.core.ensemble.fitter import MAX_FIT_ROWS
 from hack_plugins.core.ensemble.mixture import Mixture, Prediction
+from hack_plugins.core.ensemble.no_effect import NoEffect
 from hack_plugins.core.ensemble.update import MAX_ROWS
 from hack_plugins.core.gp import LOG_SCALE, Data, GaussianProcess, ModelSpec, Normal, Warp, fit_gp
 from hack_plugins.core.history import ActiveLearning, Observations
-from hack_plugins.core.support import Array, Mask, Notices, cdist, generator, numerics, softmax
+from hack_plugins.core.support import (
+    Array,
+    Mask,
+    Notices,
+    cdist,
+    generator,
+    lazy,
+    numerics,
+    softmax,
+)
 
 # Newton steps of the second fit.
 UNWARPED_STEPS = 20
@@ -71,6 +81,15 @@ class Predictor:
             notices.warn("The unwarped fit failed, so predictions far from the best may be poor.")
             return cls(mixture, mixture)
 
+    @lazy
+    def _no_effect(self) -> NoEffect:
+        return NoEffect.against(self.unwarped)
+
+    @property
+    def chance_of_no_effect(self) -> float:
+        """That the values differ by noise alone."""
+        return self._no_effect.probability
+
     def on_rows(self, kept: Mask) -> "Predictor":
         """The same experts on some of the history's rows, as cross-validation needs.
 
@@ -106,12 +125,15 @@ class Predictor:
     def moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
         """The mean and variance (q,) in the metric's units."""
         mean, variance = self._blend(lambda m: m.moments(points, noisy), points, noisy)
-        return mean, variance
+        return mean, variance + self._no_effect.added_variance(mean, noisy)
 
     def predict(
         self, points: Array, threshold: float | None = None, noisy: bool = False
     ) -> Prediction:
         """The threshold defaults to that of a level set task."""
+        return self._no_effect.widened(self._blended(points, threshold, noisy), threshold, noisy)
+
+    def _blended(self, points: Array, threshold: float | None, noisy: bool) -> Prediction:
         if self.unwarped is self.warped:
             return self.warped.predict(points, threshold, noisy)
 

@@ -74,7 +74,7 @@ def warn_of_renamed(source: Source, domain: Domain, goal: Goal, notices: Notices
     for p in lacking:
         if alike := [column.name for column in spare if _is_like(column, p)]:
             notices.warn(
-                f"{source.label!r} has no column for {p.name!r}, and so tells nothing of it. The "
+                f"{source.label!r} has no column for {p.name!r}, so it cannot inform it. The "
                 f"nearest of its other columns is {nearest(p.name, alike)!r}."
             )
 

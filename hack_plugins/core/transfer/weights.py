@@ -100,7 +100,7 @@ def _modelled(
         warn_of_renamed(source, domain, goal, notices)
     else:
         notices.warn(
-            f"{source.label!r} is of no use here. It needs a parameter of this study and results "
+            f"{source.label!r} is ignored. It needs a parameter of this study and results "
             f"that differ. It has the parameters {list(source.params.columns)}."
             + source.params.header_advice(next(iter(domain.parameters), ""))
         )
