@@ -97,8 +97,6 @@ class Tuning:
     model_share: float = 0.25
     # The share of a trial's credit for a new incumbent that is left one trial later.
     credit_memory: float = 0.98
-    # Shares go by the credit per trial to this power.
-    credit_exponent: float = 1.0
     # A generation ends once the screening model's ranking should correlate so with the truth.
     min_reliability: float = 0.7
     # The first covariance is that of the experts' gradients to the minus this power.

@@ -48,8 +48,8 @@ def summarise(page: Page, view: View, ranking: Indices) -> None:
     for bound in pressed_bounds(history, key, predictor, ranking):
         end, beyond = ("upper", "higher") if bound.is_upper else ("lower", "lower")
         lines.append(
-            f"The best trials press against the {end} bound of {bound.name} ({shown(bound.value)}). "
-            f"Widen that range if {beyond} values are possible."
+            f"The best trials press against the {end} bound of {bound.name} "
+            f"({shown(bound.value)}). Widen that range if {beyond} values are possible."
         )
     page.items(lines)
 

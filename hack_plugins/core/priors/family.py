@@ -105,14 +105,10 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """`prefixes` name it in front of a parameter. Of two that fit alike, the lower `rank` wins.
-
-    One that is not `automatic` is used only where the user names it.
-    """
+    """`prefixes` name it in front of a parameter. Of two that fit alike, the lower `rank` wins."""
 
     name: str
     rank: int
-    automatic: bool
     prefixes: frozenset[str]
     inputs: Mapping[str, Input]
     setups: Sequence[Setup]
@@ -146,4 +142,4 @@ def load_family(name: str) -> Family:
         for e in table["setups"]
     ]
     prefixes = _spellings(table["prefixes"])
-    return Family(name, table["rank"], table.get("automatic", True), prefixes, inputs, setups)
+    return Family(name, table["rank"], prefixes, inputs, setups)

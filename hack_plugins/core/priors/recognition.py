@@ -50,7 +50,6 @@ class Recogniser:
     def __init__(self, parameters: Sequence[Parameter], prior: str) -> None:
         families = sorted(map(load_family, family_names()), key=lambda family: family.rank)
         self._needed, self._matches = DISTINCTIVE if prior == AUTO else AMBIGUOUS, {}
-        self._is_auto = prior == AUTO
         for family in families:
             if prior in (family.name, AUTO):
                 found = {j: one for j, p in enumerate(parameters) if (one := match(family, p))}
@@ -68,8 +67,7 @@ class Recogniser:
         while candidates := [one for f in self._matches for one in self._candidates(f, left)]:
             found.append(best := max(candidates, key=lambda one: one.points))
             left -= best.matches.keys()
-        # A family that is not automatic still claims its parameters, or another would take them.
-        return [one for one in found if one.family.automatic or not self._is_auto]
+        return found
 
     def _candidates(self, family: Family, left: set[int]) -> list[Recognised]:
         """One per prefix. A prefix that names the family also takes the parameters without any."""

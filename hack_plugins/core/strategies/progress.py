@@ -42,7 +42,7 @@ def cheap_share(context: Context, name: str) -> float:
 
     def rate(own: Mask, prior: float) -> float:
         earned = weights[own] @ credits[own] + prior * PRIOR_TRIALS
-        return float(earned / (weights[own].sum() + PRIOR_TRIALS)) ** tuning.credit_exponent
+        return float(earned / (weights[own].sum() + PRIOR_TRIALS))
 
     rates = {k: rate(chosen_by == k, PRIOR_RATE * n / total) for k, n in sizes.items() if n}
     model = rate(~np.isin(chosen_by, [*sizes, ""]), 0.0)

@@ -65,8 +65,7 @@ def test_a_model_is_recognised_among_other_parameters(family, ranges):
         {family: set(ranges)},
     )
     assert recognised(ranges | others, family) == expected
-    automatic = expected if load_family(family).automatic else {}
-    assert recognised(ranges) == recognised(ranges | others) == automatic
+    assert recognised(ranges) == recognised(ranges | others) == expected
 
 
 @pytest.mark.parametrize(
