@@ -128,7 +128,7 @@ SUITES = {
         long_studies.bbob,
         BBOB,
         _each(4, "hack", "cmaes", "cmaes_restarts") | _each(1, "tpe", "gp"),
-        part={"gp": slice(10)},
+        part={"gp": slice(0, 10, 2)},
         own_seeds=True,
     ),
     "bbob_mixed": Suite(
@@ -176,7 +176,7 @@ SUITES = {
         own_seeds=True,
     ),
     "models_long": Suite(
-        priors.live_model, FOR_FIGURES[:48], _each(1, "hack", "no_prior"), own_seeds=True
+        priors.live_model, FOR_FIGURES[:32], _each(1, "hack", "no_prior"), own_seeds=True
     ),
     "misleading": Suite(
         runs.optimisation(priors.misleading_problem),

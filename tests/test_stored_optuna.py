@@ -1,5 +1,6 @@
 """What a release has stored opens in every later one. Never regenerate a fixture."""
 
+import gzip
 import json
 import pickle
 import pickletools
@@ -34,6 +35,18 @@ def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_pa
         assert snapshot.kernel_weights()["stretched"] > 0
         assert ("rq" in snapshot.kernels) == (version != "v4")
         assert snapshot.params[snapshot.kernels.index("stretched")] is not None
+
+
+def test_a_stored_long_study_goes_on_with_its_run_of_the_evolution_strategy(tmp_path):
+    packed = ROOT / "tests" / "fixtures" / "v4" / "long.journal.gz"
+    (path := tmp_path / "long.journal").write_bytes(gzip.decompress(packed.read_bytes()))
+    storage, sampler = open_storage("journal", path), HackSampler(seed=0)
+    study = optuna.load_study(study_name="long", storage=storage, sampler=sampler)
+    before = state.strategy_states(study.trials, Notices())["cma_es"]
+    study.optimize(bowl, 15)
+    after = state.strategy_states(study.trials, Notices())["cma_es"]
+    assert after["first_row"] == before["first_row"]
+    assert after["gaussian"]["age"] > before["gaussian"]["age"] > 3
 
 
 GO_ON = """

@@ -55,6 +55,9 @@ class Tuning:
     portfolio_trials: int = 4
     # They keep this share of the diagonal of the box apart, or one source would repeat its best.
     portfolio_separation: float = 0.15
+    # Later, their model gives up half of its trials once its log likelihood is this far below the
+    # leading kernel's, which has more hyperparameters and so is always a little ahead.
+    transfer_slack: float = 6.0
 
     # Expected improvement (EI).
     # Improve on the best posterior mean, since a lucky observation would be hard to beat anywhere.

@@ -6,9 +6,15 @@ from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
 from hack_plugins.core.strategies.mixture_ei import ei_term
+from hack_plugins.core.support import expit
+
+# In nats: how gradually it passes its trials on.
+LEAD_SCALE = 2.0
 
 
 class TransferEI:
+    """It passes a trial on if the leading kernel explains the results far better."""
+
     name = "transfer_ei"
 
     def share(self, context: Context) -> float:
@@ -17,8 +23,12 @@ class TransferEI:
         return float(context.models.source_weights(context.key).weights.sum())
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        key = context.key
-        ensemble = context.with_running(key, context.models.transfer(key, context.kernels(key)))
+        key, kernels = context.key, context.kernels(context.key)
+        transfer = context.models.transfer(key, kernels)
+        lead = transfer.leader.gp.log_likelihood() - kernels.leader.log_likelihood()
+        if rng.random() > expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):
+            return None
+        ensemble = context.with_running(key, transfer)
         if (incumbent := single_incumbent(context, ensemble)) is None:
             return None
         starts, best_f = incumbent
