@@ -69,10 +69,11 @@ for name, colour in zip(SAMPLERS, ["#009688", "#e69f00"], strict=True):
     for curve in best[name]:
         figure.add_scatter(y=curve, opacity=0.25, line_width=1, showlegend=False, **style)
     figure.add_scatter(y=medians[name], line_width=4, **style)
+lowest = min(curves.min() for curves in best.values())
 figure.update_layout(
     title="The best log loss so far: each seed, and the median",
     xaxis_title="Trials",
-    yaxis={"title": "Log loss", "type": "log"},
+    yaxis={"title": "Log loss", "range": [0.95 * lowest, 1.6 * lowest]},
     template="plotly_white",
 )
 figure.write_html(curves := Path("curves.html").resolve())

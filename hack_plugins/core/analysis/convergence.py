@@ -102,7 +102,8 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
         untried = _untried(models, allowed, pool)
     if untried is not None and not len(untried):
         return Verdict(True, "Every setting has been tried.")
-    reason = f"The best value has gained less than {tolerance:g} in the last {quiet} trials"
+    reason = f"The best value has gained less than {tolerance:g} in the last {quiet} trial"
+    reason += "s" * (quiet != 1)
     needed = QUIET_TRIALS + int(allowed.free.sum())
     if quiet < needed:
         return Verdict(False, f"{reason}, which is too few to tell.")
