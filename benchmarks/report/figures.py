@@ -73,7 +73,7 @@ def _live_models(data: Results) -> Figure:
         for k, method in enumerate(["hack", "tpe", "flaml"]):
             if method in (own := scores.get(family, ())):
                 _band(axes, own[method].loc[:, :SHORT_TRIALS].to_numpy(), label(method), f"C{k}")
-                axes.set_title(f"{name} ({len(own)} tasks)", fontsize=10)
+                axes.set_title(f"{name}\n{len(own)} tasks", fontsize=10)
         axes.set_xlabel("trials")
     shares = [0.5, 0.3, 0.2, 0.1, 0.05, 0.03]
     panels[0].set_yticks(np.log(np.add(shares, priors.REGRET_FLOOR)), map("{:.0%}".format, shares))

@@ -144,7 +144,7 @@ def test_fixed_and_dependent_parameters_hold():
 
 
 def test_a_converged_run_restarts_with_twice_the_population():
-    study = long_run(lambda t: round(bowl(t), 2), 150)
+    study = long_run(lambda t: round(bowl(t), 2), 200)
     states = filter(None, (records.read(trial, "strategies") for trial in study.trials))
     assert [*dict.fromkeys(s["states"]["cma_es"]["population"] for s in states)][:2] == [12, 24]
 

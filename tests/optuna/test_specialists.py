@@ -106,7 +106,8 @@ def test_a_polished_basin_is_left_for_a_deeper_one():
     study.optimize(wells, 112)
     assert study.best_value == -0.8
     study.sampler = HackSampler(seed=0)
-    study.optimize(wells, 30)
+    # At this length the evolution strategy has most trials, and first polishes the wide well.
+    study.optimize(wells, 100, callbacks=[lambda study, t: t.value < -0.9 and study.stop()])
     assert study.best_value < -0.9
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from hack_plugins.core.ensemble import Predictor
+from hack_plugins.core.ensemble import MIN_RESULTS, Predictor
 from hack_plugins.core.gp import GaussianProcess, Warp
 from hack_plugins.core.history import FIRST_RESULTS, History
 from hack_plugins.core.support import Array, Indices, numerics
@@ -16,8 +16,6 @@ USUAL_TOLERANCE = 0.01
 NOTABLE_NOISE = 0.025
 # Errors are put down to noise if the fitted noise is this share of them or more.
 MIN_NOISE_SHARE = 0.4
-# Fewer results than this, and two per parameter, show neither noise nor its absence.
-MIN_RESULTS = 12
 # Two values are told apart by a gap of this many sds of the noise: two sds of their difference.
 DISTINCT_GAP = 2 * 2**0.5
 # A trial is at a bound within this share of the range. Most of so many best trials must be.
@@ -44,6 +42,7 @@ def usual_tolerance(history: History, key: str) -> float:
 
 
 def has_enough_results(history: History, key: str) -> bool:
+    """Fewer show neither noise nor its absence."""
     n_needed = max(MIN_RESULTS, 2 * len(history.domain.space))
     return bool(history.finished.sum() >= n_needed and history.observations(key).varies)
 

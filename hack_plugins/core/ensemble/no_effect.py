@@ -14,6 +14,8 @@ from hack_plugins.core.support import Array, expit, ndtr, ndtri, numerics
 
 # In nats: what fitting gains on noise alone in most studies, as a constant and per parameter.
 OVERFIT, OVERFIT_PER_PARAMETER = 2.0, 0.6
+# With fewer results nothing could rule it out, and it would widen the intervals of every study.
+MIN_RESULTS = 12
 TAIL = 0.025
 
 
@@ -31,7 +33,7 @@ class NoEffect:
         """It does not arise where the noise is known, or where no best trial is picked."""
         observed, leads = unwarped.observations, []
         is_optimised = isinstance(observed.task, Optimization) and observed.varies
-        if not is_optimised or not np.isnan(observed.noise).all():
+        if not is_optimised or len(observed) < MIN_RESULTS or not np.isnan(observed.noise).all():
             return cls()
         with numerics():
             for gp in unwarped.experts:

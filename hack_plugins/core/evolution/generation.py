@@ -1,6 +1,5 @@
 """All that the evolution strategy remembers: small, and plain JSON."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,7 @@ class Generation:
         seed: With `first_row` and the distribution's age, it gives the offspring in every worker.
         first_row: The length of the history at the latest start or restart.
         n_results: How many of the strategy's trials had finished when this generation began.
+        n_restarts: So far. An odd one is local, and an even one has a larger population.
         params: The screening model's hyperparameters.
     """
 
@@ -30,6 +30,7 @@ class Generation:
     seed: int
     first_row: int
     n_results: int
+    n_restarts: int
     params: Array
 
     def draws(self) -> Array:
@@ -46,13 +47,16 @@ class Generation:
         try:
             if stored["space"] != space.digest:
                 return None
-            gaussian: Mapping[str, Any] = stored["gaussian"]
-            counts = [int(stored[k]) for k in ("population", "seed", "first_row", "n_results")]
+            population, seed, first_row, n_results, n_restarts = counts = [
+                int(stored[k])
+                for k in ("population", "seed", "first_row", "n_results", "n_restarts")
+            ]
             params = np.array(stored["params"], dtype=float).reshape(2)
-            if counts[0] < 4 or min(counts) < 0 or not np.isfinite(params).all():
+            if population < 4 or min(counts) < 0 or not np.isfinite(params).all():
                 raise ValueError("a number out of range")
-            population, seed, first_row, n_results = counts
-            distribution = Gaussian.from_json(gaussian, len(space.numeric))
-            return cls(space.digest, distribution, population, seed, first_row, n_results, params)
+            gaussian = Gaussian.from_json(stored["gaussian"], len(space.numeric))
+            return cls(
+                space.digest, gaussian, population, seed, first_row, n_results, n_restarts, params
+            )
         except (KeyError, TypeError, ValueError) as error:
             raise DamagedStateError(f"unreadable generation: {error!r}") from error

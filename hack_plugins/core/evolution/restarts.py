@@ -10,7 +10,7 @@ from hack_plugins.core.support import Array
 
 # Most offspring are only ranked by the screening model, so there are more than usual.
 POPULATION_FACTOR = 2
-# A restart doubles the population (Auger and Hansen, 2005), up to this.
+# A global restart doubles the population (Auger and Hansen, 2005), up to this.
 MAX_POPULATION = 256
 # In unit lengths: the sd after a restart, and that at which a run has converged.
 RESTART_SD, MIN_SD = 0.2, 1e-10
@@ -51,11 +51,10 @@ def towards(gaussian: Gaussian, point: Array) -> Gaussian | None:
     return replace(gaussian, mean=mean, sds=gaussian.sds * excess)
 
 
-def restarted(generation: Generation, rng: np.random.Generator) -> tuple[Gaussian, int]:
-    """The next run's distribution and population."""
-    k = len(generation.gaussian.mean)
+def restarted(k: int, n_restarts: int, rng: np.random.Generator) -> tuple[Gaussian, int]:
+    """The distribution and population of a global restart, which is every second one."""
     gaussian = Gaussian.of(rng.uniform(0.3, 0.7, k), RESTART_SD**2 * np.eye(k))
-    return gaussian, min(2 * generation.population, MAX_POPULATION)
+    return gaussian, min(usual_population(k) * 2 ** (n_restarts // 2), MAX_POPULATION)
 
 
 def has_ended(generation: Generation, merits: Array, incumbent: float, sds: Array) -> bool:

@@ -82,6 +82,11 @@ def _scales(context: Context) -> Array:
     return np.asarray(scales / np.linalg.norm(scales))
 
 
+def drawn_basin(context: Context, rng: np.random.Generator) -> tuple[Array, BasinPenalty] | None:
+    """The `next_basin`, at a random separation."""
+    return next_basin(context.feasible, _scales(context), rng.uniform(*SEPARATION))
+
+
 class BasinRestart:
     """EI over that basin's own best. It takes its trials from the kernels' weight."""
 
@@ -98,8 +103,7 @@ class BasinRestart:
         return weight * most * overdue / (overdue + RAMP_TRIALS)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        found = next_basin(context.feasible, _scales(context), rng.uniform(*SEPARATION))
-        if found is None:
+        if (found := drawn_basin(context, rng)) is None:
             return None
         point, penalty = found
         ensemble = context.surrogate(context.key, context.kernels(context.key))

@@ -23,6 +23,7 @@ from hack_plugins.core.evolution import (
     usual_population,
 )
 from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.basin import drawn_basin
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.progress import EVOLUTION, cheap_share
 from hack_plugins.core.strategies.screened import screened_plan
@@ -31,6 +32,8 @@ from hack_plugins.core.support import Array, DamagedStateError
 # A restart follows a rugged objective, where the model is easily too sure. So this share of the
 # offspring that it has added must be tried.
 TRIED_SHARE = 0.25
+# A local restart's sd, as a share of the basin's radius.
+LOCAL_SD = 0.3
 
 
 class EvolutionStrategy:
@@ -49,7 +52,7 @@ class EvolutionStrategy:
         n_results = int(np.sum((history.strategies == EVOLUTION) & ~history.pending))
         generation = stored = _stored(context, n_results)
         if start := _start(context, outcomes, stored, rng):
-            counts = start[1], context.seed, len(history.trials), n_results
+            counts = start[1], context.seed, len(history.trials), n_results, start[2]
             gaussian, params = bounded(start[0], whole), np.array(START_PARAMS)
             generation = Generation(context.space.digest, gaussian, *counts, params)
         assert generation is not None
@@ -84,8 +87,8 @@ def _stored(context: Context, n_results: int) -> Generation | None:
 
 def _start(
     context: Context, outcomes: Outcomes, stored: Generation | None, rng: np.random.Generator
-) -> tuple[Gaussian, int] | None:
-    """The distribution and population of a new run, if one is due.
+) -> tuple[Gaussian, int, int] | None:
+    """The distribution, population and number of restarts of a new run, if one is due.
 
     One is due at first, where another strategy has just found a distant incumbent, and after a run.
     """
@@ -97,15 +100,28 @@ def _start(
             gradient = context.kernels(context.key).leader.moments(space.features(best))[2]
             slopes = gradient(np.ones(len(best)), np.zeros(len(best)))[:, : len(numeric)]
         unit = np.nan_to_num(unit, nan=0.5)
-        return first_gaussian(unit, slopes, context.tuning.shape_exponent), usual
+        return first_gaussian(unit, slopes, context.tuning.shape_exponent), usual, 0
     own = outcomes.strategies == EVOLUTION
     is_news = (
         outcomes.rows[outcomes.best[0]] >= stored.first_row and not own[outcomes.best[0] :].any()
     )
     if is_news and (moved := towards(stored.gaussian, unit[0])):
-        return moved, usual
+        return moved, usual, stored.n_restarts
     merits = outcomes.merits[own & (outcomes.rows >= stored.first_row)]
     sds = stored.gaussian.sds[(context.allowed.free & ~context.allowed.discrete)[numeric]]
     if has_ended(stored, merits, outcomes.merits[outcomes.best[0]], sds):
-        return restarted(stored, rng)
+        return _restart(context, stored.n_restarts + 1, rng)
     return None
+
+
+def _restart(context: Context, n: int, rng: np.random.Generator) -> tuple[Gaussian, int, int]:
+    """Local and global ones take turns. A global one would miss a narrow basin that was touched."""
+    space, k = context.space, len(context.space.numeric)
+    if n % 2 and context.is_modelled and (basin := drawn_basin(context, rng)):
+        mean = np.nan_to_num(space.to_unit(basin[0])[space.numeric], nan=0.5)
+        return (
+            Gaussian.of(mean, (LOCAL_SD * basin[1].radius) ** 2 * np.eye(k)),
+            usual_population(k),
+            n,
+        )
+    return *restarted(k, n + n % 2, rng), n + n % 2
