@@ -10,14 +10,14 @@ from hack_plugins.core.history import History
 from hack_plugins.core.support import Indices
 from hack_plugins.plots.page import Page, shown
 from hack_plugins.plots.style import LEGEND_BELOW, MIXTURE, styled, text
-from hack_plugins.plots.trials import marks, values_of
+from hack_plugins.plots.trials import marks
 
 MAX_FIGURES, MAX_ROWS = 3, 25
 
 
 def show_front(page: Page, history: History, names: Mapping[str, str], front: Indices) -> None:
     """`front` holds its rows, best in the first objective first."""
-    values = {key: values_of(history, key) for key in names}
+    values = {key: history.values_of(key) for key in names}
     page.say(
         f"The Pareto front has {len(front)} of the trials: no feasible trial beats one of them in "
         "every objective. It goes by the observed values, so with noise some are there by luck."

@@ -11,7 +11,7 @@ from hack_plugins.core.ensemble import Prediction, active
 from hack_plugins.core.history import LevelSet
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import LEGEND_BELOW, MIXTURE, colour, styled, text
-from hack_plugins.plots.trials import marks, values_of, with_margins
+from hack_plugins.plots.trials import marks, with_margins
 from hack_plugins.plots.view import Section, View
 
 # Along a choice, trials stand up to this far left of the mixture, and the experts right of it.
@@ -33,7 +33,7 @@ def _along(section: Section, prediction: Prediction) -> tuple[list[go.Scatter], 
 
     A wide interval far from any trial may widen that by a half.
     """
-    values = values_of(section.view.history, section.view.key)
+    values = section.view.history.values_of(section.view.key)
     shown = np.append(values[~np.isnan(values + section.trials[0])], prediction.mean)
     spare = (np.ptp(shown) or np.inf) / 2
     span, top = with_margins(

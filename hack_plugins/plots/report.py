@@ -144,7 +144,7 @@ class Report:
         page.table(
             [
                 ["Trial", *(trial.number for trial in best)],
-                [view.metric, *trials.values_of(history, view.key)[rows].tolist()],
+                [view.metric, *history.values_of(view.key)[rows].tolist()],
                 ["95% interval", *ranges],
                 *([name, *(shown(trial.params.get(name, "")) for trial in best)] for name in names),
             ]

@@ -11,14 +11,13 @@ from hack_plugins.core.analysis import (
 )
 from hack_plugins.core.support import Indices
 from hack_plugins.plots.page import Page, shown, shown_within
-from hack_plugins.plots.trials import values_of
 from hack_plugins.plots.view import View
 
 
 def summarise(page: Page, view: View, ranking: Indices) -> None:
     """`ranking` holds the rows of the feasible, complete trials, the recommended one first."""
     history, key, metric, predictor = view.history, view.key, view.metric, view.predictor
-    values, sign, chosen = values_of(history, key), history.goal.task(key).sign, ranking[0]
+    values, sign, chosen = history.values_of(key), history.goal.task(key).sign, ranking[0]
     luckiest = ranking[np.argmax(sign * values[ranking])]
     trial, prediction = history.trials[chosen], predictor.predict(history.points[[chosen]])
     page.say(f"The recommended setting is that of trial {trial.number}:")

@@ -20,15 +20,8 @@ _MARKS: dict[str, dict[str, Any]] = {
 FAR_OUT = 3
 
 
-def values_of(history: History, key: str) -> Array:
-    """A row per trial: its value, or the one that it was heading for, or NaN."""
-    observed, values = history.observations(key), np.full(len(history.trials), np.nan)
-    values[observed.rows] = observed.values
-    return values
-
-
 def kinds(history: History, key: str) -> dict[str, Mask]:
-    plain = ~np.isnan(values_of(history, key)) & ~history.stopped & ~history.failed
+    plain = ~np.isnan(history.values_of(key)) & ~history.stopped & ~history.failed
     return {"Trials": plain, "Pruned": history.stopped, "Failed": history.failed}
 
 
@@ -56,7 +49,7 @@ def with_margins(low: float, high: float) -> tuple[list[float], float]:
 def progress_figure(history: History, key: str, metric: str, best: Array | None) -> go.Figure:
     """Each trial's value, and the `best` so far. Those that are far out sit at the edge."""
     trial_numbers = np.array([t.number for t in history.trials], float)
-    values = values_of(history, key)
+    values = history.values_of(key)
     low, middle, high = np.nanmin(values), typical_value(history, key), np.nanmax(values)
     if best is not None and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
         low, high = max(low, middle - reach), min(high, middle + reach)

@@ -36,15 +36,10 @@ class Outcomes:
 
     @classmethod
     def of(cls, history: History, key: str, region: Region) -> "Outcomes":
-        def column(metric: str) -> Array:
-            observed, values = history.observations(metric), np.full(len(history.trials), np.nan)
-            # Halves, because the difference of two huge floats can overflow.
-            values[observed.rows] = observed.values / 2
-            return values
-
-        losses = -history.goal.task(key).sign * column(key)
+        # Halves, because the difference of two huge floats can overflow.
+        losses = -history.goal.task(key).sign * (history.values_of(key) / 2)
         margins = [
-            bound.sign * (bound.threshold / 2 - column(metric))
+            bound.sign * (bound.threshold / 2 - history.values_of(metric) / 2)
             for metric, bounds in history.goal.constraints.items()
             for bound in bounds
         ]

@@ -190,6 +190,12 @@ class History:
             )
         return self._observations[key]
 
+    def values_of(self, key: str) -> Array:
+        """A row per trial: its value, or the one that it was heading for, or NaN."""
+        observed, values = self.observations(key), np.full(len(self.trials), np.nan)
+        values[observed.rows] = observed.values
+        return values
+
     def _extra_noise(self, metric: Results, rows: Indices) -> Array:
         """A forecast's noise. Runs that are alike start alike, so many of them count little."""
         extra_noise = 1 / metric.reliability[rows] - 1
