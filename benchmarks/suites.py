@@ -128,7 +128,7 @@ SUITES = {
         long_studies.bbob,
         BBOB,
         _each(4, "hack", "cmaes", "cmaes_restarts") | _each(1, "tpe", "gp"),
-        part={"gp": slice(0, 10, 2)},
+        part={"gp": slice(0, 24, 2)},
         own_seeds=True,
     ),
     "bbob_mixed": Suite(

@@ -100,7 +100,6 @@ class TrialConverter:
             trials[i : i + 1] = [self._of(stored[i])]
             kept[i] = stored[i] if trials[i].sealed else None
         self._read = kept, (table := TrialTable(trials, earlier))
-        table.runs()  # Only what a table has read is handed on to the next.
         return table
 
     def table(self, stored: Sequence[FrozenTrial], without: int | None = None) -> TrialTable:

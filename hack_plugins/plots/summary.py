@@ -55,7 +55,7 @@ def summarise(page: Page, view: View, ranking: Indices) -> None:
 
 def has_no_effect(view: View) -> bool:
     """Whether enough trials have failed to show that any parameter matters."""
-    return has_enough_results(view.history, view.key) and view.predictor.chance_of_no_effect > 0.5
+    return has_enough_results(view.history, view.key) and view.predictor.shows_no_effect
 
 
 def _noise_in_words(noise: Noise) -> str:

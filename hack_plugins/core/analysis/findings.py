@@ -70,7 +70,7 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
         errors = [_errors(gp, mixture.warp) for gp in mixture.experts]
     leading = errors[int(mixture.weights.argmax())]
     fitted, scatter = max(noisy - exact, 0.0) ** 0.5, 1.483 * np.median(leading)
-    if predictor.chance_of_no_effect <= 0.5:
+    if not predictor.shows_no_effect:
         if (fitted + scatter) / 2 < NOTABLE_NOISE * _span(history, key):
             return Noise("slight")
         usual = np.median([gp.typical_noise for gp in mixture.experts]) ** 0.5
@@ -108,7 +108,7 @@ def pressed_bounds(
 ) -> list[Bound]:
     """A search sends irrelevant parameters to their bounds too, so the model must see an effect."""
     domain, found = history.domain, []
-    if not has_enough_results(history, key) or predictor.chance_of_no_effect > 0.5:
+    if not has_enough_results(history, key) or predictor.shows_no_effect:
         return []
     space, region, sign = domain.space, domain.region, history.goal.task(key).sign
     leading = space.to_unit(history.points[ranking[:N_LEADING]])

@@ -86,9 +86,9 @@ class Predictor:
         return NoEffect.against(self.unwarped)
 
     @property
-    def chance_of_no_effect(self) -> float:
-        """That the values differ by noise alone."""
-        return self._no_effect.probability
+    def shows_no_effect(self) -> bool:
+        """Whether the values more likely than not differ by noise alone."""
+        return self._no_effect.probability > 0.5
 
     def on_rows(self, kept: Mask) -> "Predictor":
         """The same experts on some of the history's rows, as cross-validation needs.

@@ -23,6 +23,7 @@ class TrialTable(Sequence[Trial]):
         self._trials, self._columns = list(trials), dict[Hashable, np.ndarray]()
         self._previous = previous._columns if previous else {}
         self._changed = changed_rows(self._trials, previous._trials if previous else [])
+        self._mappings = self.column("ranges", lambda trial: id(trial.ranges), np.uint64)
 
     def __len__(self) -> int:
         return len(self._trials)
@@ -50,6 +51,6 @@ class TrialTable(Sequence[Trial]):
 
     def runs(self) -> list[range]:
         """The stretches of rows that share one mapping of ranges, as most trials in a row do."""
-        mappings = self.column("ranges", lambda trial: id(trial.ranges), np.uint64)
+        mappings = self._mappings
         starts = np.flatnonzero(np.append(len(self) > 0, mappings[1:] != mappings[:-1])).tolist()
         return list(map(range, starts, [*starts[1:], len(self)]))

@@ -80,20 +80,16 @@ class OtherBranch:
     def share(self, context: Context) -> float:
         if not (context.is_single_objective and context.allowed.conditions):
             return 0.0
-        gains, (_, claims) = (
-            context.feasible.gains / 2,
-            branch_claims(context.feasible, context.allowed),
-        )
+        gains = context.feasible.gains / 2
+        _, claims = branch_claims(context.feasible, context.allowed)
         if not claims.any():
             return 0.0
         recent = (gains.max() - gains[:-SLOW_TRIALS].max()) / _span(gains)
         return float(context.tuning.branch_share * claims.max() / (1 + (recent / SLOW_GAIN) ** 2))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        observed, (bests, claims) = (
-            context.feasible,
-            branch_claims(context.feasible, context.allowed),
-        )
+        observed = context.feasible
+        bests, claims = branch_claims(observed, context.allowed)
         point = observed.points[rng.choice(bests, p=claims / claims.sum())]
         incumbent = observed.points[observed.gains.argmax()]
         # It also starts with the incumbent's numeric values, wherever both have the parameter.

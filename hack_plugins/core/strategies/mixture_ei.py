@@ -29,6 +29,19 @@ def ei_term(context: Context, ensemble: AnyEnsemble, best_f: Array) -> LogTerm:
     return Term.single(context.fantasize(ensemble), utility)
 
 
+def ei_plan(context: Context, ensemble: AnyEnsemble) -> SearchPlan | None:
+    """EI over the incumbent. None if nothing is feasible."""
+    ensemble = context.with_running(context.key, ensemble)
+    if (incumbent := single_incumbent(context, ensemble)) is None:
+        return None
+    (starts, best_f), n = incumbent, len(ensemble.experts)
+    plan = SearchPlan([ei_term(context, ensemble, best_f)], starts)
+    if n <= N_CHEAP_EXPERTS or not context.tuning.lazy_refit:
+        return plan
+    few = context.rng.choice(n, N_CHEAP_EXPERTS, replace=False, p=ensemble.weights).tolist()
+    return replace(plan, cheap_terms=[ei_term(context, ensemble.among(few), best_f[few])])
+
+
 class MixtureEI:
     name = "mixture_ei"
 
@@ -36,12 +49,4 @@ class MixtureEI:
         return family_share(context, None)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        ensemble = context.with_running(context.key, context.kernels(context.key))
-        if (incumbent := single_incumbent(context, ensemble)) is None:
-            return None
-        (starts, best_f), n = incumbent, len(ensemble.experts)
-        plan = SearchPlan([ei_term(context, ensemble, best_f)], starts)
-        if n <= N_CHEAP_EXPERTS or not context.tuning.lazy_refit:
-            return plan
-        few = context.rng.choice(n, N_CHEAP_EXPERTS, replace=False, p=ensemble.weights).tolist()
-        return replace(plan, cheap_terms=[ei_term(context, ensemble.among(few), best_f[few])])
+        return ei_plan(context, context.kernels(context.key))

@@ -4,8 +4,7 @@ import numpy as np
 
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
-from hack_plugins.core.strategies.incumbent import single_incumbent
-from hack_plugins.core.strategies.mixture_ei import ei_term
+from hack_plugins.core.strategies.mixture_ei import ei_plan
 from hack_plugins.core.support import expit
 
 # In nats: how gradually it passes its trials on.
@@ -28,8 +27,4 @@ class TransferEI:
         lead = transfer.leader.gp.log_likelihood() - kernels.leader.log_likelihood()
         if rng.random() > expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):
             return None
-        ensemble = context.with_running(key, transfer)
-        if (incumbent := single_incumbent(context, ensemble)) is None:
-            return None
-        starts, best_f = incumbent
-        return SearchPlan([ei_term(context, ensemble, best_f)], starts)
+        return ei_plan(context, transfer)
