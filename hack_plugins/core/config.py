@@ -102,8 +102,6 @@ class Tuning:
     credit_memory: float = 0.98
     # A generation ends once the screening model's ranking should correlate so with the truth.
     min_reliability: float = 0.7
-    # The first covariance is that of the experts' gradients to the minus this power.
-    shape_exponent: float = 0.5
     # So many parameters change in a move of the local search, on average.
     mean_moved: float = 2.0
 

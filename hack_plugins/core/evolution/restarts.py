@@ -20,6 +20,8 @@ GAP_TOLERANCE = 1e-3
 STALL_POPULATIONS, STALL_PER_PARAMETER = 10, 30
 # A point is out of a run's reach beyond this many times the length of a long step.
 REACH = 3.0
+# Of the first covariance, which is to stay positive definite where the best points share a value.
+MAX_CONDITION = 1e10
 
 
 def usual_population(k: int) -> int:
@@ -27,19 +29,20 @@ def usual_population(k: int) -> int:
     return POPULATION_FACTOR * default_population(k)
 
 
-def first_gaussian(best: Array, slopes: Array, exponent: float) -> Gaussian:
-    """Around the first of the `best` points (·, k), and as wide as those lie apart.
+def first_gaussian(best: Array, slopes: Array) -> Gaussian:
+    """Around the first of the `best` points (·, k), and along each axis as wide as those lie apart.
 
-    It is longest where a model's `slopes` (·, k) are smallest. Those hold the lengthscales and the
-    rotation, whatever the kernel.
+    The axes are the principal ones of a model's `slopes` (·, k), which hold its lengthscales and
+    its rotation, whatever the kernel. The points are too few to show the axes themselves.
     """
-    shape = np.eye(k := best.shape[1])
-    if np.isfinite(slopes).all() and slopes.any():
-        values, vectors = np.linalg.eigh(slopes.T @ slopes)
-        shape = vectors * (values / values.mean() + 0.01) ** -exponent @ vectors.T
-    steps = best[1 : 1 + default_population(k)] - best[0]
-    variance = np.mean(steps.T * np.linalg.solve(shape, steps.T)) if steps.any() else RESTART_SD**2
-    return Gaussian.of(best[0], variance * shape)
+    k = best.shape[1]
+    if not (steps := best[1 : 1 + default_population(k)] - best[0]).any():
+        return Gaussian.of(best[0], RESTART_SD**2 * np.eye(k))
+    information = slopes.T @ slopes
+    axes = np.linalg.eigh(information)[1] if np.isfinite(information).all() else np.eye(k)
+    variances = np.square(steps @ axes).mean(axis=0)
+    variances = np.maximum(variances, variances.max() / MAX_CONDITION)
+    return Gaussian.of(best[0], axes * variances @ axes.T)
 
 
 def towards(gaussian: Gaussian, point: Array) -> Gaussian | None:

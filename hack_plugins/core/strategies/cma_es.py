@@ -95,12 +95,12 @@ def _start(
     space, best, numeric = context.space, outcomes.points[outcomes.best], context.space.numeric
     usual, unit = usual_population(len(numeric)), space.to_unit(best)[:, numeric]
     if stored is None:
-        slopes = np.zeros(0)
+        slopes = np.zeros((0, len(numeric)))
         if context.is_modelled:
             gradient = context.kernels(context.key).leader.moments(space.features(best))[2]
             slopes = gradient(np.ones(len(best)), np.zeros(len(best)))[:, : len(numeric)]
         unit = np.nan_to_num(unit, nan=0.5)
-        return first_gaussian(unit, slopes, context.tuning.shape_exponent), usual, 0
+        return first_gaussian(unit, slopes), usual, 0
     own = outcomes.strategies == EVOLUTION
     is_news = (
         outcomes.rows[outcomes.best[0]] >= stored.first_row and not own[outcomes.best[0] :].any()
