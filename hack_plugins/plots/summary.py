@@ -30,7 +30,7 @@ def summarise(page: Page, view: View, ranking: Indices) -> None:
     else:
         observed += (
             f"trial {history.trials[luckiest].number}. The recommended trial had "
-            f"{shown(float(values[chosen]))}, but the model expects more of it."
+            f"{shown(float(values[chosen]))}, but the model ranks it first."
         )
     ends = shown_within(prediction.lower.item(), prediction.upper.item())
     lines = [observed, f"The 95% interval of the recommended setting's true {metric} is {ends}."]

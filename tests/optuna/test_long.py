@@ -52,7 +52,16 @@ def test_an_ill_conditioned_valley_is_solved_with_a_small_state(sign):
     assert abs(study.best_value) < 1e-7 and len(chosen_by(study, "cma_es")) > 110
     assert max(len(str(t.system_attrs)) for t in chosen_by(study)[1:]) < 1000
     assert not set(weight_history(study, strategies=True)["strategy"].iloc[2:]) & set(CHEAP)
-    assert abs(best_trial(study).value) < 1e-2
+    assert abs(best_trial(study).value) < 1e-6
+
+
+def test_the_recommended_trial_of_a_long_noisy_study_is_not_the_luckiest():
+    def noisy(trial):
+        trial.set_user_attr("truth", truth := float(np.square(point(trial, 3) - 0.4).sum()))
+        return truth + np.random.default_rng(trial.number).normal(0, 0.1)
+
+    study = long_run(noisy, 60)
+    assert best_trial(study).user_attrs["truth"] < study.best_trial.user_attrs["truth"]
 
 
 def test_a_cheap_trial_fits_no_expert_and_reads_only_new_trials(monkeypatch):

@@ -15,7 +15,10 @@ from hack_plugins.core.ensemble import (
 )
 from hack_plugins.core.history import Status
 from hack_plugins.core.space import Pool, Region, query_points
-from hack_plugins.core.support import Indices, TooFewTrialsError, numerics
+from hack_plugins.core.support import Array, Indices, Mask, TooFewTrialsError, numerics
+
+# Twice the range of ten values is about six standard deviations.
+N_NEIGHBOURS, NOISE_RANGES = 10, 2.0
 
 
 class Analyzer:
@@ -90,5 +93,19 @@ class Analyzer:
             if noisy:
                 targets = ensemble.warp.apply(observed.values[eligible])
                 means += models.method.tuning.observed_share * (targets - means)
-            means *= observed.task.sign
-        return observed.rows[eligible][np.argsort(-means if maximize else means, kind="stable")]
+            sign, eligibles = 1 if maximize else -1, observed.take(eligible)
+            worse = _is_clearly_worse(eligibles.features, sign * eligibles.values)
+        return eligibles.rows[np.lexsort([-sign * observed.task.sign * means, worse])]
+
+
+def _is_clearly_worse(features: Array, gains: Array) -> Mask:
+    """Whether a trial is further behind the best value than noise explains, by no model.
+
+    The values nearest the best trial vary at least as much as the noise does. A long study resolves
+    its optimum far more finely than the experts can, which then take real differences for noise.
+    """
+    # Halves, because the difference of two huge floats can overflow.
+    behind = gains.max() / 2 - gains / 2
+    distances = np.linalg.norm(features - features[gains.argmax()], axis=1)
+    nearest = np.argsort(distances, kind="stable")[:N_NEIGHBOURS]
+    return np.asarray(behind / NOISE_RANGES > behind[nearest].max())
