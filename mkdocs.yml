@@ -64,8 +64,12 @@ nav:
       - options.md
       - api.md
       - changelog.md
-  - Background:
+  - Results:
       - benchmarks.md
+      - feature-benchmarks.md
+      - paper.md
+      - running-benchmarks.md
+  - Background:
       - method.md
       - format.md
       - architecture.md

@@ -1,4 +1,4 @@
-"""Run the benchmarks that have no result yet, and write their page."""
+"""Run the benchmarks that have no result yet, and write their pages."""
 
 import argparse
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import ablations, store
 from benchmarks.compare import command
 from benchmarks.pool import NO_LIMIT, ONE_THREAD, run_all
-from benchmarks.report import readme_text, targets, write_page
+from benchmarks.report import readme_text, targets, write_pages
 from benchmarks.suites import SUITES, Job, run_job
 
 ROOT = Path(__file__).parent.parent
@@ -64,7 +64,7 @@ def _publish() -> None:
     )
     parser.add_argument("--methods", nargs="+", default=[], help="only these, such as hack or gp")
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
-    parser.add_argument("--out", type=Path, help="for results and the page, in place of the repo")
+    parser.add_argument("--out", type=Path, help="for results and pages, in place of the repo")
     parser.add_argument("--quick", action="store_true", help="a smoke test, in a scratch folder")
     parser.add_argument("--targets", action="store_true", help="also print what is met and missed")
     args = parser.parse_args()
@@ -77,7 +77,8 @@ def _publish() -> None:
     _work([job for job in jobs if job not in timed], folder, limit, args.workers, ONE_THREAD)
     _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)
     _work([job for job in timed if job[2] != "one_thread"], folder, limit, 1, {})
-    print(f"Wrote {write_page(folder, out or ROOT / 'docs')}")
+    for page in write_pages(folder, out or ROOT / "docs"):
+        print(f"Wrote {page}")
     if out is None:
         (ROOT / "README.md").write_text(readme_text(folder, ROOT / "README.md"), encoding="utf-8")
     if args.targets:

@@ -1,4 +1,4 @@
-"""Write the benchmarks' page, with its tables and figures, from the stored results."""
+"""Write the benchmarks' pages, with their tables and figures, from the stored results."""
 
 from pathlib import Path
 from string import Template
@@ -29,7 +29,7 @@ def _load(results: Path) -> Results:
     return {suite: store.load(results, suite) for suite in (*SUITES, "ablations")}
 
 
-def write_page(results: Path, docs: Path) -> Path:
+def write_pages(results: Path, docs: Path) -> list[Path]:
     data = _load(results)
     parts = {
         k: text
@@ -37,9 +37,11 @@ def write_page(results: Path, docs: Path) -> Path:
         for k, text in section.parts(data).items()
     }
     figures.draw(data, docs / "images")
-    page = docs / "benchmarks.md"
-    page.write_text(Template((Path(__file__).parent / "page.md").read_text()).substitute(parts))
-    return page
+    templates = sorted((Path(__file__).parent / "pages").glob("*.md"))
+    for template in templates:
+        text = Template(template.read_text(encoding="utf-8")).substitute(parts)
+        (docs / template.name).write_text(text, encoding="utf-8")
+    return [docs / template.name for template in templates]
 
 
 def readme_text(results: Path, readme: Path) -> str:

@@ -51,7 +51,7 @@ def _stopping(runs: pd.DataFrame) -> str:
 
 def parts(data: Results) -> dict[str, str]:
     methods = [f"{sampler}/{k}" for k in (4, 16) for sampler in ("hack", *RIVALS)]
-    costs = {"lcbench": data["cost"], "the best is dearest": data["dearest"]}
+    costs = {"lcbench": data["cost"], "the best costs most": data["dearest"]}
     return {
         **{
             suite: _by_pruner(data[suite], ["hack", "tpe"]) for suite in ("pruning", "live_pruning")
@@ -93,7 +93,7 @@ def _cost_and_stopping(data: Results) -> Iterator[Target]:
         yield "`cost`: 0.2 below ourselves without it", lead_text(leads), leads.mean() >= 0.2
     if has(data["dearest"], "hack", "hack_cost"):
         leads = gaps(data["dearest"], "hack_cost", "hack")
-        aim = "`cost`, where the best is dearest: not behind by two standard errors"
+        aim = "`cost`, where the best costs most: not behind by two standard errors"
         yield aim, lead_text(leads), leads.mean() >= -2 * leads.sem()
     if len(runs := data["stopping"]):
         median, right = runs["score"].median(), (runs["forgone"] < 1).mean()

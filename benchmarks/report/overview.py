@@ -71,7 +71,7 @@ def parts(data: Results) -> dict[str, str]:
         ("[Noisy functions](#noisy-functions)", "yes", _named(noisy, "/", present=False)),
         ("The same, with diverged runs", "yes", _named(noisy, "/")),
         ("[Smooth functions](#functions)", "yes", data["functions"]),
-        ("[Many valleys](#many-valleys-and-many-parameters)", "yes", data["long"]),
+        ("[Multimodal](#multimodal-and-high-dimensional-functions)", "yes", data["long"]),
         ("20 to 50 parameters", "yes", data["wide"]),
         ("[BBOB functions](#long-studies)", "yes", after(data["bbob"], 400)),
         ("Feature selection", "yes", data["features"]),

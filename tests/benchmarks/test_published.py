@@ -9,7 +9,7 @@ from benchmarks.__main__ import main
 from benchmarks.problems import recorded
 from benchmarks.problems.functions import FUNCTIONS
 from benchmarks.problems.surfaces import LEVEL_SETS
-from benchmarks.report import overview, readme_text, targets, write_page
+from benchmarks.report import overview, readme_text, targets, write_pages
 from benchmarks.suites import SUITES
 from tests.helpers import ROOT, python
 
@@ -72,9 +72,11 @@ def test_a_winner_needs_the_trials_that_reach_the_others_last_score():
     assert overview.verdict(swapped, "tpe") == "**TPE**, in 10 of 20 trials (4)"
 
 
-def test_the_page_is_the_one_that_the_committed_results_give(tmp_path):
-    page = write_page(ROOT / "benchmarks" / "results", tmp_path)
-    assert page.read_text() == (ROOT / "docs" / "benchmarks.md").read_text()
+def test_the_pages_are_those_that_the_committed_results_give(tmp_path):
+    pages = write_pages(ROOT / "benchmarks" / "results", tmp_path)
+    assert tmp_path / "benchmarks.md" in pages
+    for page in pages:
+        assert page.read_text() == (ROOT / "docs" / page.name).read_text()
     readme = ROOT / "README.md"
     assert readme_text(ROOT / "benchmarks" / "results", readme) == readme.read_text()
     assert "| met |" in targets(ROOT / "benchmarks" / "results")
