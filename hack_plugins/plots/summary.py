@@ -7,7 +7,6 @@ from hack_plugins.core.analysis import (
     has_enough_results,
     noise_near_best,
     pressed_bounds,
-    typical_value,
 )
 from hack_plugins.core.support import Indices
 from hack_plugins.plots.page import Page, shown, shown_within
@@ -34,7 +33,8 @@ def summarise(page: Page, view: View, ranking: Indices) -> None:
         )
     ends = shown_within(prediction.lower.item(), prediction.upper.item())
     lines = [observed, f"The 95% interval of the recommended setting's true {metric} is {ends}."]
-    noise, typical = noise_near_best(history, key, predictor, ranking), typical_value(history, key)
+    noise = noise_near_best(history, key, predictor, ranking)
+    typical = history.observations(key).typical_value
     expected = values[chosen] if noise.verdict == "slight" else prediction.mean.item()
     usual = f"The median of the first results is {typical:.4g}."
     if has_no_effect(view):

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from hack_plugins.core.analysis import typical_value
 from hack_plugins.core.history import History
 from hack_plugins.core.support import Array, Mask
 from hack_plugins.plots.style import FAILED, INK, LEGEND_BELOW, MIXTURE, PRUNED, styled, text
@@ -50,7 +49,8 @@ def progress_figure(history: History, key: str, metric: str, best: Array | None)
     """Each trial's value, and the `best` so far. Those that are far out sit at the edge."""
     trial_numbers = np.array([t.number for t in history.trials], float)
     values = history.values_of(key)
-    low, middle, high = np.nanmin(values), typical_value(history, key), np.nanmax(values)
+    low, high = np.nanmin(values), np.nanmax(values)
+    middle = history.observations(key).typical_value
     if best is not None and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
         low, high = max(low, middle - reach), min(high, middle + reach)
     span, top = with_margins(low, high)

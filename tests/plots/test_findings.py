@@ -56,6 +56,10 @@ def test_intervals_hold_on_noise_alone_and_stay_narrow():
     assert exact.upper[0] - exact.lower[0] < 1e-3
 
 
+def test_the_interval_holds_the_exact_value_at_a_cusp():
+    assert [findings("cusp", "hack", seed, 40)["score"] for seed in (203, 205, 206)] == [1, 1, 1]
+
+
 @pytest.mark.parametrize(("region", "expected"), [(0.0, range(3)), (0.6, range(36, 41))])
 def test_a_failing_region_is_named_only_if_there_is_one(region, expected):
     def named(seed):

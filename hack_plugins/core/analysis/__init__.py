@@ -13,7 +13,6 @@ from hack_plugins.core.analysis.findings import (
     has_enough_results,
     noise_near_best,
     pressed_bounds,
-    typical_value,
     usual_tolerance,
 )
 from hack_plugins.core.analysis.queries import Analyzer

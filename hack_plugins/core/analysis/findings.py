@@ -5,15 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from hack_plugins.core.ensemble import MIN_RESULTS, Predictor
+from hack_plugins.core.ensemble import MIN_RESULTS, NOTABLE_NOISE, Predictor
 from hack_plugins.core.gp import GaussianProcess, Warp
-from hack_plugins.core.history import FIRST_RESULTS, History
+from hack_plugins.core.history import History
 from hack_plugins.core.support import Array, Indices, numerics
 
 # Without a tolerance, a gain counts from this share of the way from a typical value to the best.
 USUAL_TOLERANCE = 0.01
-# Noise counts from this share of that way. A smooth model misses a cusp by less.
-NOTABLE_NOISE = 0.025
 # Errors are put down to noise if the fitted noise is this share of them or more.
 MIN_NOISE_SHARE = 0.4
 # Two values are told apart by a gap of this many sds of the noise: two sds of their difference.
@@ -24,21 +22,9 @@ NEAR_BOUND, N_LEADING = 0.05, 5
 INWARD_STEP = 0.4
 
 
-def typical_value(history: History, key: str) -> float:
-    """The median of the first results. Later ones cluster round the best."""
-    return float(np.median(history.observations(key).values[:FIRST_RESULTS]))
-
-
-def _span(history: History, key: str) -> float:
-    """The way from a typical value to the best."""
-    observed = history.observations(key)
-    gain = (observed.task.sign * (observed.values - typical_value(history, key))).max()
-    return float(gain or np.ptp(observed.values) or 1)
-
-
 def usual_tolerance(history: History, key: str) -> float:
     """To one digit, in the objective's units."""
-    return float(f"{USUAL_TOLERANCE * history.goal.factor * _span(history, key):.0e}")
+    return float(f"{USUAL_TOLERANCE * history.goal.factor * history.observations(key).span:.0e}")
 
 
 def has_enough_results(history: History, key: str) -> bool:
@@ -65,13 +51,14 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
     if not has_enough_results(history, key):
         return Noise("unknown")
     best, mixture = history.points[ranking[:1]], predictor.unwarped
+    observed = history.observations(key)
     with numerics():
         exact, noisy = (predictor.predict(best, noisy=flag).within.item() for flag in (False, True))
         errors = [_errors(gp, mixture.warp) for gp in mixture.experts]
     leading = errors[int(mixture.weights.argmax())]
     fitted, scatter = max(noisy - exact, 0.0) ** 0.5, 1.483 * np.median(leading)
     if not predictor.shows_no_effect:
-        if (fitted + scatter) / 2 < NOTABLE_NOISE * _span(history, key):
+        if (fitted + scatter) / 2 < NOTABLE_NOISE * observed.span:
             return Noise("slight")
         usual = np.median([gp.typical_noise for gp in mixture.experts]) ** 0.5
         usual *= abs(mixture.warp.inverse_slope(np.array(mixture.warp.sign * mixture.warp.best)))
@@ -79,7 +66,6 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
             return Noise("unknown")
     # A run that diverged counts as no more than four typical errors.
     sd = float(np.median([1.253 * np.minimum(e, 4 * np.median(e)).mean() for e in errors]))
-    observed = history.observations(key)
     gains = observed.gains[np.isin(observed.rows, ranking)]
     return Noise("noisy", sd, int(np.sum(gains >= gains.max() - DISTINCT_GAP * sd)))
 
@@ -112,6 +98,7 @@ def pressed_bounds(
         return []
     space, region, sign = domain.space, domain.region, history.goal.task(key).sign
     leading = space.to_unit(history.points[ranking[:N_LEADING]])
+    span = history.observations(key).span
     for j, p in enumerate(domain.columns):
         is_scale = p.latest.ordered or p.latest.n_ranked == len(p.latest.choices)
         if p.varies or not is_scale or region.n_levels[j] < 3:
@@ -126,7 +113,7 @@ def pressed_bounds(
                 unit: Array = np.tile(leading[0], (2, 1))
                 unit[:, j] = end, end + INWARD_STEP * inward
                 means, variances = predictor.moments(region.activate(region.from_unit(unit)))
-                least = max(2 * np.sqrt(variances.sum()), NOTABLE_NOISE * _span(history, key))
+                least = max(2 * np.sqrt(variances.sum()), NOTABLE_NOISE * span)
                 if sign * (means[0] - means[1]) > least:
                     found.append(Bound(p.name, bool(inward < 0), p.latest.decode(value)))
     return found

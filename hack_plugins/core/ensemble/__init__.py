@@ -14,7 +14,7 @@ from hack_plugins.core.ensemble.mixture import (
 from hack_plugins.core.ensemble.models import Models
 from hack_plugins.core.ensemble.no_effect import MIN_RESULTS
 from hack_plugins.core.ensemble.plain_data import dump_mixture, dump_space, load_mixture, load_space
-from hack_plugins.core.ensemble.predictor import Predictor
+from hack_plugins.core.ensemble.predictor import NOTABLE_NOISE, Predictor
 from hack_plugins.core.ensemble.schedule import LONG_HISTORY, is_early
 from hack_plugins.core.ensemble.snapshot import Snapshot, WeightsAndLosses
 from hack_plugins.core.ensemble.update import advance, condition

@@ -19,6 +19,7 @@ from hack_plugins.core.ensemble.no_effect import NoEffect
 from hack_plugins.core.ensemble.update import MAX_ROWS
 from hack_plugins.core.gp import LOG_SCALE, Data, GaussianProcess, ModelSpec, Normal, Warp, fit_gp
 from hack_plugins.core.history import ActiveLearning, Observations
+from hack_plugins.core.space import fingerprints
 from hack_plugins.core.support import (
     Array,
     Mask,
@@ -42,6 +43,8 @@ VARIANCE_INFLATION = 2.0
 OUTPUT_SCALE = Normal(3.0, 3.0)
 # In nats: the most that one trial counts in comparing the two fits, and the prior against the warp.
 MAX_LEAD, LOG_ODDS_AGAINST_WARP = 3.0, 3.0
+# Noise counts from this share of the observations' span. A smooth model misses a cusp by less.
+NOTABLE_NOISE = 0.025
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,8 @@ class Predictor:
         self, points: Array, threshold: float | None = None, noisy: bool = False
     ) -> Prediction:
         """The threshold defaults to that of a level set task."""
-        return self._no_effect.widened(self._blended(points, threshold, noisy), threshold, noisy)
+        belief = self._no_effect.widened(self._blended(points, threshold, noisy), threshold, noisy)
+        return _covering_own_values(belief, points, self.warped.observations)
 
     def _blended(self, points: Array, threshold: float | None, noisy: bool) -> Prediction:
         if self.unwarped is self.warped:
@@ -143,6 +147,25 @@ class Predictor:
 
         blend = Prediction(*self._blend(fields, points, noisy))
         return blend if threshold is None else replace(blend, level_set=blend.mean >= threshold)
+
+
+def _covering_own_values(belief: Prediction, points: Array, observed: Observations) -> Prediction:
+    """At a trial's point, an interval that narrowly misses the trial's value is extended to it.
+
+    The experts take a sharp optimum for noise, though the value there may be exact.
+    """
+    exact = observed.take(np.isnan(observed.noise) & (observed.extra_noise == 0))
+    with numerics():
+        tried, asked = (fingerprints(exact.space, x).tolist() for x in (exact.points, points))
+        own = dict(zip(tried, exact.values, strict=True))
+        values = np.array([own.get(key, np.nan) for key in asked])
+        lower, upper = belief.lower, belief.upper
+        is_near = np.maximum(lower - values, values - upper) < NOTABLE_NOISE * observed.span
+    return replace(
+        belief,
+        lower=np.where(is_near, np.minimum(lower, values), lower),
+        upper=np.where(is_near, np.maximum(upper, values), upper),
+    )
 
 
 def _log_odds(warped: Mixture, unwarped: Mixture, sample: Observations) -> float:

@@ -69,6 +69,17 @@ class Observations:
         """A metric that has had one value so far says nothing of where to go."""
         return bool(np.ptp(self.values) > 0)
 
+    @property
+    def typical_value(self) -> float:
+        """The median of the first results."""
+        return float(np.median(self.values[:FIRST_RESULTS]))
+
+    @property
+    def span(self) -> float:
+        """The way from a typical value to the best."""
+        gain = (self.task.sign * (self.values - self.typical_value)).max()
+        return float(gain or np.ptp(self.values) or 1)
+
     def take(self, index: Indices | Mask) -> "Observations":
         return replace(
             self,
