@@ -114,8 +114,11 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
                 features = space.features(points[part])
                 for m, expert in enumerate(self.experts):
                     moments[:, m, part] = expert.moments(features)[:2]
-        noise = np.array([[e.typical_noise] for e in self.experts]) if noisy else 0.0
-        return moments[0], moments[1] + noise
+        return moments[0], moments[1] + (self._typical_noise if noisy else 0.0)
+
+    @property
+    def _typical_noise(self) -> Array:
+        return np.array([[expert.typical_noise] for expert in self.experts])
 
     @property
     def quadrature(self) -> tuple[Array, Array]:
@@ -139,9 +142,12 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
             return mean, within + between
 
     def predict(
-        self, points: Array, threshold: float | None = None, noisy: bool = False
+        self, points: Array, threshold: float | None = None, noisy: bool = False, margin: float = 0
     ) -> Prediction:
-        """The threshold defaults to that of a level set task."""
+        """The threshold defaults to that of a level set task.
+
+        The interval alone also allows for an error of `margin` times the noise variance.
+        """
         threshold = None if threshold is None else check_number("threshold", threshold)
         means, variances = self.target_moments(points, noisy)
         sds, task = np.sqrt(variances), self.observations.task
@@ -149,7 +155,8 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
             threshold = task.threshold
         with numerics():
             mean, within, between = decompose(self.weights, *self.unwarp(means, variances))
-            ends = [self.warp.invert(self.target_quantile(means, sds, p)) for p in (0.025, 0.975)]
+            wide = np.sqrt(variances + margin * self._typical_noise)
+            ends = [self.warp.invert(self.target_quantile(means, wide, p)) for p in (0.025, 0.975)]
             prediction = Prediction(mean, within, between, np.minimum(*ends), np.maximum(*ends))
             if threshold is None:
                 return prediction

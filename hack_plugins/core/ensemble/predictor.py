@@ -18,7 +18,7 @@ from hack_plugins.core.ensemble.mixture import Mixture, Prediction
 from hack_plugins.core.ensemble.no_effect import NoEffect
 from hack_plugins.core.ensemble.update import MAX_ROWS
 from hack_plugins.core.gp import LOG_SCALE, Data, GaussianProcess, ModelSpec, Normal, Warp, fit_gp
-from hack_plugins.core.history import ActiveLearning, Observations
+from hack_plugins.core.history import ActiveLearning, Observations, Optimization
 from hack_plugins.core.space import fingerprints
 from hack_plugins.core.support import (
     Array,
@@ -43,6 +43,9 @@ VARIANCE_INFLATION = 2.0
 OUTPUT_SCALE = Normal(3.0, 3.0)
 # In nats: the most that one trial counts in comparing the two fits, and the prior against the warp.
 MAX_LEAD, LOG_ODDS_AGAINST_WARP = 3.0, 3.0
+# Hyperparameters are fitted to the same noise that picks the best trial, which then looks too good.
+# So intervals allow for a further variance, of this many times that of the mean of all the noise.
+FIT_ERROR = 4.0
 # Noise counts from this share of the observations' span. A smooth model misses a cusp by less.
 NOTABLE_NOISE = 0.025
 
@@ -138,11 +141,14 @@ class Predictor:
         return _covering_own_values(belief, points, self.warped.observations)
 
     def _blended(self, points: Array, threshold: float | None, noisy: bool) -> Prediction:
+        observed = self.warped.observations
+        is_overfitted = isinstance(observed.task, Optimization) and np.isnan(observed.noise).all()
+        margin = FIT_ERROR / len(observed) if is_overfitted else 0.0
         if self.unwarped is self.warped:
-            return self.warped.predict(points, threshold, noisy)
+            return self.warped.predict(points, threshold, noisy, margin)
 
         def fields(mixture: Mixture) -> list[Array | None]:
-            p = mixture.predict(points, threshold, noisy)
+            p = mixture.predict(points, threshold, noisy, margin)
             return [p.mean, p.within, p.between, p.lower, p.upper, p.probability_above]
 
         blend = Prediction(*self._blend(fields, points, noisy))
