@@ -26,7 +26,13 @@ SECTIONS = (priors, long_studies, findings, realistic, peers, budget, warm_start
 
 
 def _load(results: Path) -> Results:
-    return {suite: store.load(results, suite) for suite in (*SUITES, "ablations")}
+    """Each suite is in the order of its problems, whichever worker finished first."""
+    data = {"ablations": store.load(results, "ablations")}
+    for name, suite in SUITES.items():
+        runs = store.load(results, name)
+        places = runs["problem"].map({problem: i for i, problem in enumerate(suite.problems)})
+        data[name] = runs.iloc[places.to_numpy(float).argsort(kind="stable")].reset_index(drop=True)
+    return data
 
 
 def write_pages(results: Path, docs: Path) -> list[Path]:
