@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hack_plugins.core.ensemble.mixture import Mixture, Prediction
-from hack_plugins.core.history import Optimization
+from hack_plugins.core.history import Observations, Optimization
 from hack_plugins.core.support import Array, expit, ndtr, ndtri, numerics
 
 # In nats: what fitting gains on noise alone in most studies, as a constant and per parameter.
@@ -17,6 +17,11 @@ OVERFIT, OVERFIT_PER_PARAMETER = 2.0, 0.6
 # With fewer results nothing could rule it out, and it would widen the intervals of every study.
 MIN_RESULTS = 12
 TAIL = 0.025
+
+
+def may_be_lucky(observed: Observations) -> bool:
+    """Whether a best trial is picked from these values, and their noise is unknown."""
+    return isinstance(observed.task, Optimization) and bool(np.isnan(observed.noise).all())
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,8 @@ class NoEffect:
 
     @classmethod
     def against(cls, unwarped: Mixture) -> "NoEffect":
-        """It does not arise where the noise is known, or where no best trial is picked."""
         observed, leads = unwarped.observations, []
-        is_optimised = isinstance(observed.task, Optimization) and observed.varies
-        if not is_optimised or len(observed) < MIN_RESULTS or not np.isnan(observed.noise).all():
+        if not (may_be_lucky(observed) and observed.varies) or len(observed) < MIN_RESULTS:
             return cls()
         with numerics():
             for gp in unwarped.experts:

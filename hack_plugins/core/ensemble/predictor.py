@@ -15,10 +15,10 @@ from numpy.linalg import LinAlgError
 
 from hack_plugins.core.ensemble.fitter import MAX_FIT_ROWS
 from hack_plugins.core.ensemble.mixture import Mixture, Prediction
-from hack_plugins.core.ensemble.no_effect import NoEffect
+from hack_plugins.core.ensemble.no_effect import NoEffect, may_be_lucky
 from hack_plugins.core.ensemble.update import MAX_ROWS
 from hack_plugins.core.gp import LOG_SCALE, Data, GaussianProcess, ModelSpec, Normal, Warp, fit_gp
-from hack_plugins.core.history import ActiveLearning, Observations, Optimization
+from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.space import fingerprints
 from hack_plugins.core.support import (
     Array,
@@ -142,8 +142,7 @@ class Predictor:
 
     def _blended(self, points: Array, threshold: float | None, noisy: bool) -> Prediction:
         observed = self.warped.observations
-        is_overfitted = isinstance(observed.task, Optimization) and np.isnan(observed.noise).all()
-        margin = FIT_ERROR / len(observed) if is_overfitted else 0.0
+        margin = FIT_ERROR / len(observed) if may_be_lucky(observed) else 0.0
         if self.unwarped is self.warped:
             return self.warped.predict(points, threshold, noisy, margin)
 

@@ -23,6 +23,7 @@ class TrialTable(Sequence[Trial]):
         self._trials, self._columns = list(trials), dict[Hashable, np.ndarray]()
         self._previous = previous._columns if previous else {}
         self._changed = changed_rows(self._trials, previous._trials if previous else [])
+        # Read at once, because only what a table has read is handed on to the next.
         self._mappings = self.column("ranges", lambda trial: id(trial.ranges), np.uint64)
 
     def __len__(self) -> int:
