@@ -175,3 +175,42 @@ print(os.waitpid(child, 0)[1])
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="This system does not fork.")
 def test_a_child_that_is_forked_while_a_thread_imports_scipy_can_plan():
     assert python(FORK_DURING_IMPORT).strip() == "0"
+
+
+UNGUARDED_IMPORTS = """
+import sys, optuna
+from hack_plugins import ActiveLearning, HackSampler
+from hack_plugins.core.support import deferred
+from tests.helpers import CrashError, mixed, troubled
+
+def boosting(trial):
+    rate = trial.suggest_float("learning_rate", 0.01, 0.3, log=True)
+    return rate + trial.suggest_int("num_leaves", 4, 64)
+
+class Watcher:
+    def find_spec(self, name, path, target=None):
+        if not deferred._IMPORTING._is_owned():
+            print(name)
+
+objective, n_earlier, options = eval(sys.argv[1])
+study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+study.optimize(objective, n_earlier, catch=CrashError)
+study.sampler = HackSampler(seed=0, **options)
+sys.meta_path.insert(0, Watcher())
+study.optimize(objective, 8, catch=CrashError)
+"""
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "mixed, 0, {}",
+        "boosting, 0, {}",
+        "boosting, 10, {}",
+        "troubled, 20, {}",
+        "mixed, 130, {}",
+        "mixed, 8, {'task': ActiveLearning()}",
+    ],
+)
+def test_a_fork_waits_for_every_import_that_a_suggestion_causes(case):
+    assert python(UNGUARDED_IMPORTS, case).split() == []

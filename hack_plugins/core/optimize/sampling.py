@@ -7,7 +7,7 @@ import numpy as np
 
 from hack_plugins.core.optimize.gradient import gradient_ascent
 from hack_plugins.core.optimize.search import N_RANDOM, Search
-from hack_plugins.core.support import Array, scipy_module
+from hack_plugins.core.support import Array, importing, scipy_module
 
 # A perturbed candidate moves about this many coordinates or more, where there are as many.
 MOVED_COORDINATES = 8
@@ -49,7 +49,8 @@ class BestOfDesign:
 
 def sobol_points(d: int, n: int, rng: np.random.Generator, skipped: int = 0) -> Array:
     """Of a scrambled Sobol sequence."""
-    sobol = scipy_module("stats.qmc").Sobol(d, seed=rng)
+    with importing():  # The first one reads its direction numbers from an archive.
+        sobol = scipy_module("stats.qmc").Sobol(d, seed=rng)
     if skipped:
         sobol.fast_forward(skipped)
     # SciPy warns of a first call whose size is no power of two.

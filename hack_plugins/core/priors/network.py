@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from hack_plugins.core.priors.family import DATA
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, importing
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,5 +49,5 @@ class Network:
 
 @cache
 def load_network(name: str) -> Network:
-    with np.load(DATA / f"{name}.npz") as stored:
+    with importing(), np.load(DATA / f"{name}.npz") as stored:
         return Network(**{k: a if k == "credit" else a.astype(float) for k, a in stored.items()})

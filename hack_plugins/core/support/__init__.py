@@ -20,6 +20,7 @@ from hack_plugins.core.support.deferred import (
     dtrtrs,
     erfcx,
     expit,
+    importing,
     log_expit,
     log_ndtr,
     logit,

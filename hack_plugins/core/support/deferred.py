@@ -6,12 +6,17 @@ SciPy takes several times as long to import as Optuna, and many processes never 
 import os
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Any
 
-# A fork waits for an import to end. Its child would otherwise wait for ever for the same module.
+# NumPy would import these on first use, which may be anywhere, and so outside `importing`.
+import numpy.ma
+import numpy.polynomial
+import numpy.random  # noqa: F401
+
 _IMPORTING = threading.RLock()
 if hasattr(os, "register_at_fork"):
     _release = _IMPORTING.release
@@ -20,10 +25,20 @@ if hasattr(os, "register_at_fork"):
     )
 
 
+@contextmanager
+def importing() -> Iterator[None]:
+    """For any call that may import a module. A fork waits for it to end.
+
+    The child would otherwise wait for ever for a module that another thread was importing.
+    """
+    with _IMPORTING:
+        yield
+
+
 @cache
 def scipy_module(name: str) -> Any:
     """Its import adds warning filters, which are not to appear in the middle of a user's run."""
-    with _IMPORTING, warnings.catch_warnings():
+    with importing(), warnings.catch_warnings():
         return import_module(f"scipy.{name}")
 
 
