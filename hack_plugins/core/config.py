@@ -98,6 +98,8 @@ class Tuning:
     long_study_trials: int | None = 120
     # The least share that the model keeps then. It falls with the square of the study's length.
     model_share: float = 0.25
+    # That length counts from the user's last edit, right after which the model has this share.
+    edited_share: float = 0.75
     # The share of a trial's credit for a new incumbent that is left one trial later.
     credit_memory: float = 0.98
     # A generation ends once the screening model's ranking should correlate so with the truth.

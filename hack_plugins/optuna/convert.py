@@ -85,7 +85,8 @@ class TrialConverter:
         self._read: tuple[list[FrozenTrial | None], TrialTable] = [], TrialTable([])
         self._table = TrialTable([])
         self._latest: dict[str, tuple[BaseDistribution, Range]] = {}
-        self._ranges: Mapping[str, Range] = {}
+        # The newest mapping of ranges for each sequence of names.
+        self._mappings: dict[tuple[str, ...], Mapping[str, Range]] = {}
 
     def copy(self) -> "TrialConverter":
         other = TrialConverter(self._cost)
@@ -138,15 +139,16 @@ class TrialConverter:
         return trial
 
     def ranges(self, distributions: Mapping[str, BaseDistribution]) -> Mapping[str, Range]:
-        """What is equal to the last trial's is the same object, which the core reads once."""
-        ranges, same = {}, len(distributions) == len(self._ranges)
+        """Equal ranges of the same parameters are one object, which the core reads once."""
+        ranges = {}
         for name, distribution in host.by_text(dict(distributions)).items():
             # By their attributes, which compare many times faster than distributions do.
             last, _ = self._latest.get(name, (None, None))
             if type(last) is not type(distribution) or vars(last) != vars(distribution):
                 self._latest[name] = distribution, range_of(distribution)
             ranges[name] = self._latest[name][1]
-            same = same and self._ranges.get(name) is ranges[name]
-        if not same:
-            self._ranges = ranges
-        return self._ranges
+        names = tuple(sorted(ranges))
+        known = self._mappings.get(names)
+        if known is None or any(known[name] is not ranges[name] for name in names):
+            self._mappings[names] = ranges
+        return self._mappings[names]

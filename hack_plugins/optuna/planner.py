@@ -58,6 +58,11 @@ class Settings:
             else self.predicate.narrowing(domain.region, domain)
         )
 
+    def region(self, study: Study, history: History) -> Region:
+        """What is allowed, with the values that a `PartialFixedSampler` holds."""
+        fixed = Trial(-1, Status.RUNNING, host.fixed_params(study, None))
+        return self.allowed(history.domain).fixed(history.expected_point(fixed))
+
 
 class TrialPlanner:
     """Reads the study once. The trial is asking for `asked`, and may ask for the `foreseen`."""
@@ -84,8 +89,9 @@ class TrialPlanner:
         self.history = History(others, goal, None, self._current, self._foreseen)
         self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
         snapshots = newest.snapshots if newest else {}
+        region = settings.region(study, self.history)
         self.models = Models(
-            self.history, settings.method, snapshots, settings.notices, settings.sources
+            self.history, settings.method, snapshots, settings.notices, settings.sources, region
         )
         self._states = state.strategy_states(stored, settings.notices)
         self.models.announce_prior(logger.info)
@@ -95,7 +101,7 @@ class TrialPlanner:
         # Where others have gone since the study was read, by number.
         self._news: dict[int, Array] = {}
         fixed = replace(self._current, params=host.fixed_params(study, trial))
-        self._allowed = settings.allowed(self.domain).fixed(self.history.expected_point(fixed))
+        self._allowed = region.fixed(self.history.expected_point(fixed))
 
     def plan_trial(self) -> dict[str, Any]:
         """Values for the parameters that the trial is expected to ask for.

@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial
 from hack_plugins.core.analysis import Analyzer
 from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
 from hack_plugins.core.gp import UnknownKernelError
-from hack_plugins.core.history import History, Status, Trial
+from hack_plugins.core.history import History
 from hack_plugins.core.options import Method
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Notices, lazy
@@ -38,13 +38,12 @@ class LoadedStudy:
             trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))
         )
         snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
-        return Analyzer(Models(history, method, snapshots, self.notices, sources))
+        region = self.settings.region(self.study, history)
+        return Analyzer(Models(history, method, snapshots, self.notices, sources, region))
 
     @property
     def allowed(self) -> Region:
-        history, fixed = self.analyzer.history, host.fixed_params(self.study, None)
-        region = self.settings.allowed(history.domain)
-        return region.fixed(history.expected_point(Trial(-1, Status.RUNNING, fixed)))
+        return self.settings.region(self.study, self.analyzer.history)
 
     def key(self, metric: Metric) -> str:
         """The stored name of an objective, given by index or name, or of a constraint."""

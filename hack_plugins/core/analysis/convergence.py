@@ -72,11 +72,11 @@ def pareto_rows(models: Models, allowed: Region) -> Indices:
 
 
 def _eligible(models: Models, key: str, admits: Callable[[Array], Mask]) -> Mask:
-    history = models.history
-    observed, constrained = history.observations(key), models.mixtures(history.goal.constraints)
+    """Which observations are finished and feasible, could be run again, and pass the test."""
+    observed, eligibility = models.history.observations(key), models.eligibility
+    eligible = eligibility.repeatable & eligibility.feasible & ~models.history.stopped
     with numerics():
-        eligible = (history.offered & ~history.stopped)[observed.rows] & admits(observed.points)
-        return eligible & models.feasible(constrained, observed.points, observed.rows)
+        return eligible[observed.rows] & admits(observed.points)
 
 
 def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) -> Verdict:
@@ -163,7 +163,7 @@ def _chance(
     terms: list[LogTerm] = [
         Term.single((mixture.weights, mixture.experts), log_probability_above(level))
     ]
-    for key, constrained in models.mixtures(history.goal.constraints).items():
+    for key, constrained in models.mixtures(models.eligibility.constraints).items():
         utility = log_feasibility(history.goal.constraints[key], constrained.warp)
         terms.append(Term.single((constrained.weights, constrained.experts), utility))
     terms += success_terms(models.failures, exponent=1.0)

@@ -74,13 +74,11 @@ class Analyzer:
         models, history = self.models, self.history
         if (mixture := models.mixtures([key]).get(key)) is None:
             return np.zeros(0, dtype=np.intp)
-        observed = mixture.observations
+        observed = history.observations(key)
         with numerics():
             finished = history.having(Status.COMPLETE) & ~history.stopped & ~history.failed
-            eligible = finished[observed.rows] & models.feasible(
-                models.mixtures(history.goal.constraints), observed.points, observed.rows
-            )
-            inside = history.offered[observed.rows]
+            eligible = (finished & models.eligibility.feasible)[observed.rows]
+            inside = models.eligibility.repeatable[observed.rows]
             inside &= within is None or within.contains(observed.points)
             if (eligible & inside).any():
                 eligible &= inside

@@ -11,10 +11,11 @@ from hack_plugins.core.ensemble.mixture import Mixture
 from hack_plugins.core.ensemble.snapshot import FamilyWeights, Snapshot
 from hack_plugins.core.ensemble.update import EnsembleUpdate, update_ensemble
 from hack_plugins.core.gp import GaussianProcess, InterpolatedWarp, fit_specialist
-from hack_plugins.core.history import History
+from hack_plugins.core.history import Eligibility, History, Observations, is_sole_objective, meets
 from hack_plugins.core.options import Method
 from hack_plugins.core.priors import BuiltInPrior, built_in_prior, unmatched_message
-from hack_plugins.core.support import Array, Indices, Mask, Notices, lazy, numerics
+from hack_plugins.core.space import Region
+from hack_plugins.core.support import Array, Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
     RELATED,
     Source,
@@ -28,7 +29,7 @@ class Models:
     """`stored` holds the snapshots to go on from, by metric.
 
     `sources` is None where they are not at hand. Their stored weights then stand, and so does
-    that of a built-in prior beside them.
+    that of a built-in prior beside them. `region` is what the study allows, if not all its ranges.
     """
 
     def __init__(
@@ -38,9 +39,12 @@ class Models:
         stored: Mapping[str, Snapshot],
         notices: Notices,
         sources: Sequence[Source] | None = None,
+        region: Region | None = None,
     ) -> None:
         self.history, self.method, self.stored, self.notices = history, method, stored, notices
         self.sources, self.failures = sources, FailureModel(history)
+        self._region = region
+        self.eligibility = Eligibility(history)
         self._source_weights: dict[str, SourceWeights] = {}
         self._updates: dict[str, EnsembleUpdate] = {}
         self._in_startup = False
@@ -63,14 +67,52 @@ class Models:
 
     def starting(self) -> "Models":
         """For a host that decides by itself when the start-up is over."""
-        models = Models(self.history, self.method, self.stored, self.notices, self.sources)
+        models = Models(
+            self.history, self.method, self.stored, self.notices, self.sources, self._region
+        )
         models._in_startup = True
         return models
 
+    @lazy
+    def last_edit(self) -> int:
+        """The number of trials before the user last edited a long study of a single objective.
+
+        It is 0 for any other study, and for an edit that came while the study was short.
+        """
+        history, start = self.history, self.method.tuning.long_study_trials
+        tasks = history.goal.objectives
+        if start is None or history.n_results < start or len(tasks) > 1:
+            return 0
+        ((key, task),) = tasks.items()
+        if not is_sole_objective(task):
+            return 0
+        with numerics():
+            n_before = self.eligibility.last_edit(key, self._region or history.domain.region)
+        return n_before if n_before >= start else 0
+
+    def observations(self, key: str) -> Observations:
+        """Those that the experts learn from.
+
+        Before an edit, most trials of a long study lie at an optimum that may no longer matter.
+        They would set the warp and the hyperparameters, so they are thinned out.
+        """
+        observed = self.history.observations(key)
+        if key in self.history.goal.objectives and self.last_edit:
+            with numerics():
+                return observed.thinned(self.last_edit)
+        return observed
+
     def update(self, key: str) -> EnsembleUpdate:
-        """The metric must have a result."""
+        """The metric must have a result. What was stored before the last edit is replayed."""
         if key not in self._updates:
-            stored, observed = self.stored.get(key), self.history.observations(key)
+            stored, n_before = self.stored.get(key), self.last_edit
+            if (
+                stored
+                and n_before
+                and stored.last_trial <= self.history.trials[n_before - 1].number
+            ):
+                stored = None
+            observed = self.observations(key)
             self._updates[key] = update_ensemble(stored, observed, self.method, self.notices)
         return self._updates[key]
 
@@ -92,7 +134,7 @@ class Models:
         """As an ensemble of one, with the prior mean under which it chooses points."""
         families, spec = self.families(key), self.method.specialists[name]
         assert families is not None
-        observed, params = self.history.observations(key), families.params_of(name)
+        observed, params = self.observations(key), families.params_of(name)
         gp, warp = fit_specialist(spec, observed, params, 0)
         if spec.pessimism:
             constant = min(gp.constant, 0.0) - spec.pessimism
@@ -152,18 +194,10 @@ class Models:
     def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
         return {k: self.snapshot(k) for k in keys if len(self.history.observations(k))}
 
-    def feasible(self, mixtures: Mapping[str, Mixture], points: Array, rows: Indices) -> Mask:
-        """Whether these trials meet every constraint: as observed or, failing that, as predicted.
-
-        `rows` are those of the history, with −1 for a point that no trial has had.
-        """
+    def predicted_feasible(self, mixtures: Mapping[str, Mixture], points: Array) -> Mask:
+        """Whether points without results meet every constraint, by these mixtures' means."""
         met = np.ones(len(points), dtype=bool)
-        for key, mixture in mixtures.items():
-            values = np.full(len(self.history.trials) + 1, np.nan)
-            values[mixture.observations.rows] = mixture.observations.values
-            values = values[rows]
-            if (unknown := np.isnan(values)).any():
-                values[unknown] = mixture.warp.invert(mixture.target_mean(points[unknown]))
-            for constraint in self.history.goal.constraints[key]:
-                met &= constraint.sign * (values - constraint.threshold) >= 0
+        for key, mixture in mixtures.items() if len(points) else ():
+            values = mixture.warp.invert(mixture.target_mean(points))
+            met &= meets(values, self.history.goal.constraints[key])
         return met

@@ -60,20 +60,20 @@ def restarted(k: int, n_restarts: int, rng: np.random.Generator) -> tuple[Gaussi
     return gaussian, min(usual_population(k) * 2 ** (n_restarts // 2), MAX_POPULATION)
 
 
-def has_ended(generation: Generation, merits: Array, incumbent: float, sds: Array) -> bool:
-    """By the `merits` of the run's trials, and the `sds` of its continuous parameters."""
+def has_ended(generation: Generation, losses: Array, incumbent: float, sds: Array) -> bool:
+    """By the `losses` of the run's trials, and the `sds` of its continuous parameters."""
     k = len(generation.gaussian.mean)
-    if len(merits) < 2 * (usual := usual_population(k)):
+    if len(losses) < 2 * (usual := usual_population(k)):
         return False
     if len(sds) and sds.max() <= MIN_SD:
         return True
-    if len(newest := merits[np.isfinite(merits)][-usual:]) == usual:
+    if len(newest := losses[np.isfinite(losses)][-usual:]) == usual:
         tolerance = max(GAP_TOLERANCE * (newest.min() - incumbent), 1e-12 * abs(newest[0]))
         if np.ptp(newest) <= tolerance:
             return True
     patience = STALL_POPULATIONS * default_population(k) + STALL_PER_PARAMETER * k
     patience = int(patience * np.sqrt(generation.population / usual))
-    if len(merits) <= patience or merits[-patience:].min() < merits[:-patience].min():
+    if len(losses) <= patience or losses[-patience:].min() < losses[:-patience].min():
         return False
-    first, _, last = np.array_split(merits[-patience:], 3)
+    first, _, last = np.array_split(losses[-patience:], 3)
     return bool(np.median(last) >= np.median(first))

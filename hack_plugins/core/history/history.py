@@ -10,7 +10,7 @@ from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.results import Results, results
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space import ALWAYS, Domain, Range, holds
+from hack_plugins.core.space import Domain, Range
 from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
 # Pruned trials are similar within this share of the box's diagonal. The newest so many count.
@@ -140,17 +140,6 @@ class History:
     def failures(self) -> Array:
         """Their points, filled."""
         return self.filled_points[self.failed_alone]
-
-    @lazy
-    def offered(self) -> Mask:
-        """Which trials have no choice that a stated space does not offer."""
-        offered = np.ones(len(self.trials), dtype=bool)
-        for j, p in enumerate(self.domain.columns if self.domain.stated else ()):
-            if p.latest.choices and self.trials:
-                given = np.array([trial.params.get(p.name) is not None for trial in self.trials])
-                exists = holds(self.domain.conditions.get(j, ALWAYS), self.points)
-                offered &= p.latest.holds(self.encoded[:, j]) | ~(given & exists)
-        return offered
 
     @lazy
     def strategies(self) -> np.ndarray:

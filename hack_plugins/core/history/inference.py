@@ -42,7 +42,7 @@ def learnt_domain(
 
     encoded = table.block(repr([(p.name, p.latest) for p in columns]), encode)
     encoded = np.vstack([encoded, encode(running)])
-    ends = {}
+    ends, n_before_change = {}, 0
     for j, p in enumerate(columns):
         if len(changes := runs[p.name]) > 1 and not p.latest.indexed:
             seen = np.full((len(trials), 2), np.nan)
@@ -50,6 +50,9 @@ def learnt_domain(
                 seen[list(chain(*stretches))] = one.low, one.high
             if _varies(seen, np.delete(encoded, j, 1), [*columns[:j], *columns[j + 1 :]]):
                 ends[j], columns[j] = seen, replace(p, varies=True)
+            else:
+                _, stretches = changes[-2]
+                n_before_change = max(n_before_change, stretches[-1].stop)
     begun = table.column("begun", lambda t: t.status is not Status.RUNNING and bool(t.params), bool)
     lacking = np.isnan(encoded[: len(table)][begun]).any(axis=0)
     domain = Domain(
@@ -57,6 +60,7 @@ def learnt_domain(
         optional=frozenset(p.name for p, lacks in zip(columns, lacking, strict=True) if lacks),
         dependent_ranges=learn_dependent_ranges(columns, encoded, ends),
         constants={p.name: p.latest for p in every if p.low == p.high},
+        n_before_change=n_before_change,
     )
     if lacking.any():
         points = domain.points(encoded, [trial.ranges for trial in trials])

@@ -10,6 +10,8 @@ from hack_plugins.core.support import Array, Indices, Mask, lazy
 
 # A study's gain is measured from the median of this many first results. Later ones cluster.
 FIRST_RESULTS = 10
+# Thinning keeps one trial per cell of this size: in unit lengths, and as a share of the span.
+CELL_WIDTH, CELL_HEIGHT = 0.1, 0.01
 
 
 def _none() -> Indices:
@@ -91,6 +93,19 @@ class Observations:
             rows=self.rows[index],
             extra_noise=self.extra_noise[index],
         )
+
+    def thinned(self, n_rows: int) -> "Observations":
+        """Of the history's first rows, only the best of those with like settings and values."""
+        old = np.flatnonzero(self.rows < n_rows)
+        old = old[np.argsort(-self.gains[old], kind="stable")]
+        places = np.column_stack(
+            [self.features[old] / CELL_WIDTH, self.gains[old] / (CELL_HEIGHT * self.span)]
+        )
+        # The cells are centred on the best trial, so that no boundary cuts through its cluster.
+        firsts = np.unique(np.round(places - places[:1]), axis=0, return_index=True)[1]
+        kept = self.rows >= n_rows
+        kept[old[firsts]] = True
+        return self.take(kept)
 
     def bounded(self, size: int) -> "Observations":
         return self if len(self) <= size else self.take(self.subset(size))

@@ -4,6 +4,7 @@ from hack_plugins.core.space.candidates import Candidates
 from hack_plugins.core.space.cells import folded
 from hack_plugins.core.space.conditions import (
     ALWAYS,
+    NEVER,
     Condition,
     Test,
     activate,

@@ -29,6 +29,7 @@ class Domain:
         constants: The range of each parameter that has had one value only.
         derived: The parameters that the host computes from the others.
         stated: Whether the host gave the ranges and conditions. Otherwise they were learnt.
+        n_before_change: How many trials came before the user last changed a learnt range.
     """
 
     parameters: Mapping[str, Parameter]
@@ -38,6 +39,7 @@ class Domain:
     constants: Mapping[str, Range] = field(default_factory=dict)
     derived: frozenset[str] = frozenset()
     stated: bool = False
+    n_before_change: int = 0
 
     @lazy
     def columns(self) -> list[Parameter]:

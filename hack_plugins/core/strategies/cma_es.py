@@ -5,7 +5,7 @@ model can rank all of it. So results may come late, fail, or be rounded to a gri
 still sees an unbiased sample. Choices stay as they are in the incumbent.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,15 @@ TRIED_SHARE = 0.25
 LOCAL_SD = 0.3
 
 
+@dataclass(frozen=True)
+class _Start:
+    """How a new run begins."""
+
+    gaussian: Gaussian
+    population: int
+    n_restarts: int
+
+
 class EvolutionStrategy:
     name = EVOLUTION
 
@@ -52,9 +61,16 @@ class EvolutionStrategy:
         n_results = int(np.sum((history.strategies == EVOLUTION) & ~history.pending))
         generation = stored = _stored(context, n_results)
         if start := _start(context, outcomes, stored, rng):
-            counts = start[1], context.seed, len(history.trials), n_results, start[2]
-            gaussian, params = bounded(start[0], whole), np.array(START_PARAMS)
-            generation = Generation(context.space.digest, gaussian, *counts, params)
+            generation = Generation(
+                space=context.space.digest,
+                gaussian=bounded(start.gaussian, whole),
+                population=start.population,
+                seed=context.seed,
+                first_row=len(history.trials),
+                n_results=n_results,
+                n_restarts=start.n_restarts,
+                params=np.array(START_PARAMS),
+            )
         assert generation is not None
         parent = outcomes.points[outcomes.best[0]]
         offspring = Offspring(generation, outcomes, context.allowed, parent, rng)
@@ -75,6 +91,7 @@ class EvolutionStrategy:
 
 
 def _stored(context: Context, n_results: int) -> Generation | None:
+    """None unless it is whole, and began after the study's last edit."""
     if (stored := context.request.states.get(EVOLUTION)) is None:
         return None
     try:
@@ -82,46 +99,53 @@ def _stored(context: Context, n_results: int) -> Generation | None:
     except DamagedStateError:
         context.models.notices.warn("The stored state of CMA-ES is damaged, so it starts afresh.")
         return None
-    return generation if generation and generation.n_results <= n_results else None
+    if generation is None or generation.n_results > n_results:
+        return None
+    return generation if generation.first_row >= context.models.last_edit else None
 
 
 def _start(
     context: Context, outcomes: Outcomes, stored: Generation | None, rng: np.random.Generator
-) -> tuple[Gaussian, int, int] | None:
-    """The distribution, population and number of restarts of a new run, if one is due.
+) -> _Start | None:
+    """A new run, if one is due.
 
     One is due at first, where another strategy has just found a distant incumbent, and after a run.
     """
-    space, best, numeric = context.space, outcomes.points[outcomes.best], context.space.numeric
-    usual, unit = usual_population(len(numeric)), space.to_unit(best)[:, numeric]
+    space, numeric, incumbent = context.space, context.space.numeric, outcomes.best[0]
+    usual = usual_population(len(numeric))
     if stored is None:
-        slopes = np.zeros((0, len(numeric)))
-        if context.is_modelled:
-            gradient = context.kernels(context.key).leader.moments(space.features(best))[2]
-            slopes = gradient(np.ones(len(best)), np.zeros(len(best)))[:, : len(numeric)]
-        unit = np.nan_to_num(unit, nan=0.5)
-        return first_gaussian(unit, slopes), usual, 0
+        return _Start(_first_distribution(context, outcomes), usual, 0)
     own = outcomes.strategies == EVOLUTION
-    is_news = (
-        outcomes.rows[outcomes.best[0]] >= stored.first_row and not own[outcomes.best[0] :].any()
-    )
-    if is_news and (moved := towards(stored.gaussian, unit[0])):
-        return moved, usual, stored.n_restarts
-    merits = outcomes.merits[own & (outcomes.rows >= stored.first_row)]
+    is_news = outcomes.rows[incumbent] >= stored.first_row and not own[incumbent:].any()
+    unit = space.to_unit(outcomes.points[incumbent])[numeric]
+    if is_news and (moved := towards(stored.gaussian, unit)):
+        return _Start(moved, usual, stored.n_restarts)
+    losses = outcomes.feasible_losses[own & (outcomes.rows >= stored.first_row)]
     sds = stored.gaussian.sds[(context.allowed.free & ~context.allowed.discrete)[numeric]]
-    if has_ended(stored, merits, outcomes.merits[outcomes.best[0]], sds):
+    if has_ended(stored, losses, outcomes.feasible_losses[incumbent], sds):
         return _restart(context, stored.n_restarts + 1, rng)
     return None
 
 
-def _restart(context: Context, n: int, rng: np.random.Generator) -> tuple[Gaussian, int, int]:
+def _first_distribution(context: Context, outcomes: Outcomes) -> Gaussian:
+    """Around the incumbent. After an edit it is wide, as the best trials cluster where they did."""
+    space, numeric, best = context.space, context.space.numeric, outcomes.points[outcomes.best]
+    slopes = np.zeros((0, len(numeric)))
+    if context.models.last_edit or EVOLUTION in context.request.states:
+        best = best[:1]
+    elif context.is_modelled:
+        gradient = context.kernels(context.key).leader.moments(space.features(best))[2]
+        slopes = gradient(np.ones(len(best)), np.zeros(len(best)))[:, : len(numeric)]
+    return first_gaussian(np.nan_to_num(space.to_unit(best)[:, numeric], nan=0.5), slopes)
+
+
+def _restart(context: Context, n: int, rng: np.random.Generator) -> _Start:
     """Local and global ones take turns. A global one would miss a narrow basin that was touched."""
     space, k = context.space, len(context.space.numeric)
     if n % 2 and context.is_modelled and (basin := drawn_basin(context, rng)):
-        mean = np.nan_to_num(space.to_unit(basin[0])[space.numeric], nan=0.5)
-        return (
-            Gaussian.of(mean, (LOCAL_SD * basin[1].radius) ** 2 * np.eye(k)),
-            usual_population(k),
-            n,
-        )
-    return *restarted(k, n + n % 2, rng), n + n % 2
+        centre, penalty = basin
+        mean = np.nan_to_num(space.to_unit(centre)[space.numeric], nan=0.5)
+        gaussian = Gaussian.of(mean, (LOCAL_SD * penalty.radius) ** 2 * np.eye(k))
+        return _Start(gaussian, usual_population(k), n)
+    n_global = n + n % 2
+    return _Start(*restarted(k, n_global, rng), n_global)

@@ -85,7 +85,7 @@ class Context:
         is_long = len(observed) >= start and self.models.started
         if not (is_long and is_sole_objective(observed.task) and observed.varies):
             return None
-        return Outcomes.of(history, self.key, self.allowed)
+        return Outcomes.of(history, self.models.eligibility, self.key, self.allowed)
 
     @lazy
     def taken(self) -> Array:
@@ -113,23 +113,22 @@ class Context:
 
     @lazy
     def constraints(self) -> dict[str, Mixture]:
-        keys = self.models.fitted(self.history.goal.constraints if self.is_modelled else ())
+        keys = self.models.fitted(self.models.eligibility.constraints if self.is_modelled else ())
         return {key: self.kernels(key) for key in keys}
 
     @lazy
     def feasible(self) -> Observations:
-        """The first objective's observations that are feasible and allowed."""
-        observed = self.history.observations(self.key)
-        met = self.models.feasible(self.constraints, observed.points, observed.rows)
-        met &= self.history.offered[observed.rows]
-        return observed.take(met & self.allowed.contains(observed.points))
+        """The first objective's observations that are feasible, and could be run again."""
+        observed, eligibility = self.history.observations(self.key), self.models.eligibility
+        eligible = (eligibility.feasible & eligibility.repeatable)[observed.rows]
+        return observed.take(eligible & self.allowed.contains(observed.points))
 
     def kernels(self, key: str) -> Mixture:
         """The kernel experts whose acquisition counts for this trial.
 
         In a long study that is one, drawn by weight, unless the task is to reduce the variance.
         """
-        update, observed = self.models.update(key), self.history.observations(key)
+        update, observed = self.models.update(key), self.models.observations(key)
         is_lazy = self.tuning.lazy_refit
         if is_lazy and len(observed) > LONG_HISTORY and observed.task.outputs != "scaled":
             weights = update.snapshot.weights

@@ -1,7 +1,6 @@
-"""The incumbents: the best points so far, which a new one must improve on."""
+"""What a new point must improve on: the incumbents, and the points that are pending."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -22,26 +21,20 @@ def incumbents(context: Context, objectives: Sequence[AnyEnsemble]) -> tuple[Arr
     Each expert has its own `best_f`. Against a common one, the most optimistic expert would see a
     sure gain at a point already taken, and ask for it again and again.
     """
-    history, allowed = context.history, context.allowed
-    feasible = partial(context.models.feasible, context.constraints)
-    # Only a finished run is of use to the user, so a pruned one is no incumbent.
-    rows = np.flatnonzero(history.finished if history.finished.any() else history.answered)
-    points = history.points[rows]
-    if (inside := allowed.contains(points) & history.offered[rows]).any():
-        rows, points = rows[inside], points[inside]
-    else:
-        # An incumbent that no allowed point can beat would leave only exploration. The trials'
-        # nearest allowed points stand in for them, with their predictions.
-        unit = np.nan_to_num(allowed.space.to_unit(points), nan=0.5)
-        points = allowed.activate(allowed.from_unit(unit))
-    met = feasible(points, rows if inside.any() else np.full(len(rows), -1))
-    rows, points = rows[met], points[met]
-    seen = np.transpose([_targets_at(ensemble, rows) for ensemble in objectives])
+    history, allowed, models = context.history, context.allowed, context.models
+    n_wanted = N_INCUMBENTS if len(objectives) == 1 else None
+    rows = models.eligibility.incumbents(context.key, allowed, n_wanted)
+    points, are_observed = history.points[rows], bool(len(rows))
+    if not are_observed:
+        rows, points = _stand_ins(context)
+    pairs = zip(history.goal.objectives, objectives, strict=True)
+    seen = np.transpose([one.warp.apply(history.values_of(key)[rows]) for key, one in pairs])
     best = pareto_front(seen) if len(objectives) > 1 else np.argsort(-seen[:, 0])[:N_INCUMBENTS]
     pending = context.pending[allowed.contains(context.pending)]
-    points = np.vstack([points[best], pending[feasible(pending, np.full(len(pending), -1))]])
+    pending = pending[models.predicted_feasible(context.constraints, pending)]
+    points = np.vstack([points[best], pending])
     targets = [ensemble.target_means(points) for ensemble in objectives]
-    if not context.tuning.denoise and inside.any():
+    if not context.tuning.denoise and are_observed:
         for means, values in zip(targets, seen[best].T, strict=True):
             means[:, : len(best)] = values
     return points, targets
@@ -56,7 +49,17 @@ def single_incumbent(context: Context, ensemble: AnyEnsemble) -> tuple[Array, Ar
     return starts, targets.max(axis=1, keepdims=True)
 
 
-def _targets_at(ensemble: AnyEnsemble, rows: Indices) -> Array:
-    """At these rows of the history."""
-    observed = ensemble.observations
-    return ensemble.warp.apply(observed.values[observed.rows.searchsorted(rows)])
+def _stand_ins(context: Context) -> tuple[Indices, Array]:
+    """If no trial could be run again, the trials' rows and their nearest allowed points.
+
+    An incumbent that no allowed point can beat would leave only exploration.
+    """
+    history, allowed, eligibility = context.history, context.allowed, context.models.eligibility
+    rows = np.flatnonzero(eligibility.whole)
+    points = history.points[rows]
+    if (eligibility.repeatable[rows] & allowed.contains(points)).any():
+        return rows[:0], points[:0]
+    unit = np.nan_to_num(allowed.space.to_unit(points), nan=0.5)
+    points = allowed.activate(allowed.from_unit(unit))
+    met = context.models.predicted_feasible(context.constraints, points)
+    return rows[met], points[met]

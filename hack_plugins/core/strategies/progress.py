@@ -27,7 +27,7 @@ def coarse(region: Region) -> Mask:
 
 def cheap_share(context: Context, name: str) -> float:
     outcomes, region, tuning = context.outcomes, context.allowed, context.tuning
-    if outcomes is None or not len(outcomes.best):
+    if outcomes is None:
         return 0.0
     free = region.free & ~np.isnan(outcomes.points[outcomes.best[0]])
     few = coarse(region)
@@ -47,14 +47,15 @@ def cheap_share(context: Context, name: str) -> float:
     rates = {k: rate(chosen_by == k, PRIOR_RATE * n / total) for k, n in sizes.items() if n}
     model = rate(~np.isin(chosen_by, [*sizes, ""]), 0.0)
     assert tuning.long_study_trials is not None
-    least = tuning.model_share * (tuning.long_study_trials / len(outcomes)) ** 2
+    age = max(int(np.sum(outcomes.rows >= context.models.last_edit)), 1)
+    least = min(tuning.model_share * (tuning.long_study_trials / age) ** 2, tuning.edited_share)
     cheap = sum(rates.values())
     return min(1 - least, cheap / (cheap + model)) * rates[name] / cheap
 
 
 def _credits(outcomes: Outcomes) -> Array:
     """Of the newest trials, from 0 to 1."""
-    records = np.minimum.accumulate(outcomes.merits)
+    records = np.minimum.accumulate(outcomes.feasible_losses)
     rows = np.arange(len(records))[-CREDIT_TRIALS:]
     before, earlier = (records[np.maximum(rows - lag, 0)] for lag in (1, RECENT_TRIALS))
     return np.nan_to_num((before - records[rows]) / (earlier - records[rows]), nan=0.0)

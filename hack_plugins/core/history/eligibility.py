@@ -1,0 +1,130 @@
+"""The one definition of the incumbent.
+
+It is the best trial that could be run again today and is known to be feasible. People edit a
+study and resume it, so an old trial may lack a parameter or a constraint, or lie outside the region.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hack_plugins.core.history.history import History
+from hack_plugins.core.history.tasks import Constraint
+from hack_plugins.core.space import ALWAYS, NEVER, Region, holds
+from hack_plugins.core.support import Array, Indices, Mask, lazy
+
+# Where no constraints are stated, one is dropped once this many like trials in a row lack it.
+DROPPED_AFTER = 8
+
+
+def meets(values: Array, bounds: Sequence[Constraint]) -> Mask:
+    """Whether a metric's values are within all its bounds. NaN is not."""
+    return np.asarray(np.all([b.sign * values >= b.sign * b.threshold for b in bounds], axis=0))
+
+
+class Eligibility:
+    """Its masks have a row per trial of the history."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+
+    @lazy
+    def repeatable(self) -> Mask:
+        """The trials that have today's parameters, and no choice that is no longer offered."""
+        history, domain = self._history, self._history.domain
+        repeatable = np.ones(len(history.trials), dtype=bool)
+        for j, parameter in enumerate(domain.columns if len(history.trials) else ()):
+            if not (parameter.name in domain.optional or parameter.latest.choices):
+                continue
+            condition = domain.conditions.get(j, ALWAYS)
+            has = ~np.isnan(history.points[:, j])
+            needs = holds(condition, history.points)
+            if domain.stated:
+                offered = parameter.latest.holds(history.encoded[:, j])
+                repeatable &= ~needs | (offered if parameter.latest.choices else has)
+            elif condition == NEVER:
+                repeatable &= ~has
+            else:
+                # A learnt condition may be wrong, so it counts only before the first appearance.
+                repeatable &= ~needs | np.logical_or.accumulate(has)
+        return repeatable
+
+    @lazy
+    def constraints(self) -> dict[str, Sequence[Constraint]]:
+        """Those that are in force: each has been reported, and has not been dropped since."""
+        return {
+            key: bounds
+            for key, bounds in self._history.goal.constraints.items()
+            if len(self._history.observations(key)) and not self._is_dropped(key)
+        }
+
+    def _is_dropped(self, key: str) -> bool:
+        """A constraint may be set in one branch alone, so only that branch's trials count."""
+        history = self._history
+        last = history.observations(key).rows[-1]
+        absent = np.isnan(history.points[last:])
+        alike = (absent == absent[0]).all(axis=1) | ~self.repeatable[last]
+        n_without = np.sum((alike & history.finished[last:])[1:])
+        return not history.domain.stated and bool(n_without >= DROPPED_AFTER)
+
+    @lazy
+    def current(self) -> Mask:
+        """The repeatable trials that did not come before a constraint in force."""
+        firsts = [self._history.observations(key).rows[0] for key in self.constraints]
+        return self.repeatable & (np.arange(len(self.repeatable)) >= max(firsts, default=0))
+
+    @lazy
+    def feasible(self) -> Mask:
+        """The trials that are known to meet every constraint.
+
+        Where the host states its constraints, a missing value is unknown. Otherwise it means that
+        the constraint did not apply, unless the trial came before the constraint.
+        """
+        history = self._history
+        feasible = np.ones(len(history.trials), dtype=bool)
+        for key, bounds in history.goal.constraints.items():
+            values = history.values_of(key)
+            exempt = np.isnan(values)
+            if key in self.constraints:
+                exempt &= np.logical_or.accumulate(~exempt) & (not history.domain.stated)
+            feasible &= exempt | meets(values, bounds)
+        return feasible
+
+    @lazy
+    def whole(self) -> Mask:
+        """The trials that ran to their end or, while there is none, all that have a value."""
+        history = self._history
+        return history.finished if history.finished.any() else history.answered
+
+    def incumbents(self, key: str, region: Region, n: int | None = None) -> Indices:
+        """The rows of the n best trials that are whole, repeatable, feasible and in the region.
+
+        The incumbent comes first. The region's test may be the user's function, so it is asked
+        about no more trials than it must be.
+        """
+        history = self._history
+        rows = np.flatnonzero(self.whole & self.repeatable & self.feasible)
+        gains = history.goal.task(key).sign * history.values_of(key)[rows]
+        rows = rows[np.argsort(-gains, kind="stable")]
+        wanted = len(rows) if n is None else n
+        found, n_asked = rows[:0], 0
+        while len(found) < wanted and n_asked < len(rows):
+            asked = rows[n_asked : 2 * n_asked + wanted]
+            found = np.append(found, asked[region.contains(history.points[asked])])
+            n_asked += len(asked)
+        return found[:wanted]
+
+    def last_edit(self, key: str, region: Region) -> int:
+        """The number of trials before the latest edit that shows in them, or 0 without any.
+
+        A region's own edit shows where it rules out a trial that is better than the incumbent.
+        """
+        history = self._history
+        gains = history.goal.task(key).sign * history.values_of(key)
+        best_gain = gains[self.incumbents(key, region, 1)].max(initial=-np.inf)
+        ruled_out = self.whole & self.feasible & (gains > best_gain)
+        outdated = np.flatnonzero(ruled_out | (history.finished & ~self.current))
+        dropped = history.goal.constraints.keys() - self.constraints.keys()
+        reports = [history.observations(metric).rows for metric in dropped]
+        last = np.concatenate([outdated, *reports]).max(initial=-1)
+        return max(int(last) + 1, history.domain.n_before_change)
