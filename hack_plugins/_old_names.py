@@ -1,7 +1,10 @@
 """The modules of the core that pickles of format versions 1 to 3 name, and that no longer exist.
 
 Later pickles name nothing in the core, so this list is complete unless another of the modules that
-`tests/test_stored_*.py` load is moved.
+`tests/test_stored_*.py` and `tests/releases/` load is moved.
+
+A migration is the `__setstate__` of a subclass. It must leave an instance of today's class, because
+`copy`, `deepcopy` and a new pickle would otherwise run it again, on today's fields.
 """
 
 import sys
@@ -48,7 +51,8 @@ class _MethodOfVersion1(Method):
         options = {name: state[name] for name in state.keys() & Options.__annotations__.keys()}
         preset = state["preset_name"]
         options |= {"preset": preset, "kernels": named_in_version_1(list(state["kernels"]), preset)}
-        super().__init__(**options)
+        object.__setattr__(self, "__class__", Method)
+        Method.__init__(self, **options)
 
 
 def _migrated(cls: type, **renamed: str) -> type:

@@ -1,6 +1,8 @@
 """What the tests of the Ax adapter share."""
 
+import io
 import logging
+import pickle
 
 import numpy as np
 from ax.api.client import Client
@@ -71,3 +73,18 @@ def leaves(card):
         if hasattr(card, "children")
         else [card]
     )
+
+
+def inner_names(thing):
+    """The modules of the core that its pickle names."""
+    found = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            found.add(module)
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(thing))).load()
+    return {
+        module for module in found if module.startswith(("hack_plugins.core", "hack_plugins._"))
+    }

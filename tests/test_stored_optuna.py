@@ -1,5 +1,6 @@
 """What a release has stored opens in every later one. Never regenerate a fixture."""
 
+import copy
 import gzip
 import json
 import pickle
@@ -10,6 +11,7 @@ import optuna
 import pytest
 
 from hack_plugins import HackSampler, LevelSet
+from hack_plugins.core.options import Method
 from hack_plugins.core.support.notices import Notices
 from hack_plugins.optuna import state, weight_history
 from tests.helpers import ROOT, bowl, mixed, open_storage, python
@@ -88,6 +90,17 @@ def test_studies_pickled_by_version_1_open_whole_and_go_on_without_a_replay():
         "rugged",
     ]
     assert found["default"]["n_rounds"] == 4
+
+
+@pytest.mark.skipif(
+    int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
+)
+def test_a_default_study_that_version_1_pickled_after_its_start_goes_on_as_loaded():
+    study = pickle.loads((ROOT / "tests" / "fixtures" / "v1" / "default.pickle").read_bytes())
+    assert type(study.sampler._settings.method) is Method
+    for one in (copy.deepcopy(study), pickle.loads(pickle.dumps(study)), study):
+        one.optimize(bowl, 1)
+        assert weight_history(one).index.tolist() == list(range(5, 13))
 
 
 def test_a_pickled_sampler_names_nothing_of_ours_but_its_public_class():

@@ -1,7 +1,7 @@
 """Pickled models, Ax clients and results of earlier releases. Never regenerate a fixture."""
 
+import gc
 import gzip
-import io
 import json
 import pickle
 
@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import torch
 
-from hack_plugins import LevelSet
+from hack_plugins import LevelSet, _old_names
 from hack_plugins.ax import kernel_weights
 from hack_plugins.botorch import fit_mixture
-from tests.ax_helpers import bowl, mixed, run
+from tests.ax_helpers import bowl, inner_names, mixed, run
 from tests.helpers import ROOT, python
 
 VERSIONS = ["v3", "v4"]
@@ -95,21 +95,6 @@ def test_pickled_results_and_stopping_rules_open_whole(folder, expected):
     assert (found["task"], found["card"].param) == (LevelSet(0.5), "x")
 
 
-def inner_names(thing):
-    """The modules of the core that its pickle names."""
-    found = set()
-
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, name):
-            found.add(module)
-            return super().find_class(module, name)
-
-    Recorder(io.BytesIO(pickle.dumps(thing))).load()
-    return {
-        module for module in found if module.startswith(("hack_plugins.core", "hack_plugins._"))
-    }
-
-
 def test_a_new_pickle_names_nothing_in_the_core(folder, expected):
     things = {path.name: load(path) for path in folder.glob("*.p[it]*") if path.suffix != ".json"}
     assert len(things) >= 7
@@ -120,6 +105,18 @@ def test_a_new_pickle_names_nothing_in_the_core(folder, expected):
     assert {name: inner_names(thing) for name, thing in things.items()} == {
         k: set() for k in things
     }
+
+
+def test_no_loaded_object_keeps_the_class_that_migrated_it():
+    """A copy of such an object would be migrated again."""
+    migrating = set()
+    for classes in _old_names._CLASSES.values():
+        migrating |= {cls for cls in classes.values() if cls.__module__ == _old_names.__name__}
+    fixtures = ROOT / "tests" / "fixtures"
+    paths = [path for path in fixtures.glob("v[123]/*.p[it]*") if path.suffix != ".json"]
+    loaded = list(map(load, paths))
+    assert loaded and len(migrating) >= 5
+    assert not [one for one in gc.get_objects() if type(one) in migrating]
 
 
 def test_a_stand_in_for_an_old_module_never_hides_a_real_one(tmp_path):
