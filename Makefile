@@ -7,13 +7,18 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Installs skip compiling, so Python must be free to cache the modules that are used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-package test-oldest test-newest docs pictures benchmarks
+.PHONY: demo test test-releases lint test-package test-oldest test-newest docs pictures benchmarks
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
 
 test: .venv/ready
 	$(ONE_THREAD) .venv/bin/python -m pytest -n 2 --dist worksteal
+
+# It needs the git history. What the releases store is kept in .releases_cache/.
+test-releases: .venv/ready
+	$(ONE_THREAD) .venv/bin/python -m tests.releases.cache
+	$(ONE_THREAD) .venv/bin/python -m pytest -n 2 --dist worksteal tests/releases
 
 lint: .venv/ready
 	.venv/bin/ruff check .
