@@ -11,6 +11,8 @@ from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 GENERATOR_KEYS = START_KEY, MODEL_KEY = "HACK-Start", "HACK"
+# A strategy sets this attribute of each of its nodes to itself.
+STRATEGY_ATTRIBUTE = "_generation_strategy"
 
 
 def is_client(given: object) -> bool:

@@ -22,6 +22,7 @@ from ax.generation_strategy.transition_criterion import (
 
 from hack_plugins.ax import host
 from hack_plugins.ax.adapter import HackAdapter, StartAdapter
+from hack_plugins.ax.batches import allow_partial_batches
 from hack_plugins.ax.convert import as_source
 from hack_plugins.ax.generator import HackGenerator
 from hack_plugins.ax.predicates import name_of
@@ -49,7 +50,7 @@ class HackGenerators(GeneratorRegistryBase, Enum):
 
 
 class PoolRowsLeft(TrialCountPausingCriterion):
-    """Cuts a batch down to the pool's rows that are left. It never pauses: the search says why."""
+    """Limits a batch to the pool's rows that are left. Only stored strategies hold it."""
 
     def num_till_threshold(self, experiment: Experiment, trials_from_node: set[int]) -> int:
         keys = host.GENERATOR_KEYS
@@ -84,7 +85,17 @@ class HackNode(GenerationNode):
 
     A stock node keeps the fit of its last generation, and has none after a load. Ax's predictions
     and best points would then miss the last trials, and be other ones after saving and loading.
+    It also lets its strategy cut a batch down to the points that are left.
     """
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == host.STRATEGY_ATTRIBUTE:
+            allow_partial_batches(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        allow_partial_batches(state.get(host.STRATEGY_ATTRIBUTE))
 
     @property
     def _fitted_adapter(self) -> Adapter | None:
@@ -149,7 +160,6 @@ def _node(
         name,
         [GeneratorSpec(generator, dict(given.stored))],
         transition_criteria,
-        [PoolRowsLeft(len(given.pool))] if given.pool and not given.method.allow_repeats else None,
         suggested_experiment_status=(
             ExperimentStatus.INITIALIZATION if starting else ExperimentStatus.OPTIMIZATION
         ),

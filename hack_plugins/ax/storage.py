@@ -4,12 +4,14 @@ from typing import Any
 
 from ax.storage.json_store.encoders import (
     generation_node_to_dict,
+    generation_strategy_to_dict,
     pausing_criterion_to_dict,
     transition_criterion_to_dict,
 )
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
 from hack_plugins.ax import column_limit
+from hack_plugins.ax.batches import PartialBatchStrategy
 from hack_plugins.ax.nodes import HackGenerators, HackNode, MinResults, PoolRowsLeft
 from hack_plugins.ax.state import State, dump_method, load_method
 from hack_plugins.ax.stopping import StopWhenConverged
@@ -38,6 +40,11 @@ def _decode_node(node: Any) -> HackNode:
     return node
 
 
+def _encode_strategy(strategy: PartialBatchStrategy) -> dict[str, Any]:
+    """As a stock strategy. Its nodes change its class again when it is loaded."""
+    return generation_strategy_to_dict(strategy) | {"__type": "GenerationStrategy"}
+
+
 def _encode_stopping(stopping: StopWhenConverged) -> dict[str, Any]:
     return {"__type": "HackStopWhenConverged", "tolerance": stopping.tolerance}
 
@@ -48,6 +55,7 @@ def register() -> None:
     CORE_ENCODER_REGISTRY[PoolRowsLeft] = pausing_criterion_to_dict
     CORE_ENCODER_REGISTRY[MinResults] = transition_criterion_to_dict
     CORE_ENCODER_REGISTRY[HackNode] = _encode_node
+    CORE_ENCODER_REGISTRY[PartialBatchStrategy] = _encode_strategy
     CORE_ENCODER_REGISTRY[StopWhenConverged] = _encode_stopping
     CORE_DECODER_REGISTRY["HackStopWhenConverged"] = StopWhenConverged
     CORE_DECODER_REGISTRY["MinResults"] = MinResults

@@ -6,6 +6,7 @@ import json
 import pytest
 from ax.adapter.torch import TorchAdapter
 from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from ax.orchestration.orchestrator import Orchestrator, OrchestratorOptions
@@ -45,6 +46,7 @@ def test_an_orchestrator_answers_as_its_client_does():
         (TorchAdapter, "_get_transformed_gen_args", "search_space optimization_config"),
         (TorchAdapter, "_compute_in_design", "search_space experiment_data"),
         (TorchAdapter, "_transform_observation_features", "observation_features"),
+        (GenerationStrategy, "_gen_with_multiple_nodes", "experiment n"),
         (BoTorchGenerator, "_get_state", ""),
     ],
 )
@@ -67,5 +69,6 @@ def test_a_strategy_still_gets_its_adapter_from_the_nodes_property():
     run(client, bowl, 6)
     experiment, strategy = host.parts(client)
     assert isinstance(vars(GenerationNode)["_fitted_adapter"], property)
+    assert getattr(strategy.current_node, host.STRATEGY_ATTRIBUTE) is strategy
     assert host.experiment_of(strategy.current_node) is experiment
     assert strategy.adapter.models.history.n_results == 6

@@ -58,9 +58,7 @@ def test_a_pool_gives_each_row_exactly_once_and_then_says_so():
 def test_asking_for_more_than_the_pool_has_left_loses_no_row():
     client = new_client(pool=GRID[:3])
     client.attach_trial(GRID[0])
-    with pytest.raises(SearchSpaceExhausted, match="at most 2 trials"):
-        client.get_next_trials(3)
-    assert sorted(map(GRID.index, client.get_next_trials(2).values())) == [1, 2]
+    assert sorted(map(GRID.index, client.get_next_trials(3).values())) == [1, 2]
 
 
 @pytest.mark.parametrize(
