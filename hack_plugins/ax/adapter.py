@@ -2,6 +2,7 @@
 
 import json
 import logging
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -22,10 +23,13 @@ from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.search_space import SearchSpace
 from ax.core.types import TModelPredictArm
-from ax.exceptions.core import SearchSpaceExhausted
+from ax.exceptions.core import DataRequiredError, SearchSpaceExhausted, UserInputError
+from ax.service.utils.best_point import get_best_raw_objective_point_with_trial_index
 
 from hack_plugins.ax import host
+from hack_plugins.ax.config_checks import check_linear, warn_of_unreported
 from hack_plugins.ax.convert import ExperimentConverter
+from hack_plugins.ax.fixed import checked_fixed
 from hack_plugins.ax.generator import HackGenerator
 from hack_plugins.ax.predicates import predicate_named
 from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES, WEIGHTS, State, dump_weights, warned_in
@@ -35,6 +39,7 @@ from hack_plugins.core.analysis import Analyzer
 from hack_plugins.core.ensemble import Models
 from hack_plugins.core.plan import Planner
 from hack_plugins.core.strategies import Request
+from hack_plugins.core.support import HackWarning
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,7 @@ class _CoreAdapter(Adapter):
         return getattr(self, name)
 
     def _read(self, experiment: Experiment, data: Data | None) -> None:
+        self._is_fitted = False
         self.converter = ExperimentConverter(experiment, data)
         self.ax_space = self.converter.ax_space
         self._optimization_config = experiment.optimization_config
@@ -119,7 +125,9 @@ class _CoreAdapter(Adapter):
         pending_observations: dict[str, list[ObservationFeatures]] | None = None,
         fixed_features: ObservationFeatures | None = None,
     ) -> BaseGenArgs:
-        fixed = search_space.get_disabled_parameter_fixed_features(fixed_features)
+        self._check_config(optimization_config or self._optimization_config)
+        given = search_space.get_disabled_parameter_fixed_features(fixed_features)
+        fixed = self._checked_fixed(given, search_space)
         # Arms that were generated earlier in the same call have no trial yet.
         lists = (pending_observations or {}).values()
         promised = ([f.parameters for f in features if f.trial_index is None] for features in lists)
@@ -128,12 +136,25 @@ class _CoreAdapter(Adapter):
         self._asked = _Asked(
             search_space,
             optimization_config,
-            dict(fixed.parameters) if fixed else {},
+            fixed,
             [*since, *max(promised, key=len, default=[])],
         )
+        if fixed_features is not None:
+            fixed_features = fixed_features.clone(replace_parameters=dict(fixed))
         return super()._get_transformed_gen_args(
             self._search_space, optimization_config, None, fixed_features
         )
+
+    def _check_config(self, config: OptimizationConfig | None) -> None:
+        """Not part of a fit, because Ax also fits while it saves."""
+        check_linear(self._experiment, config)
+        warn_of_unreported(self._experiment, config, self.models.notices)
+
+    def _checked_fixed(
+        self, features: ObservationFeatures | None, within: SearchSpace | None
+    ) -> dict[str, Any]:
+        parameters = self.ax_space.search_space.parameters | (within.parameters if within else {})
+        return checked_fixed(features.parameters if features else {}, parameters)
 
     def _asked_models(self) -> Models:
         config = self._asked.config
@@ -225,12 +246,16 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         self._fit_tracking_metrics = False  # Or Ax would reset the outcomes to all that have data.
         self._last_experiment_data = None
         super()._fit(search_space, experiment_data)
+        self._is_fitted = True
 
     def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
         """Ax cross-validates the data in design, which fails on a metric that was reported once."""
         data = super().get_training_data(filter_in_design)
         if not filter_in_design or data.observation_data.empty:
             return data
+        # After the fit, Ax reads these data for every best point and Pareto frontier of the model.
+        if self._is_fitted:
+            self._check_config(self._optimization_config)
         counts = data.observation_data["mean"].count()
         once = [key for key, n in counts.items() if n == 1]
         if not once or len(once) == len(counts):
@@ -280,18 +305,36 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         config = optimization_config or self._optimization_config
         if config is None or config.is_moo_problem:
             return None
+        self._check_config(config)
         models = self.models if optimization_config is None else self._models(config)
         (key,), (_, weight) = models.history.goal.objectives, config.objective.metric_weights[0]
-        region = self.ax_space.region(
-            fixed_features.parameters if fixed_features else {}, search_space
-        )
+        fixed = self._checked_fixed(fixed_features, search_space)
+        region = self.ax_space.region(fixed, search_space)
         row = Analyzer(models).best(key, key in models.history.goal.sums or weight > 0, region)
+        if row is None and config.outcome_constraints:
+            # Nothing is feasible. Ax then turns to the observed values, and logs why it has none.
+            self._warn_if_ax_names_a_point(config)
+            return None
         if row is None:
-            # Nothing is feasible. Ax then weighs each arm by its chance of being so.
+            # No trial has run to its end. Ax then ranks the others by their predictions.
             return super().model_best_point(search_space, config, None, fixed_features)
         arm = self._experiment.arms_by_name[self.converter.arms[row][1]]
         features = ObservationFeatures(dict(self.converter.trials[row].params))
         return arm, extract_arm_predictions(self.predict([features]), 0)
+
+    def _warn_if_ax_names_a_point(self, config: OptimizationConfig) -> None:
+        """Ax lets a value miss its bound by 1.96 SEM, and tests a sum by its first metric alone."""
+        try:
+            index, _, _ = get_best_raw_objective_point_with_trial_index(self._experiment, config)
+        except (ValueError, UserInputError, DataRequiredError):
+            return
+        constraints = [constraint.expression for constraint in config.outcome_constraints]
+        warnings.warn(
+            f"No completed trial meets the outcome constraints {constraints}. Ax may still name "
+            f"trial {index} as the best. Run more trials, or loosen the constraints.",
+            HackWarning,
+            stacklevel=2,
+        )
 
     def _cross_validate(
         self,

@@ -18,6 +18,7 @@ from ax.core.types import ComparisonOp
 from ax.core.utils import get_target_trial_index
 
 from hack_plugins.ax import host
+from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.space import AxSpace
 from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES
 from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
@@ -169,6 +170,7 @@ def as_source(given: object) -> tuple[str | None, History] | None:
         given = host.parts(given)[0]
     if not isinstance(given, Experiment):
         return None
+    check_linear(given, given.optimization_config)
     name = given.name if given.has_name else None
     return name, ExperimentConverter(given).history(given.optimization_config, Method())
 

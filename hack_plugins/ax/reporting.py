@@ -6,6 +6,7 @@ from pathlib import Path
 from ax.api.client import Client
 
 from hack_plugins.ax import host
+from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.plots.report import Report
 
@@ -24,6 +25,7 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
     """
     loaded = LoadedExperiment.of(*host.parts(client))
     experiment, analyzer = loaded.experiment, loaded.analyzer
+    check_linear(experiment, experiment.optimization_config)
     names = dict(zip(analyzer.history.goal.objectives, analyzer.history.goal.names, strict=True))
     title = experiment.name if experiment.has_name else "Experiment"
     page = Report(title, analyzer, names, loaded.stored, loaded.allowed, loaded.pool)

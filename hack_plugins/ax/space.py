@@ -125,7 +125,8 @@ class AxSpace:
     ) -> Region:
         """What a search space allows: by default, the one that is modelled.
 
-        A fidelity or a task is held at its target, unless it is `fixed` elsewhere.
+        A fidelity or a task is held at its target, unless it is `fixed` elsewhere. Those values
+        must come from `checked_fixed`.
         """
         within, region = within or self.search_space, self.domain.region
         tests: list[Callable[[Array], Mask]] = []
@@ -134,10 +135,6 @@ class AxSpace:
                 modelled.name, self.search_space.parameters[modelled.name]
             )
             if modelled.name in fixed:
-                if not p.validate(p.cast(fixed[modelled.name])):
-                    raise ValueError(
-                        f"{modelled.name!r} is fixed at {fixed[modelled.name]!r}, outside {p}."
-                    )
                 values = [fixed[modelled.name]]
             elif p.is_fidelity or getattr(p, "is_task", False):
                 values = [p.target_value]

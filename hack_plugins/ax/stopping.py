@@ -8,6 +8,7 @@ from ax.core.experiment import Experiment
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
 from hack_plugins.ax import host
+from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.core.analysis import Verdict, check_tolerance, judge
 
@@ -49,4 +50,5 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
         return verdict.stop, verdict.reason
 
     def _judge(self, loaded: LoadedExperiment) -> Verdict:
+        check_linear(loaded.experiment, loaded.experiment.optimization_config)
         return judge(loaded.analyzer.models, self.tolerance, loaded.allowed, loaded.pool)

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 import torch
 from ax.api.client import Client
+from ax.exceptions.core import AxError
 from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.service.ax_client import AxClient, ObjectiveProperties
 from gpytorch.kernels import RBFKernel
 
-from hack_plugins.ax import hack_node
+from hack_plugins import HackWarning
+from hack_plugins.ax import hack_generation_strategy, hack_node
 from hack_plugins.botorch import register_kernel
 from tests.ax_helpers import FEW, attach, bowl, new_client, run
 
@@ -91,10 +94,55 @@ def test_a_constraint_under_inference_mode(kernel):
         assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.2, abs=0.03)
 
 
-def test_there_is_a_best_point_while_nothing_is_feasible():
-    client = new_client(outcome_constraints=["cost <= -1"], **FEW)
-    trials = run(client, lambda p: bowl(p) | {"cost": p["x"]}, 8)
-    assert client.get_best_parameterization()[0] in trials
+def costly(p):
+    return {"loss": p["x"] + p["y"], "time": 1 - p["x"], "cost": 0.5 + p["x"]}
+
+
+@pytest.mark.parametrize("use_model_predictions", [True, False])
+def test_there_is_no_best_point_while_nothing_is_feasible(use_model_predictions, monkeypatch):
+    logged = []
+    monkeypatch.setattr("ax.service.utils.best_point.logger.error", logged.append)
+    client = new_client(outcome_constraints=["cost <= 0.1"], **FEW)
+    attach(client, costly, 16)
+    with pytest.raises(AssertionError, match="None"):
+        client.get_best_parameterization(use_model_predictions)
+    assert "No points satisfied all outcome constraints" in logged[0]
+    point = {"x": 0.9, "y": 0.9}
+    client.complete_trial(client.attach_trial(point), costly(point) | {"cost": 0.0})
+    assert client.get_best_parameterization(use_model_predictions)[0] == point
+
+
+@pytest.mark.parametrize(("constraint", "sem"), [("cost + time <= 1.4", 0), ("cost <= 0.49", 0.1)])
+def test_an_infeasible_point_that_ax_takes_for_feasible_comes_with_a_warning(constraint, sem):
+    client = new_client(outcome_constraints=[constraint], **FEW)
+    attach(client, lambda p: costly(p) | {"cost": (costly(p)["cost"], sem)}, 16)
+    with pytest.warns(HackWarning, match="No completed trial meets"):
+        client.get_best_parameterization()
+
+
+@pytest.mark.parametrize("use_model_predictions", [True, False])
+def test_there_is_no_frontier_while_nothing_is_feasible(use_model_predictions):
+    client = new_client(objective="-loss, -time", outcome_constraints=["cost <= 0.1"], **FEW)
+    attach(client, costly, 12)
+    with pytest.raises(AxError, match="no observed feasible points"):
+        client.get_pareto_frontier(use_model_predictions)
+    client.configure_optimization("-loss, -time", ["cost <= 0.1", "loss <= 3", "time <= 3"])
+    assert client.get_pareto_frontier(use_model_predictions) == []
+
+
+@pytest.mark.filterwarnings("ignore:The `AxClient` class is deprecated")
+def test_the_older_client_has_no_best_point_while_nothing_is_feasible():
+    client = AxClient(hack_generation_strategy(seed=0, **FEW), verbose_logging=False)
+    client.create_experiment(
+        [{"name": name, "type": "range", "bounds": [0.0, 1.0]} for name in "xy"],
+        objectives={"loss": ObjectiveProperties(minimize=True)},
+        outcome_constraints=["cost <= 0.1"],
+        tracking_metric_names=["time"],
+    )
+    for _ in range(12):
+        point, index = client.get_next_trial()
+        client.complete_trial(index, costly(point))
+    assert client.get_best_parameters() is None
 
 
 def test_a_node_alone_has_a_best_point_after_one_trial():
