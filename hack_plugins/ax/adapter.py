@@ -31,7 +31,7 @@ from hack_plugins.ax.config_checks import check_linear, warn_of_unreported
 from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.ax.fixed import checked_fixed
 from hack_plugins.ax.generator import HackGenerator
-from hack_plugins.ax.predicates import predicate_named
+from hack_plugins.ax.predicates import known_predicate, predicate_named
 from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES, WEIGHTS, State, dump_weights, warned_in
 from hack_plugins.ax.transform import ToUnit
 from hack_plugins.botorch.model import Inputs
@@ -108,7 +108,10 @@ class _CoreAdapter(Adapter):
         """From the last generation's state, so that looking at a model changes no later one."""
         method, state = self.generator.method, self.generator.last_state
         history = self.converter.history(config, method)
-        return Models(history, method, state.snapshots, state.notices, self.generator.sources)
+        region = self.ax_space.region({}, None, known_predicate(self.generator.allowed))
+        return Models(
+            history, method, state.snapshots, state.notices, self.generator.sources, region
+        )
 
     def _process_and_transform_data(
         self, experiment: Experiment, data: Data | None = None

@@ -33,6 +33,11 @@ def name_of(allowed: Allowed | str) -> str:
     return name
 
 
+def known_predicate(name: str | None) -> Predicate | None:
+    """None also if it is not registered yet, as when Ax fits a model while it loads or saves."""
+    return Predicate(_named[name]) if name in _named else None
+
+
 def predicate_named(name: str | None) -> Predicate | None:
     if name is not None and name not in _named:
         raise ValueError(

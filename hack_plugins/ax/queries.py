@@ -12,7 +12,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from hack_plugins.ax import host
 from hack_plugins.ax.convert import ExperimentConverter, arm_notes
 from hack_plugins.ax.nodes import HackGenerators
-from hack_plugins.ax.predicates import predicate_named
+from hack_plugins.ax.predicates import known_predicate, predicate_named
 from hack_plugins.ax.state import (
     STRATEGY,
     WEIGHTS,
@@ -85,7 +85,10 @@ class LoadedExperiment:
     def analyzer(self) -> Analyzer:
         history = self.converter.history(self.experiment.optimization_config, self.method)
         state = self.state
-        return Analyzer(Models(history, self.method, state.snapshots, state.notices, self._sources))
+        region = self.converter.ax_space.region({}, None, known_predicate(self._predicate_name))
+        return Analyzer(
+            Models(history, self.method, state.snapshots, state.notices, self._sources, region)
+        )
 
     def key(self, metric: str | None) -> str:
         """The signature of a metric, given by name. By default, the objective's first."""

@@ -25,17 +25,30 @@ def prior_values(
     goal: Goal,
     notices: Notices,
 ) -> Iterator[Any]:
-    """The hint, and then its value in each source's best trial that had it."""
+    """The hint, and then its value in each source's best trial that had it.
+
+    Values within the range come first, and of those the one that is nearest to all the others.
+    """
     if name in hints and not np.isnan(hint := encode_hint(name, hints[name], legal, notices)):
         yield legal.decode(hint)
-    for source in sources:
-        if (column := source.column(name)) is not None:
-            ranking = source.ranking(goal, next(iter(goal.objectives)))
-            encoded = column.encode(legal)
-            rows = np.flatnonzero(np.isfinite(encoded) & ~np.isnan(ranking.gains))
-            if len(rows):
-                best = rows[np.lexsort([ranking.extra_noise[rows], -ranking.gains[rows]])[0]]
-                yield legal.decode(float(encoded[best]))
+    bests = np.array([x for source in sources for x in _best_value(source, name, legal, goal)])
+    nearest_legal = bests.clip(legal.low, legal.high)
+    positions = Parameter.of(name, legal).position(nearest_legal, legal.low, legal.high)
+    gaps = np.abs(positions[:, None] - positions)
+    disagreement = (gaps if legal.ordered else gaps > 0).sum(axis=1).round(9)
+    for k in np.lexsort([disagreement, bests != nearest_legal]):
+        yield legal.decode(float(bests[k]))
+
+
+def _best_value(source: Source, name: str, legal: Range, goal: Goal) -> list[float]:
+    """Encoded. The list is empty if no trial with a result had the parameter."""
+    if (column := source.column(name)) is None:
+        return []
+    ranking = source.ranking(goal, next(iter(goal.objectives)))
+    encoded = column.encode(legal)
+    rows = np.flatnonzero(np.isfinite(encoded) & ~np.isnan(ranking.gains))
+    order = np.lexsort([ranking.extra_noise[rows], -ranking.gains[rows]])
+    return list(encoded[rows[order[:1]]])
 
 
 def built_in_values(name: str, legal: Range, so_far: Trial, prior: str, seed: int) -> list[Any]:

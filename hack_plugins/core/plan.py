@@ -22,13 +22,14 @@ from hack_plugins.core.strategies import (
     build_acquisition,
     design_plan,
     select_strategy,
+    untried_region,
 )
 from hack_plugins.core.support import Array, generator, lazy, numerics
 
 # This many points show whether the hints leave anything that is allowed.
 N_HINTED_DRAWS = 512
-# Recorded in place of the strategy's name where the hints fixed some of the parameters.
-HINTS = "hints"
+# Recorded in place of the strategy's name where hints or untried choices fixed some parameters.
+HINTS, UNTRIED = "hints", "untried_choice"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ class Planner:
             find = partial(self._find, context, acquisitions)
             hinted = self._hinted_region(context)
             proposal = hinted and find(replace(plan, region=hinted, state=None), HINTS)
+            if proposal is None and (untried := untried_region(context)):
+                proposal = find(replace(plan, region=untried, state=None), UNTRIED)
             proposal = proposal or (plan.region and find(plan, name))
             proposal = proposal or find(plan := replace(plan, region=None), name)
             if proposal is None and self.insists and (proposal := find(plan, name, repeats=True)):

@@ -30,10 +30,20 @@ class LoadedStudy:
         self.notices = notices or Notices(self.settings.notices.given)
         self.state = state.newest(self.trials, self.notices)
 
+    def _method(self) -> Method:
+        """With the stored options or, if there are none or they are damaged, the sampler's."""
+        try:
+            return Method.from_json(self.state.options) if self.state else self.settings.method
+        except UnknownKernelError:
+            raise
+        except (KeyError, TypeError, ValueError):
+            self.notices.warn(state.DAMAGED)
+            return self.settings.method
+
     @lazy
     def analyzer(self) -> Analyzer:
         stored, trials = self.state, converter_of(self.study.sampler).table(self.trials)
-        method = Method.from_json(stored.options) if stored else self.settings.method
+        method = self._method()
         history = History(
             trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))
         )

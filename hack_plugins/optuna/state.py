@@ -1,5 +1,6 @@
 """What the sampler keeps in a study: its snapshots, and the plans of running trials."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from hack_plugins.optuna import host, records
 
 # optuna-dashboard lists a trial's user attributes on its page.
 WEIGHTS_ATTR, STRATEGY_ATTR = "hack:kernel_weights", "hack:strategy"
+DAMAGED = "A HACK snapshot in this study is damaged. It is rebuilt from the trials."
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,10 @@ def load(trial: FrozenTrial, trials: Sequence[FrozenTrial], notices: Notices) ->
     try:
         if (record := records.read(trial, "state")) is None:
             return None
+        _check_shape(record, options=dict, metrics=dict)
         snapshots = {name: Snapshot.from_json(one) for name, one in record["metrics"].items()}
     except DamagedStateError:
-        notices.warn("A HACK snapshot in this study is damaged. It is rebuilt from the trials.")
+        notices.warn(DAMAGED)
         return None
     if "trial" in record:
         is_original = record["trial"] == trial.number
@@ -66,6 +69,15 @@ def load(trial: FrozenTrial, trials: Sequence[FrozenTrial], notices: Notices) ->
             _could_see(trial, s.last_trial, trials) for s in snapshots.values()
         )
     return State(record["options"], snapshots, "allowed" in record) if is_original else None
+
+
+def _check_shape(record: object, **fields: type) -> None:
+    """A record may have a valid checksum, and yet be none that we wrote."""
+    if not isinstance(record, dict):
+        raise DamagedStateError("a record that is no JSON object")
+    for name, kind in fields.items():
+        if not isinstance(record.get(name), kind):
+            raise DamagedStateError(f"a record without {name!r}")
 
 
 def _could_see(trial: FrozenTrial, number: int, trials: Sequence[FrozenTrial]) -> bool:
@@ -87,10 +99,11 @@ def save_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, float]) -> No
 
 def load_plan(trial: FrozenTrial) -> dict[str, float]:
     try:
-        return records.read(trial, "plan") or {}
+        _check_shape(plan := records.read(trial, "plan") or {})
     except DamagedStateError:
         # Its worker is rewriting it. The trial's own parameters still count.
         return {}
+    return {name: x for name, x in plan.items() if isinstance(x, float) and math.isfinite(x)}
 
 
 def save_strategy_states(study: Study, trial: FrozenTrial, states: Mapping[str, Any]) -> None:
@@ -101,7 +114,8 @@ def strategy_states(trials: Sequence[FrozenTrial], notices: Notices) -> Mapping[
     """The newest that are whole, and no copy of another trial's."""
     for trial in reversed(trials):
         try:
-            record = records.read(trial, "strategies")
+            if (record := records.read(trial, "strategies")) is not None:
+                _check_shape(record, trial=int, states=dict)
         except DamagedStateError:
             if trial.state.is_finished():  # Otherwise its worker is rewriting it.
                 notices.warn("A strategy's state in this study is damaged. An older one is used.")

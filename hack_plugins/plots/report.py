@@ -15,6 +15,7 @@ from hack_plugins.core.analysis import (
     failure_cluster,
     judge,
     pareto_rows,
+    untried_choices,
     usual_tolerance,
 )
 from hack_plugins.core.ensemble import WeightsAndLosses
@@ -29,6 +30,8 @@ from hack_plugins.plots.summary import has_no_effect, summarise
 from hack_plugins.plots.view import Section, View
 
 N_BEST, N_SLICES, N_BARS = 3, 2, 15
+# So many of a parameter's untried choices are named.
+N_NAMED = 50
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class Report:
         counts |= {"failed": history.failed, "running": history.pending}
         each = ", ".join(f"{rows.sum()} {name}" for name, rows in counts.items() if rows.any())
         page.say(f"{len(history.trials)} trials{': ' * bool(each)}{each}.")
+        for name, choices in untried_choices(history).items():
+            more = f" and {len(choices) - N_NAMED} more" * (len(choices) > N_NAMED)
+            listed = ", ".join(map(repr, choices[:N_NAMED]))
+            page.say(f"No trial has tried these choices of {name}: {listed}{more}.")
         try:
             views = [View.of(self.analyzer, key, name, None) for key, name in self.names.items()]
         except TooFewTrialsError as error:

@@ -2,7 +2,7 @@ import pytest
 from ax.api.client import Client
 
 from hack_plugins.ax import weight_history
-from tests.ax_helpers import bowl, new_client, run
+from tests.ax_helpers import attach, bowl, new_client, run
 
 
 def test_the_evolution_strategy_keeps_a_linear_constraint_and_resumes_exactly(tmp_path):
@@ -16,3 +16,23 @@ def test_the_evolution_strategy_keeps_a_linear_constraint_and_resumes_exactly(tm
     assert min(bowl(p)["loss"] for p in seen) == pytest.approx(0.02, abs=1e-3)
     client.save_to_json_file(path := str(tmp_path / "client.json"))
     assert run(Client.load_from_json_file(path), bowl, 4, batch=2) == run(client, bowl, 4, batch=2)
+
+
+@pytest.mark.filterwarnings("ignore:No trial has reported")
+@pytest.mark.parametrize("edit", ["constraint", "widened"])
+def test_a_long_experiment_follows_an_edit(edit):
+    def evaluate(p):
+        return {"loss": (p["x"] - centre) ** 2 + (p["y"] - 0.6) ** 2}
+
+    centre, wanted = (0.3, 0.8) if edit == "constraint" else (2.2, 2.2)
+    client = new_client(kernels=["matern52"])
+    attach(client, evaluate, 120)
+    run(client, evaluate, 12)
+    if edit == "constraint":
+        client.configure_optimization("-loss", ["reach >= 0.8"])
+    else:
+        space = client._experiment.search_space.clone()
+        space["x"].update_range(upper=3)
+        client._experiment.search_space = space
+    seen = run(client, lambda p: evaluate(p) | ({"reach": p["x"]} if centre < 1 else {}), 20)
+    assert min(abs(p["x"] - wanted) + abs(p["y"] - 0.6) for p in seen) < 0.15

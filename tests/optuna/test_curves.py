@@ -211,3 +211,23 @@ def test_a_study_with_a_wilcoxon_pruner_finds_the_optimum():
     study.optimize(objective, 30)
     assert len(study.get_trials(states=[TrialState.PRUNED])) > 5
     assert study.best_value < 1e-3
+
+
+def test_a_mean_that_is_returned_after_a_few_instances_is_not_final():
+    difficulty = np.array([0.0, 5.0, 9.0, 2.0, 7.0, 0.5])
+
+    def objective(trial):
+        loss = trial.suggest_float("x", 0, 1)
+        seen = range(6) if loss < 0.5 else [0, 5, 3]
+        for instance in seen:
+            trial.report(difficulty[instance] + loss, instance)
+        return float(np.mean(difficulty[seen] + loss))
+
+    study = optuna.create_study(sampler=HackSampler(seed=0))
+    for x in np.linspace(0.05, 0.95, 10).tolist():
+        study.enqueue_trial({"x": x})
+    study.optimize(objective, 10)
+    assert study.best_params["x"] > 0.5
+    assert best_trial(study).params["x"] < 0.3
+    low, high = predict(study, [{"x": 0.1}, {"x": 0.9}]).mean
+    assert low < high

@@ -9,6 +9,7 @@ from optuna.samplers import PartialFixedSampler, RandomSampler
 
 from hack_plugins import HackSampler, HackWarning, LevelSet
 from hack_plugins.core.ensemble import models
+from hack_plugins.core.evolution import Gaussian
 from hack_plugins.optuna import best_trial, records, weight_history
 from hack_plugins.optuna.convert import TrialConverter
 from tests.helpers import CrashError, bowl, column, open_storage, suggestions
@@ -120,7 +121,9 @@ def test_an_optimum_on_the_edge_of_what_works_is_found(kind):
         "allowed": {"allowed": lambda p: p["x"] + p["y"] <= 0.7},
         "constraint": {"constraints_func": lambda t: [sum(t.params.values()) - 0.7]},
     }
-    trials = chosen_by(long_run(objective, 100, **options.get(kind, {})), "cma_es")
+    # A new rule is an edit, after which the model has most of the trials for a while.
+    n_trials = 200 if kind == "allowed" else 100
+    trials = chosen_by(long_run(objective, n_trials, **options.get(kind, {})), "cma_es")
     inside = [t.value for t in trials if sum(t.params.values()) <= 0.7]
     assert min(inside) == pytest.approx(0.02, abs=5e-4)
     assert len(inside) >= len(trials) * (1 if kind == "allowed" else 0.4)
@@ -198,3 +201,14 @@ def test_a_damaged_state_gives_one_warning():
     with pytest.warns(HackWarning, match="CMA-ES is damaged") as caught:
         study.optimize(bowl, 30)
     assert len(caught) == 1 and study.best_value < 1e-5
+
+
+def test_an_update_of_the_evolution_strategy_that_fails_gives_one_warning(monkeypatch):
+    def fail(self, z):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(Gaussian, "updated", fail)
+    with pytest.warns(HackWarning, match="covariance was reset") as caught:
+        study = long_run(bowl, 30)
+    assert len(caught) == 1
+    assert len(chosen_by(study, "cma_es")) > 5 and not chosen_by(study, "space_filling")

@@ -215,3 +215,23 @@ def test_a_specialist_takes_its_turns_with_the_help_of_a_source(name):
     study = run(bowl, 14, related=[earlier(name="source")], kernels=[name])
     assert kernel_weights(study)["related:source"] > 0.5
     assert study.best_value < 0.05
+
+
+@pytest.mark.parametrize("place", [0, 2, 3])
+def test_the_first_trial_follows_the_sources_that_agree(place):
+    def centred(centre):
+        study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+        study.optimize(lambda trial: abs(trial.suggest_float("x", 0, 1) - centre), 30)
+        return study
+
+    sources = [centred(centre) for centre in (0.2, 0.25, 0.3)]
+    sources.insert(place, centred(0.9))
+    study = run(lambda trial: trial.suggest_float("x", 0, 1), 1, related=sources)
+    assert study.trials[0].params["x"] < 0.4
+
+
+def test_a_source_with_more_objectives_is_read_by_its_first_with_a_warning():
+    source = run(lambda trial: (bowl(trial), trial.params["x"]), 8, directions=["minimize"] * 2)
+    with pytest.warns(HackWarning, match="has 2 objectives, and this study has 1") as caught:
+        run(bowl, 4, related=[source])
+    assert len(caught) == 1

@@ -13,6 +13,7 @@ from hack_plugins.core.analysis.findings import (
     has_enough_results,
     noise_near_best,
     pressed_bounds,
+    untried_choices,
     usual_tolerance,
 )
 from hack_plugins.core.analysis.queries import Analyzer

@@ -18,7 +18,7 @@ from hack_plugins.core.acquisition import (
 from hack_plugins.core.ensemble import Mixture, Models, active
 from hack_plugins.core.history import History, Observations, Optimization
 from hack_plugins.core.optimize import Search, gradient_ascent
-from hack_plugins.core.space import Candidates, Pool, Region, Tried, parents_of
+from hack_plugins.core.space import Candidates, Pool, Region, Tried
 from hack_plugins.core.strategies import N_INCUMBENTS, N_STARTS, branch_claims
 from hack_plugins.core.support import Array, Indices, Mask, check_number, generator, numerics
 
@@ -109,7 +109,9 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
         return Verdict(False, f"{reason}, which is too few to tell.")
     if not np.ptp(gains):
         return Verdict(quiet >= 2 * needed, f"{reason}, and all have had the same value.")
-    if allowed.conditions and (branch := _unexplored(history, observed.take(eligible), allowed)):
+    if history.domain.parents and (
+        branch := _unexplored(history, observed.take(eligible), allowed)
+    ):
         return Verdict(False, f"{reason}, but too few trials have had {branch}.")
     if not models.started or (mixture := models.mixtures([key]).get(key)) is None:
         return Verdict(False, f"{reason}, but there is no model to ask.")
@@ -126,11 +128,11 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
 
 def _unexplored(history: History, observed: Observations, allowed: Region) -> str | None:
     """In words, the branch of a conditional space that may well hold a better value, if any."""
-    bests, claims = branch_claims(observed, allowed)
+    bests, claims = branch_claims(observed, allowed, history.domain.range_parents)
     if claims.max(initial=0.0) <= MAX_CLAIM:
         return None
     params = history.trials[observed.rows[bests[claims.argmax()]]].params
-    names = [history.domain.columns[j].name for j in parents_of(allowed.conditions)]
+    names = [history.domain.columns[j].name for j in history.domain.parents]
     return ", ".join(f"{name}={params[name]!r}" for name in names if name in params)
 
 

@@ -117,3 +117,14 @@ def pressed_bounds(
                 if sign * (means[0] - means[1]) > least:
                     found.append(Bound(p.name, bool(inward < 0), p.latest.decode(value)))
     return found
+
+
+def untried_choices(history: History) -> dict[str, list[object]]:
+    """By parameter, the choices that no trial has had. Evenly spaced numbers are a range."""
+    found: dict[str, list[object]] = {}
+    for parameter, encoded in zip(history.domain.columns, history.encoded.T, strict=True):
+        choices, had = parameter.latest.choices, set(encoded[history.tried].tolist())
+        untried = [choice for k, choice in enumerate(choices) if k not in had]
+        if parameter.latest.indexed and untried:
+            found[parameter.name] = untried
+    return found

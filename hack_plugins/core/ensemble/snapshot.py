@@ -52,7 +52,8 @@ class FamilyWeights:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "FamilyWeights":
         names = tuple(map(str, stored["names"]))
-        losses, weights = (_vector(stored[key], 1 + len(names)) for key in ("losses", "shares"))
+        losses = _vector(stored["losses"], 1 + len(names))
+        weights = _weights(stored["shares"], 1 + len(names))
         return cls(names, _vectors(stored["params"], len(names)), losses, weights)
 
 
@@ -140,8 +141,9 @@ class Snapshot:
             kernels = tuple(map(str, stored["kernels"]))
             (gap,) = _vector([stored["mixability_gap"]], 1).tolist()
             shape = math.inf if stored["warp_shape"] is None else float(stored["warp_shape"])
-            if not (shape > 0 and gap >= 0):
-                raise ValueError("a warp shape or gap out of range")
+            if not (shape > 0 and gap >= 0 and stored["n_rounds"] >= 0):
+                raise ValueError("a number out of range")
+            families = stored.get("contest")
             return cls(
                 kernels=kernels,
                 scoring=str(stored["scoring"]),
@@ -149,16 +151,16 @@ class Snapshot:
                 params=_vectors(stored["params"], len(kernels)),
                 warp_shape=shape,
                 hedge_state=HedgeState(_vector(stored["cumulative_losses"], len(kernels)), gap),
-                weights=_vector(stored["weights"], len(kernels)),
+                weights=_weights(stored["weights"], len(kernels)),
                 n_scored=int(stored["n_scored"]),
                 n_rounds=int(stored["n_rounds"]),
                 last_trial=int(stored["last_trial"]),
                 awaited=frozenset(map(int, stored["awaited"])),
                 awaited_arms=frozenset((int(t), int(a)) for t, a in stored.get("awaited_arms", ())),
-                families=(families := stored.get("contest")) and FamilyWeights.from_json(families),
+                families=None if families is None else FamilyWeights.from_json(families),
                 related={str(k): float(w) for k, w in dict(stored.get("related", {})).items()},
             )
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, OverflowError, TypeError, ValueError) as error:
             raise DamagedStateError(f"unreadable snapshot: {error!r}") from error
 
 
@@ -170,6 +172,13 @@ def _vectors(stored: Any, size: int) -> tuple[Array | None, ...]:
     if len(stored) != size:
         raise ValueError(f"expected {size} experts")
     return tuple(None if p is None else _vector(p, len(p)) for p in stored)
+
+
+def _weights(stored: Any, size: int) -> Array:
+    weights = _vector(stored, size)
+    if weights.min() < 0 or abs(weights.sum() - 1) > 1e-6:
+        raise ValueError("expected weights that sum to 1")
+    return weights
 
 
 def _vector(stored: Any, size: int) -> Array:

@@ -9,6 +9,9 @@ from hack_plugins.core.evolution.cma import Gaussian
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, DamagedStateError, generator
 
+# A global restart doubles the population (Auger and Hansen, 2005), up to this.
+MAX_POPULATION = 256
+
 
 @dataclass(frozen=True, eq=False)
 class Generation:
@@ -52,11 +55,15 @@ class Generation:
                 for k in ("population", "seed", "first_row", "n_results", "n_restarts")
             ]
             params = np.array(stored["params"], dtype=float).reshape(2)
-            if population < 4 or min(counts) < 0 or not np.isfinite(params).all():
+            if (
+                not 4 <= population <= MAX_POPULATION
+                or min(counts) < 0
+                or not np.isfinite(params).all()
+            ):
                 raise ValueError("a number out of range")
             gaussian = Gaussian.from_json(stored["gaussian"], len(space.numeric))
             return cls(
                 space.digest, gaussian, population, seed, first_row, n_results, n_restarts, params
             )
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, OverflowError, TypeError, ValueError) as error:
             raise DamagedStateError(f"unreadable generation: {error!r}") from error

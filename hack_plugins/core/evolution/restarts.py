@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hack_plugins.core.evolution.cma import Gaussian, default_population
-from hack_plugins.core.evolution.generation import Generation
+from hack_plugins.core.evolution.generation import MAX_POPULATION, Generation
 from hack_plugins.core.support import Array
 
 # Most offspring are only ranked by the screening model, so there are more than usual.
 POPULATION_FACTOR = 2
-# A global restart doubles the population (Auger and Hansen, 2005), up to this.
-MAX_POPULATION = 256
 # In unit lengths: the sd after a restart, and that at which a run has converged.
 RESTART_SD, MIN_SD = 0.2, 1e-10
 # It has also converged once its newest values differ by this share of its gap to the incumbent.

@@ -128,6 +128,17 @@ def cut_short(curves: Sequence[Curve], done: Mask, encoded: Array, sign: float, 
     return short
 
 
+def cut_folds(curves: Sequence[Curve], done: Mask, encoded: Array, mode: str) -> Mask:
+    """Which of the trials that are called `done` saw only some of the folds.
+
+    Optuna tells users of its `WilcoxonPruner` to return their running mean when it says stop.
+    """
+    counts = np.array(list(map(len, curves)))
+    done = done & (counts > 0)
+    is_chosen = mode == "auto" and _follows_a_parameter(counts[done], encoded[done])
+    return np.asarray(done & (counts < counts.max()) & (mode != "final" and not is_chosen))
+
+
 def _follows_a_parameter(lengths: Array, encoded: Array) -> bool:
     """Whether they rise or fall in step with one, as with epochs or a batch size."""
     for x in encoded.T:

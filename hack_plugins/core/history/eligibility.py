@@ -1,7 +1,7 @@
 """The one definition of the incumbent.
 
-It is the best trial that could be run again today and is known to be feasible. People edit a
-study and resume it, so an old trial may lack a parameter or a constraint, or lie outside the region.
+It is the best trial that could be run again today and is known to be feasible. People edit a study
+and resume it, so an old trial may lack a parameter or a constraint, or lie outside the region.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from hack_plugins.core.support import Array, Indices, Mask, lazy
 
 # Where no constraints are stated, one is dropped once this many like trials in a row lack it.
 DROPPED_AFTER = 8
+# So many trials of one branch or choice must lack it, before it is taken not to apply there.
+MIN_EXEMPT = 3
 
 
 def meets(values: Array, bounds: Sequence[Constraint]) -> Mask:
@@ -68,26 +70,44 @@ class Eligibility:
         return not history.domain.stated and bool(n_without >= DROPPED_AFTER)
 
     @lazy
+    def _exempt(self) -> dict[str, Mask]:
+        """By constraint in force, the trials to which it does not apply.
+
+        Where none are stated, an objective may set one for a single branch or choice. So a trial is
+        exempt if it has a trait that several trials without a value had, and none with one.
+        """
+        history, exempt = self._history, dict[str, Mask]()
+        for key in self.constraints:
+            has_value = ~np.isnan(history.values_of(key))
+            lacking = history.finished & ~has_value & np.logical_or.accumulate(has_value)
+            exempt[key] = np.zeros(len(has_value), dtype=bool)
+            if not history.domain.stated and lacking.sum() >= MIN_EXEMPT:
+                traits = _traits(history)
+                explains = traits[lacking].sum(axis=0) >= MIN_EXEMPT
+                exempt[key] = traits[:, explains & ~traits[has_value].any(axis=0)].any(axis=1)
+        return exempt
+
+    @lazy
     def current(self) -> Mask:
-        """The repeatable trials that did not come before a constraint in force."""
-        firsts = [self._history.observations(key).rows[0] for key in self.constraints]
-        return self.repeatable & (np.arange(len(self.repeatable)) >= max(firsts, default=0))
+        """The repeatable trials that did not come before a constraint that applies to them."""
+        current = self.repeatable.copy()
+        for key, exempt in self._exempt.items():
+            first = self._history.observations(key).rows[0]
+            current[:first] &= exempt[:first]
+        return current
 
     @lazy
     def feasible(self) -> Mask:
-        """The trials that are known to meet every constraint.
+        """The trials that are known to meet every constraint that applies to them.
 
-        Where the host states its constraints, a missing value is unknown. Otherwise it means that
-        the constraint did not apply, unless the trial came before the constraint.
+        A pruned trial seldom has a value, and counts unless it has one that is out of bounds.
         """
         history = self._history
-        feasible = np.ones(len(history.trials), dtype=bool)
+        feasible = self.current | ~self.repeatable
         for key, bounds in history.goal.constraints.items():
             values = history.values_of(key)
-            exempt = np.isnan(values)
-            if key in self.constraints:
-                exempt &= np.logical_or.accumulate(~exempt) & (not history.domain.stated)
-            feasible &= exempt | meets(values, bounds)
+            needs_none = self._exempt.get(key, True) | history.stopped
+            feasible &= meets(values, bounds) | (np.isnan(values) & needs_none)
         return feasible
 
     @lazy
@@ -128,3 +148,10 @@ class Eligibility:
         reports = [history.observations(metric).rows for metric in dropped]
         last = np.concatenate([outdated, *reports]).max(initial=-1)
         return max(int(last) + 1, history.domain.n_before_change)
+
+
+def _traits(history: History) -> Mask:
+    """A column for each parameter's presence, for its absence, and for each choice."""
+    absent = np.isnan(history.points)
+    dimensions, choices, _ = history.domain.space.indicators
+    return np.hstack([absent, ~absent, history.points[:, dimensions] == choices])

@@ -33,7 +33,10 @@ def learnt_domain(
     runs: dict[str, _Runs] = {name: [(one, [])] for name, one in foreseen.items()}
     running = [current] if current else []
     trials = [*table, *running]
-    runs |= _runs(trials, [*table.runs(), *[range(len(table), len(trials))] * len(running)])
+    seen_runs, foreign = _runs(
+        trials, [*table.runs(), *[range(len(table), len(trials))] * len(running)]
+    )
+    runs |= seen_runs
     every = [_parameter(name, runs[name]) for name in sorted(runs)]
     columns = [p for p in every if p.low < p.high]
 
@@ -65,12 +68,19 @@ def learnt_domain(
     if lacking.any():
         points = domain.points(encoded, [trial.ranges for trial in trials])
         whole = np.array([trial.status is Status.COMPLETE for trial in trials])
+        # A trial with another kind of range came from another objective, and shows no condition.
+        whole[foreign] = False
         domain = replace(domain, conditions=_conditions(points, whole, domain.space.one_hot))
     return domain, encoded
 
 
-def _runs(trials: Sequence[Trial], stretches: Sequence[range]) -> dict[str, _Runs]:
-    """The trials of a stretch share one mapping of ranges."""
+def _runs(
+    trials: Sequence[Trial], stretches: Sequence[range]
+) -> tuple[dict[str, _Runs], list[int]]:
+    """Those of each parameter's latest kind of range, and the rows of the trials that had another.
+
+    The trials of a stretch share one mapping of ranges.
+    """
     runs: dict[str, _Runs] = {}
     for rows in stretches:
         for name, one in trials[rows[0]].ranges.items():
@@ -78,10 +88,16 @@ def _runs(trials: Sequence[Trial], stretches: Sequence[range]) -> dict[str, _Run
             if not changes or (changes[-1][0] is not one and changes[-1][0] != one):
                 changes.append((one, []))
             changes[-1][1].append(rows)
-    return {
-        name: [run for run in changes[:-1] if run[0].same_kind(changes[-1][0])] + changes[-1:]
-        for name, changes in runs.items()
-    }
+    kept: dict[str, _Runs] = {name: [] for name in runs}
+    foreign: list[int] = []
+    for name, changes in runs.items():
+        latest, _ = changes[-1]
+        for one, own in changes:
+            if one is latest or one.same_kind(latest):
+                kept[name].append((one, own))
+            else:
+                foreign.extend(chain(*own))
+    return kept, foreign
 
 
 def _parameter(name: str, runs: _Runs) -> Parameter:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history.curves import as_progress, cut_short
+from hack_plugins.core.history.curves import as_progress, cut_folds, cut_short
 from hack_plugins.core.history.forecast import forecast
 from hack_plugins.core.history.outcomes import usable
 from hack_plugins.core.history.table import TrialTable
@@ -75,7 +75,10 @@ def _with_curves(
         for status in (Status.STOPPED, Status.RUNNING)
     )
     curves = as_progress(given, finals)
-    if judged := isinstance(task, Optimization):
+    judged = isinstance(task, Optimization)
+    if judged and curves is not given:
+        stopped |= cut_folds(given, ~np.isnan(finals), encoded, goal.short_curves)
+    elif judged:
         stopped |= cut_short(curves, ~np.isnan(finals), encoded, task.sign, goal.short_curves)
     finals[stopped] = np.nan
     waiting = stopped.copy()

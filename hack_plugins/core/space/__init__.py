@@ -8,6 +8,7 @@ from hack_plugins.core.space.conditions import (
     Condition,
     Test,
     activate,
+    ancestors,
     holds,
     learn_condition,
     parents_of,

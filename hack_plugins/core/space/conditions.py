@@ -62,6 +62,15 @@ def parents_of(conditions: Mapping[int, Condition]) -> list[int]:
     return sorted({test.parent for clause in clauses for test in clause})
 
 
+def ancestors(conditions: Mapping[int, Condition], dimensions: Sequence[int]) -> list[int]:
+    """These dimensions, and all on which their existence depends."""
+    found = set(dimensions)
+    for j in reversed(list(conditions)):
+        if j in found:
+            found.update(parents_of({j: conditions[j]}))
+    return sorted(found)
+
+
 def learn_condition(
     present: Mask, points: Array, categorical: Mask, parents: Sequence[int]
 ) -> Condition:

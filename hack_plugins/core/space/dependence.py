@@ -21,6 +21,10 @@ EXACT = 1e-9
 
 
 class End(Protocol):
+    @property
+    def parents(self) -> list[int]:
+        """The dimensions that it depends on."""
+
     def __call__(self, encoded: Array) -> tuple[Array, Mask]:
         """One end of the range at each of (q, d), and whether it is more than a guess."""
 

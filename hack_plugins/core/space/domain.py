@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.space.conditions import Condition, activate
+from hack_plugins.core.space.conditions import Condition, activate, parents_of
 from hack_plugins.core.space.coordinates import Space
 from hack_plugins.core.space.dependence import DependentRange
 from hack_plugins.core.space.ranges import Parameter, Range
@@ -62,6 +62,17 @@ class Domain:
         stepped = any(dependent.step for dependent in self.dependent_ranges.values())
         settle = self._on_grid if stepped else None
         return Region(self.space, low, high, step, self.conditions, settle=settle)
+
+    @lazy
+    def range_parents(self) -> list[int]:
+        """The dimensions whose choices decide another parameter's range."""
+        ends = [end for one in self.dependent_ranges.values() for end in (one.low, one.high)]
+        return sorted({j for end in ends for j in end.parents if self.space.one_hot[j]})
+
+    @lazy
+    def parents(self) -> list[int]:
+        """The dimensions that decide on branches, which differ in their parameters or ranges."""
+        return sorted({*parents_of(self.conditions), *self.range_parents})
 
     def encode(self, rows: Sequence[Mapping[str, Any]]) -> Array:
         encoded = encode_params(self.columns, rows)

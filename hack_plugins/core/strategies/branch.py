@@ -1,11 +1,12 @@
 """Return to a branch of a conditional space that was left before it was known.
 
-A branch has parameters of its own. After a poor trial or two the experts have no reason to go back,
-and cannot know what those parameters would give.
+A branch has parameters or ranges of its own. After a poor trial or two the experts have no reason
+to go back, and cannot know what those parameters would give.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from hack_plugins.core.support import Array, Indices
 SLOW_TRIALS, SLOW_GAIN = 6, 0.1
 # The nats that a branch's claim falls by, per trial and parameter, if it lacks that whole gain.
 CLAIM_DECAY = 2.0
+# So many results of a branch, however bad, do not count against it.
+FREE_TRIALS = 2
 # The penalty for having or lacking a parameter that the branch does not.
 LEAVING_PENALTY = 50.0
 
@@ -36,25 +39,33 @@ class BranchPenalty:
         return np.asarray(-LEAVING_PENALTY * differing.sum(axis=1))
 
 
-def branch_claims(observed: Observations, region: Region) -> tuple[Indices, Array]:
+def branch_claims(
+    observed: Observations, region: Region, range_parents: Sequence[int] = ()
+) -> tuple[Indices, Array]:
     """Each branch's best observation, and its claim from 0 to 1 on further trials.
 
-    Branches differ in which parameters they have. A claim falls with the branch's trials, and the
-    faster the further it is behind, beside the study's gain or the spread of its own values.
+    Branches differ in which parameters they have, or in a choice of the `range_parents`. With n
+    trials of d parameters, beside the leading branch's N, the claim is
+
+        exp(−CLAIM_DECAY · behind · max(n − FREE_TRIALS, 0) / d) · max(1 − n / N, 0),
+
+    where `behind` is its gap as a share of the study's gain or the spread of its own values.
     """
     # Halves, because the difference of two huge floats can overflow.
     absent, gains = np.isnan(observed.points), observed.gains / 2
     if len(gains) < FIRST_RESULTS or not np.ptp(gains):
         return observed.rows[:0], gains[:0]
     order = np.argsort(-gains, kind="stable")
-    branches = np.unique(absent[order], axis=0, return_inverse=True)[1].ravel()
+    keys = np.hstack([absent, np.nan_to_num(observed.points[:, list(range_parents)])])
+    branches = np.unique(keys[order], axis=0, return_inverse=True)[1].ravel()
     members = [order[branches == k] for k in range(branches.max() + 1)]
     claims, span = np.zeros(len(members)), _span(gains)
     for k, rows in enumerate(members):
         gap, has = gains.max() - gains[rows[0]], ~absent[rows[0]]
         behind = min(gap / max(span, np.ptp(gains[rows])), 1.0) if gap else 0.0
         if len(rows) < _n_settings(observed.points[rows], region):
-            claims[k] = np.exp(-CLAIM_DECAY * behind * len(rows) / has.sum())
+            n_counted = max(len(rows) - FREE_TRIALS, 0)
+            claims[k] = np.exp(-CLAIM_DECAY * behind * n_counted / has.sum())
             claims[k] *= max(1 - len(rows) / len(members[branches[0]]), 0.0)
     return np.array([rows[0] for rows in members]), claims
 
@@ -78,22 +89,29 @@ class OtherBranch:
     name = "other_branch"
 
     def share(self, context: Context) -> float:
-        if not (context.is_single_objective and context.allowed.conditions):
+        if not (context.is_single_objective and context.history.domain.parents):
             return 0.0
         gains = context.feasible.gains / 2
-        _, claims = branch_claims(context.feasible, context.allowed)
+        _, claims = branch_claims(
+            context.feasible, context.allowed, context.history.domain.range_parents
+        )
         if not claims.any():
             return 0.0
         recent = (gains.max() - gains[:-SLOW_TRIALS].max()) / _span(gains)
         return float(context.tuning.branch_share * claims.max() / (1 + (recent / SLOW_GAIN) ** 2))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        observed = context.feasible
-        bests, claims = branch_claims(observed, context.allowed)
+        observed, range_parents = context.feasible, context.history.domain.range_parents
+        bests, claims = branch_claims(observed, context.allowed, range_parents)
         point = observed.points[rng.choice(bests, p=claims / claims.sum())]
         incumbent = observed.points[observed.gains.argmax()]
         # It also starts with the incumbent's numeric values, wherever both have the parameter.
         blend = np.where(np.isnan(point + incumbent) | context.space.one_hot, point, incumbent)
         ensemble = context.surrogate(context.key, context.kernels(context.key))
         gain = ei_term(context, ensemble, ensemble.target_means(point[None]))
-        return SearchPlan([gain, BranchPenalty(context.space, point)], np.array([blend, point]))
+        plan = SearchPlan([gain, BranchPenalty(context.space, point)], np.array([blend, point]))
+        if not range_parents:
+            return plan
+        region = context.request.region
+        is_held = np.isin(range(len(point)), range_parents) & region.free
+        return replace(plan, region=region.fixed(np.where(is_held, point, np.nan)))

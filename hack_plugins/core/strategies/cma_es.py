@@ -8,6 +8,7 @@ still sees an unbiased sample. Choices stay as they are in the incumbent.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from hack_plugins.core.evolution import (
     START_PARAMS,
@@ -78,7 +79,8 @@ class EvolutionStrategy:
         is_ranked = offspring.ranking.reliability >= context.tuning.min_reliability
         needed = max(TRIED_SHARE * (population - usual_population(k)), 1)
         if n_tried >= (needed if is_ranked else population):
-            gaussian, params = bounded(offspring.selected(), whole), offspring.screen.params
+            gaussian = bounded(_updated(context, offspring, generation.gaussian), whole)
+            params = offspring.screen.params
             generation = replace(generation, gaussian=gaussian, n_results=n_results, params=params)
         gaussian, draws = generation.gaussian, generation.draws()
 
@@ -88,6 +90,15 @@ class EvolutionStrategy:
 
         state = None if generation is stored else generation.to_json()
         return screened_plan(candidates, parent, state)
+
+
+def _updated(context: Context, offspring: Offspring, gaussian: Gaussian) -> Gaussian:
+    """An update that fails would fail again at every trial, so the correlations are given up."""
+    try:
+        return offspring.selected()
+    except LinAlgError:
+        context.models.notices.warn("An update of CMA-ES failed, so its covariance was reset.")
+        return replace(gaussian, shape=np.eye(len(gaussian.mean)), age=gaussian.age + 1)
 
 
 def _stored(context: Context, n_results: int) -> Generation | None:

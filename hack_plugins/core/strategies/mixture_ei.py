@@ -1,5 +1,6 @@
 """The paper's strategy: the expected improvement (EI) under the mixture of the kernels."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from hack_plugins.core.ensemble import AnyEnsemble, is_early
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
-from hack_plugins.core.strategies.shares import family_share
+from hack_plugins.core.strategies.shares import family_shares
 from hack_plugins.core.support import Array
 
 # Under lazy refits this many experts, drawn by weight, find the finalists. The mixture picks one.
@@ -43,10 +44,20 @@ def ei_plan(context: Context, ensemble: AnyEnsemble) -> SearchPlan | None:
 
 
 class MixtureEI:
+    """It also takes the share of any specialist but the `served`, which have their own strategy."""
+
     name = "mixture_ei"
 
+    def __init__(self, served: Collection[str]) -> None:
+        self._served = served
+
     def share(self, context: Context) -> float:
-        return family_share(context, None)
+        shares = {k: x for k, x in family_shares(context).items() if k not in self._served}
+        for specialist in filter(None, shares):
+            context.models.notices.warn(
+                f"No strategy serves the specialist {specialist!r}, so the kernels take its trials."
+            )
+        return sum(shares.values())
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         return ei_plan(context, context.kernels(context.key))

@@ -7,14 +7,14 @@ from hack_plugins.core.optimize import RandomSearch
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
-from hack_plugins.core.strategies.shares import family_share
+from hack_plugins.core.strategies.shares import family_shares
 
 
 class NoisyEI:
     name, specialist = "noisy_ei", "noisy"
 
     def share(self, context: Context) -> float:
-        return family_share(context, self.specialist)
+        return family_shares(context).get(self.specialist, 0.0)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         key = context.key

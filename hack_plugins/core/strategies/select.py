@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from hack_plugins.core.strategies.active_learning import VarianceSampling
 from hack_plugins.core.strategies.base import SearchPlan, Strategy
@@ -23,6 +24,7 @@ from hack_plugins.core.strategies.ucb import UpperConfidenceBound
 from hack_plugins.core.strategies.warm_start import WarmStart
 from hack_plugins.core.support import generator
 
+_OF_SPECIALISTS = NoisyEI(), UpperConfidenceBound()
 # In tiers, by priority. One draw per tier picks a strategy by its share, and what is left of 1
 # goes to the next tier. The last one takes every trial.
 STRATEGIES: list[Sequence[Strategy]] = [
@@ -33,7 +35,7 @@ STRATEGIES: list[Sequence[Strategy]] = [
     [OtherBranch()],
     [BasinRestart()],
     [TransferEI()],
-    [MixtureEI(), NoisyEI(), UpperConfidenceBound()],
+    [MixtureEI({one.specialist for one in _OF_SPECIALISTS}), *_OF_SPECIALISTS],
     [Feasibility()],
     [SpaceFilling()],
 ]
@@ -48,6 +50,16 @@ def select_strategy(context: Context) -> tuple[str, SearchPlan]:
         # By name, so that a new tier leaves the draws of the others as they are.
         rng = generator(context.seed, context.request.number, f"strategy {tier[0].name}")
         drawn = int(shares.searchsorted(rng.random(), side="right"))
-        if drawn < len(tier) and (plan := tier[drawn].plan(context, rng)) is not None:
+        if drawn < len(tier) and (plan := _plan(tier[drawn], context, rng)) is not None:
             return tier[drawn].name, plan
     raise AssertionError("The last tier must take every trial.")
+
+
+def _plan(strategy: Strategy, context: Context, rng: np.random.Generator) -> SearchPlan | None:
+    try:
+        return strategy.plan(context, rng)
+    except LinAlgError:
+        context.models.notices.warn(
+            f"The strategy {strategy.name!r} met numerical trouble, so another chose the trial."
+        )
+        return None

@@ -3,15 +3,19 @@
 from hack_plugins.core.strategies.context import Context
 
 
-def family_share(context: Context, specialist: str | None) -> float:
-    """A specialist's weight, or the kernels' for None. As a study stalls, they hand some over."""
+def family_shares(context: Context) -> dict[str | None, float]:
+    """Each specialist's share by its name, and the kernels' under None.
+
+    A share is a weight, but as a study stalls the kernels hand on stall_share · s² / (1 + s²) of
+    theirs, where s is the number of trials since the incumbent, over `stall_trials`.
+    """
     if not context.is_single_objective:
-        return 0.0
+        return {}
     if (families := context.models.families(context.key)) is None:
-        return float(specialist is None)
+        return {None: 1.0}
     gains, tuning = context.feasible.gains, context.tuning
     stalled = (len(gains) - 1 - gains.argmax()) / tuning.stall_trials if len(gains) else 0.0
     kernels, *others = (families.weights / families.weights.sum()).tolist()
-    handed = tuning.stall_share * kernels * stalled**2 / (1 + stalled**2)
+    handed = float(tuning.stall_share * kernels * stalled**2 / (1 + stalled**2))
     shares = [kernels - handed, *(weight + handed / len(others) for weight in others)]
-    return float(dict(zip((None, *families.names), shares, strict=True)).get(specialist, 0.0))
+    return dict(zip((None, *families.names), shares, strict=True))

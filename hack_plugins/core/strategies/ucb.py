@@ -15,7 +15,7 @@ from hack_plugins.core.optimize import RandomSearch
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
-from hack_plugins.core.strategies.shares import family_share
+from hack_plugins.core.strategies.shares import family_shares
 
 # The bound counts this many nats per standardised unit, beside the log odds of being feasible.
 NATS_PER_UNIT = 4.0
@@ -25,7 +25,7 @@ class UpperConfidenceBound:
     name, specialist = "ucb", "rugged"
 
     def share(self, context: Context) -> float:
-        return family_share(context, self.specialist)
+        return family_shares(context).get(self.specialist, 0.0)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         tuning, base = context.tuning, context.models.specialist(context.key, self.specialist)

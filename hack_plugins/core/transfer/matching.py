@@ -60,6 +60,17 @@ def _letters(choice: object) -> str:
     return re.sub(r"[\W_]", "", folded(choice))
 
 
+def warn_of_unread_objectives(source: Source, goal: Goal, notices: Notices) -> None:
+    """If a study has more objectives than this one, and no names tell which are meant."""
+    n_own, n_wanted = len(source.signs), len(goal.objectives)
+    if n_own > n_wanted and not goal.names:
+        notices.warn(
+            f"{source.label!r} has {n_own} objectives, and this study has {n_wanted}, so it is "
+            f"read by its first {n_wanted if n_wanted > 1 else 'one'}. To choose, name the "
+            "objectives of both studies with set_metric_names, or give it as a table."
+        )
+
+
 def warn_of_renamed(source: Source, domain: Domain, goal: Goal, notices: Notices) -> None:
     """If a table lacks a parameter, and a spare column has a similar name or fitting values."""
     lacking = [p for p in domain.columns if source.column(p.name) is None]

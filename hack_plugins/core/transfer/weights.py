@@ -12,7 +12,11 @@ from numpy.linalg import LinAlgError
 from hack_plugins.core.gp import normal_scores
 from hack_plugins.core.history import History, Observations, bounded_rows
 from hack_plugins.core.support import Array, Notices, log_expit, softmax
-from hack_plugins.core.transfer.matching import encode_source, warn_of_renamed
+from hack_plugins.core.transfer.matching import (
+    encode_source,
+    warn_of_renamed,
+    warn_of_unread_objectives,
+)
 from hack_plugins.core.transfer.reading import MAX_SOURCE_ROWS
 from hack_plugins.core.transfer.source_gp import fit_source
 from hack_plugins.core.transfer.source_model import SourceModel, pooled
@@ -93,6 +97,7 @@ def _modelled(
     if source.cache.get(key, (None,))[0] != setting:
         source.cache[key] = setting, _fitted(source, history, key, notices)
     found: tuple[SourceModel, float] | None = source.cache[key][1]
+    warn_of_unread_objectives(source, goal, notices)
     # Until a trial has finished, more parameters may come.
     if not (domain.stated or history.finished.any()):
         return found

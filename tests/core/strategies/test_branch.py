@@ -45,7 +45,7 @@ def test_the_penalty_counts_the_parameters_that_differ_from_the_branch():
 def test_a_neglected_branch_has_a_claim_until_it_is_known():
     slow = [0, 0, 0, 0, 0, *np.linspace(1, 1.01, 30)]
     assert claim(1, slow) > 0.2
-    assert claim(8, slow) < 0.001
+    assert claim(10, slow) < 0.001
 
 
 def test_a_branch_that_is_poor_but_for_a_corner_is_found():
@@ -56,7 +56,7 @@ def test_a_branch_that_is_poor_but_for_a_corner_is_found():
         own = [trial.suggest_float(name, 0, 1) for name in "abc"]
         return 0.8 - 0.8 * np.prod(own) ** 2
 
-    assert sum(run(objective, 35, seed).best_value < 0.4 for seed in range(3)) >= 2
+    assert sum(run(objective, 35, seed).best_value < 0.4 for seed in range(8)) > 4
 
 
 def context_after(value_of):
@@ -110,3 +110,20 @@ def test_the_verdict_names_the_branch_that_is_unexplored():
     verdict = StopWhenConverged(0.001).verdict(study)
     assert not verdict.stop
     assert verdict.reason.endswith("too few trials have had model='svm'.")
+
+
+def test_two_bad_results_do_not_count_against_a_branch():
+    assert claim(2, [0, 0, 0, 0, *np.linspace(1, 1.01, 36)]) == pytest.approx(1 - 2 / 40)
+
+
+def test_a_branch_may_differ_in_a_range_alone():
+    def objective(trial):
+        high = {"a": 1, "b": 100}[trial.suggest_categorical("kind", ["a", "b"])]
+        position = trial.suggest_float("size", 0, high) / high
+        return 0.5 + (position - 0.1) ** 2 if high == 1 else 30 * (position - 0.85) ** 2
+
+    studies = [run(objective, 35, seed) for seed in range(3)]
+    assert sum(study.best_value < 0.4 for study in studies) >= 2
+    assert any(
+        t.user_attrs.get("hack:strategy") == "other_branch" for s in studies for t in s.trials
+    )

@@ -3,10 +3,12 @@ import re
 import numpy as np
 import pytest
 
-from hack_plugins import ActiveLearning, LevelSet
+from hack_plugins import ActiveLearning, HackWarning, LevelSet
 from hack_plugins.core.config import PRESETS, Tuning
 from hack_plugins.core.strategies import select
 from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.mixture_ei import MixtureEI
+from hack_plugins.core.strategies.noisy_ei import NoisyEI
 from hack_plugins.optuna import weight_history
 from tests.helpers import ROOT, bowl, run
 
@@ -116,3 +118,25 @@ def test_a_plans_region_is_searched_first(monkeypatch):
     first, second = run(bowl, 7).trials[5:]
     assert first.params == {name: d.low for name, d in first.distributions.items()}
     assert second.params != first.params
+
+
+def test_the_kernels_take_the_trials_of_a_specialist_that_no_strategy_serves(monkeypatch):
+    tiers = [[MixtureEI(["noisy"]), NoisyEI()], select.STRATEGIES[-1]]
+    monkeypatch.setattr(select, "STRATEGIES", tiers)
+    with pytest.warns(HackWarning, match="No strategy serves the specialist 'rugged'"):
+        study = run(bowl, 9, kernels=["rugged"])
+    assert set(chosen_by(study)[5:]) == {"mixture_ei"}
+
+
+def test_a_strategy_in_numerical_trouble_is_named_and_leaves_its_trial_to_the_next(monkeypatch):
+    class Singular:
+        name, share = "singular", staticmethod(lambda context: 1.0)
+
+        def plan(self, context, rng):
+            raise np.linalg.LinAlgError
+
+    before = [trial.params for trial in run(bowl, 8).trials]
+    monkeypatch.setattr(select, "STRATEGIES", [[Singular()], *select.STRATEGIES])
+    with pytest.warns(HackWarning, match="'singular' met numerical trouble") as caught:
+        assert [trial.params for trial in run(bowl, 8).trials] == before
+    assert len(caught) == 1
