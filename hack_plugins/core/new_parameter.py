@@ -9,7 +9,7 @@ from hack_plugins.core.history import Goal, Trial
 from hack_plugins.core.priors import built_in_prior
 from hack_plugins.core.space import Domain, Parameter, Predicate, Range, encode_hint
 from hack_plugins.core.support import Notices, generator, numerics
-from hack_plugins.core.transfer import Source
+from hack_plugins.core.transfer import Source, best_first, by_agreement
 
 # This many random values are put to `allowed`.
 N_DRAWS = 2000
@@ -27,28 +27,17 @@ def prior_values(
 ) -> Iterator[Any]:
     """The hint, and then its value in each source's best trial that had it.
 
-    Values within the range come first, and of those the one that is nearest to all the others.
+    Values within the range come first, and of those the ones of the sources that agree most.
     """
     if name in hints and not np.isnan(hint := encode_hint(name, hints[name], legal, notices)):
         yield legal.decode(hint)
-    bests = np.array([x for source in sources for x in _best_value(source, name, legal, goal)])
-    nearest_legal = bests.clip(legal.low, legal.high)
-    positions = Parameter.of(name, legal).position(nearest_legal, legal.low, legal.high)
-    gaps = np.abs(positions[:, None] - positions)
-    disagreement = (gaps if legal.ordered else gaps > 0).sum(axis=1).round(9)
-    for k in np.lexsort([disagreement, bests != nearest_legal]):
-        yield legal.decode(float(bests[k]))
-
-
-def _best_value(source: Source, name: str, legal: Range, goal: Goal) -> list[float]:
-    """Encoded. The list is empty if no trial with a result had the parameter."""
-    if (column := source.column(name)) is None:
-        return []
-    ranking = source.ranking(goal, next(iter(goal.objectives)))
-    encoded = column.encode(legal)
-    rows = np.flatnonzero(np.isfinite(encoded) & ~np.isnan(ranking.gains))
-    order = np.lexsort([ranking.extra_noise[rows], -ranking.gains[rows]])
-    return list(encoded[rows[order[:1]]])
+    bests = []
+    for source in by_agreement([one for one in sources if one.column(name)], goal):
+        column = source.column(name)
+        assert column is not None
+        encoded = column.encode(legal)[best_first(source, goal)]
+        bests += encoded[np.isfinite(encoded)][:1].tolist()
+    yield from map(legal.decode, sorted(bests, key=lambda x: not legal.low <= x <= legal.high))
 
 
 def built_in_values(name: str, legal: Range, so_far: Trial, prior: str, seed: int) -> list[Any]:

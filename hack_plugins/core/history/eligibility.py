@@ -84,7 +84,8 @@ class Eligibility:
             if not history.domain.stated and lacking.sum() >= MIN_EXEMPT:
                 traits = _traits(history)
                 explains = traits[lacking].sum(axis=0) >= MIN_EXEMPT
-                exempt[key] = traits[:, explains & ~traits[has_value].any(axis=0)].any(axis=1)
+                explains &= ~traits[has_value].any(axis=0)
+                exempt[key] |= traits[:, explains].any(axis=1)
         return exempt
 
     @lazy

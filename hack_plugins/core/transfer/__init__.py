@@ -1,5 +1,6 @@
 """Transfer learning from other tasks. Earlier studies and built-in priors are called sources."""
 
+from hack_plugins.core.transfer.agreement import best_first, by_agreement
 from hack_plugins.core.transfer.reading import sources_of
 from hack_plugins.core.transfer.source_model import SourceModel, pooled
 from hack_plugins.core.transfer.sources import RELATED, Source, dump_sources, load_sources
