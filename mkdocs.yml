@@ -46,6 +46,8 @@ nav:
   - Home: index.md
   - tutorial.md
   - Guides:
+      - pruning.md
+      - cross-validation.md
       - priors.md
       - noise.md
       - crashes.md

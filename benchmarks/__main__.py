@@ -17,7 +17,7 @@ from benchmarks.suites import SUITES, Job, run_job
 ROOT = Path(__file__).parent.parent
 QUICK_TRIALS = 8
 # They take minutes even to start, or are not installed with the rest.
-NOT_QUICK = ("hebo", "cqr", "flaml", "two_objectives", "four_objectives", "constrained")
+NOT_QUICK = ("hebo", "cqr", "flaml", "cfo", "two_objectives", "four_objectives", "constrained")
 
 
 def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:

@@ -135,9 +135,8 @@ def run_cqr(problem: Problem, seed: int) -> list[float]:
     return scores
 
 
-def run_flaml(problem: Problem, seed: int) -> list[float]:
-    """FLAML's tuner with its default search. It sees a conditional parameter as always there."""
-    from flaml import BlendSearch, tune
+def flaml_space(problem: Problem) -> dict[str, Any]:
+    from flaml import tune
 
     _refuse_snapping(problem, "FLAML")
 
@@ -148,7 +147,14 @@ def run_flaml(problem: Problem, seed: int) -> list[float]:
             return (tune.lograndint if d.log else tune.randint)(d.low, d.high + 1)
         return (tune.loguniform if d.log else tune.uniform)(d.low, d.high)
 
-    space, scores = {name: domain(d) for name, d in problem.space.items()}, []
+    return {name: domain(d) for name, d in problem.space.items()}
+
+
+def run_flaml(problem: Problem, seed: int) -> list[float]:
+    """FLAML's tuner with its default search. It sees a conditional parameter as always there."""
+    from flaml import BlendSearch, tune
+
+    space, scores = flaml_space(problem), []
 
     def evaluate(params: Params) -> dict[str, float]:
         value = problem.observe(params)

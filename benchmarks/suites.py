@@ -10,11 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import budget, calibration, findings, long_studies, priors, runs, speed, warm_start
+from benchmarks import (
+    budget,
+    calibration,
+    decision_time,
+    findings,
+    long_studies,
+    priors,
+    runs,
+    speed,
+    training_time,
+    warm_start,
+)
 from benchmarks.baselines import prior_unless
 from benchmarks.problems.bbob import BBOB, mixed_problem
 from benchmarks.problems.choices import CHOICES, choices_problem
+from benchmarks.problems.curves import CURVES
 from benchmarks.problems.features import FEATURES, feature_problem
+from benchmarks.problems.folds import FOLDS_FOR_FIGURES
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
@@ -61,6 +74,10 @@ def _each(n_seeds: int, *methods: str) -> dict[str, int]:
 def _workers(n_seeds: int) -> dict[str, int]:
     seeds = {"hack": n_seeds, "tpe_liar": n_seeds, "gp": 1}
     return {f"{sampler}/{k}": n for sampler, n in seeds.items() for k in (4, 16)}
+
+
+def _with_pruners(*pruners: str) -> list[str]:
+    return [f"{sampler}/{pruner}" for sampler in ("tpe", "hack") for pruner in pruners]
 
 
 def _gp_part(part: slice) -> dict[str, slice]:
@@ -157,6 +174,22 @@ SUITES = {
         LIVE_TRAINING,
         {f"{s}/{p}": 2 for s in ("hack", "tpe") for p in ("none", "hyperband5", "median")},
     ),
+    "folds": Suite(
+        training_time.folds,
+        FOLDS_FOR_FIGURES,
+        _each(2, "hack/hack", "hack/none")
+        | _each(1, "tpe/hack", "tpe/none", "cfo", "hack/worst_fold")
+        | _each(1, *_with_pruners("median", "hyperband", "halving", "wilcoxon")),
+        own_seeds=True,
+    ),
+    "curves": Suite(
+        training_time.curves,
+        CURVES,
+        _each(2, "hack/hack", "hack/none", "hack/hyperband_warm", "tpe/hack", "tpe/none")
+        | _each(1, "hack/hyperband", "hack/median", "hack/halving")
+        | _each(2, "tpe/hyperband_warm", "tpe/hyperband", "tpe/median", "tpe/halving"),
+        own_seeds=True,
+    ),
     "cost": Suite(budget.cost, LCBENCH, _each(4, "hack", "hack_cost")),
     "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
     "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
@@ -234,6 +267,9 @@ SUITES = {
         timed=True,
     ),
     "speed_tpe": Suite(long_studies.against_tpe, long_studies.TIMED, {"one_thread": 1}, timed=True),
+    "decision_time": Suite(
+        decision_time.against_median, decision_time.DECISIONS, {"one_thread": 1}, timed=True
+    ),
     "speed_threads": Suite(speed.against_gp, ["6x100"], {"default_threads": 1}, timed=True),
     "speed_ax": Suite(
         speed.against_ax,
@@ -252,7 +288,7 @@ SUITES = {
 # The built-in priors were fitted on tasks of these suites, which therefore run without them.
 SEEN_BY_PRIORS = {
     *("recorded", "recorded_workers", "openml", "lightgbm", "surrogates", "choices"),
-    *("pruning", "cost", "dearest", "stopping", "related", "hints"),
+    *("curves", "pruning", "cost", "dearest", "stopping", "related", "hints"),
 }
 # (suite, problem, method, seed)
 Job = tuple[str, str, str, int]

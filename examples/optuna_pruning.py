@@ -1,4 +1,4 @@
-"""HackSampler with a pruning callback. Needs the `integration` extra, and lightgbm."""
+"""HackPruner with LightGBM's callback. Needs the `integration` extra, and lightgbm."""
 
 import lightgbm
 import optuna
@@ -6,7 +6,7 @@ from optuna_integration import LightGBMPruningCallback
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
-from hack_plugins import HackSampler
+from hack_plugins import HackPruner, HackSampler
 
 train_x, valid_x, train_y, valid_y = train_test_split(
     *load_breast_cancer(return_X_y=True), random_state=0
@@ -33,8 +33,7 @@ def objective(trial: optuna.Trial) -> float:
 
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
-pruner = optuna.pruners.MedianPruner(n_warmup_steps=10)
-study = optuna.create_study(sampler=HackSampler(seed=0), pruner=pruner)
+study = optuna.create_study(sampler=HackSampler(seed=0), pruner=HackPruner())
 study.optimize(objective, n_trials=30)
 print(f"Best log loss: {study.best_value:.3f} with {study.best_params}")
 print(f"Pruned trials: {len(study.get_trials(states=[optuna.trial.TrialState.PRUNED]))}")

@@ -5,10 +5,19 @@ from hack_plugins.core.analysis import Verdict
 from hack_plugins.core.ensemble import Prediction
 from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.support import HackWarning
+from hack_plugins.optuna.pruner import HackPruner
 from hack_plugins.optuna.sampler import HackSampler
 
 __version__ = "0.3.0"
-__all__ = ["ActiveLearning", "HackSampler", "HackWarning", "LevelSet", "Prediction", "Verdict"]
+__all__ = [
+    "ActiveLearning",
+    "HackPruner",
+    "HackSampler",
+    "HackWarning",
+    "LevelSet",
+    "Prediction",
+    "Verdict",
+]
 
 # A pickle names a class by its module, and only this one is stable.
 for _name in __all__:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from benchmarks import runs
+from benchmarks.problems.folds import FOLDS_FOR_TUNING
 from benchmarks.problems.models import FOR_TUNING
 from benchmarks.suites import SUITES, task_seed, timed_run
 
@@ -79,6 +80,8 @@ COMPARED = {
         Compared("misleading", 2, _every(8), _SAMPLERS),
         Compared("studies", 4, _every(1), ("gp", "tpe", "random"), relative=True),
         Compared("pruning", 1, _every(8), _SAMPLERS, "{}/hyperband5"),
+        Compared("folds", 1, slice(1), ("tpe",), "{}/hack", True, own_problems=FOLDS_FOR_TUNING),
+        Compared("curves", 2, _every(10), ("tpe",), "{}/hack"),
         Compared("cost", 2, _every(6), method="hack_cost"),
         Compared("related", 1, _every(10), method="related"),
         Compared("hints", 2, _every(5), method="near"),

@@ -28,6 +28,7 @@ _RUN_CODE = (
     "drivers",
     "long_studies",
     "priors",
+    "training_time",
     "warm_start",
     "runs",
 )

@@ -55,16 +55,21 @@ def _network() -> pd.DataFrame:
     return results.merge(pd.read_csv(data_file("lcbench/configs.csv")), on="trial")
 
 
-def _agents() -> pd.DataFrame:
-    """The last checkpoint of each seed. A batch size is replaced by its base-2 logarithm."""
+def agent_runs() -> pd.DataFrame:
+    """Every checkpoint of each seed. A batch size is replaced by its base-2 logarithm."""
     tables = []
     for path in data_file("arlbench").glob("*.csv.gz"):
         runs = pd.read_csv(path).rename(columns=lambda name: name.removeprefix("hp_config."))
-        runs = runs[runs["budget"] == runs["budget"].max()].rename(columns={"run_id": "run"})
+        runs = runs.rename(columns={"run_id": "run"})
         (batch,) = runs.filter(like="batch_size")
         batch_size = np.log2(runs[batch]).round().astype(int)
         tables.append(runs.assign(task=path.name, loss=-runs["performance"], log2_batch=batch_size))
-    return pd.concat(tables)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _agents() -> pd.DataFrame:
+    runs = agent_runs()
+    return runs[runs["budget"] == runs.groupby("task")["budget"].transform("max")]
 
 
 _IMPUTER = Choice(["mean", "median", "most_frequent"])

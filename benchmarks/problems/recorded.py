@@ -7,6 +7,7 @@ A problem is `<family>/<position>`, the position being among the family's tasks 
 Only even positions are run here, so that the others stay a fair check.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -35,8 +36,8 @@ RECORDED_SUITES = {
 
 
 @dataclass(frozen=True)
-class _Task:
-    """One entry per setting: its parameters, its place in the unit cube, its losses and its rank.
+class RecordedTask:
+    """One entry per setting: its parameters, its place in the unit cube, its results and its rank.
 
     A parameter that a setting lacks is NaN in `places`, and so is the loss of a run that failed.
     """
@@ -44,7 +45,7 @@ class _Task:
     space: dict[str, BaseDistribution]
     settings: list[Params]
     places: Vector
-    losses: list[Vector]
+    results: list[Vector]
     ranks: Vector
 
 
@@ -90,18 +91,25 @@ def _setting(space: dict[str, BaseDistribution], run: Params) -> Params:
     return setting
 
 
-@cache
-def _task(name: str) -> _Task:
-    family, position = name.split("/")
-    runs = _runs(family)
-    runs = runs[runs["task"] == sorted(runs["task"].unique(), key=str)[int(position)]]
-    space = _space(FAMILIES[family], runs)
+def task_of(
+    family: Family, runs: pd.DataFrame, position: int, result: str = "loss"
+) -> RecordedTask:
+    """`result` names the column that trials see. Ranks go by the column `loss`."""
+    runs = runs[runs["task"] == sorted(runs["task"].unique(), key=str)[position]]
+    space = _space(family, runs)
     repeats = runs.groupby(runs["run"] if "run" in runs else np.arange(len(runs)))
     settings = [_setting(space, run) for run in repeats[list(space)].first().to_dict("records")]
-    values = runs["loss"].to_numpy()
-    losses = [values[rows] for _, rows in sorted(repeats.indices.items())]
+    values = runs[result].to_numpy()
+    results = [values[rows] for _, rows in sorted(repeats.indices.items())]
     ranks = rankdata(repeats["loss"].mean().fillna(np.inf), method="min")
-    return _Task(space, settings, np.array([_place(space, s) for s in settings]), losses, ranks)
+    places = np.array([_place(space, setting) for setting in settings])
+    return RecordedTask(space, settings, places, results, ranks)
+
+
+@cache
+def _task(name: str) -> RecordedTask:
+    family, position = name.split("/")
+    return task_of(FAMILIES[family], _runs(family), int(position))
 
 
 def recorded_problem(name: str, seed: int) -> Problem:
@@ -109,8 +117,15 @@ def recorded_problem(name: str, seed: int) -> Problem:
 
     Where a setting was run with several seeds, a trial sees one of them, and ranks go by the mean.
     """
-    task, family = _task(name), FAMILIES[name.split("/")[0]]
-    rng, space = np.random.default_rng([seed, 7]), task.space
+    rng = np.random.default_rng([seed, 7])
+    return snapping(_task(name), FAMILIES[name.split("/")[0]], rng)[0]
+
+
+def snapping(
+    task: RecordedTask, family: Family, rng: np.random.Generator
+) -> tuple[Problem, Callable[[Params], int]]:
+    """The task's problem, and the map from a setting that it has snapped to onto its row."""
+    space = task.space
     parents = {child: parent for child, parent in family.parents.items() if child in space}
     categorical = np.array([isinstance(d, CategoricalDistribution) for d in space.values()])
     # Equally near runs are taken in a random order, and used ones only once no other is left.
@@ -125,12 +140,16 @@ def recorded_problem(name: str, seed: int) -> Problem:
         rows[frozenset(task.settings[row].items())] = row
         return dict(task.settings[row])
 
-    return Problem(
+    def row_of(params: Params) -> int:
+        return rows[frozenset(params.items())]
+
+    problem = Problem(
         space,
-        lambda params: float(rng.choice(task.losses[rows[frozenset(params.items())]])),
-        lambda params, _: float(np.log(task.ranks[rows[frozenset(params.items())]])),
+        lambda params: float(rng.choice(task.results[row_of(params)])),
+        lambda params, _: float(np.log(task.ranks[row_of(params)])),
         family.n_trials,
         parents,
-        deploys_luckiest=len(task.losses[0]) > 1,
+        deploys_luckiest=len(task.results[0]) > 1,
         snap=snap,
     )
+    return problem, row_of

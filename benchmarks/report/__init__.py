@@ -17,12 +17,24 @@ from benchmarks.report import (
     priors,
     realistic,
     timing,
+    training_time,
     warm_start,
 )
 from benchmarks.report.tables import Results, markdown
 from benchmarks.suites import SUITES
 
-SECTIONS = (priors, long_studies, findings, realistic, peers, budget, warm_start, paper, timing)
+SECTIONS = (
+    priors,
+    long_studies,
+    findings,
+    realistic,
+    peers,
+    training_time,
+    budget,
+    warm_start,
+    paper,
+    timing,
+)
 
 
 def _load(results: Path) -> Results:

@@ -12,6 +12,7 @@ from hack_plugins.ax.analyses import (  # noqa: E402
     MixtureSlicePlot,
     VariancePlot,
 )
+from hack_plugins.ax.early_stopping import HackEarlyStopping  # noqa: E402
 from hack_plugins.ax.nodes import (  # noqa: E402
     active_learning_node,
     hack_generation_strategy,
@@ -27,6 +28,7 @@ from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
 _storage.register()
 
 __all__ = [
+    "HackEarlyStopping",
     "HackSurrogate",
     "KernelLossesPlot",
     "KernelWeightsPlot",

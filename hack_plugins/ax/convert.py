@@ -20,8 +20,8 @@ from ax.core.utils import get_target_trial_index
 from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.space import AxSpace
-from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES
-from hack_plugins.core.history import Constraint, Goal, History, Status, Trial
+from hack_plugins.ax.state import PRUNED, STRATEGY, STRATEGY_STATES, early_stopping_options
+from hack_plugins.core.history import AUTO, Constraint, Goal, History, Status, Trial
 from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.support import Array, Notices
 
@@ -68,6 +68,7 @@ class ExperimentConverter:
                         arm=k,
                         sealed=status in _LOST,
                         strategy=own.get(STRATEGY, ""),
+                        was_beaten=PRUNED in trial.stop_metadata,
                     )
                 )
         self._attach(experiment.lookup_data() if data is None else data)
@@ -142,7 +143,10 @@ class ExperimentConverter:
         metrics = self.experiment.signature_to_metric
         names = [metrics[key].name if key in metrics else key for key in objectives]
         factor = abs(float(measures[0][1])) if len(measures) == 1 else 1.0
-        return Goal(objectives, constraints, thresholds, sums, method.short_curves, names, factor)
+        step_kind = early_stopping_options(self.experiment).get("steps", AUTO)
+        return Goal(
+            objectives, constraints, thresholds, sums, method.short_curves, names, factor, step_kind
+        )
 
     def _bound(self, constraint: OutcomeConstraint) -> float:
         """A relative bound is in per cent of the status quo's value, and NaN until there is one."""

@@ -13,6 +13,8 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 GENERATOR_KEYS = START_KEY, MODEL_KEY = "HACK-Start", "HACK"
 # A strategy sets this attribute of each of its nodes to itself.
 STRATEGY_ATTRIBUTE = "_generation_strategy"
+# Where a `Client` holds its early stopping strategy.
+EARLY_STOPPING_ATTRIBUTE = "_maybe_early_stopping_strategy"
 
 
 def is_client(given: object) -> bool:
@@ -28,6 +30,19 @@ def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
     if not is_client(client):
         raise TypeError(f"client must be an Ax Client or AxClient, got {client!r:.60}.")
     return client.experiment, client.generation_strategy
+
+
+def experiment_if_any(client: Client) -> Experiment | None:
+    return client._maybe_experiment
+
+
+def properties(experiment: Experiment) -> dict[str, Any]:
+    return experiment._properties
+
+
+def save_properties(client: Client) -> None:
+    """To the client's database, if it has one. Ax's other saves leave them as they are."""
+    client._update_experiment_properties_in_db(client._experiment)
 
 
 def objective_terms(objective: Objective) -> list[list[tuple[str, float]]]:

@@ -77,6 +77,11 @@ class LoadedExperiment:
     def allowed(self) -> Region:
         return self.converter.ax_space.region({}, None, predicate_named(self._predicate_name))
 
+    @property
+    def region(self) -> Region:
+        """The same, but without a function that has not been registered."""
+        return self.converter.ax_space.region({}, None, known_predicate(self._predicate_name))
+
     @lazy
     def converter(self) -> ExperimentConverter:
         return ExperimentConverter(self.experiment)
@@ -85,9 +90,8 @@ class LoadedExperiment:
     def analyzer(self) -> Analyzer:
         history = self.converter.history(self.experiment.optimization_config, self.method)
         state = self.state
-        region = self.converter.ax_space.region({}, None, known_predicate(self._predicate_name))
         return Analyzer(
-            Models(history, self.method, state.snapshots, state.notices, self._sources, region)
+            Models(history, self.method, state.snapshots, state.notices, self._sources, self.region)
         )
 
     def key(self, metric: str | None) -> str:

@@ -4,7 +4,11 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
+from ax.core.experiment import Experiment
+
+from hack_plugins.ax import host
 from hack_plugins.core.ensemble import Snapshot, WeightsAndLosses
 from hack_plugins.core.options import Method
 from hack_plugins.core.space import Pool
@@ -73,6 +77,10 @@ WEIGHTS = "hack:standings"
 STRATEGY = "hack:strategy"
 # The key that holds the strategies' states as JSON text, where they changed with this arm.
 STRATEGY_STATES = "hack:strategy_states"
+# The key of an experiment's properties that holds the options of its `HackEarlyStopping`.
+EARLY_STOPPING = "hack:early_stopping"
+# The key of a trial's stop metadata that says why that strategy stopped it.
+PRUNED = "hack:pruned"
 
 
 def dump_weights(state: State) -> str:
@@ -84,3 +92,8 @@ def dump_weights(state: State) -> str:
 
 def load_weights(text: str | None) -> dict[str, WeightsAndLosses]:
     return json.loads(text) if text else {}
+
+
+def early_stopping_options(experiment: Experiment) -> dict[str, Any]:
+    """Those of its `HackEarlyStopping`. They are empty if it has none."""
+    return dict(json.loads(host.properties(experiment).get(EARLY_STOPPING, "{}")))

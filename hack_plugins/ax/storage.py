@@ -10,8 +10,9 @@ from ax.storage.json_store.encoders import (
 )
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
-from hack_plugins.ax import column_limit
+from hack_plugins.ax import column_limit, early_stopping
 from hack_plugins.ax.batches import PartialBatchStrategy
+from hack_plugins.ax.early_stopping import HackEarlyStopping
 from hack_plugins.ax.nodes import HackGenerators, HackNode, MinResults, PoolRowsLeft
 from hack_plugins.ax.state import State, dump_method, load_method
 from hack_plugins.ax.stopping import StopWhenConverged
@@ -49,7 +50,14 @@ def _encode_stopping(stopping: StopWhenConverged) -> dict[str, Any]:
     return {"__type": "HackStopWhenConverged", "tolerance": stopping.tolerance}
 
 
+def _encode_early_stopping(strategy: HackEarlyStopping) -> dict[str, Any]:
+    return {"__type": "HackEarlyStopping", **strategy.options}
+
+
 def register() -> None:
+    early_stopping.register()
+    CORE_ENCODER_REGISTRY[HackEarlyStopping] = _encode_early_stopping
+    CORE_DECODER_REGISTRY["HackEarlyStopping"] = HackEarlyStopping
     column_limit.register()
     CORE_ENCODER_REGISTRY[HackSurrogate] = _encode_surrogate
     CORE_ENCODER_REGISTRY[PoolRowsLeft] = pausing_criterion_to_dict

@@ -1,5 +1,7 @@
 """HACK for Optuna: the sampler, and analysis functions and plots for its studies."""
 
+from hack_plugins.optuna.cross_validation import cross_val_score
+from hack_plugins.optuna.pruner import HackPruner
 from hack_plugins.optuna.queries import best_trial, kernel_weights, predict
 from hack_plugins.optuna.sampler import HackSampler
 from hack_plugins.optuna.stopping import StopWhenConverged
@@ -14,9 +16,11 @@ from hack_plugins.optuna.visualization import (
 )
 
 __all__ = [
+    "HackPruner",
     "HackSampler",
     "StopWhenConverged",
     "best_trial",
+    "cross_val_score",
     "kernel_weights",
     "plot_kernel_losses",
     "plot_kernel_weights",

@@ -25,7 +25,7 @@ from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.space import Range, Scale
 from hack_plugins.optuna import host, state
 
-_STATUSES = {
+STATUSES = {
     TrialState.WAITING: Status.RUNNING,
     TrialState.RUNNING: Status.RUNNING,
     TrialState.COMPLETE: Status.COMPLETE,
@@ -120,9 +120,11 @@ class TrialConverter:
 
     def _of(self, frozen: FrozenTrial) -> Trial:
         ranges, params = self.ranges(frozen.distributions), dict(host.by_text(frozen.params))
-        trial = Trial(frozen.number, _STATUSES[frozen.state], params, ranges)
+        trial = Trial(frozen.number, STATUSES[frozen.state], params, ranges)
         if frozen.intermediate_values:
             trial.curves = {objective_key(0): frozen.intermediate_values}
+            trial.was_beaten = state.PRUNED_ATTR in frozen.user_attrs
+            trial.step_kind = str(frozen.user_attrs.get(state.STEPS_ATTR, ""))
         if frozen.state == TrialState.RUNNING:
             trial.params = host.enqueued_params(frozen) | params
             trial.planned = state.load_plan(frozen)

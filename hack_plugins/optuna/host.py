@@ -8,7 +8,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.samplers._base import _process_constraints_after_trial
 from optuna.storages import InMemoryStorage
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, Trial, TrialState
 
 T = TypeVar("T")
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
@@ -17,6 +17,11 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 def all_trials(study: Study) -> list[FrozenTrial]:
     """Read afresh, and across the brackets that a Hyperband pruner would hide from a sampler."""
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def n_reports(trial: Trial) -> int:
+    """A running trial does not show its reports."""
+    return len(trial._cached_frozen_trial.intermediate_values)
 
 
 def metric_names(study: Study) -> list[str]:

@@ -14,6 +14,8 @@ from hack_plugins.optuna import host, records
 
 # optuna-dashboard lists a trial's user attributes on its page.
 WEIGHTS_ATTR, STRATEGY_ATTR = "hack:kernel_weights", "hack:strategy"
+# What the user has said of a trial's steps, and why the pruner stopped it.
+STEPS_ATTR, PRUNED_ATTR = "hack:steps", "hack:pruned"
 DAMAGED = "A HACK snapshot in this study is damaged. It is rebuilt from the trials."
 
 

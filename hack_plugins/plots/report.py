@@ -26,7 +26,7 @@ from hack_plugins.plots import predictions, trials, weights
 from hack_plugins.plots.page import Page, shown, shown_within
 from hack_plugins.plots.pareto import show_front
 from hack_plugins.plots.style import MIXTURE, styled, text
-from hack_plugins.plots.summary import has_no_effect, summarise
+from hack_plugins.plots.summary import has_no_effect, pruning_in_words, summarise
 from hack_plugins.plots.view import Section, View
 
 N_BEST, N_SLICES, N_BARS = 3, 2, 15
@@ -53,6 +53,8 @@ class Report:
         counts |= {"failed": history.failed, "running": history.pending}
         each = ", ".join(f"{rows.sum()} {name}" for name, rows in counts.items() if rows.any())
         page.say(f"{len(history.trials)} trials{': ' * bool(each)}{each}.")
+        if history.stopped.any():
+            page.say(pruning_in_words(history))
         for name, choices in untried_choices(history).items():
             more = f" and {len(choices) - N_NAMED} more" * (len(choices) > N_NAMED)
             listed = ", ".join(map(repr, choices[:N_NAMED]))

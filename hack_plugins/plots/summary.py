@@ -8,6 +8,7 @@ from hack_plugins.core.analysis import (
     noise_near_best,
     pressed_bounds,
 )
+from hack_plugins.core.history import History
 from hack_plugins.core.support import Indices
 from hack_plugins.plots.page import Page, shown, shown_within
 from hack_plugins.plots.view import View
@@ -51,6 +52,17 @@ def summarise(page: Page, view: View, ranking: Indices) -> None:
             f"({shown(bound.value)}). Widen that range if {beyond} values are possible."
         )
     page.items(lines)
+
+
+def pruning_in_words(history: History) -> str:
+    """How much training it saved. Some trial must have been stopped."""
+    progress = history.progress[history.stopped]
+    saved = float(np.sum(1 - progress))
+    share = saved / (history.stopped | history.finished).sum()
+    return (
+        f"The pruned trials stopped after {progress.mean():.0%} of a run on average. That saved "
+        f"about {share:.0%} of the training steps, as many as {saved:.1f} whole runs take."
+    )
 
 
 def has_no_effect(view: View) -> bool:

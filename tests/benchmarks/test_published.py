@@ -43,6 +43,7 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
         "recorded_workers",
         "surrogates",
         "surveys",
+        "curves",
         *on_lcbench,
     }
     assert {suite for suite in SUITES if not counts[suite]} == need_data

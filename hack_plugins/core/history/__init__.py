@@ -1,10 +1,12 @@
 """Trials, and the one set of rules for what each counts as."""
 
-from hack_plugins.core.history.curves import SHORT_CURVES
+from hack_plugins.core.history.curves import SHORT_CURVES, Curve
 from hack_plugins.core.history.eligibility import Eligibility, meets
+from hack_plugins.core.history.forecast import forecaster
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import FIRST_RESULTS, Observations, bounded_rows
 from hack_plugins.core.history.plateaus import has_plateaus, plateau_width
+from hack_plugins.core.history.steps import AUTO, FOLDS, STEP_KINDS
 from hack_plugins.core.history.table import TrialTable, changed_rows
 from hack_plugins.core.history.tasks import (
     ActiveLearning,

@@ -1,7 +1,9 @@
-"""Learning curves as people report them: what their steps mean, and which were cut short."""
+"""A trial's reports, and which complete trials were in truth cut short."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from operator import lt
 from typing import Any
 
 import numpy as np
@@ -22,18 +24,38 @@ MAX_COMPARED = 64
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The finite reports, by rising step. It has `diverged` if its last report was not finite."""
+    """The finite reports, by rising step.
+
+    Attributes:
+        n_diverged: How many reports at its end were not finite.
+        last_step: That of its last report, finite or not.
+    """
 
     steps: Array
     values: Array
-    diverged: bool = False
+    n_diverged: int = 0
+    last_step: float = -np.inf
 
     @classmethod
     def of(cls, reports: Mapping[Any, float]) -> "Curve":
         steps, values = (np.fromiter(x, float, len(reports)) for x in (reports, reports.values()))
         order = np.argsort(steps)
-        kept = order[np.isfinite(values[order])]
-        return cls(steps[kept], values[kept], not np.isfinite(values[order[-1:]]).all())
+        steps, values = steps[order], values[order]
+        kept = np.flatnonzero(np.isfinite(values))
+        n_diverged = len(steps) - 1 - int(kept[-1]) if len(kept) else len(steps)
+        return cls(steps[kept], values[kept], n_diverged, steps[-1] if len(steps) else -np.inf)
+
+    def extended(self, reports: Mapping[Any, float]) -> "Curve | None":
+        """With further reports. None unless they are finite, and follow its own in order."""
+        steps = [self.last_step, *reports]
+        if not (all(map(lt, steps, steps[1:])) and all(map(math.isfinite, reports.values()))):
+            return None
+        values = np.concatenate([self.values, list(reports.values())])
+        return Curve(np.concatenate([self.steps, steps[1:]]), values, 0, steps[-1])
+
+    @property
+    def diverged(self) -> bool:
+        return self.n_diverged > 0
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -61,42 +83,6 @@ class Curve:
 
 
 NO_CURVE = Curve(np.zeros(0), np.zeros(0))
-
-
-def as_progress(curves: Sequence[Curve], finals: Array) -> Sequence[Curve]:
-    """The curves or, if their steps are folds, the running mean of each one's lead on its folds.
-
-    The step is then the number of folds seen. Both are as for a `WilcoxonPruner`.
-    """
-    longest = max(curves, key=len)
-    if len(longest) < 3 or not _are_folds(curves, longest, finals):
-        return curves
-    whole = [curve for curve in curves if np.array_equal(curve.steps, longest.steps)]
-    usual = np.median([curve.values for curve in whole[-MAX_COMPARED:]], axis=0)
-    found = []
-    for curve in curves:
-        leads = curve.values - np.interp(curve.steps, longest.steps, usual)
-        # In a mixed order, so that the first few are a fair sample of the folds.
-        leads = leads[np.argsort(curve.steps * 0.6180339887498949 % 1)]
-        counts = np.arange(1.0, len(curve) + 1)
-        found.append(Curve(counts, np.cumsum(leads) / counts, curve.diverged))
-    return found
-
-
-def _are_folds(curves: Sequence[Curve], longest: Curve, finals: Array) -> bool:
-    """Final values are the curves' means, or short curves skip steps that all long ones have."""
-    done = [(c, y) for c, y in zip(curves, finals, strict=True) if len(c) > 1 and not np.isnan(y)]
-    means = sum(abs(y - c.mean) < 0.01 * abs(y - c.values[-1]) for c, y in done)
-    if 2 * means > len(done):
-        return True
-    short = [curve for curve in curves[-MAX_COMPARED:] if 0 < len(curve) < len(longest)]
-    late = [curve for curve in short if curve.steps[0] > longest.steps[0]]
-    return (
-        bool(done and late)
-        and 4 * len(late) >= len(short)
-        and all(len(c) == len(longest) for c, _ in done)
-        and all(np.isin(curve.steps, longest.steps).all() for curve in late)
-    )
 
 
 def cut_short(curves: Sequence[Curve], done: Mask, encoded: Array, sign: float, mode: str) -> Mask:

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.results import Results, results
+from hack_plugins.core.history.steps import Steps
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.space import Domain, Range
@@ -196,6 +198,14 @@ class History:
             )
             extra_noise[unsure] *= np.maximum(similarity.sum(axis=1), 1.0)
         return extra_noise
+
+    def curves(self, key: str) -> Sequence[Curve]:
+        """Each trial's reports of an objective."""
+        return self._results[key].curves or [NO_CURVE] * len(self.trials)
+
+    def steps(self, key: str) -> Steps | None:
+        """How an objective's reports are read. None until a trial with reports has a value."""
+        return self._results[key].steps
 
     def previews(self, key: str) -> tuple[Array, Array, Array]:
         """Running trials' points, the final values that their reports suggest, and their noise."""

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history.curves import as_progress, cut_folds, cut_short
-from hack_plugins.core.history.forecast import forecast
+from hack_plugins.core.history.curves import Curve, cut_folds, cut_short
+from hack_plugins.core.history.forecast import forecast, steps_of
 from hack_plugins.core.history.outcomes import usable
+from hack_plugins.core.history.steps import AUTO, CURVE, FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.history.trials import Goal, Status, Trial
@@ -31,6 +32,8 @@ class Results:
         stopped: Whether it ended early, so that its value is where it was heading.
         reliability: Of such a value, or of the `preview` of a running trial. 1 for a final value.
         progress: The share of a whole run that it had done.
+        curves: Each trial's reports. The list is empty if no trial has any.
+        steps: How they are read, once a trial with reports has finished.
     """
 
     values: Array
@@ -41,6 +44,8 @@ class Results:
     reliability: Array
     progress: Array
     previews: Array
+    curves: Sequence[Curve] = ()
+    steps: Steps | None = None
 
     @property
     def informative(self) -> Mask:
@@ -66,34 +71,35 @@ def results(trials: TrialTable, key: str, goal: Goal, encoded: Array) -> Results
 
 
 def _with_curves(
-    plain: Results, trials: Sequence[Trial], key: str, goal: Goal, encoded: Array
+    plain: Results, trials: TrialTable, key: str, goal: Goal, encoded: Array
 ) -> Results:
-    task, finals, given = goal.task(key), plain.values.copy(), [t.curve(key) for t in trials]
+    task, finals, curves = goal.task(key), plain.values.copy(), [t.curve(key) for t in trials]
     unanswered = ~plain.reported & [bool(trial.curves.get(key)) for trial in trials]
     stopped, running = (
         unanswered & [trial.status is status for trial in trials]
         for status in (Status.STOPPED, Status.RUNNING)
     )
-    curves = as_progress(given, finals)
+    stated = (trial.step_kind for trial in reversed(trials[:]) if trial.step_kind in (FOLDS, CURVE))
+    kind = next(stated, AUTO) if goal.step_kind == AUTO else goal.step_kind
+    steps, done = steps_of(curves, task.sign * finals, task.sign, kind), ~np.isnan(finals)
     judged = isinstance(task, Optimization)
-    if judged and curves is not given:
-        stopped |= cut_folds(given, ~np.isnan(finals), encoded, goal.short_curves)
-    elif judged:
-        stopped |= cut_short(curves, ~np.isnan(finals), encoded, task.sign, goal.short_curves)
+    if judged and steps is not None and steps.kind == FOLDS:
+        stopped |= cut_folds(curves, done, encoded, goal.short_curves)
+    elif judged and steps is not None:
+        stopped |= cut_short(curves, done, encoded, steps.sign, goal.short_curves)
     finals[stopped] = np.nan
     waiting = stopped.copy()
     if np.isnan(finals).all():
         # While no trial has finished, those that got furthest stand in.
-        lasts = [
-            np.nan if curve.diverged or not len(curve) else curve.values[-1] for curve in given
-        ]
+        lasts = [np.nan if one.diverged or not len(one) else one.values[-1] for one in curves]
         finals = usable(np.where(stopped, lasts, np.nan), task)
         ends = np.where(np.isnan(finals), -np.inf, [curve.end for curve in curves])
         waiting &= ~np.isnan(finals) & (ends < ends.max())
         finals[waiting] = np.nan
         if np.isnan(finals).all():
-            return replace(plain, reported=plain.reported | stopped)
-    found = forecast(curves, task.sign, finals, waiting, running)
+            return replace(plain, reported=plain.reported | stopped, curves=curves)
+        steps = steps_of(curves, task.sign * finals, task.sign, CURVE)
+    found = forecast(steps, curves, task.sign * finals, waiting | running)
     # What was never seen is no record. It would set the scale near the best.
     best = np.nanmax(task.sign * finals) if judged else np.inf
     gains = np.where(np.isfinite(found.gains), np.minimum(found.gains, best), np.nan)
@@ -106,6 +112,8 @@ def _with_curves(
         found.reliability,
         found.progress,
         np.where(running, task.sign * gains, np.nan),
+        curves,
+        steps,
     )
 
 

@@ -34,6 +34,8 @@ class Trial:
         planned: While it runs, the coordinates that it is expected to get.
         sealed: Whether the host rules out any further data.
         strategy: The name of the one that chose it, if any did.
+        was_beaten: Whether our own pruner stopped it, because it was unlikely to win.
+        step_kind: "folds" or "curve", if the user has said what its steps are.
     """
 
     number: int
@@ -48,6 +50,8 @@ class Trial:
     arm: int = 0
     sealed: bool = False
     strategy: str = ""
+    was_beaten: bool = False
+    step_kind: str = ""
     _read: dict[str, Curve] = field(default_factory=dict, init=False, repr=False)
 
     def curve(self, key: str) -> Curve:
@@ -73,6 +77,7 @@ class Goal:
         sums: The keys that stand for a weighted sum of metrics, with its terms.
         short_curves: What a complete trial with a short curve is taken for.
         names: What the user calls the objectives, if not by their keys.
+        step_kind: "folds" or "curve" in place of what the trials say, if anything.
         factor: A sole objective is its metric times this, but for the sign.
     """
 
@@ -83,6 +88,7 @@ class Goal:
     short_curves: str = "auto"
     names: Sequence[str] = ()
     factor: float = 1.0
+    step_kind: str = "auto"
 
     def task(self, key: str) -> Task:
         if key in self.objectives:

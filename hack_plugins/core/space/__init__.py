@@ -13,7 +13,15 @@ from hack_plugins.core.space.conditions import (
     learn_condition,
     parents_of,
 )
-from hack_plugins.core.space.coordinates import FINE_GRID, ONE_HOT, Dimension, Layout, Scale, Space
+from hack_plugins.core.space.coordinates import (
+    FINE_GRID,
+    ONE_HOT,
+    Dimension,
+    Layout,
+    Scale,
+    Space,
+    TooManyParametersError,
+)
 from hack_plugins.core.space.dependence import learn_dependent_ranges
 from hack_plugins.core.space.domain import Domain, encode_params
 from hack_plugins.core.space.hints import (

@@ -35,6 +35,10 @@ SCALES: dict[str, tuple[Any, Any]] = {
 SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "logit": (0.0, 1.0)}
 
 
+class TooManyParametersError(ValueError):
+    """The space is too large to model."""
+
+
 @dataclass(frozen=True)
 class Dimension:
     """One parameter. `step` is 0 where it is continuous.
@@ -91,12 +95,12 @@ class Space:
 
     def __post_init__(self) -> None:
         if len(self) > MAX_DIMENSIONS:
-            raise ValueError(
+            raise TooManyParametersError(
                 f"HACK models at most {MAX_DIMENSIONS} parameters, got {len(self)}. "
                 "Fix some of them, or use a sampler such as TPE."
             )
         if len(self.layout.owner) > MAX_FEATURES:
-            raise ValueError(
+            raise TooManyParametersError(
                 f"HACK models at most {MAX_FEATURES:,} numeric parameters and choices in all, got "
                 f"{len(self.layout.owner):,}. Give an ordered list of choices as an integer."
             )

@@ -30,6 +30,7 @@ from hack_plugins.core.support.deferred import (
     pdist,
     scipy_module,
     softmax,
+    stdtr,
 )
 from hack_plugins.core.support.extras import require
 from hack_plugins.core.support.notices import HackWarning, Notices, TooFewTrialsError

@@ -49,7 +49,7 @@ def _deferred(module: str, names: str) -> list[Callable[..., Any]]:
     return list(map(function, names.split()))
 
 
-ndtr, ndtri, log_ndtr, erfcx = _deferred("special", "ndtr ndtri log_ndtr erfcx")
+ndtr, ndtri, log_ndtr, erfcx, stdtr = _deferred("special", "ndtr ndtri log_ndtr erfcx stdtr")
 expit, logit, log_expit, softmax = _deferred("special", "expit logit log_expit softmax")
 cdist, pdist = _deferred("spatial.distance", "cdist pdist")
 dtrmm, dtrsv = _deferred("linalg.blas", "dtrmm dtrsv")

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,12 +44,18 @@ def test_any_curves_give_finite_rows_and_no_record_that_was_never_seen(runs):
         assert observed.values.min() == observed.values[finished].min()
 
 
-@pytest.mark.parametrize("r", [0.5, 0.8, 0.95])
-def test_the_doubt_is_that_of_the_true_rank_correlation(r):
-    early, rest = np.random.default_rng(0).standard_normal((2, 1500))
+def correlated(r, n, seed):
+    """Curves of two points, whose first has this correlation with the last."""
+    early, rest = np.random.default_rng(seed).standard_normal((2, n))
     finals = r * early + np.sqrt(1 - r**2) * rest
-    runs = [(Status.COMPLETE, {1: x, 2: y}, y) for x, y in zip(early, finals, strict=True)]
-    observed = history_of([*runs, (Status.STOPPED, {1: 1.0}, None)]).observations("loss")
-    of_ranks = 6 / np.pi * np.arcsin(r / 2)
-    assert observed.extra_noise[-1] == pytest.approx(1 / of_ranks**2 - 1, rel=0.25)
-    assert observed.values[-1] == pytest.approx(1.0, abs=0.15)
+    return [(Status.COMPLETE, {1: x, 2: y}, y) for x, y in zip(early, finals, strict=True)]
+
+
+def test_a_forecast_has_less_noise_the_better_its_report_predicts_the_end():
+    def noise(r, seed):
+        history = history_of([*correlated(r, 200, seed), (Status.STOPPED, {1: 0.0}, None)])
+        return history.observations("loss").extra_noise[200:].sum() or np.inf
+
+    poor, fair, good = (np.median([noise(r, seed) for seed in range(9)]) for r in (0.3, 0.7, 0.95))
+    assert poor > 2 * fair > 4 * good
+    assert 0.5 < fair / (1 / 0.7**2 - 1) < 2

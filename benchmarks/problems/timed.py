@@ -1,0 +1,28 @@
+"""A problem whose trials report step by step, and are paid for in training time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from benchmarks.problems import Params, Problem
+
+
+@dataclass(frozen=True)
+class TimedProblem:
+    """Time is in typical trials: the mean time of a whole run at a random setting.
+
+    Attributes:
+        problem: Its space and snapping, and the `score` of a finished trial. `n_trials` is the
+            number of settings that there are to try.
+        steps: Trains a setting, and gives each report with the time that it took.
+        value: The objective's value, from all of a trial's reports.
+        n_steps: The reports of a typical whole run.
+        unfinished_score: The score while no trial has finished.
+        test_loss: A setting's loss on data that the study never sees, if there are any.
+    """
+
+    problem: Problem
+    steps: Callable[[Params], Iterator[tuple[float, float]]]
+    value: Callable[[list[float]], float]
+    n_steps: int
+    unfinished_score: float
+    test_loss: Callable[[Params], float] | None = None

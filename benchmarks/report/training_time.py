@@ -1,0 +1,142 @@
+"""Pruners by training time, on live cross-validation and on recorded learning curves."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.report.tables import Results, Target, has, label, lead_text, markdown
+from benchmarks.runs import CURVE_STEP
+
+OURS = "hack/hack"
+OPTUNAS = ("median", "hyperband", "hyperband_warm", "halving", "wilcoxon")
+# A normalised regret counts down to this, and up to twice that of a typical setting.
+REGRET_FLOOR, MAX_REGRET = 0.01, 2.0
+
+
+def _name(method: str) -> str:
+    sampler, _, pruner = method.partition("/")
+    return label(sampler) + (
+        f", {label(pruner) if pruner != 'hack' else 'HackPruner'}" * bool(pruner)
+    )
+
+
+def _as_regret(runs: pd.DataFrame) -> pd.DataFrame:
+    """`curve` as ln(floor + normalised regret), and `test` in per cent above the task's best."""
+    if runs.empty:
+        return runs
+    lowest = runs["curve"].map(min).groupby([runs["problem"], runs["seed"]]).transform("min")
+    lowest_test = runs["test"].map(min).groupby(runs["problem"]).transform("min")
+    each = zip(runs["curve"], lowest, runs["typical"], strict=True)
+    shares = [(np.array(c) - low) / max(typical - low, 0.01 * low) for c, low, typical in each]
+    return runs.assign(
+        curve=[np.log(REGRET_FLOOR + np.minimum(share, MAX_REGRET)) for share in shares],
+        test=[
+            100 * (np.array(t) / low - 1) for t, low in zip(runs["test"], lowest_test, strict=True)
+        ],
+    )
+
+
+def _at(runs: pd.DataFrame, method: str, time: int, column: str = "curve") -> pd.Series:
+    """By problem and seed. It is empty where the method did not run for so long."""
+    own = runs[runs["method"] == method].set_index(["problem", "seed"])[column]
+    place = time // CURVE_STEP - 1
+    return own[own.map(len) > place].map(lambda values: values[place]).astype(float)
+
+
+def _leads(ours: pd.Series, theirs: pd.Series) -> pd.Series:
+    """By task, over the seeds that both have."""
+    return (theirs - ours).dropna().groupby("problem").mean()
+
+
+def _table(runs: pd.DataFrame, times: Sequence[int], test_times: Sequence[int] = ()) -> str:
+    """Our own score, and every other method's paired difference from it."""
+    if not has(runs, OURS):
+        return "Not run."
+    columns = [("curve", time) for time in times] + [("test", time) for time in test_times]
+
+    def cell(method: str, column: str, time: int) -> str:
+        ours = _at(runs, OURS, time, column)
+        if method == OURS:
+            return f"{ours.mean():.2f}"
+        leads = _leads(ours, _at(runs, method, time, column))
+        return f"{leads.mean():+.2f} ({leads.sem():.2f})"
+
+    n_begun = runs.groupby("method")["n_begun"].mean()
+    methods = [OURS, *sorted(set(runs["method"]) - {OURS})]
+    rows = [[_name(m), *(cell(m, *c) for c in columns), f"{n_begun[m]:.0f}"] for m in methods]
+    header = [f"{'test at ' * (column == 'test')}{time}" for column, time in columns]
+    return markdown(["", *header, "trials begun"], rows)
+
+
+def _family(runs: pd.DataFrame, name: str) -> pd.DataFrame:
+    return runs[runs["problem"].astype(str).str.startswith(f"{name}/")]
+
+
+def _by_family(runs: pd.DataFrame) -> str:
+    rivals, times = ("hack/none", "hack/hyperband_warm"), (10, 40)
+    if not has(runs, OURS, *rivals):
+        return "Not run."
+    rows = []
+    for name in dict.fromkeys(problem.split("/")[0] for problem in runs["problem"]):
+        own = _family(runs, name)
+        leads = [_leads(_at(own, OURS, t), _at(own, rival, t)) for rival in rivals for t in times]
+        cells = [f"{one.mean():+.2f} ({one.sem():.2f})" for one in leads]
+        rows.append([f"`{name}`", str(own["problem"].nunique()), *cells])
+    header = [f"{label(rival.split('/')[1])}, {time}" for rival in rivals for time in times]
+    return markdown(["", "tasks", *header], rows)
+
+
+def parts(data: Results) -> dict[str, str]:
+    timed = data["decision_time"].to_dict("records")
+    rows = [
+        [*run["problem"].split("/"), f"{run['own']:.2f}", f"{run['peer']:.2f}"] for run in timed
+    ]
+    return {
+        "folds": _table(_as_regret(data["folds"]), (5, 10, 20), (10, 20)),
+        "curves": _table(data["curves"], (5, 10, 20, 40)),
+        "curve_families": _by_family(data["curves"]),
+        "decision_time": markdown(["storage", "reports", "HackPruner", "MedianPruner"], rows),
+    }
+
+
+def targets(data: Results) -> list[Target]:
+    folds, curves = _as_regret(data["folds"]), data["curves"]
+    found = [*_on_folds(folds), *_on_curves(curves), *_with_tpe("Folds", folds)]
+    found += _with_tpe("Curves", curves)
+    for run in data["decision_time"].to_dict("records"):
+        aim = f"A decision, {run['problem']}: at most twice MedianPruner's time"
+        found.append((aim, f"{run['score']:.2f}", run["score"] <= 2))
+    return found
+
+
+def _on_folds(runs: pd.DataFrame) -> Iterator[Target]:
+    for time in (10, 20) if has(runs, OURS, "hack/none") else ():
+        for column, loss in (("curve", "validation"), ("test", "test")):
+            leads = _leads(_at(runs, OURS, time, column), _at(runs, "hack/none", 2 * time, column))
+            aim = f"Folds at {time}: the {loss} loss of no pruner at {2 * time}"
+            yield aim, lead_text(leads), leads.mean() >= 0
+
+
+def _on_curves(runs: pd.DataFrame) -> Iterator[Target]:
+    aims = [("Curves", runs, "hack/hyperband_warm", 10, 0.5)]
+    for time in (20, 40):
+        aims += [("Curves", runs, f"hack/{p}", time, 0.0) for p in ("hyperband_warm", "hyperband")]
+    for name in ("lora", "arlbench"):
+        aims += [(name, _family(runs, name), "hack/none", time, 0.0) for time in (10, 20, 40)]
+    for name, own, rival, time, margin in aims:
+        if has(own, OURS, rival):
+            leads = _leads(_at(own, OURS, time), _at(own, rival, time))
+            aim = f"{name} at {time}: {margin} ahead of {_name(rival)}"
+            yield aim, lead_text(leads), leads.mean() >= margin
+
+
+def _with_tpe(name: str, runs: pd.DataFrame) -> Iterator[Target]:
+    rivals = [f"tpe/{pruner}" for pruner in OPTUNAS if has(runs, "tpe/hack", f"tpe/{pruner}")]
+    for time in (10, 20) if rivals else ():
+        leads = {
+            rival: _leads(_at(runs, "tpe/hack", time), _at(runs, rival, time)) for rival in rivals
+        }
+        closest = min(leads, key=lambda rival: leads[rival].mean())
+        aim = f"{name} at {time}: TPE with HackPruner ahead of TPE with any other"
+        yield aim, f"{lead_text(leads[closest])} on {_name(closest)}", leads[closest].mean() > 0

@@ -1,0 +1,136 @@
+"""The early stopping strategy for single trials, and how a saved client keeps it."""
+
+import json
+import logging
+from typing import Any
+
+import numpy as np
+from ax.api.client import Client
+from ax.core.experiment import Experiment
+from ax.early_stopping.strategies import BaseEarlyStoppingStrategy
+from ax.generation_strategy.generation_node import GenerationNode
+
+from hack_plugins.ax import host
+from hack_plugins.ax.config_checks import check_linear
+from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.state import EARLY_STOPPING, PRUNED, early_stopping_options
+from hack_plugins.core.history import AUTO, History, Status
+from hack_plugins.core.pruning import RISK, PruningRule, check_risk, check_steps, reports_spent
+from hack_plugins.core.support import Notices
+
+# Under Ax's logger, whose level users set.
+_logger = logging.getLogger(f"ax.{__name__}")
+
+
+class HackEarlyStopping(BaseEarlyStoppingStrategy):
+    """Stops a trial once it is unlikely to beat the best feasible trial, as `HackPruner` does.
+
+    Pass it to `client.set_early_stopping_strategy`. It suits any generation strategy, and reads the
+    progression of a single objective. A `Client` keeps it in JSON and SQL. A stopped trial has its
+    forecast in `stop_metadata["hack:pruned"]`.
+
+    Args:
+        risk: The accepted chance, at each report, of stopping a trial that would just have won.
+            It is 0.25 by default, and at most 0.5. Higher stops trials sooner, and 0 stops none.
+        steps: "folds" for repeats such as folds, seeds or instances, or "curve" for the points of
+            a learning curve. By default, "auto" tells them apart and logs what it decided.
+
+    Example:
+        >>> Client().set_early_stopping_strategy(HackEarlyStopping(steps="folds"))
+    """
+
+    def __init__(self, risk: float = RISK, *, steps: str = AUTO) -> None:
+        super().__init__()
+        self.risk = check_risk(risk)
+        self.steps = check_steps(steps)
+        self._notices = Notices()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return {"risk": self.risk, "steps": self.steps}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.options
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        HackEarlyStopping.__init__(self, **state)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HackEarlyStopping) and self.options == other.options
+
+    def _is_harmful(self, trial_indices: set[int], experiment: Experiment) -> bool:
+        return False
+
+    def _should_stop_trials_early(
+        self,
+        trial_indices: set[int],
+        experiment: Experiment,
+        current_node: GenerationNode | None = None,
+    ) -> dict[int, str | None]:
+        """The reason for each trial that is to stop. A batch stops once all its arms should."""
+        config = experiment.optimization_config
+        if config is None or config.is_moo_problem:
+            got = config and config.objective.expression
+            raise ValueError(f"HackEarlyStopping needs one objective, got {got!r}.")
+        check_linear(experiment, config)
+        _record(experiment, self)
+        loaded = LoadedExperiment.by_last_run(experiment)
+        history = loaded.converter.history(config, loaded.method)
+        complete = [trial for trial in history.trials if trial.status is Status.COMPLETE]
+        with np.errstate(all="ignore"):
+            rule = PruningRule.of(History(complete, history.goal, history.domain), loaded.region)
+            if rule is None:
+                return {}
+            if self.steps == AUTO:
+                self._notices.inform(rule.description, rule.description, _logger.info)
+            curves = history.curves(next(iter(history.goal.objectives)))
+            pairs = list(zip(history.trials, curves, strict=True))
+            n_spent = reports_spent((trial.status, len(curve)) for trial, curve in reversed(pairs))
+            stops = {
+                index: [rule.decide(c, self.risk, n_spent) for t, c in pairs if t.number == index]
+                for index in trial_indices
+            }
+        reasons: dict[int, str | None] = {}
+        for index, own in stops.items():
+            if own and all(own):
+                nearest = max(filter(None, own), key=lambda stop: stop.chance)
+                experiment.trials[index].update_stop_metadata({PRUNED: nearest.to_json()})
+                reasons[index] = str(nearest)
+        return reasons
+
+
+def _record(experiment: Experiment, strategy: BaseEarlyStoppingStrategy | None) -> bool:
+    """Keep our strategy's options with the experiment, or drop them. Whether that changed them."""
+    properties = host.properties(experiment)
+    before = properties.pop(EARLY_STOPPING, None)
+    if isinstance(strategy, HackEarlyStopping):
+        properties[EARLY_STOPPING] = json.dumps(strategy.options)
+    return properties.get(EARLY_STOPPING) != before
+
+
+class _KeptStrategy:
+    """Takes the place of the `Client`'s attribute for its early stopping strategy.
+
+    Ax saves no such strategy, and a loaded client would silently stop trials by Ax's default. So
+    ours is kept among the experiment's properties. Any other is held as Ax holds it.
+    """
+
+    def __get__(self, client: Client | None, owner: type | None = None) -> Any:
+        if client is None:
+            return None
+        own, experiment = vars(client), host.experiment_if_any(client)
+        is_unset = own.get(host.EARLY_STOPPING_ATTRIBUTE) is None
+        if is_unset and experiment is not None and (options := early_stopping_options(experiment)):
+            own[host.EARLY_STOPPING_ATTRIBUTE] = HackEarlyStopping(**options)
+        return own.get(host.EARLY_STOPPING_ATTRIBUTE)
+
+    def __set__(self, client: Client, strategy: BaseEarlyStoppingStrategy | None) -> None:
+        vars(client)[host.EARLY_STOPPING_ATTRIBUTE] = strategy
+        experiment = host.experiment_if_any(client)
+        if experiment is not None and _record(experiment, strategy):
+            host.save_properties(client)
+
+
+def register() -> None:
+    setattr(Client, host.EARLY_STOPPING_ATTRIBUTE, _KeptStrategy())

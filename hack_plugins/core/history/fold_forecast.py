@@ -1,0 +1,76 @@
+"""The final mean of a trial that has seen k of K repeats, such as folds, seeds or instances.
+
+A report is the trial's mean, plus its fold's offset, plus a residual of standard deviation s. The
+mean of k reports, less their offsets, then misses the final mean with the variance
+
+    (s² + (GAP_SPREAD · gap)²) · (1/k − 1/K),
+
+where the gap is to the incumbent: the further behind a setting is, the more its folds differ.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hack_plugins.core.history.curves import Curve
+from hack_plugins.core.history.estimate import Estimate, units_per_gain
+from hack_plugins.core.history.steps import Steps
+from hack_plugins.core.support import Array
+
+# The offsets and s come from so many of the best trials.
+N_REFERENCE = 6
+# Before residuals are seen, s is this share of the spread between folds. That guess has the weight
+# of so many degrees of freedom.
+PRIOR_SHARE, PRIOR_DOF = 0.5, 2.0
+# The share of a trial's gap that adds to its residuals.
+GAP_SPREAD = 0.3
+
+
+class FoldForecaster:
+    """From finished trials' curves and gains, the incumbent first."""
+
+    def __init__(self, steps: Steps, curves: Sequence[Curve], gains: Array) -> None:
+        self._steps, self._best_gain = steps, float(gains[0])
+        folds = max(curves, key=len).steps
+        whole = [i for i, curve in enumerate(curves) if np.array_equal(curve.steps, folds)]
+        reports = np.array([steps.gains(curves[i]) for i in whole])
+        means, gaps = reports.mean(axis=1), gains[0] - gains[whole]
+        self._units = units_per_gain(means, gains[whole], steps)
+        self._best_mean = float(means[0] + self._units * gaps[0])
+
+        deviations = (reports - means[:, None])[:N_REFERENCE]
+        between = deviations[0].std(ddof=1) if len(folds) > 1 else 0.0
+        guess = PRIOR_SHARE * between + 1e-300
+        weights = 1 / (1 + (GAP_SPREAD * (means[0] - means[:N_REFERENCE]) / guess) ** 2)
+        offsets = np.average(deviations, axis=0, weights=weights)
+        dof = float((weights.sum() - 1) * (len(folds) - 1))
+        squares = weights @ np.square(deviations - offsets).sum(axis=1)
+        seen = np.sqrt(squares / ((len(weights) - 1) * (len(folds) - 1))) if dof > 0 else guess
+        # Blended on the log scale, since instances may differ far more than settings do.
+        share = dof / (dof + PRIOR_DOF)
+        spread = max(seen, 0.01 * guess) ** share * guess ** (1 - share)
+
+        self._folds, self._offsets = folds, offsets
+        self._variance = float(spread**2 * (1 + 1 / weights.sum()))
+        self._between, self._dof = between, dof + PRIOR_DOF
+        # Where the reports are another metric, even all of them miss the objective.
+        misses = means[:N_REFERENCE] - self._best_mean + self._units * gaps[:N_REFERENCE]
+        self._mismatch = 0.0 if steps.is_objective else float(np.mean(misses**2))
+
+    def __call__(self, curve: Curve) -> Estimate:
+        k, n_folds = len(curve), len(self._offsets)
+        places = self._folds.searchsorted(curve.steps) % n_folds
+        is_known = self._folds[places] == curve.steps
+        mean = float(self._steps.gains(curve).sum() - self._offsets[places] @ is_known) / k
+        gap = self._best_mean - mean
+        unseen = max(1 / k - 1 / n_folds, 0.0)
+        variance = self._variance * unseen + self._mismatch
+        # A step that no finished trial had has an unknown offset.
+        variance += (k - int(is_known.sum())) * self._between**2 / k**2
+        return Estimate(
+            gain=self._best_gain - gap / self._units,
+            sd=(variance + GAP_SPREAD**2 * gap * gap * unseen) ** 0.5 / self._units,
+            least_sd=variance**0.5 / self._units,
+            dof=self._dof,
+            progress=min(k / n_folds, 1.0),
+        )

@@ -1,0 +1,120 @@
+"""What a study's steps are, and how its reports make the objective. Finished trials show both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hack_plugins.core.history.curves import Curve
+from hack_plugins.core.support import Array, doubled_ranks
+
+AUTO, FOLDS, CURVE = STEP_KINDS = "auto", "folds", "curve"
+# A value equals a summary of its reports within this share of their spread. Users round.
+TOLERANCE = 0.01
+# A running mean has at most this many steps. A longer one is read as a curve, which it resembles.
+MAX_RUNNING_STEPS = 50
+# The k-th change of a running mean, times k, is as large late as early. For a noisy curve it
+# grows, and it may by up to this factor.
+MAX_GROWTH = 1.5
+# A sequence is steady if at least this share of its steps go one way.
+MIN_STEADY = 0.8
+# A curve's own direction counts for as much as a perfect rank correlation over this many trials.
+TREND_TRIALS = 3.0
+
+Summary = Literal["mean", "running mean", "last", "best"]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How to read a trial's reports.
+
+    Attributes:
+        summary: What the objective follows. "mean" and "running mean" are of repeats, such as
+            folds, seeds or instances. "last" and "best" are of the points of a learning curve.
+        sign: 1 if higher reports are better, and −1 otherwise.
+        is_objective: Whether the summary is the objective itself, but for a sign and a shift.
+    """
+
+    summary: Summary
+    sign: float
+    is_objective: bool
+
+    @property
+    def kind(self) -> str:
+        return CURVE if self.summary in ("last", "best") else FOLDS
+
+    def gains(self, curve: Curve) -> Array:
+        """One per report, higher for better. A running mean gives back its terms."""
+        if self.summary != "running mean":
+            return self.sign * curve.values
+        return self.sign * np.diff(curve.values * np.arange(1, len(curve) + 1), prepend=0.0)
+
+
+def read_steps(curves: Sequence[Curve], finals: Array, sign: float, kind: str) -> Steps:
+    """From finished trials, best first, each with a report. `kind` is what the user has said."""
+    means = np.array([curve.mean for curve in curves])
+    lasts = np.array([curve.values[-1] for curve in curves])
+    lows = np.array([curve.values.min() for curve in curves])
+    highs = np.array([curve.values.max() for curve in curves])
+    tolerances = TOLERANCE * np.abs(means - lasts) + 1e-12 * np.abs(finals)
+
+    def direction(summaries: Array) -> float:
+        """`sign` if most finals are these, and −`sign` if they are their negatives or 1 less."""
+        for way, values in ((1, summaries), (-1, -summaries), (-1, 1 - summaries)):
+            if np.mean(np.abs(finals - values) <= tolerances) > 0.5:
+                return way * sign
+        return 0.0
+
+    by_mean, by_last = direction(means), direction(lasts)
+    if by_mean and kind != CURVE and (kind == FOLDS or not by_last):
+        return Steps("mean", by_mean, True)
+    if by_last and (kind == FOLDS or (kind == AUTO and _are_running_means(curves, by_last))):
+        return Steps("running mean", by_last, True)
+    if by_last:
+        return Steps("last", by_last, True)
+    for way, extremes in ((1.0, highs), (-1.0, lows)):
+        if kind != FOLDS and direction(extremes) == way:
+            return Steps("best", way, True)
+    if kind == FOLDS or (kind == AUTO and _are_repeats(curves, finals)):
+        return Steps("mean", np.sign(_agreement(means, sign * finals)) or sign, False)
+    trend = np.mean([np.sign(curve.values[-1] - curve.values[0]) for curve in curves[:3]])
+    evidence = _agreement(lasts, sign * finals) + TREND_TRIALS * trend
+    return Steps("best", float(np.sign(evidence)) or sign, False)
+
+
+def _agreement(summaries: Array, gains: Array) -> float:
+    """Their rank correlation, times the number of trials beyond the first."""
+    if not (np.ptp(summaries) and np.ptp(gains)):
+        return 0.0
+    correlation = np.corrcoef(doubled_ranks(summaries), doubled_ranks(gains))[0, 1]
+    return float(correlation * (len(gains) - 1))
+
+
+def _is_steady(values: Array) -> bool:
+    changes = np.diff(values)
+    return bool(max(np.mean(changes >= 0), np.mean(changes <= 0)) >= MIN_STEADY)
+
+
+def _are_running_means(curves: Sequence[Curve], sign: float) -> bool:
+    """Their changes shrink as 1 / k, and they do not improve steadily."""
+    n_steps = len(curves[0])
+    if not 3 <= n_steps <= MAX_RUNNING_STEPS or any(len(curve) > n_steps for curve in curves):
+        return False
+    usual = np.median([curve.values for curve in curves if len(curve) == n_steps], axis=0)
+    early, late = np.array_split(np.abs(np.diff(usual)) * np.arange(2, n_steps + 1), 2)
+    # A curve may overfit after its best point. Its way there is steady all the same.
+    n_rising = int(np.argmax(sign * usual)) + 1
+    is_curve = 2 * n_rising > n_steps and _is_steady(usual[:n_rising])
+    return not is_curve and late.mean() <= MAX_GROWTH * early.mean()
+
+
+def _are_repeats(curves: Sequence[Curve], finals: Array) -> bool:
+    """Most show no trend, and their finals lie near their means, as a pooled score does."""
+    votes = [
+        len(curve) > 2
+        and not _is_steady(curve.values)
+        and abs(abs(final) - abs(curve.mean)) < 0.5 * curve.values.std()
+        for curve, final in zip(curves, finals, strict=True)
+    ]
+    return bool(np.mean(votes) > 0.5)
