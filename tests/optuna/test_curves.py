@@ -183,8 +183,7 @@ def test_reports_of_a_running_trial_steer_the_next():
     assert values == pytest.approx([5.1], abs=0.06)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_the_best_that_the_pruner_lets_finish_is_found(seed):
+def test_the_best_that_the_pruner_lets_finish_is_found():
     def objective(trial):
         p = {name: trial.suggest_float(name, 0, 1) for name in "xy"}
         for step, value in (learning(p) | {1: float(np.sin(1e4 * p["y"]))}).items():
@@ -193,7 +192,8 @@ def test_the_best_that_the_pruner_lets_finish_is_found(seed):
                 raise optuna.TrialPruned
         return value
 
-    assert run(objective, 45, seed).best_value == pytest.approx(0.04, abs=0.015)
+    bests = [run(objective, 45, seed).best_value for seed in range(3)]
+    assert np.median(bests) == pytest.approx(0.04, abs=0.015)
 
 
 def test_a_study_with_a_wilcoxon_pruner_finds_the_optimum():

@@ -12,9 +12,9 @@ from optuna.trial import TrialState
 
 from hack_plugins import HackPruner, HackSampler
 from hack_plugins.core.history import Curve
-from hack_plugins.optuna import report
+from hack_plugins.optuna import StopWhenConverged, report
 from hack_plugins.optuna.queries import LoadedStudy
-from tests.helpers import open_storage
+from tests.helpers import bowl, open_storage
 
 OFFSETS = np.array([0.3, -0.2, 0.4, -0.35, -0.15])
 SPACE = {"x": FloatDistribution(0, 1)}
@@ -311,3 +311,25 @@ def test_the_report_says_how_much_training_was_saved(tmp_path):
 def test_a_bad_argument_is_named(options, error):
     with pytest.raises(error, match=next(iter(options))):
         HackPruner(**options)
+
+
+def test_beaten_trials_count_towards_the_stopping_rule():
+    study = optuna.create_study(sampler=HackSampler(seed=0), pruner=HackPruner())
+    study.optimize(objective_of("curve"), 100, callbacks=[StopWhenConverged(0.05)])
+    assert len(study.trials) < 60 and study.best_params["x"] < 0.02
+
+
+def test_a_long_study_of_mostly_pruned_trials_hands_over_and_improves():
+    def objective(trial):
+        trial.set_user_attr("loss", loss := 50 * bowl(trial))
+        for step, value in (reports := folds(loss, np.random.default_rng(trial.number))).items():
+            trial.report(value, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return mean(reports)
+
+    study = pruned_study(objective, 130)
+    study.sampler = HackSampler(seed=0)
+    study.optimize(objective, 40)
+    assert sum(t.user_attrs.get("hack:strategy") == "cma_es" for t in study.trials) > 5
+    assert study.best_trial.user_attrs["loss"] < 0.03

@@ -64,8 +64,7 @@ def survival_terms(history: History, min_pruned: int) -> list[LogTerm]:
     It matters where the pruner stops what the model favours, such as runs that start slowly.
     Our own pruner stops only what is unlikely to win, which the model learns from the forecasts.
     """
-    beaten = history.trials.column("beaten", lambda trial: trial.was_beaten, bool)
-    rows = np.flatnonzero((history.answered | history.stopped) & ~beaten)[-_SPEC.max_rows :]
+    rows = np.flatnonzero((history.answered | history.stopped) & ~history.beaten)[-_SPEC.max_rows :]
     stopped = history.stopped[rows]
     if stopped.sum() < min_pruned or not history.finished.any():
         return []

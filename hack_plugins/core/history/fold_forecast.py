@@ -21,7 +21,7 @@ from hack_plugins.core.support import Array
 N_REFERENCE = 6
 # Before residuals are seen, s is this share of the spread between folds. That guess has the weight
 # of so many degrees of freedom.
-PRIOR_SHARE, PRIOR_DOF = 0.5, 2.0
+PRIOR_SHARE, PRIOR_DOF = 0.2, 2.0
 # The share of a trial's gap that adds to its residuals.
 GAP_SPREAD = 0.3
 

@@ -9,7 +9,7 @@ from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.results import Results, results
-from hack_plugins.core.history.steps import Steps
+from hack_plugins.core.history.steps import FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.space import Domain, Range
@@ -144,6 +144,11 @@ class History:
         return self.filled_points[self.failed_alone]
 
     @lazy
+    def beaten(self) -> Mask:
+        """The trials that our own pruner stopped, because they were unlikely to win."""
+        return self.stopped & self.trials.column("beaten", lambda trial: trial.was_beaten, bool)
+
+    @lazy
     def strategies(self) -> np.ndarray:
         """The name of what chose each trial. It is empty where the user did."""
         return self.trials.column("strategy", lambda trial: trial.strategy, object)
@@ -188,9 +193,10 @@ class History:
         return values
 
     def _extra_noise(self, metric: Results, rows: Indices) -> Array:
-        """A forecast's noise. Runs that are alike start alike, so many of them count little."""
+        """A forecast's noise. Like runs have like curves, so many of them count little."""
         extra_noise = 1 / metric.reliability[rows] - 1
-        if (unsure := extra_noise > 0).any():
+        are_folds = metric.steps is not None and metric.steps.kind == FOLDS
+        if (unsure := extra_noise > 0).any() and not are_folds:
             features = self.domain.space.features(self.points[rows[unsure]])
             squares = cdist(features, features[-MAX_SIMILAR:], "sqeuclidean")
             similarity = np.exp(
