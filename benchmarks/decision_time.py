@@ -7,8 +7,8 @@ import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
 
+import hack_plugins
 from benchmarks.runs import Figures
-from hack_plugins import HackPruner
 
 # `<storage>/<reports of the running trial>`.
 DECISIONS = ["memory/20", "sqlite/20", "memory/10000"]
@@ -42,6 +42,6 @@ def _milliseconds(pruner: optuna.pruners.BasePruner, name: str, limit: int) -> f
 
 
 def against_median(name: str, method: str, seed: int, limit: int) -> Figures:
-    own = _milliseconds(HackPruner(), name, limit)
+    own = _milliseconds(hack_plugins.HackPruner(), name, limit)
     peer = _milliseconds(optuna.pruners.MedianPruner(), name, limit)
     return {"score": own / peer, "own": own, "peer": peer}

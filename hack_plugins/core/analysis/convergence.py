@@ -95,7 +95,7 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
         return Verdict(False, "No feasible trial has finished yet.")
     gains, least = observed.gains, tolerance / history.goal.factor
     with numerics():
-        # A pruned trial counts for as much of a run as it did, but a beaten one has shown its worth.
+        # A pruned trial counts for as much of a run as it did, and a beaten one in full.
         effort = np.where(history.answered | history.stopped, history.progress, 0.0)
         effort[history.beaten] = 1.0
         since = observed.rows[np.argmax(eligible & (gains >= gains[eligible].max() - least))]
