@@ -166,7 +166,7 @@ class _CoreAdapter(Adapter):
 
     def _generate(self, n: int, models: Models, metadata: Mapping[str, str]) -> GenResults:
         asked, ax_space = self._asked, self.ax_space
-        models.announce_prior(logging.getLogger(f"ax.{__name__}").info)
+        models.announce(logging.getLogger(f"ax.{__name__}").info)
         planner = Planner(models, self.generator.seed, self.generator.pool, insists=False)
         if planner.candidates is not None:
             ax_space.check_pool(planner.candidates)

@@ -63,17 +63,35 @@ class Planner:
     def propose(self, request: Request) -> Proposal | None:
         """None if no untried point is left or, for a host that insists, none is allowed."""
         with numerics():
-            context = Context(self.models, request, self.seed, self._pool_points)
-            name, plan, acquisitions = self._selected(context)
-            find = partial(self._find, context, acquisitions)
-            hinted = self._hinted_region(context)
-            proposal = hinted and find(replace(plan, region=hinted, state=None), HINTS)
-            if proposal is None and (untried := untried_region(context)):
-                proposal = find(replace(plan, region=untried, state=None), UNTRIED)
-            proposal = proposal or (plan.region and find(plan, name))
-            proposal = proposal or find(plan := replace(plan, region=None), name)
-            if proposal is None and self.insists and (proposal := find(plan, name, repeats=True)):
-                self.models.notices.warn("Every point has been tried, so points now repeat.")
+            if (seeded := self._with_drawn_seeds(request)) and (
+                found := self._propose(seeded, False)
+            ):
+                return found
+            return self._propose(request, self.insists)
+
+    def _with_drawn_seeds(self, request: Request) -> Request | None:
+        """A seed is noise, so it is drawn at random. None if there is none to draw."""
+        region, hints = request.region, self.models.method.hints
+        seeds = [j for j in region.space.seeds.tolist() if region.space.names[j] not in hints]
+        if not seeds or self.candidates is not None:
+            return None
+        uniform = generator(self.seed, request.number, "seeds").random((1, len(region.space)))
+        is_seed = np.isin(range(len(region.space)), seeds)
+        drawn = np.where(is_seed, region.spread(uniform)[0], np.nan)
+        return replace(request, region=region.fixed(drawn))
+
+    def _propose(self, request: Request, insists: bool) -> Proposal | None:
+        context = Context(self.models, request, self.seed, self._pool_points)
+        name, plan, acquisitions = self._selected(context)
+        find = partial(self._find, context, acquisitions)
+        hinted = self._hinted_region(context)
+        proposal = hinted and find(replace(plan, region=hinted, state=None), HINTS)
+        if proposal is None and (untried := untried_region(context)):
+            proposal = find(replace(plan, region=untried, state=None), UNTRIED)
+        proposal = proposal or (plan.region and find(plan, name))
+        proposal = proposal or find(plan := replace(plan, region=None), name)
+        if proposal is None and insists and (proposal := find(plan, name, repeats=True)):
+            self.models.notices.warn("Every point has been tried, so points now repeat.")
         return proposal
 
     def _find(

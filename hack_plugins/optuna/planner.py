@@ -94,7 +94,7 @@ class TrialPlanner:
             self.history, settings.method, snapshots, settings.notices, settings.sources, region
         )
         self._states = state.strategy_states(stored, settings.notices)
-        self.models.announce_prior(logger.info)
+        self.models.announce(logger.info)
         if newest and newest.has_predicate and settings.predicate is None:
             settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
         self._planner = Planner(self.models, settings.seed, settings.pool, insists=True)

@@ -165,3 +165,14 @@ def test_a_choice_among_models_gets_a_prior_per_branch():
 
     study = run(objective, 10)
     assert kernel_weights(study)["prior:boosting+svm"] > 0.3 and study.best_value < 1
+
+
+@pytest.mark.parametrize("result", [0.5, np.log(10), 0.123, np.nan])
+def test_the_prior_gives_way_while_its_trials_diverge_or_end_at_chance_level(result):
+    def objective(trial):
+        cheap(trial)
+        return result if result == 0.123 else result * (1 + 0.002 * trial.number)
+
+    study = run(objective, 4)
+    assert [t.user_attrs["hack:strategy"] for t in study.trials[2:]] == ["space_filling"] * 2
+    assert kernel_weights(study)[LABEL] == 0

@@ -13,7 +13,7 @@ from hack_plugins.core.ensemble.update import EnsembleUpdate, update_ensemble
 from hack_plugins.core.gp import GaussianProcess, InterpolatedWarp, fit_specialist
 from hack_plugins.core.history import Eligibility, History, Observations, is_sole_objective, meets
 from hack_plugins.core.options import Method
-from hack_plugins.core.priors import BuiltInPrior, built_in_prior, unmatched_message
+from hack_plugins.core.priors import BuiltInPrior, built_in_prior, has_misled, unmatched_message
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
@@ -149,8 +149,12 @@ class Models:
         with numerics():
             return built_in_prior(self.history.domain, prior)
 
-    def announce_prior(self, log: Callable[[str], None]) -> None:
-        """Say which prior is used, once the parameters are known."""
+    def announce(self, log: Callable[[str], None]) -> None:
+        """Say which parameters are seeds, and which prior is used once all parameters are known."""
+        space = self.history.domain.space
+        for name in (space.names[j] for j in space.seeds.tolist()):
+            message = f"HACK takes {name!r} for a random seed, and draws it at random."
+            self.notices.inform(f"seed:{name}", message, log)
         if not (self.history.domain.stated or self.history.finished.any()):
             return
         if self.prior is not None:
@@ -163,7 +167,10 @@ class Models:
         if key not in self._source_weights:
             is_objective = key in self.history.goal.objectives
             sources = (self.sources or ()) if is_objective else ()
-            priors = {self.prior.label: self.prior.model} if self.prior and is_objective else {}
+            prior = self.prior if is_objective else None
+            priors = (
+                {prior.label: prior.model} if prior and not has_misled(self.history, key) else {}
+            )
             with numerics():
                 found = weigh_sources(sources, priors, self.history, key, self.notices)
             self._source_weights[key] = found
@@ -176,6 +183,7 @@ class Models:
         found = self.source_weights(key)
         weights = np.floor(1e4 * found.weights) / 1e4
         labels = dict.fromkeys([source.label for source in self.sources or ()], 0.0)
+        labels |= {self.prior.label: 0.0} if self.prior else {}
         return labels | dict(zip(found.labels, weights.tolist(), strict=True))
 
     def transfer(

@@ -27,6 +27,11 @@ def letters(text: object) -> str:
     return re.sub(r"[^a-z0-9]", "", str(text).lower())
 
 
+def words_of(name: str) -> list[str]:
+    """In lower case. Punctuation and a capital letter both part them."""
+    return [word.lower() for word in re.findall(r"[A-Z]*[a-z0-9]+|[A-Z]+", name)]
+
+
 def _spellings(text: str) -> frozenset[str]:
     return frozenset(map(letters, text.split()))
 
@@ -49,6 +54,8 @@ class Input:
         per_layer: Several numbered parameters may stand for it. Their mean counts.
         counts_are_shares: A range that goes beyond 1 is taken as shares of its upper end.
         shares_count: A range that stays within 1 is taken as shares of this many.
+        is_penalty: Under an ambiguous spelling, a range such as 0.1 to 0.9 is something else.
+        needs: Where a study has one of the names `needs_if`, it has no effect without one of these.
     """
 
     name: str
@@ -66,12 +73,19 @@ class Input:
     per_layer: bool = False
     counts_are_shares: bool = False
     shares_count: int = 0
+    is_penalty: bool = False
+    needs: str = ""
+    needs_if: str = ""
 
     @lazy
     def points(self) -> dict[str, float]:
         """By spelling."""
         lists = {AMBIGUOUS: self.ambiguous, COMMON: self.common, DISTINCTIVE: self.distinctive}
         return {one: points for points, text in lists.items() for one in _spellings(text)}
+
+    def has_effect(self, names: Set[str]) -> bool:
+        """Beside these spellings and prefixes."""
+        return names.isdisjoint(_spellings(self.needs_if)) or bool(names & _spellings(self.needs))
 
     def encode(self, values: Sequence[Any]) -> Array:
         """The network's columns (n, ·) for numbers or choices. NaN for an unknown one."""
@@ -105,13 +119,26 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """`prefixes` name it in front of a parameter. Of two that fit alike, the lower `rank` wins."""
+    """Of two that fit alike, the lower `rank` wins.
+
+    Attributes:
+        prefixes: They name it in front of a parameter.
+        clues: Sets of names that together count as one common spelling, and need be no inputs.
+        lookalikes: Names that end in one of its spellings, and mean something else.
+        scale_input: Its larger relatives have the same names, and want this input to be smaller.
+        size_inputs: A study that tunes `large_signs` and none of these is of such a relative.
+    """
 
     name: str
     rank: int
     prefixes: frozenset[str]
     inputs: Mapping[str, Input]
     setups: Sequence[Setup]
+    clues: Sequence[frozenset[str]]
+    lookalikes: frozenset[str]
+    scale_input: str
+    size_inputs: frozenset[str]
+    large_signs: frozenset[str]
 
     @lazy
     def by_spelling(self) -> dict[str, Input]:
@@ -141,5 +168,15 @@ def load_family(name: str) -> Family:
         Setup(e["odds"], _spellings(e.get("names", "")), e.get("values", {}), e.get("if_tuned", {}))
         for e in table["setups"]
     ]
-    prefixes = _spellings(table["prefixes"])
-    return Family(name, table["rank"], prefixes, inputs, setups)
+    return Family(
+        name=name,
+        rank=table["rank"],
+        prefixes=_spellings(table["prefixes"]),
+        inputs=inputs,
+        setups=setups,
+        clues=list(map(_spellings, table.get("clues", ()))),
+        lookalikes=_spellings(table.get("lookalikes", "")),
+        scale_input=table.get("scale_input", ""),
+        size_inputs=frozenset(table.get("size_inputs", "").split()),
+        large_signs=frozenset(table.get("large_signs", "").split()),
+    )

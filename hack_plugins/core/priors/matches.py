@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.priors.family import Family, Input, letters
+from hack_plugins.core.priors.family import AMBIGUOUS, Family, Input, letters, words_of
 from hack_plugins.core.space import Parameter
 from hack_plugins.core.support import Array
 
@@ -47,8 +47,9 @@ class Match:
 
 
 def match(family: Family, parameter: Parameter) -> Match | None:
-    words = re.findall(r"[A-Z]*[a-z0-9]+|[A-Z]+", parameter.name)
-    words = [word.lower() for word in words]
+    words = words_of(parameter.name)
+    if any("".join(words[start:]) in family.lookalikes for start in range(len(words))):
+        return None
     bases = next((_BASES[word] for word in words if word in _BASES), ())
     words = [word for word in words if word not in _BASES]
     for spelling, rest in _readings(family, words):
@@ -57,6 +58,17 @@ def match(family: Family, parameter: Parameter) -> Match | None:
             prefix = tuple(word for word in rest if not _NEUTRAL.fullmatch(word))
             return Match(one, spelling, prefix, knots, columns)
     return None
+
+
+def is_beyond(family: Family, parameter: Parameter) -> bool:
+    """Whether it has an input's usual name, and only values that the prior does not know."""
+    legal = parameter.latest
+    numbers = np.array(list(map(_number, legal.choices or (legal.low, legal.high))))
+    for spelling, rest in _readings(family, words_of(parameter.name)):
+        one = family.by_spelling[spelling]
+        if one.range and not rest and one.points[spelling] > AMBIGUOUS:
+            return bool((numbers > one.range[1]).all() or (numbers < one.range[0]).all())
+    return False
 
 
 def _readings(family: Family, words: list[str]) -> Iterator[tuple[str, list[str]]]:
@@ -92,8 +104,10 @@ def _columns(
     """None unless the values are plausible for this input, and tell the prior something."""
     if one.choices:
         named = [letters(getattr(value, "__name__", value)) for value in given]
-        return _if_varied(one.encode([one.words.get(name, name) for name in named]))
+        return _if_varied(one.encode([_choice(one, name) for name in named]))
     numbers = np.array(list(map(_number, given)))
+    if one.is_penalty and one.points[spelling] == AMBIGUOUS and _is_a_share(numbers):
+        return None
     special = np.array([one.words.get(_word(v), np.nan) if one.words else 0 for v in given], float)
     with np.errstate(over="ignore"):
         readings = [base**numbers for base in bases] or [numbers]
@@ -101,14 +115,30 @@ def _columns(
     tables = []
     for x in legal:
         top = np.fmax.reduce(x)
-        if one.counts_are_shares and top > 1:
+        if one.counts_are_shares and ((x > 0) & (x < 1)).any():
+            # Beside shares, a count is one of an unknown total.
+            x = np.where(x > 1, np.nan, x)
+        elif one.counts_are_shares and top > 1:
             x = x / top
         elif one.shares_count and top <= 1:
             x = np.maximum(x * one.shares_count, one.range[0])
         x = x * next((f for k, f in one.factors.items() if letters(k) == spelling), 1.0)
         tables.append(one.encode((x if bases else np.where(special > 0, special, x)).tolist()))
-    known = [np.count_nonzero(np.abs(table) <= 1 + 1e-9) for table in tables]
-    return _if_varied(tables[int(np.argmax(known))]) if any(known) else None
+    # Of an exponent's bases, the first counts under which the middle of the range is known.
+    known = [np.abs(table[:, 0]) <= 1 + 1e-9 for table in tables]
+    fits = [(own[len(own) // 2], own.any()) for own in known]
+    return _if_varied(tables[fits.index(max(fits))]) if any(map(np.any, known)) else None
+
+
+def _choice(one: Input, name: str) -> str:
+    """The choice that a name stands for, or the longest that it begins with."""
+    starts = [choice for choice in one.choices if name.startswith(choice)]
+    return str(one.words.get(name) or max(starts, key=len, default=name))
+
+
+def _is_a_share(numbers: Array) -> bool:
+    """Such as a quantile or a rate of decay. A penalty's range reaches towards 0, or beyond 1."""
+    return bool(np.fmin.reduce(numbers) >= 0.01 and 0.5 <= np.fmax.reduce(numbers) <= 1)
 
 
 def _if_varied(columns: Array) -> Array | None:

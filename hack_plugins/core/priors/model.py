@@ -5,7 +5,7 @@ ones. In a conditional space, each model's functions are zero outside its branch
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from hack_plugins.core.gp import label_shift
 from hack_plugins.core.priors.basis import ModelBasis
 from hack_plugins.core.priors.family import load_family
-from hack_plugins.core.priors.recognition import Recognised, Recogniser
+from hack_plugins.core.priors.recognition import AUTO, Recognised, Recogniser
 from hack_plugins.core.space import Domain, Space
 from hack_plugins.core.support import Array, generator, lazy
 from hack_plugins.core.transfer import SourceModel
@@ -28,6 +28,9 @@ EXCESS_LOSS = 1.5
 # variance, plus the second.
 RELEVANCE_SCALE, MIN_RELEVANCE = 7.0, 0.2
 N_BEST_POINTS = 5
+# The best value of a parameter is looked for among this many, and lies at the top of its range
+# within this share of it.
+N_SWEPT, EDGE = 21, 0.07
 
 
 def unmatched_message(prior: str, domain: Domain) -> str:
@@ -56,7 +59,7 @@ class _Branches:
         for absent in np.unique(space.absent(features), axis=0):
             for one in recogniser.among(np.flatnonzero(~absent).tolist()):
                 matches = {**merged.get(one.key, one).matches, **one.matches}
-                merged[one.key] = Recognised(one.family, one.prefix, matches)
+                merged[one.key] = replace(one, matches=matches)
         self.bases = [ModelBasis(one, space) for one in merged.values()]
         self._active: dict[bytes, list[bool]] = {}
 
@@ -121,6 +124,30 @@ class BuiltInPrior:
         """Of the tasks. Higher is better."""
         return np.asarray(self._branches(self._features(points))[0] @ self._loadings.mean(axis=0))
 
+    def at_odds_with_ranges(self) -> list[object]:
+        """The keys of the models whose best value of the `scale_input` lies at the range's top.
+
+        People centre a range on what they believe, so theirs is probably a larger relative.
+        """
+        found: list[object] = []
+        active = self._branches.active(self._features(self._candidates)) > 0
+        for basis, on in zip(self._branches.bases, active, strict=True):
+            model, points = basis.model, self._candidates[on]
+            for j, one in model.matches.items():
+                if one.input.name == model.family.scale_input and not model.is_certain:
+                    best = points[np.argsort(-self.mean(points))[:N_BEST_POINTS]]
+                    found += [model.key] * (self._best_position(best, j) > 1 - EDGE)
+        return found
+
+    def _best_position(self, points: Array, j: int) -> float:
+        """From 0 to 1: where in its range dimension j is best, on average over these points."""
+        region, positions = self._domain.region, np.linspace(0, 1, N_SWEPT)
+        unit = np.repeat(region.space.to_unit(points), N_SWEPT, axis=0)
+        low, high = region.bounds[:, j]
+        unit[:, j] = np.tile(low + positions * (high - low), len(points))
+        means = self.mean(region.from_unit(unit)).reshape(len(points), N_SWEPT).mean(axis=0)
+        return float(positions[::-1][means[::-1].argmax()])
+
     @lazy
     def model(self) -> SourceModel:
         branches, candidates, space = self._branches, self._candidates, self._domain.space
@@ -160,9 +187,16 @@ def built_in_prior(domain: Domain, prior: str) -> BuiltInPrior | None:
 
 @lru_cache(maxsize=32)
 def _built(keyed: _Keyed, prior: str) -> BuiltInPrior | None:
-    domain, space = keyed.domain, keyed.domain.space
-    if not (recogniser := Recogniser(domain.columns, prior)).has_matches:
+    found = _recognised(keyed.domain, Recogniser(keyed.domain.columns, prior))
+    if found is not None and prior == AUTO and (ruled_out := found.at_odds_with_ranges()):
+        return _recognised(keyed.domain, Recogniser(keyed.domain.columns, prior, ruled_out))
+    return found
+
+
+def _recognised(domain: Domain, recogniser: Recogniser) -> BuiltInPrior | None:
+    if not recogniser.has_matches:
         return None
+    space = domain.space
     candidates = domain.region.spread(generator(0, 0, "prior").random((N_REFERENCE, len(space))))
     branches = _Branches(recogniser, space, space.features(domain.region.activate(candidates)))
     return BuiltInPrior(domain, branches, candidates) if branches.bases else None

@@ -1,7 +1,9 @@
 """Tell from a study's parameters which models it tunes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hack_plugins.core.priors.family import (
     AMBIGUOUS,
@@ -10,8 +12,10 @@ from hack_plugins.core.priors.family import (
     Family,
     family_names,
     load_family,
+    words_of,
 )
-from hack_plugins.core.priors.matches import Match, match
+from hack_plugins.core.priors.matches import Match, is_beyond, match
+from hack_plugins.core.priors.other_models import shows_another_model
 from hack_plugins.core.space import Parameter
 
 AUTO = "auto"
@@ -21,11 +25,12 @@ _OTHER_MODELS = {"dt", "tree", "decisiontreeclassifier", "decisiontreeregressor"
 
 @dataclass(frozen=True, eq=False)
 class Recognised:
-    """One model, with its parameters by their dimensions."""
+    """One model, with its parameters by their dimensions, and how many of its clues hold."""
 
     family: Family
     prefix: tuple[str, ...]
     matches: Mapping[int, Match]
+    n_clues: int = 0
 
     @property
     def key(self) -> tuple[str, tuple[str, ...]]:
@@ -37,7 +42,23 @@ class Recognised:
         each = {one.input.name: one.points for one in self.matches.values()}.values()
         ambiguous = sum(points for points in each if points == AMBIGUOUS)
         named = COMMON * _names(self.family, self.prefix)
-        return sum(each) - ambiguous + min(ambiguous, COMMON) + named
+        return sum(each) - ambiguous + min(ambiguous, COMMON) + named + COMMON * self.n_clues
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether it has a name that no other model has, or a prefix that names its family."""
+        has_own_name = any(one.points == DISTINCTIVE for one in self.matches.values())
+        return has_own_name or _names(self.family, self.prefix)
+
+    @property
+    def seems_larger(self) -> bool:
+        """Whether its ranges are those of a larger relative, whose sizes the prior never saw."""
+        family, tuned = self.family, {one.input.name for one in self.matches.values()}
+        if not family.scale_input:
+            return False
+        middles = [one.columns[len(one.columns) // 2, 0] for one in self.matches.values()]
+        is_unsized = bool(tuned & family.large_signs) and not tuned & family.size_inputs
+        return is_unsized or bool(np.any(np.array(middles) > 1 + 1e-9))
 
 
 def _names(family: Family, prefix: Sequence[str]) -> bool:
@@ -45,9 +66,23 @@ def _names(family: Family, prefix: Sequence[str]) -> bool:
 
 
 class Recogniser:
-    """`prior` is "auto", or the name of the one family that the user vouches for."""
+    """`prior` is "auto", or the name of the one family that the user vouches for.
 
-    def __init__(self, parameters: Sequence[Parameter], prior: str) -> None:
+    The models with the keys `ruled_out` are not recognised.
+    """
+
+    def __init__(
+        self, parameters: Sequence[Parameter], prior: str, ruled_out: Collection[object] = ()
+    ) -> None:
+        self._is_auto, self._ruled_out = prior == AUTO, ruled_out
+        self._foreign = {j for j, p in enumerate(parameters) if shows_another_model(p)}
+        scaled = [family for family in map(load_family, family_names()) if family.scale_input]
+        self._beyond = {f: {j for j, p in enumerate(parameters) if is_beyond(f, p)} for f in scaled}
+        # Each name, whole and less each of its first words.
+        self._endings = [
+            {"".join(words[start:]) for start in range(len(words))}
+            for words in (words_of(p.name) for p in parameters)
+        ]
         families = sorted(map(load_family, family_names()), key=lambda family: family.rank)
         self._needed, self._matches = DISTINCTIVE if prior == AUTO else AMBIGUOUS, {}
         for family in families:
@@ -64,20 +99,44 @@ class Recogniser:
     def among(self, present: Sequence[int]) -> list[Recognised]:
         """The models of a trial that has these dimensions. Each dimension serves one."""
         found, left = [], set(present)
-        while candidates := [one for f in self._matches for one in self._candidates(f, left)]:
+        names = {ending for j in present for ending in self._endings[j]}
+        while candidates := [
+            one
+            for family in self._matches
+            for one in self._candidates(family, left, names)
+            if not (self._is_auto and self._is_doubtful(one, present))
+        ]:
             found.append(best := max(candidates, key=lambda one: one.points))
             left -= best.matches.keys()
-        return found
+        effective = [_without_idle(one, names) for one in found]
+        return [one for one in effective if one.matches]
 
-    def _candidates(self, family: Family, left: set[int]) -> list[Recognised]:
+    def _is_doubtful(self, model: Recognised, present: Sequence[int]) -> bool:
+        """Beside signs of another model, one must be certain and have no larger relatives."""
+        if model.key in self._ruled_out or model.seems_larger:
+            return True
+        if not self._beyond.get(model.family, set()).isdisjoint(present):
+            return True
+        is_foreign = not self._foreign.isdisjoint(present)
+        return is_foreign and (bool(model.family.scale_input) or not model.is_certain)
+
+    def _candidates(self, family: Family, left: set[int], names: set[str]) -> list[Recognised]:
         """One per prefix. A prefix that names the family also takes the parameters without any."""
+        n_clues = sum(clue <= names for clue in family.clues)
         matches = {j: one for j, one in self._matches[family].items() if j in left}
         candidates = []
         for prefix in dict.fromkeys(one.prefix for one in matches.values()):
             prefixes = [prefix, ()] if _names(family, prefix) else [prefix]
             own = {j: one for j, one in matches.items() if one.prefix in prefixes}
-            candidates.append(Recognised(family, prefix, _one_per_input(own)))
+            candidates.append(Recognised(family, prefix, _one_per_input(own), n_clues))
         return [one for one in candidates if one.points >= self._needed]
+
+
+def _without_idle(model: Recognised, names: set[str]) -> Recognised:
+    """Less the parameters that its library ignores, for want of another."""
+    names = names | set(model.prefix)
+    kept = {j: one for j, one in model.matches.items() if one.input.has_effect(names)}
+    return replace(model, matches=kept)
 
 
 def _may_be(family: Family, prefix: Sequence[str], families: Sequence[Family]) -> bool:

@@ -5,6 +5,7 @@ unit      (n, d)  numeric parameters in [0, 1], on their scales; choices as in p
 features  (n, D)  what kernels see: centred numeric ones, then one-hot choices, then absence flags
 """
 
+import re
 import zlib
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -24,6 +25,8 @@ ONE_HOT = 0.5**0.5
 ABSENT = 0.5
 # A parameter with more levels than this is treated like a continuous one, and then rounded.
 FINE_GRID = 16
+# The name of a random seed, with or without a prefix.
+_SEED = re.compile(r"(.*[\W_])?(random_?|rng_?)?seed|(.*[\W_])?random_?state", re.IGNORECASE)
 
 Scale = Literal["linear", "log", "logit"]
 # To each scale and back, and the open interval on which it is defined.
@@ -127,6 +130,16 @@ class Space:
         return np.array([d.categorical for d in self.dimensions], dtype=bool)
 
     @lazy
+    def seeds(self) -> Indices:
+        """The dimensions that are random seeds, unless all are. A model sees them as constant."""
+        found = [
+            j
+            for j, d in enumerate(self.dimensions)
+            if d.step == 1 and not d.categorical and _SEED.fullmatch(d.name)
+        ]
+        return np.array(found if len(found) < len(self) else [], dtype=np.intp)
+
+    @lazy
     def has_optional(self) -> bool:
         return any(d.optional for d in self.dimensions)
 
@@ -196,6 +209,9 @@ class Space:
 
     def unit_features(self, unit: Array) -> Array:
         one_hot, choice, flagged = self.indicators
+        if len(self.seeds):
+            unit = unit.copy()
+            unit[:, self.seeds] = np.where(np.isnan(unit[:, self.seeds]), np.nan, 0.5)
         numeric = unit[:, self.numeric] - 0.5
         numeric[np.isnan(numeric)] = 0.0
         if len(one_hot) + len(flagged) == 0:

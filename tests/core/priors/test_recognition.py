@@ -56,7 +56,6 @@ def recognised(ranges, prior="auto"):
         ("network", {"n_units_l0": ints(4, 128), "n_units_l1": ints(4, 128), "dropout1": SHARE}),
         ("network", {"optimizer__momentum": Range(0, 0.99), "module__num_units": ints(9, 99)}),
         ("network", {"hidden_layer_sizes": Range.ranked([(50,), (99, 99)]), "alpha": PENALTY}),
-        ("network", {"learning_rate": log(1e-6, 1e-4), "num_train_epochs": ints(1, 5)}),
     ],
 )
 def test_a_model_is_recognised_among_other_parameters(family, ranges):
@@ -161,3 +160,15 @@ def test_any_ranges_under_known_names_give_finite_predictions(ranges, prior):
         points = domain.region.spread(np.random.default_rng(0).random((9, len(domain.space))))
         assert np.isfinite(found.model.tasks(domain.space.features(points))).all()
         assert np.isfinite(found.model.lengthscales).all()
+
+
+def test_an_exponent_is_of_ten_where_that_is_plausible():
+    family, domain = load_family("network"), domain_of({"log_lr": Range(-6.0, -1.0)})
+    expected = family.inputs["learning_rate"].encode([0.1])[0]
+    assert match(family, domain.columns[0]).columns[-1] == pytest.approx(expected)
+
+
+def test_shares_beside_a_count_keep_their_values():
+    family, domain = load_family("forest"), domain_of({"max_features": Range.ranked([0.5, 1.0, 5])})
+    expected = family.inputs["max_features"].encode([0.5, 1.0, np.nan])
+    np.testing.assert_allclose(match(family, domain.columns[0]).columns, expected)

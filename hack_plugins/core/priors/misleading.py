@@ -1,0 +1,30 @@
+"""Tell that a prior's trials do not train at all, which their ranks cannot show."""
+
+import numpy as np
+
+from hack_plugins.core.history import History
+from hack_plugins.core.support import Array
+
+# It takes this many results at chance level, or this many failed trials.
+MIN_TRIALS = 2
+# The usual numbers of classes, and the share by which a result may miss their chance level.
+CLASSES, TOLERANCE = np.array([2, 3, 4, 5, 10, 100]), 0.03
+
+
+def has_misled(history: History, key: str) -> bool:
+    """Whether most trials have diverged or failed, or all results are equal or at chance level."""
+    observed, n_failed = history.observations(key), int(history.failed_alone.sum())
+    if n_failed >= max(MIN_TRIALS, len(observed) + 1):
+        return True
+    values = observed.values[~history.stopped[observed.rows]]
+    if len(values) < MIN_TRIALS:
+        return False
+    levels = _chance_levels(observed.task.sign)
+    is_near = np.abs(values[:, None] / levels - 1) <= TOLERANCE
+    return bool(values.min() == values.max() or is_near.all(axis=0).any())
+
+
+def _chance_levels(sign: float) -> Array:
+    """Of an accuracy or an area under the curve where higher is better, and else of a loss."""
+    shares = 1 / CLASSES if sign > 0 else 1 - 1 / CLASSES
+    return np.concatenate([shares, 100 * shares, -sign * np.log(CLASSES)])
