@@ -9,9 +9,11 @@ import numpy as np
 
 from hack_plugins.core.history import (
     FOLDS,
+    MIN_RELIABILITY,
     STEP_KINDS,
     Curve,
     Eligibility,
+    FinalGains,
     History,
     Optimization,
     Status,
@@ -75,6 +77,7 @@ class PruningRule:
         curves = history.curves(key)
         self._best_gain, self._best_curve = float(gains[incumbent]), curves[incumbent]
         self._forecast = forecaster(steps, curves, np.where(comparable, gains, np.nan))
+        self._finals = FinalGains.of(gains[history.finished])
 
     @classmethod
     def of(cls, history: History, region: Region) -> "PruningRule | None":
@@ -119,6 +122,10 @@ class PruningRule:
         limit = risk * (1 - estimate.progress) / (1 + spent / PATIENCE)
         chance = estimate.chance_above(self._best_gain)
         if estimate.is_untested or not chance < limit:
+            return None
+        # The sampler would learn nothing from so vague a forecast, and ask for the same again.
+        reliability = self._finals.reliability(estimate.gain, estimate.sd, estimate.least_sd)
+        if self._steps.kind != FOLDS and reliability < MIN_RELIABILITY:
             return None
         return Stop(self._sign * estimate.gain, estimate.sd, to_beat, chance)
 

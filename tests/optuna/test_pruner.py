@@ -333,3 +333,20 @@ def test_a_long_study_of_mostly_pruned_trials_hands_over_and_improves():
     study.optimize(objective, 40)
     assert sum(t.user_attrs.get("hack:strategy") == "cma_es" for t in study.trials) > 5
     assert study.best_trial.user_attrs["loss"] < 0.03
+
+
+def test_the_sampler_learns_from_most_curves_that_are_stopped():
+    """A high rate starts fastest and ends badly, so the first steps say little of the end."""
+
+    def objective(trial):
+        rate = trial.suggest_float("rate", 0.01, 1, log=True)
+        floor = 0.02 * np.log(rate / 0.25) ** 2 + 0.05 * trial.suggest_float("x", 0, 1)
+        for step in range(1, 41):
+            trial.report(loss := floor + (0.7 - floor) * np.exp(-rate * step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    history = LoadedStudy(pruned_study(objective, 40, HackSampler(seed=0))).analyzer.history
+    assert history.stopped.sum() > 5
+    assert history.answered[history.stopped].mean() > 0.7

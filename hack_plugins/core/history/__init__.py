@@ -2,7 +2,7 @@
 
 from hack_plugins.core.history.curves import SHORT_CURVES, Curve
 from hack_plugins.core.history.eligibility import Eligibility, meets
-from hack_plugins.core.history.forecast import forecaster
+from hack_plugins.core.history.forecast import MIN_RELIABILITY, FinalGains, forecaster
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import FIRST_RESULTS, Observations, bounded_rows
 from hack_plugins.core.history.plateaus import has_plateaus, plateau_width

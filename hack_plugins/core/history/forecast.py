@@ -5,6 +5,7 @@ In here every value is a gain: higher is better.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from hack_plugins.core.support import Array, Indices, Mask
 MAX_FINISHED = 48
 # Fewer finished trials than this do not show how far final values spread.
 MIN_FINISHED = 3
+# A forecast that explains less than this share of the final values' variance is not used.
+MIN_RELIABILITY = 0.1
 
 Forecaster = Callable[[Curve], Estimate]
 
@@ -45,6 +48,29 @@ def forecaster(steps: Steps, curves: Sequence[Curve], gains: Array) -> Forecaste
     return kind(steps, [curves[i] for i in rows.tolist()], gains[rows])
 
 
+class FinalGains(NamedTuple):
+    """How the finished trials' gains are distributed, and whether they are enough to show that."""
+
+    median: np.float64
+    spread: np.float64
+    is_known: bool
+
+    @classmethod
+    def of(cls, gains: Array) -> "FinalGains":
+        return cls(np.float64(np.median(gains)), _spread(gains), len(gains) >= MIN_FINISHED)
+
+    def reliability(self, centres: Any, sds: Any, least_sds: Any) -> Any:
+        """The share of the gains' variance that forecasts explain, for numbers or arrays.
+
+        It is 1 / (1 + sd² / (spread² + gap²)), where `gap` is how far a forecast lies behind the
+        median, less twice its least sd. The surrogate's targets are warped, so an error matters
+        less far behind.
+        """
+        gaps = np.maximum(self.median - centres - 2 * least_sds, 0.0)
+        spread = self.spread if self.is_known else np.maximum(self.spread, least_sds)
+        return 1 / (1 + (sds / np.hypot(spread, gaps)) ** 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """A row per trial.
@@ -61,12 +87,7 @@ class Forecast:
 
 
 def forecast(steps: Steps | None, curves: Sequence[Curve], gains: Array, wanted: Mask) -> Forecast:
-    """For the `wanted` trials. Some of the `gains` must be known.
-
-    The surrogate's targets are warped, so an error matters less far behind. The reliability is
-    1 / (1 + sd² / (spread² + gap²)), where `spread` is that of the final gains, and `gap` is how
-    far the trial lies behind their median, less twice its least sd.
-    """
+    """For the `wanted` trials. Some of the `gains` must be known."""
     gains, known = gains.copy(), ~np.isnan(gains)
     reliability, progress = known.astype(float), known.astype(float)
     rows = [i for i in np.flatnonzero(wanted).tolist() if len(curves[i]) and not curves[i].diverged]
@@ -80,13 +101,13 @@ def forecast(steps: Steps | None, curves: Sequence[Curve], gains: Array, wanted:
     centres, sds, least_sds, _, progress[rows], _ = np.transpose(
         [estimate(curves[i]) for i in rows]
     )
-    gaps = np.maximum(np.median(gains[known]) - centres - 2 * least_sds, 0.0)
     # Finished trials are the good ones. The forecasts show the others' spread, beyond their errors.
     error = np.median(least_sds)
-    spread = max(_spread(gains[known]), np.sqrt(np.fmax(_spread(centres) ** 2 - 2 * error**2, 0.0)))
-    if known.sum() < MIN_FINISHED:
-        spread = max(spread, error)
-    reliability[rows] = np.nan_to_num(1 / (1 + (sds / np.hypot(spread, gaps)) ** 2))
+    scale = FinalGains.of(gains[known])
+    spread = max(scale.spread, np.sqrt(np.fmax(_spread(centres) ** 2 - 2 * error**2, 0.0)))
+    reliability[rows] = np.nan_to_num(
+        scale._replace(spread=spread).reliability(centres, sds, least_sds)
+    )
     gains[rows] = centres
     return Forecast(gains, reliability, progress)
 

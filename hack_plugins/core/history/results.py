@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.history.curves import Curve, cut_folds, cut_short
-from hack_plugins.core.history.forecast import forecast, steps_of
+from hack_plugins.core.history.forecast import MIN_RELIABILITY, forecast, steps_of
 from hack_plugins.core.history.outcomes import usable
 from hack_plugins.core.history.steps import AUTO, CURVE, FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.support import Array, Mask
-
-# A forecast that explains less than this share of the final values' variance is left out.
-MIN_RELIABILITY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
