@@ -27,6 +27,12 @@ OPTIMA = {
 }
 
 
+def set_constraint(trial, name, value):
+    if not hasattr(trial, "set_constraint"):
+        pytest.skip("Optuna 4 has no set_constraint.")
+    trial.set_constraint(name, value)
+
+
 def loss(trial, edit=None, centre=0.3):
     low, high = {"narrowed": (0.8, 1), "widened": (0, 3)}.get(edit, (0, 1))
     x = trial.suggest_float("width" if edit == "renamed" else "x", low, high)
@@ -34,7 +40,7 @@ def loss(trial, edit=None, centre=0.3):
     if edit == "added":
         value += 0.05 + (trial.suggest_float("z", 0, 1) - 0.85) ** 2
     if edit == "constraint":
-        trial.set_constraint("floor", 0.8 - x)
+        set_constraint(trial, "floor", 0.8 - x)
     return value
 
 
@@ -94,7 +100,7 @@ def test_a_constraint_of_one_branch_leaves_the_other_branch_feasible():
     def objective(trial):
         if trial.suggest_categorical("device", ["cpu", "gpu"]) == "cpu":
             return bowl(trial)
-        trial.set_constraint("memory", trial.suggest_float("batch", 0, 1) - 0.5)
+        set_constraint(trial, "memory", trial.suggest_float("batch", 0, 1) - 0.5)
         return bowl(trial) + 0.5
 
     assert best_trial(run(objective, 30)).value < 0.01

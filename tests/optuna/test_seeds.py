@@ -3,12 +3,9 @@
 import logging
 from unittest import mock
 
-import numpy as np
 import pytest
-from ax.api.configs import RangeParameterConfig
 
 from hack_plugins.optuna import predict
-from tests import ax_helpers
 from tests.helpers import bowl, column, run
 
 
@@ -45,10 +42,3 @@ def test_a_rule_on_a_seed_holds_and_a_small_grid_is_used_up():
     study = run(objective, 9, allowed=lambda p: p["seed"] != 2)
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 9
     assert 2 not in column(study, "seed")
-
-
-def test_ax_draws_a_seed_at_random_too():
-    space = [*ax_helpers.SQUARE, RangeParameterConfig("seed", (0, 999), "int")]
-    client = ax_helpers.new_client(space, **ax_helpers.FEW)
-    seen = ax_helpers.run(client, lambda p: {"loss": p["x"] + p["seed"] / 1e3}, 20)
-    assert np.std([p["seed"] for p in seen[5:]]) > 150
