@@ -63,11 +63,9 @@ class Planner:
     def propose(self, request: Request) -> Proposal | None:
         """None if no untried point is left or, for a host that insists, none is allowed."""
         with numerics():
-            if (seeded := self._with_drawn_seeds(request)) and (
-                found := self._propose(seeded, False)
-            ):
-                return found
-            return self._propose(request, self.insists)
+            seeded = self._with_drawn_seeds(request)
+            found = None if seeded is None else self._propose(seeded, False)
+            return found or self._propose(request, self.insists)
 
     def _with_drawn_seeds(self, request: Request) -> Request | None:
         """A seed is noise, so it is drawn at random. None if there is none to draw."""

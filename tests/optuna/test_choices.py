@@ -39,10 +39,10 @@ def test_numbers_that_are_labels_keep_their_own_effects():
     effects = rng.normal(size=12)
 
     def objective(trial):
-        return effects[trial.suggest_categorical("seed", range(12))] + 10 * bowl(trial)
+        return effects[trial.suggest_categorical("site", range(12))] + 10 * bowl(trial)
 
-    rows = [{"seed": i % 12, "x": rng.random(), "y": rng.random()} for i in range(60)]
-    points = [{"seed": i, "x": 0.3, "y": 0.6} for i in range(12)]
+    rows = [{"site": i % 12, "x": rng.random(), "y": rng.random()} for i in range(60)]
+    points = [{"site": i, "x": 0.3, "y": 0.6} for i in range(12)]
     np.testing.assert_allclose(predict(study_of(objective, rows), points).mean, effects, atol=0.3)
 
 

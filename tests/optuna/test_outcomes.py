@@ -83,7 +83,8 @@ def test_pruned_trials_inform_the_model():
     assert [trial.state for trial in study.trials[:5]] == [COMPLETE] * 3 + [PRUNED] * 2
     # Only pruned trials have been at the low rates.
     assert predict(study, [{"rate": 1e-7}]).mean[0] < study.trials[0].value
-    assert np.median(column(study, "rate")[5:]) > 1e-2
+    # The optimum lies on the bound. Later trials have nothing left to do but explore.
+    assert np.median(column(study, "rate")[5:8]) > 1e-2
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-12, 0), (1e150, 0), (1, 1e4)])

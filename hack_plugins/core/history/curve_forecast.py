@@ -31,6 +31,8 @@ N_LEADING = 3
 REMAINING_SPREAD, GAP_SPREAD = 0.3, 0.2
 # The prior λ = 1 has the weight of this many trials, and the prior b = 1 this standard deviation.
 PRIOR_DOF, SLOPE_SPREAD = 3.0, 0.5
+# Residuals never show λ² to be below this.
+MIN_SCALE = 1e-6
 # A finished trial was a slow starter if it lay this many s behind in this first share of the run.
 SLOW_START, START_SHARE = 2.0, 1 / 3
 # A trial has stalled if the later half of its steps closed less than this share of its gap.
@@ -159,10 +161,24 @@ def _regressed(
     mean_level = (precisions / total * levels).sum(axis=0)
     x = np.sqrt(precisions) * (mean_gap - gaps[:, None])
     y = np.sqrt(precisions) * (levels - mean_level)
-    scale, dof = np.ones(len(prior)), PRIOR_DOF + has_begun.sum(axis=0) - 1
+    scale = np.ones(len(prior))
     for _ in range(2):
         strength = scale / SLOPE_SPREAD**2
         slope = (strength + (x * y).sum(axis=0)) / (strength + (x * x).sum(axis=0))
-        scale = (PRIOR_DOF + np.square(y - slope * x).sum(axis=0)) / dof
+        scale = _residual_scale(np.square(y - slope * x).sum(axis=0), has_begun.sum(axis=0))
     winner = mean_level + slope * mean_gap
     return _Regression(winner, slope, scale * (prior + 1 / total), scale * by_gap)
+
+
+def _residual_scale(squares: Array, n_trials: Array) -> Array:
+    """λ² (G,), from the sums of squared residuals.
+
+    The conjugate estimate (PRIOR_DOF + squares) / dof falls only as 1 / n where curves are
+    parallel. So it moves towards a smaller observed variance on the log scale, by the share
+    m / (m + PRIOR_DOF), where m counts the trials beyond the three that a line nearly fits.
+    """
+    conjugate = (PRIOR_DOF + squares) / (PRIOR_DOF + n_trials - 1)
+    observed = np.clip(squares / np.maximum(n_trials - 2, 1), MIN_SCALE, conjugate)
+    n_spare = np.maximum(n_trials - 3, 0)
+    share = n_spare / (n_spare + PRIOR_DOF)
+    return np.asarray(conjugate ** (1 - share) * observed**share)
