@@ -57,3 +57,10 @@ def make_sampler(method: str, seed: int, **extra: Any) -> optuna.samplers.BaseSa
     if method == "random":
         return optuna.samplers.RandomSampler(seed)
     return HackSampler(seed=seed, **(OPTIONS[method] | extra | OVERRIDES))
+
+
+def sampler_within(budget: float, method: str, seed: int) -> optuna.samplers.BaseSampler:
+    """`hack_budget` is `hack_cost`, and is also told the budget."""
+    if method == "hack_budget":
+        return make_sampler("hack_cost", seed, budget=budget)
+    return make_sampler(method, seed)

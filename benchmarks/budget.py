@@ -8,7 +8,7 @@ from optuna import pruners
 from optuna.trial import TrialState
 
 from benchmarks import drivers
-from benchmarks.baselines import make_sampler
+from benchmarks.baselines import make_sampler, sampler_within
 from benchmarks.problems import Problem
 from benchmarks.problems.functions import FUNCTIONS, moved_problem
 from benchmarks.problems.rough import noisy_problem
@@ -55,11 +55,12 @@ def pruning(name: str, method: str, seed: int, limit: int) -> Figures:
 
 
 def cost(name: str, method: str, seed: int, limit: int) -> Figures:
-    """On `lcbench`, in the training time of 20 median settings. `hack_cost` is told the time."""
+    """On `lcbench`, in the training time of so many median settings: `<sampler>[/<settings>]`."""
     problem, surrogate = surrogate_problem(name, seed), surrogate_task(name)[0]
+    sampler, _, n_runs = method.partition("/")
     sample = np.random.default_rng(0).random((1000, len(problem.space)))
-    left = WHOLE_RUNS * np.median(surrogate.times(surrogate.settings(sample)))
-    study, best = optuna.create_study(sampler=make_sampler(method, seed)), np.inf
+    left = int(n_runs or WHOLE_RUNS) * np.median(surrogate.times(surrogate.settings(sample)))
+    study, best = optuna.create_study(sampler=sampler_within(left, sampler, seed)), np.inf
     for _ in range(min(MAX_TRIALS, limit)):
         trial = drivers.ask(study, problem)
         (time,), value = surrogate.times([trial.params]), problem.observe(trial.params)

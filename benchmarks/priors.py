@@ -10,12 +10,14 @@ from benchmarks import drivers
 from benchmarks.baselines import make_sampler
 from benchmarks.problems import Params, Problem
 from benchmarks.problems.functions import FUNCTIONS, moved_problem
+from benchmarks.problems.large_models import large_model_problem
 from benchmarks.problems.models import MODELS, model_problem
 from benchmarks.problems.rough import noisy_problem
 from benchmarks.problems.yahpo import SURROGATES, Surrogate
 from benchmarks.runs import CURVE_STEP, Figures
 
 SHORT_TRIALS = 30
+FEW_TRIALS = (3, 5, 10)
 # So many of TPE's first trials are random.
 N_RANDOM = 10
 MISLED_TRIALS = 40
@@ -94,3 +96,19 @@ def misleading_problem(name: str, seed: int) -> Problem:
         return _inverted(own)
     problem = (moved_problem if kind == "unrelated" else noisy_problem)(own, seed)
     return replace(with_familiar_names(problem), n_trials=MISLED_TRIALS)
+
+
+def large_model(name: str, method: str, seed: int, limit: int) -> Figures:
+    """The mean of the incumbent's ln(rank) after 3, 5 and 10 trials."""
+    problem, values = large_model_problem(name, seed), []
+
+    def observe(params: Params) -> float:
+        values.append(problem.observe(params))
+        return values[-1]
+
+    n_trials = min(problem.n_trials, limit)
+    study = optuna.create_study(sampler=make_sampler(method, seed))
+    scores = drivers.run_study(study, replace(problem, observe=observe, n_trials=n_trials))
+    ranked_by = np.nan_to_num(values, nan=np.inf)
+    curve = [scores[int(np.argmin(ranked_by[:n]))] for n in FEW_TRIALS]
+    return {"score": float(np.mean(curve)), "stages": curve}

@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 import hack_plugins
 from benchmarks import drivers
-from benchmarks.baselines import make_sampler
+from benchmarks.baselines import sampler_within
 from benchmarks.problems import Params
 from benchmarks.problems.curves import curve_problem
 from benchmarks.problems.folds import fold_problem
@@ -96,7 +96,10 @@ def _run_optuna(ledger: _Ledger, study: optuna.Study, n_trials: int) -> None:
             trial.report(value, step)
             return trial.should_prune()
 
-        if (value := ledger.train(trial.params, stops)) is None:
+        before = ledger.spent
+        value = ledger.train(trial.params, stops)
+        trial.set_user_attr("time", ledger.spent - before)
+        if value is None:
             study.tell(trial, state=TrialState.PRUNED)
         elif math.isnan(value):
             study.tell(trial, state=TrialState.FAIL)
@@ -131,7 +134,7 @@ def _run(task: TimedProblem, budget: int, method: str, seed: int, limit: int) ->
     else:
         sampler, pruner = method.split("/")
         study = optuna.create_study(
-            sampler=make_sampler(sampler, seed),
+            sampler=sampler_within(budget, sampler, seed),
             pruner=PRUNERS[pruner](task.n_steps),
             study_name=str(seed),  # Hyperband draws its brackets from it.
         )
@@ -146,3 +149,9 @@ def folds(name: str, method: str, seed: int, limit: int) -> Figures:
 
 def curves(name: str, method: str, seed: int, limit: int) -> Figures:
     return _run(curve_problem(name, seed), CURVE_TIME, method, seed, limit)
+
+
+def boosting_time(name: str, method: str, seed: int, limit: int) -> Figures:
+    """A method is `<sampler>/<pruner>/<time>`."""
+    method, _, time = method.rpartition("/")
+    return _run(fold_problem(name, seed), int(time), method, seed, limit)

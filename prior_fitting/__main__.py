@@ -4,9 +4,8 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from prior_fitting.collect import collect
+from prior_fitting.collect import LEARNERS, collect
 from prior_fitting.fit import write_prior
-from prior_fitting.learners import LEARNERS
 from prior_fitting.tasks import COLLECTIONS
 
 

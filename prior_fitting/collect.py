@@ -1,16 +1,48 @@
 """Make the runs that `runs/` still lacks. It resumes after the last round over the data sets."""
 
 import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from prior_fitting.datasets import FITTED, split
-from prior_fitting.learners import LEARNERS, Draw
+from prior_fitting import learners
+from prior_fitting.datasets import FITTED, Split, split
+from prior_fitting.finetuning import FITTED_ENCODERS, HELD_OUT_ENCODERS, SMALL_ENCODERS, finetune
+from prior_fitting.learners import Draw, Row
 
 RUNS = Path(__file__).parent / "runs"
+
+
+@dataclass(frozen=True)
+class Learner:
+    """`train` makes one run on the task of a name. Each task gets `n_runs`."""
+
+    train: Callable[[str, Draw], Iterator[Row]]
+    tasks: Sequence[str]
+    n_runs: int
+
+
+def _tabular(train: Callable[[Split, Draw], Iterator[Row]], n_runs: int) -> Learner:
+    return Learner(lambda name, draw: train(split(name), draw), list(FITTED), n_runs)
+
+
+LEARNERS = {
+    "lightgbm": _tabular(learners.lightgbm, 152),
+    "xgboost": _tabular(learners.xgboost, 102),
+    "catboost": _tabular(learners.catboost, 45),
+    "random_forest": _tabular(partial(learners.forest, extra=False), 57),
+    "extra_trees": _tabular(partial(learners.forest, extra=True), 28),
+    "svm": _tabular(learners.support_vectors, 140),
+    "network": _tabular(learners.network, 35),
+    "encoders": Learner(finetune, FITTED_ENCODERS, 12),
+    "small_encoders": Learner(finetune, SMALL_ENCODERS, 18),
+    "encoders_held_out": Learner(finetune, HELD_OUT_ENCODERS, 40),
+}
 
 
 def read_runs(learner: str) -> pd.DataFrame:
@@ -20,15 +52,14 @@ def read_runs(learner: str) -> pd.DataFrame:
 
 
 def collect(learner: str, n_runs: int | None = None) -> None:
-    train, usual = LEARNERS[learner]
-    runs = read_runs(learner)
+    own, runs = LEARNERS[learner], read_runs(learner)
     RUNS.mkdir(exist_ok=True)
-    for run in tqdm(range(runs["run"].nunique(), n_runs or usual), learner, unit="run"):
+    for run in tqdm(range(runs["run"].nunique(), n_runs or own.n_runs), learner, unit="run"):
         rows = []
-        for name in FITTED:
+        for name in own.tasks:
             rng = np.random.default_rng([zlib.crc32(f"{learner} {name}".encode()), run])
-            rows += [{"dataset": name, "run": run} | row for row in train(split(name), Draw(rng))]
+            rows += [{"dataset": name, "run": run} | row for row in own.train(name, Draw(rng))]
         runs = pd.concat([runs, pd.DataFrame(rows)]) if len(runs) else pd.DataFrame(rows)
-        partial = RUNS / f"{learner}.partial"
-        runs.to_csv(partial, index=False, float_format="%.5g", compression="xz")
-        partial.replace(RUNS / f"{learner}.csv.xz")
+        unfinished = RUNS / f"{learner}.partial"
+        runs.to_csv(unfinished, index=False, float_format="%.5g", compression="xz")
+        unfinished.replace(RUNS / f"{learner}.csv.xz")

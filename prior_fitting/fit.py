@@ -10,6 +10,7 @@ from tqdm import trange
 
 from hack_plugins.core.gp import normal_scores
 from hack_plugins.core.priors.family import DATA, Family, load_family
+from prior_fitting.costs import fit_cost
 from prior_fitting.metrics import METRICS
 from prior_fitting.tasks import COLLECTIONS, Collection
 
@@ -100,6 +101,9 @@ def fit(examples: Examples, title: str) -> dict[str, np.ndarray]:
 
 def write_prior(name: str) -> None:
     collections = list(COLLECTIONS[name]())
-    arrays = fit(examples_of(load_family(name), collections), name)
+    family = load_family(name)
+    arrays = fit(examples_of(family, collections), name)
+    runs = pd.concat([collection.runs for collection in collections])
+    arrays["cost"] = fit_cost(family, _encoded(family, runs), runs).astype(np.float32)
     credit = np.array([collection.credit for collection in collections])
     np.savez_compressed(DATA / f"{name}.npz", **arrays, credit=credit)

@@ -1,11 +1,13 @@
 """One training run of each kind of model, at a random setting from wide ranges.
 
 Settings have the priors' own parameter names. A parameter is often left at the library's default,
-as it is in real studies. A run reports at several numbers of rounds, trees or epochs.
+as it is in real studies. A run reports at several numbers of rounds, trees or epochs, each
+with the processor `seconds` that its training had taken by then.
 """
 
+import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -64,12 +66,13 @@ def _boosting(draw: Draw) -> tuple[Row, list[int]]:
 
 
 def _staged(
-    data: Split, setting: Row, stages: Sequence[int], margins: Iterator[np.ndarray]
+    data: Split, setting: Row, stages: Sequence[int], reports: Iterator[tuple[np.ndarray, float]]
 ) -> Iterator[Row]:
-    for n, margin in zip(stages, margins, strict=True):
+    """A report is the margins of the validation rows, and the seconds so far."""
+    for n, (margin, seconds) in zip(stages, reports, strict=True):
         if data.n_classes:
             margin = expit(margin) if data.n_classes == 2 else softmax(margin, axis=1)
-        yield setting | {"n_estimators": n} | losses(data, margin)
+        yield setting | {"n_estimators": n, "seconds": seconds} | losses(data, margin)
 
 
 def lightgbm(data: Split, draw: Draw) -> Iterator[Row]:
@@ -91,16 +94,19 @@ def lightgbm(data: Split, draw: Draw) -> Iterator[Row]:
     params |= {"num_class": data.n_classes} if data.n_classes > 2 else {}
     params |= {"bagging_freq": 1, "num_threads": 1, "verbose": -1, "force_col_wise": True}
     params |= {"seed": int(draw.rng.integers(2**30)), "feature_pre_filter": False}
-    model = library.train(params, library.Dataset(data.train_x, data.train_y), stages[-1])
+    clock = [time.process_time()]
+    ticks = [lambda _: clock.append(time.process_time())]
+    train = library.Dataset(data.train_x, data.train_y)
+    model = library.train(params, train, stages[-1], callbacks=ticks)
 
-    def margins() -> Iterator[np.ndarray]:
+    def reports() -> Iterator[tuple[np.ndarray, float]]:
         total = 0.0
         for start, end in zip([0, *stages], stages, strict=False):
             if start < model.current_iteration():
                 total = total + model.predict(data.valid_x, start, end - start, True, num_threads=1)
-            yield total
+            yield total, clock[end] - clock[0]
 
-    return _staged(data, setting, stages, margins())
+    return _staged(data, setting, stages, reports())
 
 
 def xgboost(data: Split, draw: Draw) -> Iterator[Row]:
@@ -118,16 +124,55 @@ def xgboost(data: Split, draw: Draw) -> Iterator[Row]:
     params["objective"] = objectives.get(data.n_classes, "multi:softprob")
     params |= {"num_class": data.n_classes} if data.n_classes > 2 else {}
     params |= {"nthread": 1, "seed": int(draw.rng.integers(2**30))}
+    start = time.process_time()
     train, valid = library.DMatrix(data.train_x, data.train_y), library.DMatrix(data.valid_x)
     model = library.Booster(params, [train, valid])
+    reports = []
+    for i in range(stages[-1]):
+        model.update(train, i)
+        if i + 1 in stages:
+            margin = model.predict(valid, output_margin=True).astype(float)
+            reports.append((margin, time.process_time() - start))
+    return _staged(data, setting, stages, iter(reports))
 
-    def margins() -> Iterator[np.ndarray]:
-        for i in range(stages[-1]):
-            model.update(train, i)
-            if i + 1 in stages:
-                yield model.predict(valid, output_margin=True).astype(float)
 
-    return _staged(data, setting, stages, margins())
+def catboost(data: Split, draw: Draw) -> Iterator[Row]:
+    """With its default symmetric trees, which ignore `min_samples_leaf`."""
+    import catboost as library
+
+    data = first_rows(data, 3000)
+    is_bayesian = draw.default(0.3, True, False)
+    setting = {
+        "learning_rate": draw.default(0.75, draw.log(0.01, 0.5), draw.log(3e-4, 1.0)),
+        "max_depth": draw.default(0.6, int(draw.rng.integers(4, 9)), draw.integer(1, 11)),
+        "l2": draw.default(0.15, 3.0, draw.default(0.8, draw.log(0.1, 300), draw.log(1e-4, 1))),
+        "colsample_level": draw.default(0.5, 1.0, draw.uniform(0.05, 1.0)),
+        "subsample": 1.0 if is_bayesian else draw.default(0.4, 0.8, draw.uniform(0.15, 1.0)),
+        "bagging_temperature": draw.log(0.05, 10) if is_bayesian else 0.0,
+        "random_strength": draw.default(0.3, 1.0, draw.log(0.01, 30)),
+        "max_bin": draw.default(0.25, 254, draw.integer(8, 254)),
+        "min_samples_leaf": draw.integer(1, 300),
+    }
+    # A round's time doubles with each level, so deep trees get fewer rounds.
+    odds = (4, 4, 2, 1) if setting["max_depth"] < 8 else (3, 1, 0, 0)
+    stages = _doublings(8, draw.choice([128, 256, 512, 1024], odds))
+    names = {"l2": "l2_leaf_reg", "colsample_level": "rsm", "min_samples_leaf": "min_data_in_leaf"}
+    params = {names.get(k, k): value for k, value in setting.items()}
+    del params["subsample" if is_bayesian else "bagging_temperature"]
+    usual = "Bernoulli" if data.n_classes > 2 else "MVS"
+    params["bootstrap_type"] = "Bayesian" if is_bayesian else usual
+    params["loss_function"] = {0: "RMSE", 2: "Logloss"}.get(data.n_classes, "MultiClass")
+    params |= {"iterations": stages[-1], "random_seed": int(draw.rng.integers(2**30))}
+    params |= {"thread_count": 1, "verbose": False, "allow_writing_files": False}
+    start = time.process_time()
+    try:
+        model = library.CatBoost(params).fit(data.train_x, data.train_y)
+    except library.CatBoostError:  # Its sampling fails once every gradient is zero.
+        return iter(())
+    per_round = (time.process_time() - start) / stages[-1]
+    predict = partial(model.predict, data.valid_x, "RawFormulaVal", thread_count=1)
+    reports = ((predict(ntree_end=n), n * per_round) for n in stages)
+    return _staged(data, setting, stages, reports)
 
 
 def first_rows(data: Split, n: int) -> Split:
@@ -154,10 +199,16 @@ def forest(data: Split, draw: Draw, extra: bool) -> Iterator[Row]:
     )
     stages = _doublings(4, draw.choice([32, 64, 128], (2, 2, 1)))
     model = getattr(ensemble, kind)(stages[-1], random_state=draw.rng.integers(2**30), **params)
-    trees, valid = model.fit(data.train_x, data.train_y).estimators_, data.valid_x.astype("f4")
+    start = time.process_time()
+    trees = model.fit(data.train_x, data.train_y).estimators_
+    per_tree = (time.process_time() - start) / len(trees)
+    valid = data.valid_x.astype("f4")
     predict = "predict_proba" if data.n_classes else "predict"
     totals = np.cumsum([getattr(tree, predict)(valid, check_input=False) for tree in trees], axis=0)
-    return (setting | {"n_estimators": n} | losses(data, totals[n - 1] / n) for n in stages)
+    for n in stages:
+        yield (
+            setting | {"n_estimators": n, "seconds": n * per_tree} | losses(data, totals[n - 1] / n)
+        )
 
 
 def standardised(data: Split, target_too: bool) -> Split:
@@ -186,12 +237,14 @@ def support_vectors(data: Split, draw: Draw) -> Iterator[Row]:
     }
     params = {k: v for k, v in setting.items() if k != "epsilon" or not data.n_classes}
     model = (svm.SVC if data.n_classes else svm.SVR)(max_iter=30_000, **params)
+    start = time.process_time()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             model.fit(data.train_x, data.train_y)
     except ValueError:  # The solution overflowed, so there is no result.
         return
+    setting["seconds"] = time.process_time() - start
     if not data.n_classes:
         yield setting | losses(data, model.predict(data.valid_x))
         return
@@ -234,6 +287,7 @@ def network(data: Split, draw: Draw) -> Iterator[Row]:
     x, valid = (torch.tensor(one, dtype=torch.float32) for one in (data.train_x, data.valid_x))
     y = torch.tensor(data.train_y)
     y, loss = (y.long(), nn.CrossEntropyLoss()) if data.n_classes else (y.float(), nn.MSELoss())
+    start = time.process_time()
     for epoch in range(1, 65):
         for rows in (batches := torch.randperm(len(x)).split(setting["batch_size"])):
             step.zero_grad()
@@ -243,17 +297,7 @@ def network(data: Split, draw: Draw) -> Iterator[Row]:
             with torch.no_grad():
                 out = model.eval()(valid).double()
             predicted = out.softmax(1) if data.n_classes else out[:, 0]
-            yield setting | {"epochs": epoch} | losses(data, predicted.numpy())
+            seconds = time.process_time() - start
+            yield setting | {"epochs": epoch, "seconds": seconds} | losses(data, predicted.numpy())
             if epoch >= 8 and epoch * len(batches) > MAX_STEPS:
                 return
-
-
-# Each with the number of runs per data set.
-LEARNERS: dict[str, tuple[Callable[[Split, Draw], Iterator[Row]], int]] = {
-    "lightgbm": (lightgbm, 140),
-    "xgboost": (xgboost, 90),
-    "random_forest": (partial(forest, extra=False), 50),
-    "extra_trees": (partial(forest, extra=True), 25),
-    "svm": (support_vectors, 120),
-    "network": (network, 30),
-}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.problems.families import FAMILIES
+from benchmarks.problems.large_models import LARGE_MODELS
 from benchmarks.problems.yahpo import SURROGATES, Surrogate
 from prior_fitting.collect import read_runs
 from prior_fitting.metrics import METRICS
@@ -18,6 +19,7 @@ _OWN = "Runs by the hack-plugins authors on data from Rdatasets (Arel-Bundock)"
 @dataclass(frozen=True)
 class Collection:
     """`runs` has a column per input that is not at its default, `task`, and losses by metric.
+    Runs that were timed have their `seconds`.
 
     `weight` is the share of the prior that its tasks have together.
     """
@@ -60,7 +62,7 @@ def _yahpo_xgboost() -> pd.DataFrame:
 
 
 def _boosting() -> Iterator[Collection]:
-    own = [_own("lightgbm", is_xgboost=0), _own("xgboost", is_xgboost=1)]
+    own = [_own("lightgbm"), _own("xgboost", is_xgboost=1), _own("catboost", is_catboost=1)]
     yield Collection(pd.concat(map(_with_early_stopping, own)), 0.8, _OWN)
     names = {"feature_fraction": "colsample", "min_data_in_leaf": "min_samples_leaf"}
     runs = _recorded("lightgbm", n_estimators=3000, early_stopping=1).rename(columns=names)
@@ -87,9 +89,47 @@ def _network() -> Iterator[Collection]:
     yield Collection(runs, 0.3, "LCBench (Zimmer et al., 2021; Apache-2.0)")
 
 
+def _large(family: str, names: dict[str, str] | None = None, **inputs: object) -> pd.DataFrame:
+    """The tasks at every fourth position, with each setting's mean loss."""
+    runs, space = LARGE_MODELS[family].read(), list(LARGE_MODELS[family].space)
+    runs = runs[runs["task"].isin(sorted(runs["task"].unique(), key=str)[::4])]
+    means = runs.groupby(["task", *space], as_index=False, dropna=False)["loss"].mean()
+    return means.rename(columns={"loss": "error", **(names or {})}).assign(**inputs)
+
+
+def _finetune() -> Iterator[Collection]:
+    runs = pd.concat([_own("encoders"), _own("small_encoders")])
+    credit = "Runs by the hack-plugins authors on corpora that NLTK distributes"
+    yield Collection(runs.assign(is_lora=1.0 * runs["rank"].notna()), 0.7, credit)
+    large = {"is_lora": 1, "is_language_model": 1}
+    runs = _large("lora_sft", {"lora_rank": "rank"}, alpha=32, **large)
+    yield Collection(runs, 0.2, "Tinker cookbook (Thinking Machines Lab; Apache-2.0)")
+    runs = _large("lora_nmt", {"lora_r": "rank"}, **large)
+    yield Collection(runs, 0.1, "NMTLC (Zhang and Duh, 2024; MIT)")
+
+
+def _deep() -> Iterator[Collection]:
+    runs = _large("deepobs")
+    runs["momentum"] = runs["momentum"].where(runs["optimizer"] == "sgd")
+    yield Collection(runs, 0.6, "DeepOBS (Schneider et al., 2019; MIT)")
+    yield Collection(_large("taskset"), 0.4, "TaskSet (Metz et al., 2020; Apache-2.0)")
+
+
+def _rl() -> Iterator[Collection]:
+    runs = _large("arlbench", {"ent_coef": "entropy", "clip_eps": "clip_range"})
+    runs = runs.assign(**{f"is_{k}": 1.0 * runs["task"].str.contains(k) for k in ("dqn", "sac")})
+    yield Collection(runs, 0.8, "ARLBench (Becktepe, Dierkes et al., 2024; BSD)")
+    names = {"actor_lr": "learning_rate", "critic_lr": "critic_learning_rate"}
+    runs = _large("brax", names | {"ent_coef": "entropy"})
+    yield Collection(runs, 0.2, "Adkins, Bowling and White (2024; MIT)")
+
+
 COLLECTIONS: dict[str, Callable[[], Iterator[Collection]]] = {
     "boosting": _boosting,
     "forest": _forest,
     "svm": lambda: iter([Collection(_own("svm"), 1.0, _OWN)]),
     "network": _network,
+    "finetune": _finetune,
+    "deep": _deep,
+    "rl": _rl,
 }

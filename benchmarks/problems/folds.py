@@ -5,10 +5,13 @@ A problem is `<model>/<data set>`. Time is processor time, and the score is the 
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import optuna
+from optuna.distributions import FloatDistribution as Float
+from optuna.distributions import IntDistribution as Int
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from benchmarks.problems import Params, Problem
@@ -31,11 +34,30 @@ def _tasks(data_sets: Sequence[str]) -> list[str]:
 
 FOLDS_FOR_TUNING, FOLDS_FOR_FIGURES = _tasks(list(TUNING)), _tasks(list(HELD_OUT))
 
+# LightGBM as the tutorials tune it: with the rounds, on which its time depends most.
+_WITH_ROUNDS = replace(
+    MODELS["lightgbm"],
+    space={
+        "n_estimators": Int(20, 500),
+        "learning_rate": Float(0.005, 0.3, log=True),
+        "num_leaves": Int(4, 128, log=True),
+        "min_child_samples": Int(2, 60, log=True),
+        "colsample_bytree": Float(0.3, 1),
+        "reg_alpha": Float(1e-4, 10, log=True),
+        "reg_lambda": Float(1e-4, 30, log=True),
+    },
+)
+_MODELS = MODELS | {"lightgbm_rounds": _WITH_ROUNDS}
+BOOSTING_FOR_TUNING, BOOSTING_FOR_FIGURES = (
+    [f"{model}/{name}" for name in data_sets for model in ("lightgbm_rounds", "xgboost")]
+    for data_sets in (TUNING, HELD_OUT)
+)
+
 
 class _Task:
     def __init__(self, name: str, seed: int) -> None:
         kind, data_set = name.split("/", 1)
-        self.model, self.data = MODELS[kind], first_rows(split(data_set), MAX_ROWS)
+        self.model, self.data = _MODELS[kind], first_rows(split(data_set), MAX_ROWS)
         if self.model.family == "network":
             self.data = standardised(self.data, target_too=True)
         x, y, n_classes = self.data.train_x, self.data.train_y, self.data.n_classes

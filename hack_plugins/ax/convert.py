@@ -108,7 +108,7 @@ class ExperimentConverter:
 
     def history(self, config: OptimizationConfig | None, method: Method) -> History:
         goal = Goal({}) if config is None else self._goal(config, method)
-        return History(self._costed(method.cost), goal, self.ax_space.domain)
+        return History(self._costed(method.cost_name), goal, self.ax_space.domain)
 
     def _costed(self, name: str | None) -> Sequence[Trial]:
         """The trials, with a metric's values in place of their wall times if it is the cost."""

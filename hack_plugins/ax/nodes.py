@@ -33,6 +33,7 @@ from hack_plugins.core.options import Method, Options
 from hack_plugins.core.space import Allowed, Pool
 from hack_plugins.core.support import NewerFormatError, resolve_seed
 from hack_plugins.core.transfer import dump_sources, sources_of
+from hack_plugins.optuna.storages import read_storage
 
 
 class HackGenerators(GeneratorRegistryBase, Enum):
@@ -137,7 +138,8 @@ class _Arguments:
         options: Options,
     ) -> None:
         self.method, self.pool = Method(**options), None if pool is None else Pool.of(pool)
-        self.method.check_related(sources := sources_of(related, as_source, "clients, experiments"))
+        sources = sources_of(related, as_source, read_storage, "clients, experiments")
+        self.method.check_related(sources)
         self.stored = {
             "method": dump_method(self.method),
             "seed": resolve_seed(seed),
@@ -238,8 +240,8 @@ def hack_generation_strategy(
     Args:
         seed: Makes a run repeatable. It is saved with the strategy.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
-        related: Earlier clients or experiments, or DataFrames of their results. They are saved
-            with the strategy.
+        related: Earlier clients or experiments, DataFrames of their results, or an Optuna storage
+            or its URL. Their trials are saved with the strategy, and a URL is not.
         allowed: A cheap function of a dict of the parameters, which no suggestion makes false, or
             its name from `register_allowed`. Only a name is saved.
         **options: The method's options, as for `HackSampler`, such as `hints={"lr": 3e-4}`.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.history import Goal, Trial
+from hack_plugins.core.options import Method
 from hack_plugins.core.priors import built_in_prior
 from hack_plugins.core.space import Domain, Parameter, Predicate, Range, encode_hint
 from hack_plugins.core.support import Notices, generator, numerics
@@ -32,7 +33,8 @@ def prior_values(
     if name in hints and not np.isnan(hint := encode_hint(name, hints[name], legal, notices)):
         yield legal.decode(hint)
     bests = []
-    for source in by_agreement([one for one in sources if one.column(name)], goal):
+    having = [one for one in sources if one.column(name) and one.suits(goal)]
+    for source in by_agreement(having, goal):
         column = source.column(name)
         assert column is not None
         encoded = column.encode(legal)[best_first(source, goal)]
@@ -40,7 +42,7 @@ def prior_values(
     yield from map(legal.decode, sorted(bests, key=lambda x: not legal.low <= x <= legal.high))
 
 
-def built_in_values(name: str, legal: Range, so_far: Trial, prior: str, seed: int) -> list[Any]:
+def built_in_values(name: str, legal: Range, so_far: Trial, method: Method, seed: int) -> list[Any]:
     """The best value by a built-in prior, if the trial's parameters so far are recognised.
 
     It is the best of some random values, so that workers which start together still differ.
@@ -48,13 +50,16 @@ def built_in_values(name: str, legal: Range, so_far: Trial, prior: str, seed: in
     ranges = sorted({**so_far.ranges, name: legal}.items())
     domain = Domain({k: Parameter.of(k, one) for k, one in ranges if one.low < one.high})
     with numerics():
-        found = built_in_prior(domain, prior)
+        found = built_in_prior(domain, str(method.prior))
         if found is None or not any(name in names for names in found.parameters.values()):
             return []
         rng, given = generator(seed, so_far.number, f"prior {name}"), domain.encode([so_far.params])
         draws = domain.region.spread(rng.random((N_PRIOR_DRAWS, len(domain.columns))))
         points = np.where(np.isnan(given), draws, given)
-        best = points[found.mean(points).argmax()]
+        # The first trial's gain is over a setting that lies one standard deviation below the mean.
+        log_gains = np.log(np.maximum(1 + found.mean(points), 1e-9))
+        log_costs = found.log_cost(domain.space.features(points))[0]
+        best = points[np.argmax(log_gains - method.cost_exponent * log_costs)]
     return [legal.decode(float(best[domain.space.names.index(name)]))]
 
 

@@ -1,8 +1,10 @@
 """The options of the method, which both adapters take, defined and checked in one place."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, TypedDict, Unpack
 
 from hack_plugins.core.config import PRESETS, Tuning
@@ -53,6 +55,7 @@ class Options(TypedDict, total=False):
     deterministic_objective: bool
     allow_repeats: bool
     cost: str | None
+    budget: float | None
     short_curves: str
     hints: Mapping[str, Any] | None
     prior: str | None
@@ -60,6 +63,9 @@ class Options(TypedDict, total=False):
 
 class Method:
     """Checked options, with the preset's values wherever one was left as None."""
+
+    # Older pickles lack it.
+    budget: float | None = None
 
     def __init__(self, **options: Unpack[Options]) -> None:
         for name in options:
@@ -96,6 +102,7 @@ class Method:
         )
         self.allow_repeats = check_flag("allow_repeats", given.get("allow_repeats", False))
         self.cost = _cost(given.get("cost"))
+        self.budget = _budget(given.get("budget"))
         self.short_curves = check_one_of(
             "short_curves", given.get("short_curves", "auto"), SHORT_CURVES
         )
@@ -111,6 +118,18 @@ class Method:
     def results_needed(self) -> int:
         """How many results there must be before the mixture takes over."""
         return max(self.n_startup_trials, 1)
+
+    @property
+    def cost_name(self) -> str | None:
+        """What measures a trial's cost, if anything does. A budget is in seconds by default."""
+        return DURATION if self.cost is None and self.budget is not None else self.cost
+
+    @property
+    def cost_exponent(self) -> float:
+        """The power of the cost by which the first trial's gain is divided."""
+        if self.budget is not None:
+            return self.tuning.budget_exponent
+        return self.tuning.prior_cost_exponent if self.cost is None else self.tuning.cost_exponent
 
     @property
     def names_prior(self) -> bool:
@@ -137,9 +156,10 @@ class Method:
 
         Specialists only choose points, so they are not fitted.
         """
-        if self.cost is not None or self.short_curves != "auto" or self.hints or self.names_prior:
+        if self.cost_name or self.short_curves != "auto" or self.hints or self.names_prior:
             raise ValueError(
-                "prior, cost, short_curves and hints need HackSampler, or HACK's own nodes in Ax."
+                "prior, cost, budget, short_curves and hints need HackSampler, or HACK's own nodes "
+                "in Ax."
             )
         self.specialists = {}
         return self
@@ -180,6 +200,7 @@ class Method:
         # Most studies use none of these, and Optuna stores the options with every trial.
         usual: dict[str, object] = {
             "cost": None,
+            "budget": None,
             "short_curves": "auto",
             "hints": {},
             "prior": AUTO,
@@ -222,6 +243,19 @@ def _cost(cost: object) -> str | None:
     if cost == "":
         raise ValueError(message)
     return cost
+
+
+def _budget(budget: object) -> float | None:
+    message = (
+        f"budget must be a positive number, in the units of cost or in seconds, got {budget!r}."
+    )
+    if budget is None:
+        return None
+    if isinstance(budget, bool) or not isinstance(budget, Real):
+        raise TypeError(message)
+    if not 0 < float(budget) < math.inf:
+        raise ValueError(message)
+    return float(budget)
 
 
 def _prior(prior: object, task: UserTask | None) -> str | None:

@@ -19,6 +19,7 @@ from hack_plugins.core.strategies import (
     Request,
     SearchPlan,
     SpaceFilling,
+    affordable_region,
     build_acquisition,
     design_plan,
     select_strategy,
@@ -63,9 +64,20 @@ class Planner:
     def propose(self, request: Request) -> Proposal | None:
         """None if no untried point is left or, for a host that insists, none is allowed."""
         with numerics():
-            seeded = self._with_drawn_seeds(request)
-            found = None if seeded is None else self._propose(seeded, False)
-            return found or self._propose(request, self.insists)
+            for narrowed in self._preferred(request):
+                if found := self._propose(narrowed, False):
+                    return found
+            return self._propose(request, self.insists)
+
+    def _preferred(self, request: Request) -> list[Request]:
+        """Narrower requests to try first: with drawn seeds, and within the budget."""
+        requests = [request]
+        if self.models.method.budget is not None:
+            context = Context(self.models, request, self.seed, self._pool_points)
+            if (region := affordable_region(context)) is not None:
+                requests.insert(0, replace(request, region=region))
+        seeded = [one for one in map(self._with_drawn_seeds, requests) if one is not None]
+        return [*seeded, *requests[:-1]]
 
     def _with_drawn_seeds(self, request: Request) -> Request | None:
         """A seed is noise, so it is drawn at random. None if there is none to draw."""

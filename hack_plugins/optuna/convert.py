@@ -23,6 +23,7 @@ from hack_plugins.core.history import (
 )
 from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.space import Range, Scale
+from hack_plugins.core.transfer import NamedHistory
 from hack_plugins.optuna import host, state
 
 STATUSES = {
@@ -55,7 +56,12 @@ def range_of(distribution: BaseDistribution) -> Range:
 
 def goal_of(study: Study, trials: TrialTable, method: Method, named: bool = False) -> Goal:
     """The objectives' names cost a query, and only sources need them."""
-    directions = study.directions
+    return _goal(study.directions, trials, method, host.metric_names(study) if named else ())
+
+
+def _goal(
+    directions: Sequence[StudyDirection], trials: TrialTable, method: Method, names: Sequence[str]
+) -> Goal:
     objectives = {
         objective_key(k): method.objective_task(way == StudyDirection.MAXIMIZE, len(directions))
         for k, way in enumerate(directions)
@@ -63,17 +69,26 @@ def goal_of(study: Study, trials: TrialTable, method: Method, named: bool = Fals
     reported = set(trials.column("metrics", lambda trial: tuple(trial.values), object))
     keys = sorted({key for own in reported for key in own} - objectives.keys())
     constraints = dict.fromkeys(keys, (Constraint(0.0),))
-    names = host.metric_names(study) if named else ()
     return Goal(objectives, constraints, short_curves=method.short_curves, names=names)
 
 
-def as_source(study: object) -> tuple[str | None, History] | None:
-    """A study's name, unless Optuna made it up, and its history."""
+def as_source(study: object) -> NamedHistory | None:
     if not isinstance(study, Study):
         return None
-    trials = TrialConverter().table([t for t in host.all_trials(study) if t.state.is_finished()])
-    name = None if study.study_name.startswith("no-name-") else study.study_name
-    return name, History(trials, goal_of(study, trials, Method(), named=True))
+    history = finished_history(host.all_trials(study), study.directions, host.metric_names(study))
+    return given_name(study.study_name), history
+
+
+def given_name(study_name: str) -> str | None:
+    """None if Optuna made it up."""
+    return None if study_name.startswith("no-name-") else study_name
+
+
+def finished_history(
+    stored: Sequence[FrozenTrial], directions: Sequence[StudyDirection], names: Sequence[str]
+) -> History:
+    trials = TrialConverter().table([trial for trial in stored if trial.state.is_finished()])
+    return History(trials, _goal(directions, trials, Method(), names))
 
 
 class TrialConverter:

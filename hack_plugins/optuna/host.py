@@ -7,7 +7,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.samplers._base import _process_constraints_after_trial
-from optuna.storages import InMemoryStorage
+from optuna.storages import BaseStorage, InMemoryStorage
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 T = TypeVar("T")
@@ -98,3 +98,12 @@ def constraints(trial: FrozenTrial) -> dict[str, float]:
 
 def is_stopping(study: Study) -> bool:
     return study._stop_flag
+
+
+def stored_trials(storage: BaseStorage, study: Any) -> list[FrozenTrial]:
+    """Of one of `storage.get_all_studies()`. Loading it as a `Study` would make a sampler."""
+    return storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def stored_metric_names(study: Any) -> list[str]:
+    return list(study.system_attrs.get("study:metric_names") or [])

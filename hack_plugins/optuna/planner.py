@@ -17,7 +17,7 @@ from hack_plugins.core.plan import Planner, Proposal
 from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Predicate, Region
 from hack_plugins.core.strategies import Request
 from hack_plugins.core.support import Array, Notices
-from hack_plugins.core.transfer import Source
+from hack_plugins.core.transfer import SourceLibrary
 from hack_plugins.optuna import host, state
 from hack_plugins.optuna.convert import TrialConverter, goal_of, range_of
 
@@ -30,6 +30,7 @@ CLASH_DISTANCES = (0.02, 0.02, *[1e-12] * 10)
 MAX_AHEAD = 7
 # A range is known to vary within this many trials.
 RECENT_TRIALS = 4
+NO_SOURCES = SourceLibrary()
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Settings:
     seed: int
     pool: Pool | None
     notices: Notices
-    sources: tuple[Source, ...] = ()
+    sources: SourceLibrary = NO_SOURCES
     predicate: Predicate | None = None
 
     def goal(self, study: Study, trials: TrialTable | None = None) -> Goal:

@@ -26,6 +26,7 @@ from hack_plugins.core.transfer import dump_sources, load_sources, sources_of
 from hack_plugins.optuna import host
 from hack_plugins.optuna.convert import TrialConverter, as_source, range_of
 from hack_plugins.optuna.planner import Settings, TrialPlanner, logger
+from hack_plugins.optuna.storages import read_storage
 
 # Threads plan in turn, so that each sees where the others are going.
 _PLANNING = ForkSafeLock()
@@ -51,12 +52,14 @@ class HackSampler(BaseSampler):
         deterministic_objective: Fix the noise at its minimum, in place of learning it.
         allow_repeats: Let a point be tried again, which can pay for a noisy objective.
         cost: Prefer cheap trials at first, by "duration" or by the user attribute of this name.
+        budget: What all trials together may cost, in the units of `cost`, or else in seconds.
+            HACK plans for it, and does not end the study.
         short_curves: What a complete trial is whose reports end early: "pruned", as under Ray
             Tune's schedulers, or "final". By default, "auto" tells from the curves.
         prior: What is known to work for a common model. "auto" recognises the model from the
             parameters. "boosting", "forest", "svm" or "network" names it, and None uses no prior.
-        related: A warm start from earlier studies, or DataFrames of their results. Each is an
-            expert, and keeps its weight as far as it predicts this study.
+        related: A warm start from earlier studies, DataFrames of their results, or all the studies
+            of a storage or its URL. Each keeps its weight as far as it predicts this study.
         hints: A good guess for any of the parameters, such as `{"lr": 3e-4}`.
         allowed: A cheap function of a dict of the parameters. No suggestion makes it false, but
             for one that has a parameter for the first time.
@@ -90,6 +93,7 @@ class HackSampler(BaseSampler):
         deterministic_objective: bool = False,
         allow_repeats: bool = False,
         cost: str | None = None,
+        budget: float | None = None,
         short_curves: str = "auto",
         prior: str | None = AUTO,
         related: Any = None,
@@ -112,6 +116,7 @@ class HackSampler(BaseSampler):
             deterministic_objective=deterministic_objective,
             allow_repeats=allow_repeats,
             cost=cost,
+            budget=budget,
             short_curves=short_curves,
             hints=hints,
             prior=prior,
@@ -129,12 +134,13 @@ class HackSampler(BaseSampler):
             )
         if independent_sampler is not None and allowed is not None:
             raise ValueError("independent_sampler would ignore allowed. Give only one of the two.")
-        method.check_related(sources := sources_of(related, as_source, "Optuna studies"))
+        sources = sources_of(related, as_source, read_storage, "Optuna studies")
+        method.check_related(sources)
         rows = None if pool is None else Pool.of(pool)
         self._settings = Settings(
             method, resolve_seed(seed), rows, Notices(), sources, Predicate.of(allowed)
         )
-        self._converter = TrialConverter(method.cost)
+        self._converter = TrialConverter(method.cost_name)
         self._withheld: dict[tuple[int, int], dict[str, tuple[BaseDistribution, Any]]] = {}
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
@@ -171,7 +177,7 @@ class HackSampler(BaseSampler):
                 load_sources(options.get("related", "[]")),
                 Predicate.of(options.get("allowed")),
             )
-        self._converter, self._withheld = TrialConverter(self._settings.method.cost), {}
+        self._converter, self._withheld = TrialConverter(self._settings.method.cost_name), {}
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -253,10 +259,10 @@ class HackSampler(BaseSampler):
             method, goal = settings.method, settings.goal(study)
             known = method.hints, settings.sources, goal, settings.notices
             values = list(prior_values(str(name), legal, *known))
-            if self._independent_sampler is None and (prior := method.prior_for(goal)):
+            if self._independent_sampler is None and method.prior_for(goal):
                 ranges = {k: range_of(one) for k, one in host.by_text(trial.distributions).items()}
                 so_far = Trial(trial.number, Status.RUNNING, host.by_text(trial.params), ranges)
-                values += built_in_values(str(name), legal, so_far, prior, settings.seed)
+                values += built_in_values(str(name), legal, so_far, method, settings.seed)
         if settings.predicate is not None:
             earlier = host.fixed_params(study, trial) | dict(host.by_text(trial.params))
             return accepted_value(str(name), legal, values, settings.predicate, earlier, rng)
@@ -266,7 +272,7 @@ class HackSampler(BaseSampler):
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         # Refuses a task or a source that does not suit the study before any objective has run.
         goal = self._settings.goal(study)
-        for source in self._settings.sources:
+        for source in self._settings.sources.named:
             source.matched(goal)
         if self._independent_sampler is not None:
             self._independent_sampler.before_trial(study, trial)

@@ -9,7 +9,7 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from hack_plugins.core.ensemble import Snapshot
-from hack_plugins.core.support import DamagedStateError, Notices
+from hack_plugins.core.support import DamagedStateError, NewerFormatError, Notices, SilentNotices
 from hack_plugins.optuna import host, records
 
 # optuna-dashboard lists a trial's user attributes on its page.
@@ -92,6 +92,15 @@ def _could_see(trial: FrozenTrial, number: int, trials: Sequence[FrozenTrial]) -
 
 def newest(trials: Sequence[FrozenTrial], notices: Notices) -> State | None:
     return next(filter(None, (load(trial, trials, notices) for trial in reversed(trials))), None)
+
+
+def has_other_task(trials: Sequence[FrozenTrial]) -> bool:
+    """Whether the study estimates a level set or learns a map, so that no value is better."""
+    try:
+        state = newest(trials, SilentNotices())
+    except NewerFormatError:
+        return False
+    return state is not None and state.options.get("task") is not None
 
 
 def save_plan(study: Study, trial: FrozenTrial, plan: Mapping[str, float]) -> None:

@@ -82,3 +82,15 @@ def test_several_objectives_are_refused():
     attach(client, lambda p: bowl(p) | {"size": p["x"]}, 2)
     with pytest.raises(ValueError, match="one objective"):
         StopWhenConverged(0.1).should_stop(client)
+
+
+def test_a_budget_keeps_the_last_trials_cheap_also_after_loading(tmp_path):
+    def priced(p):
+        return {"loss": (p["x"] - 0.3) ** 2 + 1 - p["y"], "hours": 100 ** p["y"]}
+
+    client, spent = new_client(cost="hours", budget=400, **FEW), 0.0
+    while spent < 395:
+        spent += priced(run(client, priced, 1)[0])["hours"]
+    assert spent < 440
+    client.save_to_json_file(path := str(tmp_path / "client.json"))
+    assert Client.load_from_json_file(path).get_next_trials(1) == client.get_next_trials(1)

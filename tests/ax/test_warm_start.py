@@ -2,6 +2,7 @@ import io
 from unittest import mock
 
 import pandas as pd
+import optuna
 import pytest
 from ax.api.client import Client
 from ax.api.configs import DerivedParameterConfig, StorageConfig
@@ -117,3 +118,16 @@ def test_a_rule_that_cannot_work_gives_a_clear_error_and_no_trial(rule, error, m
     with pytest.raises(error, match=message):
         client.get_next_trials(1)
     assert not host.parts(client)[0].trials
+
+
+def test_an_optuna_storage_is_a_source_and_its_url_is_not_saved(tmp_path):
+    url = f"sqlite:///{tmp_path}/team.db"
+    earlier = optuna.create_study(storage=url, study_name="earlier")
+    earlier.optimize(lambda t: bowl({k: t.suggest_float(k, 0, 1) for k in "xy"})["loss"], 20)
+    optuna.create_study(storage=url).optimize(lambda t: t.suggest_float("z", 0, 1), 3)
+    client = new_client(related=url)
+    assert bowl(run(client, bowl, 6)[0])["loss"] < 0.05
+    client.save_to_json_file(str(path := tmp_path / "client.json"))
+    assert "team.db" not in path.read_text()
+    weights = kernel_weights(Client.load_from_json_file(str(path)))
+    assert [name for name in weights if name.startswith("related:")] == ["related:earlier"]

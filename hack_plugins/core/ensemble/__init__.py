@@ -1,5 +1,6 @@
 """The experts together: their losses, weights, refits, stored state and predictions."""
 
+from hack_plugins.core.ensemble.auxiliary import AUXILIARY_ROWS, auxiliary_gp
 from hack_plugins.core.ensemble.ensemble import AnyEnsemble, Ensemble, ExpertT_co, WarpT_co
 from hack_plugins.core.ensemble.failures import FailureModel
 from hack_plugins.core.ensemble.mixture import (

@@ -1,10 +1,11 @@
 """The models of a study's metrics, each updated when it is first needed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from hack_plugins.core.ensemble.costs import CostModel
 from hack_plugins.core.ensemble.ensemble import Ensemble, WarpT_co
 from hack_plugins.core.ensemble.failures import FailureModel
 from hack_plugins.core.ensemble.mixture import Mixture
@@ -18,7 +19,7 @@ from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
     RELATED,
-    Source,
+    SourceLibrary,
     SourceWeights,
     TransferGP,
     weigh_sources,
@@ -38,7 +39,7 @@ class Models:
         method: Method,
         stored: Mapping[str, Snapshot],
         notices: Notices,
-        sources: Sequence[Source] | None = None,
+        sources: SourceLibrary | None = None,
         region: Region | None = None,
     ) -> None:
         self.history, self.method, self.stored, self.notices = history, method, stored, notices
@@ -149,14 +150,27 @@ class Models:
         with numerics():
             return built_in_prior(self.history.domain, prior)
 
+    @lazy
+    def costs(self) -> CostModel:
+        return CostModel(self.history, self.method, self.prior, self.notices)
+
     def announce(self, log: Callable[[str], None]) -> None:
-        """Say which parameters are seeds, and which prior is used once all parameters are known."""
+        """Log the seeds, the prior and the sources that are used, and the end of the budget."""
         space = self.history.domain.space
         for name in (space.names[j] for j in space.seeds.tolist()):
             message = f"HACK takes {name!r} for a random seed, and draws it at random."
             self.notices.inform(f"seed:{name}", message, log)
         if not (self.history.domain.stated or self.history.finished.any()):
             return
+        with numerics():
+            is_spent = self.method.budget is not None and self.costs.spent >= self.method.budget
+        if is_spent:
+            message = f"The budget of {self.method.budget:g} is spent, so HACK now ignores costs."
+            self.notices.inform("budget", message, log)
+        if self.sources and "storage" not in self.notices.given:
+            with numerics():
+                if summary := self.sources.message(self.history):
+                    self.notices.inform("storage", summary, log)
         if self.prior is not None:
             self.notices.inform(self.prior.label, self.prior.message, log)
         elif self.method.names_prior:
@@ -166,12 +180,13 @@ class Models:
         """Only an objective has any."""
         if key not in self._source_weights:
             is_objective = key in self.history.goal.objectives
-            sources = (self.sources or ()) if is_objective else ()
             prior = self.prior if is_objective else None
             priors = (
                 {prior.label: prior.model} if prior and not has_misled(self.history, key) else {}
             )
             with numerics():
+                library = self.sources if is_objective else None
+                sources = library.shortlist(self.history, key) if library else []
                 found = weigh_sources(sources, priors, self.history, key, self.notices)
             self._source_weights[key] = found
         return self._source_weights[key]
@@ -182,7 +197,8 @@ class Models:
             return {}
         found = self.source_weights(key)
         weights = np.floor(1e4 * found.weights) / 1e4
-        labels = dict.fromkeys([source.label for source in self.sources or ()], 0.0)
+        named = self.sources.named if self.sources else []
+        labels = dict.fromkeys([source.label for source in named], 0.0)
         labels |= {self.prior.label: 0.0} if self.prior else {}
         return labels | dict(zip(found.labels, weights.tolist(), strict=True))
 

@@ -55,6 +55,7 @@ class Input:
         counts_are_shares: A range that goes beyond 1 is taken as shares of its upper end.
         shares_count: A range that stays within 1 is taken as shares of this many.
         is_penalty: Under an ambiguous spelling, a range such as 0.1 to 0.9 is something else.
+        costs_in_proportion: A run's cost is about proportional to it, as to a number of rounds.
         needs: Where a study has one of the names `needs_if`, it has no effect without one of these.
     """
 
@@ -74,6 +75,7 @@ class Input:
     counts_are_shares: bool = False
     shares_count: int = 0
     is_penalty: bool = False
+    costs_in_proportion: bool = False
     needs: str = ""
     needs_if: str = ""
 
@@ -98,6 +100,17 @@ class Input:
             numbers = numbers**self.power if self.power else np.log(numbers)
         return np.asarray(2 * (numbers[2:, None] - numbers[0]) / (numbers[1] - numbers[0]) - 1)
 
+    def log_value(self, column: Array) -> tuple[Array, Array]:
+        """The log of the number that a column encodes, and its slope. It takes no `offset`."""
+        ends = np.array(self.range, dtype=float)
+        low, high = ends**self.power if self.power else np.log(ends)
+        half_width = (high - low) / 2
+        scaled = low + half_width * (column + 1)
+        if not self.power:
+            return scaled, np.full_like(scaled, half_width)
+        scaled = np.maximum(scaled, 1e-12)
+        return np.log(scaled) / self.power, half_width / (self.power * scaled)
+
 
 @dataclass(frozen=True, eq=False)
 class Setup:
@@ -105,12 +118,18 @@ class Setup:
 
     Each of its `names` among a study's parameters and prefixes raises its `odds`. Each input in
     `if_tuned` that the study tunes multiplies them by that number.
+
+    Attributes:
+        centre: The usual best value of the family's `scale_input`, or 0 if it states none.
+        factor: Its model behaves like the fitted ones at so many times its `scale_input`.
     """
 
     odds: float
     names: frozenset[str]
     values: Mapping[str, Any]
     if_tuned: Mapping[str, float]
+    centre: float = 0.0
+    factor: float = 1.0
 
     def odds_given(self, names: Set[str], tuned: Set[str]) -> float:
         factors = [factor for name, factor in self.if_tuned.items() if name in tuned]
@@ -125,8 +144,12 @@ class Family:
         prefixes: They name it in front of a parameter.
         clues: Sets of names that together count as one common spelling, and need be no inputs.
         lookalikes: Names that end in one of its spellings, and mean something else.
-        scale_input: Its larger relatives have the same names, and want this input to be smaller.
-        size_inputs: A study that tunes `large_signs` and none of these is of such a relative.
+        scale_input: Its relatives have the same names, and want other values of this input.
+        needs: "auto" needs one of these signs, and a range of the `scale_input` that ends at or
+            below the sign's number. "none" stands for no sign. Meeting this counts as a clue.
+        ruled_out_by: Signs beside which "auto" never uses it.
+        size_inputs: A study that tunes `large_signs` and none of these is of a larger relative.
+        is_automatic: Whether "auto" may use it.
     """
 
     name: str
@@ -137,8 +160,11 @@ class Family:
     clues: Sequence[frozenset[str]]
     lookalikes: frozenset[str]
     scale_input: str
+    needs: Mapping[str, float]
+    ruled_out_by: frozenset[str]
     size_inputs: frozenset[str]
     large_signs: frozenset[str]
+    is_automatic: bool
 
     @lazy
     def by_spelling(self) -> dict[str, Input]:
@@ -165,8 +191,15 @@ def load_family(name: str) -> Family:
     table = tomllib.loads((DATA / f"{name}.toml").read_text(encoding="utf-8"))
     inputs = {key: Input(key, **entry) for key, entry in table["inputs"].items()}
     setups = [
-        Setup(e["odds"], _spellings(e.get("names", "")), e.get("values", {}), e.get("if_tuned", {}))
-        for e in table["setups"]
+        Setup(
+            odds=entry["odds"],
+            names=_spellings(entry.get("names", "")),
+            values=entry.get("values", {}),
+            if_tuned=entry.get("if_tuned", {}),
+            centre=entry.get("centre", 0.0),
+            factor=entry.get("factor", 1.0),
+        )
+        for entry in table["setups"]
     ]
     return Family(
         name=name,
@@ -177,6 +210,9 @@ def load_family(name: str) -> Family:
         clues=list(map(_spellings, table.get("clues", ()))),
         lookalikes=_spellings(table.get("lookalikes", "")),
         scale_input=table.get("scale_input", ""),
+        needs=table.get("needs", {}),
+        ruled_out_by=frozenset(table.get("ruled_out_by", "").split()),
+        is_automatic=table.get("is_automatic", True),
         size_inputs=frozenset(table.get("size_inputs", "").split()),
         large_signs=frozenset(table.get("large_signs", "").split()),
     )

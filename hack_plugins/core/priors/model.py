@@ -107,6 +107,8 @@ class BuiltInPrior:
             # Nothing is known of how one branch compares with another.
             block[:, -1] += rng.standard_normal(N_TASKS)
         self._loadings, self._explained = np.hstack(blocks), float(np.mean(shares))
+        pairs = zip(branches.bases, active, strict=True)
+        self._typical_costs = [np.median(one.log_cost(features[on])[0]) for one, on in pairs]
 
     @property
     def label(self) -> str:
@@ -124,6 +126,21 @@ class BuiltInPrior:
         """Of the tasks. Higher is better."""
         return np.asarray(self._branches(self._features(points))[0] @ self._loadings.mean(axis=0))
 
+    @lazy
+    def knows_costs(self) -> bool:
+        return bool(np.ptp(self.log_cost(self._features(self._candidates))[0]) > 1e-6)
+
+    def log_cost(self, features: Array) -> tuple[Array, Array]:
+        """(q,) relative to a typical setting of the same model, and its gradient (q, D)."""
+        values, gradient = np.zeros(len(features)), np.zeros_like(features)
+        bases, active = self._branches.bases, self._branches.active(features)
+        shares = active / np.maximum(active.sum(axis=0), 1)
+        for basis, share, typical in zip(bases, shares, self._typical_costs, strict=True):
+            logs, slopes = basis.log_cost(features)
+            values += share * (logs - typical)
+            gradient += share[:, None] * slopes
+        return values, gradient
+
     def at_odds_with_ranges(self) -> list[object]:
         """The keys of the models whose best value of the `scale_input` lies at the range's top.
 
@@ -134,7 +151,8 @@ class BuiltInPrior:
         for basis, on in zip(self._branches.bases, active, strict=True):
             model, points = basis.model, self._candidates[on]
             for j, one in model.matches.items():
-                if one.input.name == model.family.scale_input and not model.is_certain:
+                is_scale = one.input.name == model.family.scale_input
+                if is_scale and model.family.size_inputs and not model.is_certain:
                     best = points[np.argsort(-self.mean(points))[:N_BEST_POINTS]]
                     found += [model.key] * (self._best_position(best, j) > 1 - EDGE)
         return found

@@ -22,6 +22,7 @@ class Network:
         loadings: (T, K) each task's weights of the basis functions.
         noise: (T,) the standard deviation of what they leave unexplained.
         weights: (T,) how much each task counts.
+        cost: (C + 1, C + 1) the quadratic form of `costs.py`.
         credit: Whose data it was fitted on.
     """
 
@@ -33,6 +34,7 @@ class Network:
     loadings: Array
     noise: Array
     weights: Array
+    cost: Array
     credit: Array
 
     def __call__(self, columns: Array) -> tuple[Array, Callable[[Array], Array]]:

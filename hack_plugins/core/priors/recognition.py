@@ -1,6 +1,6 @@
 """Tell from a study's parameters which models it tunes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +15,12 @@ from hack_plugins.core.priors.family import (
     words_of,
 )
 from hack_plugins.core.priors.matches import Match, is_beyond, match
-from hack_plugins.core.priors.other_models import shows_another_model
+from hack_plugins.core.priors.signs import NOT_TABULAR, signs_of
 from hack_plugins.core.space import Parameter
 
 AUTO = "auto"
+# A setup's centre may lie this many nats outside the user's range of the scale input.
+CENTRE_MARGIN = 0.5
 # Prefixes of models that share names with a family, and are none.
 _OTHER_MODELS = {"dt", "tree", "decisiontreeclassifier", "decisiontreeregressor", "ada", "adaboost"}
 
@@ -51,10 +53,38 @@ class Recognised:
         return has_own_name or _names(self.family, self.prefix)
 
     @property
+    def log_scale_range(self) -> tuple[float, float] | None:
+        """The logs of the ends of the user's range of the `scale_input`, if that is tuned."""
+        own = [one for one in self.matches.values() if one.input.name == self.family.scale_input]
+        if not own:
+            return None
+        logs = np.concatenate([one.input.log_value(one.columns[:, 0])[0] for one in own])
+        # A range from 0 counts from the lowest value that the prior knows.
+        lowest = min(np.log(own[0].input.range[0]), np.nanmax(logs))
+        return float(max(np.nanmin(logs), lowest)), float(np.nanmax(logs))
+
+    def meets_needs(self, signs: Set[str]) -> bool:
+        """Whether one of the family's `needs` holds beside these signs."""
+        if self.prefix and not _names(self.family, self.prefix):
+            return False
+        ends = self.log_scale_range
+        top = np.inf if ends is None else np.exp(ends[1] - 1e-9)
+        limits = [limit for sign, limit in self.family.needs.items() if sign in {*signs, "none"}]
+        return any(top <= limit for limit in limits)
+
+    @property
+    def misses_every_centre(self) -> bool:
+        """People centre a range on what they believe, so theirs is then another kind of model."""
+        centres = np.log([setup.centre for setup in self.family.setups if setup.centre])
+        if (ends := self.log_scale_range) is None or not len(centres):
+            return False
+        return bool(np.abs(centres - centres.clip(*ends)).min() > CENTRE_MARGIN)
+
+    @property
     def seems_larger(self) -> bool:
         """Whether its ranges are those of a larger relative, whose sizes the prior never saw."""
         family, tuned = self.family, {one.input.name for one in self.matches.values()}
-        if not family.scale_input:
+        if not family.size_inputs:
             return False
         middles = [one.columns[len(one.columns) // 2, 0] for one in self.matches.values()]
         is_unsized = bool(tuned & family.large_signs) and not tuned & family.size_inputs
@@ -75,9 +105,9 @@ class Recogniser:
         self, parameters: Sequence[Parameter], prior: str, ruled_out: Collection[object] = ()
     ) -> None:
         self._is_auto, self._ruled_out = prior == AUTO, ruled_out
-        self._foreign = {j for j, p in enumerate(parameters) if shows_another_model(p)}
-        scaled = [family for family in map(load_family, family_names()) if family.scale_input]
-        self._beyond = {f: {j for j, p in enumerate(parameters) if is_beyond(f, p)} for f in scaled}
+        self._signs = list(map(signs_of, parameters))
+        sized = [family for family in map(load_family, family_names()) if family.size_inputs]
+        self._beyond = {f: {j for j, p in enumerate(parameters) if is_beyond(f, p)} for f in sized}
         # Each name, whole and less each of its first words.
         self._endings = [
             {"".join(words[start:]) for start in range(len(words))}
@@ -86,7 +116,7 @@ class Recogniser:
         families = sorted(map(load_family, family_names()), key=lambda family: family.rank)
         self._needed, self._matches = DISTINCTIVE if prior == AUTO else AMBIGUOUS, {}
         for family in families:
-            if prior in (family.name, AUTO):
+            if prior == family.name or (prior == AUTO and family.is_automatic):
                 found = {j: one for j, p in enumerate(parameters) if (one := match(family, p))}
                 self._matches[family] = {
                     j: one for j, one in found.items() if _may_be(family, one.prefix, families)
@@ -100,27 +130,31 @@ class Recogniser:
         """The models of a trial that has these dimensions. Each dimension serves one."""
         found, left = [], set(present)
         names = {ending for j in present for ending in self._endings[j]}
+        signs = {sign for j in present for sign in self._signs[j]}
         while candidates := [
             one
             for family in self._matches
-            for one in self._candidates(family, left, names)
-            if not (self._is_auto and self._is_doubtful(one, present))
+            for one in self._candidates(family, left, names, signs)
+            if not (self._is_auto and self._is_doubtful(one, present, signs))
         ]:
             found.append(best := max(candidates, key=lambda one: one.points))
             left -= best.matches.keys()
         effective = [_without_idle(one, names) for one in found]
         return [one for one in effective if one.matches]
 
-    def _is_doubtful(self, model: Recognised, present: Sequence[int]) -> bool:
-        """Beside signs of another model, one must be certain and have no larger relatives."""
-        if model.key in self._ruled_out or model.seems_larger:
+    def _is_doubtful(self, model: Recognised, present: Sequence[int], signs: set[str]) -> bool:
+        family = model.family
+        if model.key in self._ruled_out or model.seems_larger or model.misses_every_centre:
             return True
-        if not self._beyond.get(model.family, set()).isdisjoint(present):
+        if signs & family.ruled_out_by or self._beyond.get(family, set()).intersection(present):
             return True
-        is_foreign = not self._foreign.isdisjoint(present)
-        return is_foreign and (bool(model.family.scale_input) or not model.is_certain)
+        if family.needs:
+            return not model.meets_needs(signs)
+        return bool(signs & NOT_TABULAR) and not model.is_certain
 
-    def _candidates(self, family: Family, left: set[int], names: set[str]) -> list[Recognised]:
+    def _candidates(
+        self, family: Family, left: set[int], names: set[str], signs: set[str]
+    ) -> list[Recognised]:
         """One per prefix. A prefix that names the family also takes the parameters without any."""
         n_clues = sum(clue <= names for clue in family.clues)
         matches = {j: one for j, one in self._matches[family].items() if j in left}
@@ -128,7 +162,8 @@ class Recogniser:
         for prefix in dict.fromkeys(one.prefix for one in matches.values()):
             prefixes = [prefix, ()] if _names(family, prefix) else [prefix]
             own = {j: one for j, one in matches.items() if one.prefix in prefixes}
-            candidates.append(Recognised(family, prefix, _one_per_input(own), n_clues))
+            model = Recognised(family, prefix, _one_per_input(own))
+            candidates.append(replace(model, n_clues=n_clues + model.meets_needs(signs)))
         return [one for one in candidates if one.points >= self._needed]
 
 

@@ -7,4 +7,5 @@ from hack_plugins.core.strategies.context import Context, Request
 from hack_plugins.core.strategies.incumbent import N_INCUMBENTS, N_STARTS
 from hack_plugins.core.strategies.select import select_strategy
 from hack_plugins.core.strategies.space_filling import SpaceFilling, design_plan
+from hack_plugins.core.strategies.spending import affordable_region
 from hack_plugins.core.strategies.untried import untried_region

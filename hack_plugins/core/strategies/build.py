@@ -5,13 +5,13 @@ from hack_plugins.core.acquisition import (
     LogTerm,
     Separation,
     Term,
-    cost_terms,
     log_feasibility,
     success_terms,
     survival_terms,
 )
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.spending import cost_terms
 
 # The failures among this many of the last finished trials set the level of the barrier.
 RECENT_TRIALS = 8
@@ -41,7 +41,7 @@ def _shared_terms(context: Context, has_gain: bool) -> list[LogTerm]:
         terms.append(Separation(context.space.features(context.pending), tuning.min_separation))
     if has_gain:
         terms += survival_terms(history, tuning.min_pruned)
-        terms += cost_terms(history, context.method, context.models.notices)
+        terms += cost_terms(context)
         observed = history.observations(context.key)
         terms += [prior.after(observed, tuning.hint_half_life) for prior in context.hint_priors]
     return terms

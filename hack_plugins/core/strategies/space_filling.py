@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hack_plugins.core.acquisition import LogTerm, cost_terms
+from hack_plugins.core.acquisition import LogTerm
 from hack_plugins.core.optimize import BestOfDesign, sobol_points
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.spending import cost_terms
 from hack_plugins.core.support import Array, generator
 
 # These start-up trials are the nearest to the hints of so many points.
@@ -38,7 +39,7 @@ class SpaceFilling:
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
         if context.is_modelled:
             return design_plan(context)
-        costs = cost_terms(context.history, context.method, context.models.notices)
+        costs = cost_terms(context)
         if context.hint_priors and len(context.taken) in HINTED_TRIALS:
             n = N_NEAR_HINTS if len(context.taken) else 1
             return design_plan(context, [*context.hint_priors, *costs], n)

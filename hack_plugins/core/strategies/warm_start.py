@@ -5,6 +5,7 @@ import numpy as np
 from hack_plugins.core.acquisition import LogTerm, PortfolioGain, Separation
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.strategies.spending import cost_terms
 from hack_plugins.core.transfer import SourceWeights, pooled
 
 
@@ -25,7 +26,7 @@ class WarmStart:
         leading = [sources.leading() for sources in _weighted_sources(context)]
         sources = pooled(leading, np.full(len(leading), 1 / len(leading)))
         taken = context.space.features(context.taken)
-        terms: list[LogTerm] = [PortfolioGain.of(sources, taken)]
+        terms: list[LogTerm] = [PortfolioGain.of(sources, taken), *cost_terms(context)]
         if len(taken):
             distance = context.tuning.portfolio_separation * np.sqrt(len(context.space))
             terms.append(Separation(taken, distance))

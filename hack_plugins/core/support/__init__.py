@@ -33,7 +33,7 @@ from hack_plugins.core.support.deferred import (
     stdtr,
 )
 from hack_plugins.core.support.extras import require
-from hack_plugins.core.support.notices import HackWarning, Notices, TooFewTrialsError
+from hack_plugins.core.support.notices import HackWarning, Notices, SilentNotices, TooFewTrialsError
 from hack_plugins.core.support.runtime import ForkSafeLock, generator, numerics, resolve_seed
 from hack_plugins.core.support.versions import (
     FORMAT_VERSION,

@@ -34,3 +34,10 @@ class Notices:
         if topic not in self.given:
             self.given.add(topic)
             log(message)
+
+
+class SilentNotices(Notices):
+    """For what the user did not ask for by name, and so cannot mend."""
+
+    def warn(self, message: str) -> None:
+        pass

@@ -2,13 +2,14 @@
 
 import re
 from difflib import get_close_matches
+from typing import NamedTuple
 
 import numpy as np
 
-from hack_plugins.core.history import Goal
+from hack_plugins.core.history import Goal, History, bounded_rows
 from hack_plugins.core.space import Column, Domain, Parameter, folded, nearest, number_advice
 from hack_plugins.core.support import Array, Mask, Notices
-from hack_plugins.core.transfer.sources import Source
+from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS, Source
 
 # Columns that the hosts and pandas add, and that are no renamed parameter.
 _BOOKKEEPING = re.compile(
@@ -16,7 +17,30 @@ _BOOKKEEPING = re.compile(
 )
 
 
-def encode_source(source: Source, domain: Domain, notices: Notices) -> tuple[Array, Mask]:
+class SourceRows(NamedTuple):
+    """A source's trials in this study's space. `shared` (d,) marks the parameters that it has."""
+
+    points: Array
+    gains: Array
+    extra_noise: Array
+    shared: Mask
+    direction_odds: float
+
+
+def source_rows(source: Source, history: History, key: str, notices: Notices) -> SourceRows | None:
+    """None without a parameter of this study, or without results that differ."""
+    domain, ranking = history.domain, source.ranking(history.goal, key)
+    encoded, readable = _encoded(source, domain, notices)
+    rows = np.flatnonzero(readable & ~np.isnan(ranking.gains))
+    rows = rows[bounded_rows(len(rows), -ranking.gains[rows], MAX_SOURCE_ROWS)]
+    points, gains = domain.points(encoded[rows]), ranking.gains[rows]
+    shared = np.asarray(~np.isnan(points).all(axis=0))
+    if not shared.any() or len(np.unique(gains)) < 2:
+        return None
+    return SourceRows(points, gains, ranking.extra_noise[rows], shared, ranking.odds)
+
+
+def _encoded(source: Source, domain: Domain, notices: Notices) -> tuple[Array, Mask]:
     """Its rows (n, d) in this study's encoding, and which of them could be read."""
     encoded = np.full((len(source.extra_noise), len(domain.columns)), np.nan)
     readable = np.ones(len(encoded), dtype=bool)

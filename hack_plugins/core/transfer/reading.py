@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,17 @@ import numpy as np
 from hack_plugins.core.history import History
 from hack_plugins.core.space import PARAM, Column, Pool, folded, header, is_table, nearest
 from hack_plugins.core.support import Notices
-from hack_plugins.core.transfer.sources import ANY_NUMBER, RELATED, VALUE, Source, result_values
+from hack_plugins.core.transfer.library import SourceLibrary
+from hack_plugins.core.transfer.sources import (
+    ANY_NUMBER,
+    MAX_SOURCE_ROWS,
+    RELATED,
+    VALUE,
+    Source,
+    fingerprint,
+    result_values,
+)
 
-# What a source's model trains on: its best trials, and a sample of the rest.
-MAX_SOURCE_ROWS = 200
 MAX_NAME = 40
 # The columns of Optuna's `trials_dataframe()` and of Ax's `summarize()`, and their states.
 _STATE, _NUMBER = ("state", "trial_status"), ("number", "trial_index")
@@ -20,22 +28,55 @@ _WHOLE, _CUT = ("COMPLETE", "COMPLETED", ""), ("PRUNED", "EARLY_STOPPED")
 _NO_RESULT = ("FAIL", "FAILED", "ABANDONED", "STALE", "RUNNING", "WAITING", "CANDIDATE", "STAGED")
 
 
+# A study's name, if it has one, and its history.
+NamedHistory = tuple[str | None, History]
+
+
 def sources_of(
-    related: Any, read: Callable[[Any], tuple[str | None, History] | None], kinds: str
-) -> tuple[Source, ...]:
-    """`read` gives the name and history of one of the host's own studies, and None for all else."""
+    related: Any,
+    read: Callable[[Any], NamedHistory | None],
+    read_storage: Callable[[Any], Iterable[NamedHistory] | None],
+    kinds: str,
+) -> SourceLibrary:
+    """`read` takes one of the host's own studies, and `read_storage` a storage.
+
+    Both give None for anything else.
+    """
     if related is None:
-        return ()
+        return SourceLibrary()
     several = isinstance(related, Iterable) and not isinstance(related, str | Mapping | set)
     sources: dict[str, Source] = {}
-    for i, item in enumerate(related if several and not hasattr(related, "columns") else [related]):
-        name, history = read(item) or (None, None)
-        label = RELATED + (name[:MAX_NAME] if name and not name.isdigit() else str(i))
-        label += f":{i}" * (label in sources)
-        if history is None and not is_table(item):
-            raise TypeError(f"related must be a list of {kinds} or DataFrames, got {item!r:.60}.")
-        sources[label] = _of_table(label, item) if history is None else _of_history(label, history)
-    return tuple(sources.values())
+
+    def label_of(name: str | None) -> str:
+        place = len(sources)
+        label = RELATED + (name[:MAX_NAME] if name and not name.isdigit() else str(place))
+        return label + f":{place}" * (label in sources)
+
+    for item in related if several and not hasattr(related, "columns") else [related]:
+        if (study := read(item)) is not None:
+            source = _of_history(label_of(study[0]), study[1])
+            sources[source.label] = source
+        elif (studies := read_storage(item)) is not None:
+            for name, history in studies:
+                if history.finished.any() and history.domain.parameters:
+                    last = fingerprint(history.trials[np.flatnonzero(history.finished)[-1]])
+                    source = replace(_of_history(label_of(name), history), last_trial=last)
+                    sources[source.label] = source
+        elif is_table(item):
+            source = _of_table(label_of(None), item)
+            sources[source.label] = source
+        else:
+            raise TypeError(
+                f"related must be a list of {kinds} or DataFrames, or an Optuna storage or its "
+                f"URL, got {_shown(item)}."
+            )
+    return SourceLibrary(sources.values())
+
+
+def _shown(item: object) -> str:
+    """Nothing that may be a URL is shown, since it may hold a password."""
+    text = repr(item)
+    return f"a {type(item).__name__}" if "://" in text or "@" in text else text[:60]
 
 
 def _no_result(label: str) -> ValueError:

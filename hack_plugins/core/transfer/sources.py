@@ -1,14 +1,14 @@
 """Earlier studies, as plain data. Only their order of good and bad is kept in the end."""
 
-import json
 import re
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history import Goal
+from hack_plugins.core.history import Goal, History, Trial
 from hack_plugins.core.space import Column, Pool, Range, find_column, number_advice
 from hack_plugins.core.support import Array, doubled_ranks
 
@@ -17,6 +17,8 @@ from hack_plugins.core.support import Array, doubled_ranks
 SAME_DIRECTION, MAX_TREND = 3.5, 8.0
 # The columns of results in Optuna's `trials_dataframe()`.
 VALUE = re.compile(r"values?(_|$)", re.I)
+# What a source's model trains on: its best trials, and a sample of the rest.
+MAX_SOURCE_ROWS = 200
 # Every label of an earlier study begins so.
 RELATED = "related:"
 ANY_NUMBER = Range(-np.inf, np.inf)
@@ -48,6 +50,7 @@ class Source:
         extra_noise: Above zero for a trial that was stopped early.
         trial_numbers: A table's, if it has any.
         cache: What has been computed from it, which is not stored.
+        last_trial: Of one that was found in a storage, the `fingerprint` of its last result.
     """
 
     label: str
@@ -57,6 +60,25 @@ class Source:
     extra_noise: Sequence[float]
     trial_numbers: Sequence[float] = ()
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+    last_trial: Sequence[int] = ()
+
+    @property
+    def is_found(self) -> bool:
+        """Whether it was found in a storage. It is then left out silently where it is unfit."""
+        return bool(self.last_trial)
+
+    def suits(self, goal: Goal) -> bool:
+        """One that was found must have this study's objectives, by their names or their number."""
+        is_named = bool(goal.names) and self.results.columns.keys() >= set(goal.names)
+        return not self.is_found or is_named or len(self.signs) == len(goal.objectives)
+
+    def is_copy_of(self, history: History) -> bool:
+        """Whether it is this very study, as it stood when the storage was read."""
+        if not self.is_found:
+            return False
+        numbers = history.trials.column("number", lambda trial: trial.number, np.intp)
+        rows = np.flatnonzero(numbers == self.last_trial[0]).tolist()
+        return any(fingerprint(history.trials[i]) == list(self.last_trial) for i in rows)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -66,12 +88,13 @@ class Source:
             "signs": list(self.signs),
             "doubt": list(self.extra_noise),
             "numbers": list(self.trial_numbers),
-        }
+        } | ({"last_trial": list(self.last_trial)} if self.is_found else {})
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Source":
         tables = Pool.restored(stored["params"]), Pool.restored(stored["results"])
-        return cls(stored["label"], *tables, stored["signs"], stored["doubt"], stored["numbers"])
+        rest = stored["signs"], stored["doubt"], stored["numbers"]
+        return cls(stored["label"], *tables, *rest, last_trial=stored.get("last_trial", ()))
 
     def column(self, name: str) -> Column | None:
         """A parameter's. In a table, a spreadsheet may have changed the spelling of its name."""
@@ -120,12 +143,11 @@ class Source:
         return columns
 
 
-def dump_sources(sources: Sequence[Source]) -> str:
-    return json.dumps([s.to_json() for s in sources], separators=(",", ":"), default=str)
-
-
-def load_sources(text: str) -> tuple[Source, ...]:
-    return tuple(map(Source.from_json, json.loads(text)))
+def fingerprint(trial: Trial) -> list[int]:
+    """Its number, and a checksum of its parameters and values."""
+    cells = sorted({**trial.params, **trial.values}.items())
+    text = ",".join(f"{k}={x:.6g}" if isinstance(x, float) else f"{k}={x}" for k, x in cells)
+    return [trial.number, zlib.crc32(text.encode())]
 
 
 def result_values(label: str, column: Column) -> Array:

@@ -10,25 +10,21 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.gp import normal_scores
-from hack_plugins.core.history import History, Observations, bounded_rows
-from hack_plugins.core.support import Array, Notices, log_expit, softmax
+from hack_plugins.core.history import History, Observations
+from hack_plugins.core.support import Array, Notices, SilentNotices, log_expit, softmax
+from hack_plugins.core.transfer.evidence import HELPFUL_Z, log_bayes_factors
+from hack_plugins.core.transfer.library import model_setting
 from hack_plugins.core.transfer.matching import (
-    encode_source,
+    source_rows,
     warn_of_renamed,
     warn_of_unread_objectives,
 )
-from hack_plugins.core.transfer.reading import MAX_SOURCE_ROWS
 from hack_plugins.core.transfer.source_gp import fit_source
 from hack_plugins.core.transfer.source_model import SourceModel, pooled
-from hack_plugins.core.transfer.sources import Source
+from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS, Source
 
-# Correlations are compared as Fisher's z. That of a helpful source is about the first number, that
-# of a useless one is zero, and either varies by the second.
-HELPFUL_Z, Z_SD = 0.6, 0.15
 # The variance of this study's normal scores that is its own, however like a source it is.
 UNSHARED = 0.1
-# Trials cluster, so that however many there are, they count as fewer than this.
-MAX_EFFECTIVE_TRIALS = 30
 # The log odds that some source helps, before any result.
 PRIOR_LOG_ODDS = 3.5
 # After this many results, the sources keep half of their weight.
@@ -75,16 +71,15 @@ def weigh_sources(
 
 def _evidence(model: SourceModel, observed: Observations) -> Array:
     """The log Bayes factors for it being helpful, as it is and with its direction reversed."""
-    n = len(observed) / (1 + len(observed) / MAX_EFFECTIVE_TRIALS)
-    if n <= 2 or not np.ptp(observed.values):
+    if len(observed) <= 2 or not np.ptp(observed.values):
         return np.zeros(2)
     means = (tasks := model.tasks(observed.features)) @ model.weights
     # Among trials that it expects to be about equally good, even a helpful source shows little.
     total = tasks.var(axis=0) @ model.weights + 1 - model.r_squared + UNSHARED
     helpful = min(HELPFUL_Z, np.arctanh(np.sqrt(means.var() / total)))
     scores = normal_scores(means), normal_scores(observed.task.sign * observed.values)
-    z = np.arctanh(0.95 * np.corrcoef(*scores)[0, 1]) if np.ptp(means) else 0.0
-    return helpful * (np.array([z, -z]) - helpful / 2) / (1 / (n - 2) + Z_SD**2)
+    correlation = np.corrcoef(*scores)[0, 1] if np.ptp(means) else 0.0
+    return log_bayes_factors(correlation, helpful, len(observed))
 
 
 def _modelled(
@@ -92,8 +87,8 @@ def _modelled(
 ) -> tuple[SourceModel, float] | None:
     """With the log odds of its direction. It is fitted once, unless the space changes."""
     domain, goal = history.domain, history.goal
-    choices = [p.latest.choices for p in domain.columns]
-    setting = domain.space, choices, goal.task(key), list(goal.objectives), goal.names
+    setting = model_setting(history, key)
+    notices = SilentNotices() if source.is_found else notices
     if source.cache.get(key, (None,))[0] != setting:
         source.cache[key] = setting, _fitted(source, history, key, notices)
     found: tuple[SourceModel, float] | None = source.cache[key][1]
@@ -115,16 +110,11 @@ def _modelled(
 def _fitted(
     source: Source, history: History, key: str, notices: Notices
 ) -> tuple[SourceModel, float] | None:
-    domain, ranking = history.domain, source.ranking(history.goal, key)
-    encoded, readable = encode_source(source, domain, notices)
-    rows = np.flatnonzero(readable & ~np.isnan(ranking.gains))
-    rows = rows[bounded_rows(len(rows), -ranking.gains[rows], MAX_SOURCE_ROWS)]
-    points, gains = domain.points(encoded[rows]), ranking.gains[rows]
-    shared = np.asarray(~np.isnan(points).all(axis=0))
-    if not shared.any() or len(np.unique(gains)) < 2:
+    if (rows := source_rows(source, history, key, notices)) is None:
         return None
     try:
-        model = fit_source(domain.space, points, gains, ranking.extra_noise[rows], shared)
+        space = history.domain.space
+        model = fit_source(space, rows.points, rows.gains, rows.extra_noise, rows.shared)
     except LinAlgError:
         return None
-    return model, ranking.odds
+    return model, rows.direction_odds

@@ -63,3 +63,41 @@ def test_the_gradient_agrees_with_differences():
         lambda x: (basis(np.hstack([x, features[:, 5:]]))[0] * slope).sum(), numeric
     )
     assert pull_back(slope)[:, :5].ravel() == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+def test_the_gradient_of_the_cost_agrees_with_differences():
+    ranges = {"n_estimators": Range(10, 9000, scale="log"), "max_samples": Range(0.2, 1)}
+    domain = domain_of(ranges)
+    prior, rng = built_in_prior(domain, "forest"), np.random.default_rng(0)
+    features = domain.space.features(domain.region.spread(rng.random((6, 2))))
+    expected = differences(lambda x: prior.log_cost(x)[0].sum(), features)
+    assert prior.log_cost(features)[1].ravel() == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "name", "cheap", "dear", "factors"),
+    [
+        ("boosting", "n_estimators", 1000, 10000, (7, 12)),
+        ("boosting", "max_depth", 2, 8, (1.5, 12)),
+        ("forest", "n_estimators", 100, 1000, (7, 12)),
+        ("network", "batch_size", 256, 16, (4, 16)),
+        ("finetune", "num_train_epochs", 1, 4, (3, 5)),
+    ],
+)
+def test_the_cost_grows_with_the_work(family, name, cheap, dear, factors):
+    domain = domain_of({name: Range.integers(min(cheap, dear), max(cheap, dear), 1, "log")})
+    features = domain.space.features(np.array([[cheap], [dear]], float))
+    logs = built_in_prior(domain, family).log_cost(features)[0]
+    assert factors[0] < np.exp(logs[1] - logs[0]) < factors[1]
+
+
+def test_the_best_rate_for_fine_tuning_follows_the_range_and_lora():
+    def best_rate(low, high, **others):
+        domain = domain_of({"learning_rate": Range(low, high, scale="log"), **others})
+        rates = np.geomspace(low, high)
+        return rates[mean_at(domain, [[rate, 2] for rate in rates]).argmax()]
+
+    epochs = {"num_train_epochs": Range.integers(1, 8, 1, "linear")}
+    narrow, wide = best_rate(1e-6, 1e-4, **epochs), best_rate(1e-5, 1e-2, **epochs)
+    assert 1e-5 < narrow < 7e-5 and narrow < wide < 5e-4
+    assert 1.5e-4 < best_rate(1e-5, 1e-2, lora_r=Range.ranked([4, 8, 16])) < 2e-3

@@ -1,0 +1,139 @@
+"""What a whole run at a setting is expected to cost, and how much of the budget is left.
+
+    log cost(x) = level + slope · prior(x) + spread · gp(x),
+
+where `prior` is the built-in prior's log cost, and the GP models what that leaves unexplained.
+"""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from hack_plugins.core.ensemble.auxiliary import AUXILIARY_ROWS, auxiliary_gp
+from hack_plugins.core.gp import GaussianProcess
+from hack_plugins.core.history import History, Status
+from hack_plugins.core.options import Method
+from hack_plugins.core.priors import BuiltInPrior
+from hack_plugins.core.support import Array, Indices, Notices, lazy
+
+# The slope is pulled towards 1 as by trials whose predicted log costs have this sum of squares.
+SLOPE_STRENGTH = 0.3
+# A pruned trial's cost is divided by its share of a run. That overstates it by the time to start
+# one, so its log has the error −log(share) times this.
+PRUNED_ERROR = 0.3
+# The error of a predicted log cost, while one measured cost is all there is.
+FIRST_ERROR = 0.5
+
+
+@dataclass(frozen=True)
+class _Fit:
+    level: float = 0.0
+    slope: float = 1.0
+    spread: float = FIRST_ERROR
+    gp: GaussianProcess | None = None
+
+
+class CostModel:
+    def __init__(
+        self, history: History, method: Method, prior: BuiltInPrior | None, notices: Notices
+    ) -> None:
+        self._history, self._method = history, method
+        self._prior, self._notices = prior, notices
+
+    @lazy
+    def _costs(self) -> Array:
+        """What each trial has cost. NaN where that is unknown."""
+        history, name = self._history, self._method.cost_name
+        if name is None:
+            return np.full(len(history.trials), np.nan)
+        costs = history.trials.column("cost", lambda trial: _positive(trial.cost), float)
+        if np.isnan(costs[history.finished & history.having(Status.COMPLETE)]).any():
+            self._notices.warn(
+                f"A finished trial has no positive, finite number as its cost {name!r}. "
+                "Such costs are treated as unknown."
+            )
+        return costs
+
+    @lazy
+    def _rows(self) -> Indices:
+        """The newest trials that show the cost of a whole run."""
+        history = self._history
+        if self._method.cost_name is None or not history.goal.objectives:
+            return np.zeros(0, np.intp)
+        has_run = (history.finished | history.stopped) & (history.progress > 0)
+        return np.flatnonzero(has_run & ~np.isnan(self._costs))[-AUXILIARY_ROWS:]
+
+    @lazy
+    def _fit(self) -> _Fit:
+        history, rows = self._history, self._rows
+        if not len(rows):
+            return _Fit()
+        log_shares = np.log(history.progress[rows])
+        logs = np.log(self._costs[rows]) - log_shares
+        predicted = self._by_prior(history.domain.space.features(history.points[rows]))[0]
+        centred = predicted - predicted.mean()
+        slope = (SLOPE_STRENGTH + centred @ logs) / (SLOPE_STRENGTH + centred @ centred)
+        residuals = logs - slope * predicted
+        level, spread = float(residuals.mean()), float(residuals.std())
+        if len(rows) < 2:
+            return _Fit(level, slope)
+        if not spread > 1e-9:
+            return _Fit(level, slope, 0.0)
+        extra_noise = (PRUNED_ERROR * log_shares / spread) ** 2
+        gp = auxiliary_gp(history, rows, (residuals - level) / spread, extra_noise)
+        return _Fit(level, slope, spread, gp)
+
+    def _by_prior(self, features: Array) -> tuple[Array, Array]:
+        if self._prior is None:
+            return np.zeros(len(features)), np.zeros_like(features)
+        return self._prior.log_cost(features)
+
+    @property
+    def varies(self) -> bool:
+        """Whether it expects some settings to cost more than others."""
+        return (self._prior is not None and self._prior.knows_costs) or self._fit.gp is not None
+
+    def log_cost(self, features: Array) -> tuple[Array, Array]:
+        """(q,) less the level, and its gradient (q, D)."""
+        fit = self._fit
+        values, gradient = self._by_prior(features)
+        values, gradient = fit.slope * values, fit.slope * gradient
+        if fit.gp is not None:
+            mean, pull_back = fit.gp.mean_with_gradient(features)
+            values += fit.spread * mean
+            gradient += pull_back(np.full(len(features), fit.spread))
+        return values, gradient
+
+    def expected(self, points: Array) -> Array:
+        """The mean of the log-normal cost at these points. NaN until a cost has been measured."""
+        fit, features = self._fit, self._history.domain.space.features(points)
+        if not len(self._rows):
+            return np.full(len(points), np.nan)
+        variance = 1.0 if fit.gp is None else fit.gp.moments(features)[1] + fit.gp.learnt_noise
+        return np.asarray(
+            np.exp(fit.level + self.log_cost(features)[0] + fit.spread**2 * variance / 2)
+        )
+
+    @lazy
+    def spent(self) -> float:
+        """By all trials that have ended. One whose cost is unknown counts as expected."""
+        history, costs = self._history, self._costs
+        unknown = np.flatnonzero(np.isnan(costs) & (history.finished | history.stopped))
+        total = np.nansum(costs[~history.pending])
+        if len(unknown):
+            total += np.nansum(history.progress[unknown] * self.expected(history.points[unknown]))
+        return float(total)
+
+    def left(self, pending: Array) -> float:
+        """Of the budget, once the pending points have run too."""
+        assert self._method.budget is not None
+        committed = float(np.nansum(self.expected(pending))) if len(pending) else 0.0
+        return self._method.budget - self.spent - committed
+
+
+def _positive(cost: object) -> float:
+    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < math.inf:
+        return math.nan
+    return float(cost)

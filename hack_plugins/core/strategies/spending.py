@@ -1,0 +1,66 @@
+"""How much a trial's cost counts, and where the rest of the budget allows it to go."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hack_plugins.core.acquisition import CostPenalty, LogTerm
+from hack_plugins.core.space import Region
+from hack_plugins.core.strategies.context import Context
+from hack_plugins.core.support import Array, Mask, generator
+
+# So many random settings show whether the budget rules any out, and what the cheapest cost.
+N_PROBES = 256
+# If less than this share of them fits, the cheapest so many count as fitting.
+MIN_FITTING = 0.02
+
+
+def cost_terms(context: Context) -> list[LogTerm]:
+    """None unless some settings are expected to cost more than others."""
+    costs = context.models.costs
+    if not costs.varies or not (exponent := _exponent(context)):
+        return []
+    return [CostPenalty(costs.log_cost, exponent)]
+
+
+def _exponent(context: Context) -> float:
+    """With a budget it is e · (the share of it that is left).
+
+    Otherwise it is e / (1 + (n / h)²) after n finished trials. `Tuning` has h, and each e.
+    """
+    method, tuning = context.method, context.tuning
+    if method.budget is not None:
+        left = max(context.models.costs.left(context.pending), 0.0)
+        return method.cost_exponent * (left / method.budget) ** tuning.budget_power
+    n_finished = int(context.history.finished.sum())
+    return method.cost_exponent / (1 + (n_finished / tuning.cost_half_life) ** 2)
+
+
+def affordable_region(context: Context) -> Region | None:
+    """The part of the open region that fits in the budget, or else its cheapest part.
+
+    None if there is no budget, if it is spent, or if it rules nothing out.
+    """
+    costs, region = context.models.costs, context.request.region
+    if context.method.budget is None or costs.spent >= context.method.budget or not costs.varies:
+        return None
+    expected = costs.expected(_probes(context))
+    limit = max(costs.left(context.pending), float(np.quantile(expected, MIN_FITTING)))
+    # The dearest corner lies well beyond the dearest random setting.
+    if not limit < expected.max() ** 2 / np.median(expected):
+        return None
+
+    def admits(points: Array) -> Mask:
+        passed = costs.expected(points) <= limit
+        if region.admits is not None and passed.any():
+            passed[passed] = region.admits(points[passed])
+        return passed
+
+    return replace(region, admits=admits)
+
+
+def _probes(context: Context) -> Array:
+    region, rng = context.request.region, generator(0, 0, "budget")
+    if context.pool is not None:
+        return context.pool[rng.permutation(len(context.pool))[:N_PROBES]]
+    return region.activate(region.spread(rng.random((N_PROBES, len(region.space)))))

@@ -1,0 +1,113 @@
+"""Rank many sources at once, by cubic regressions that cost far less than their GPs.
+
+A source's score is
+
+    OVERLAP_POWER · log overlap + log r² + log support + its log Bayes factor,
+
+where `overlap` is the share of both studies' parameters that they have in common, r² is what its
+regression explains, and `support` counts the sources that order the settings as it does. So before
+any result, a group of like studies comes ahead of unlike ones. Shapes: S sources, K terms.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hack_plugins.core.gp import normal_scores
+from hack_plugins.core.history import History, Observations
+from hack_plugins.core.support import Array, SilentNotices, generator, log_expit
+from hack_plugins.core.transfer.evidence import HELPFUL_Z, log_bayes_factors
+from hack_plugins.core.transfer.matching import source_rows
+from hack_plugins.core.transfer.source_gp import MIN_R_SQUARED
+from hack_plugins.core.transfer.sources import Source
+
+OVERLAP_POWER = 4.0
+# A source from a storage needs this share of the greatest overlap.
+MIN_OVERLAP = 0.5
+# Another source supports one by their correlation over so many random settings, to this power.
+N_REFERENCE, SUPPORT_POWER = 128, 4
+RIDGE = 0.1
+
+
+class _Regression(NamedTuple):
+    coefficients: Array
+    r_squared: float
+    overlap: float
+    direction_odds: float
+
+
+class SourceScreen:
+    """`sources` are those that could help. `named_but_unfit` are the user's own that cannot."""
+
+    def __init__(self, sources: Sequence[Source], history: History, key: str) -> None:
+        fits = {one: _regression(one, history, key) for one in sources if one.suits(history.goal)}
+        self.named_but_unfit = [s for s, fit in fits.items() if fit is None and not s.is_found]
+        usable = {source: fit for source, fit in fits.items() if fit is not None}
+        least = MIN_OVERLAP * max((fit.overlap for fit in usable.values()), default=0.0)
+        self.sources = [s for s, fit in usable.items() if fit.overlap >= least or not s.is_found]
+        if not self.sources:
+            return
+        coefficients, r_squared, overlaps, odds = zip(*map(usable.get, self.sources), strict=True)
+        self._coefficients, self._direction_odds = np.column_stack(coefficients), np.array(odds)
+        merits = np.array(overlaps) ** OVERLAP_POWER * r_squared
+        self._log_priors = np.log(merits) + np.log(self._support(history) @ merits)
+
+    def _support(self, history: History) -> Array:
+        """(S, S)."""
+        region = history.domain.region
+        uniform = generator(0, 0, "screen").random((N_REFERENCE, len(region.space)))
+        features = region.space.features(region.activate(region.spread(uniform)))
+        predicted = _unit_columns(_terms(features) @ self._coefficients)
+        support = np.maximum(predicted.T @ predicted, 0.0) ** SUPPORT_POWER
+        np.fill_diagonal(support, 1.0)
+        return np.asarray(support)
+
+    def best_first(self, observed: Observations) -> list[Source]:
+        if not self.sources:
+            return []
+        scores = self._log_priors
+        if len(observed) > 2:
+            own = _unit_columns(normal_scores(observed.task.sign * observed.values))
+            correlations = own @ _unit_columns(_terms(observed.features) @ self._coefficients)
+            factors = log_bayes_factors(correlations, HELPFUL_Z, len(observed))
+            directions = log_expit(np.array([self._direction_odds, -self._direction_odds]))
+            scores = scores + np.logaddexp(*(directions + factors))
+        return [self.sources[s] for s in np.argsort(-scores, kind="stable").tolist()]
+
+
+def _terms(features: Array) -> Array:
+    """(q, K). Beyond the range, a source's trials count as at a fifth of its width outside."""
+    inside = features.clip(-0.7, 0.7)
+    return np.hstack([inside, 2 * inside**2, 4 * inside**3])
+
+
+def _unit_columns(values: Array) -> Array:
+    """Centred and of length 1, so that their products are correlations."""
+    centred = values - values.mean(axis=0)
+    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12))
+
+
+def _regression(source: Source, history: History, key: str) -> _Regression | None:
+    """None without a common parameter, or without results that differ."""
+    space = history.domain.space
+    if all(source.column(name) is None for name in space.names):
+        return None
+    if (rows := source_rows(source, history, key, SilentNotices())) is None:
+        return None
+    with np.errstate(invalid="ignore"):
+        in_range = (np.abs(space.to_unit(rows.points) - 0.5) <= 0.5 + 1e-9) | space.categorical
+    common = rows.shared & in_range.any(axis=0)
+    if source.is_found and not common.any():
+        return None
+    n_own = len(source.params.columns) if source.signs else int(rows.shared.sum())
+    overlap = max(common.sum(), 0.5) / (len(space) + n_own - rows.shared.sum())
+    terms = _terms(space.features(rows.points) * rows.shared[space.layout.dimension])
+    terms, targets = terms - terms.mean(axis=0), normal_scores(rows.gains)
+    targets = targets - targets.mean()
+    solution = np.linalg.solve(terms.T @ terms + RIDGE * np.eye(terms.shape[1]), terms.T)
+    coefficients = solution @ targets
+    leverages = np.einsum("nk,kn->n", terms, solution) + 1 / len(targets)
+    left_out = (targets - terms @ coefficients) / np.maximum(1 - leverages, 1e-3)
+    r_squared = max(1 - np.mean(left_out**2) / targets.var(), MIN_R_SQUARED)
+    return _Regression(coefficients, float(r_squared), float(overlap), rows.direction_odds)
