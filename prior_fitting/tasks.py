@@ -115,15 +115,6 @@ def _deep() -> Iterator[Collection]:
     yield Collection(_large("taskset"), 0.4, "TaskSet (Metz et al., 2020; Apache-2.0)")
 
 
-def _rl() -> Iterator[Collection]:
-    runs = _large("arlbench", {"ent_coef": "entropy", "clip_eps": "clip_range"})
-    runs = runs.assign(**{f"is_{k}": 1.0 * runs["task"].str.contains(k) for k in ("dqn", "sac")})
-    yield Collection(runs, 0.8, "ARLBench (Becktepe, Dierkes et al., 2024; BSD)")
-    names = {"actor_lr": "learning_rate", "critic_lr": "critic_learning_rate"}
-    runs = _large("brax", names | {"ent_coef": "entropy"})
-    yield Collection(runs, 0.2, "Adkins, Bowling and White (2024; MIT)")
-
-
 COLLECTIONS: dict[str, Callable[[], Iterator[Collection]]] = {
     "boosting": _boosting,
     "forest": _forest,
@@ -131,5 +122,4 @@ COLLECTIONS: dict[str, Callable[[], Iterator[Collection]]] = {
     "network": _network,
     "finetune": _finetune,
     "deep": _deep,
-    "rl": _rl,
 }

@@ -4,7 +4,6 @@ A problem is `<family>/<position>`. The built-in priors are fitted on the positi
 multiples of 4, and the other even ones are held out. Our own `encoders` here are all held out.
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +12,7 @@ from optuna.distributions import CategoricalDistribution as Choice
 
 from benchmarks.problems import Problem
 from benchmarks.problems.data import data_file
-from benchmarks.problems.families import FAMILIES, Family
+from benchmarks.problems.families import Family
 from benchmarks.problems.recorded import snapping, task_of
 from prior_fitting.collect import read_runs
 
@@ -60,11 +59,6 @@ def _taskset() -> pd.DataFrame:
     return runs.assign(loss=runs.filter(regex=r"valid_\d").min(axis=1))
 
 
-def _brax() -> pd.DataFrame:
-    runs = pd.read_csv(data_file("brax_ppo/runs.csv.gz")).query("alg_type == 'norm_obs'")
-    return runs.assign(task=runs["env_name"], loss=-runs["mean_return"])
-
-
 def _space(names: str) -> dict[str, None]:
     return dict.fromkeys(names.split())
 
@@ -97,14 +91,6 @@ LARGE_MODELS = {
         ["learning_rate"],
     ),
     "taskset": Family(_taskset, 12, N_TRIALS, _space(f"{_ADAM} beta1 beta2"), _ADAM.split()),
-    "arlbench": replace(FAMILIES["arlbench"], n_trials=N_TRIALS),
-    "brax": Family(
-        _brax,
-        5,
-        N_TRIALS,
-        _space("actor_lr critic_lr ent_coef gae_lambda"),
-        ["actor_lr", "critic_lr", "ent_coef"],
-    ),
 }
 
 
@@ -112,13 +98,13 @@ def _held_out(*families: str) -> list[str]:
     return [f"{name}/{i}" for name in families for i in range(2, LARGE_MODELS[name].n_tasks, 4)]
 
 
-_WIDE = _held_out("deepobs", "taskset", "arlbench", "brax")
+_WIDE = _held_out("deepobs", "taskset")
 # These were searched over far wider ranges than users choose, which flatters any prior.
 HELD_OUT_LARGE = [
     *(f"encoders/{i}" for i in range(LARGE_MODELS["encoders"].n_tasks)),
     *_held_out("lora_sft", "lora_nmt"),
     *_WIDE,
-    *(f"{name}/narrow" for name in _WIDE if not name.startswith("brax")),
+    *(f"{name}/narrow" for name in _WIDE),
 ]
 
 

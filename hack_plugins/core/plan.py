@@ -185,6 +185,7 @@ class Planner:
             is_open &= self.candidates.unverified
         search = self._search(context, acquisitions, region, context.pending[:0])
         if plan.max_pool_rows is not None and is_open.sum() > plan.max_pool_rows:
+            is_open[is_open] = search.passes(points[is_open])
             is_open[search.rng.permutation(np.flatnonzero(is_open))[plan.max_pool_rows :]] = False
         if (row := search.best_of(points, is_open)) is None:
             return None

@@ -57,7 +57,8 @@ class HackSampler(BaseSampler):
         short_curves: What a complete trial is whose reports end early: "pruned", as under Ray
             Tune's schedulers, or "final". By default, "auto" tells from the curves.
         prior: What is known to work for a common model. "auto" recognises the model from the
-            parameters. "boosting", "forest", "svm" or "network" names it, and None uses no prior.
+            parameters. "boosting", "forest", "svm", "network", "deep" or "finetune" names it, and
+            None uses no prior.
         related: A warm start from earlier studies, DataFrames of their results, or all the studies
             of a storage or its URL. Each keeps its weight as far as it predicts this study.
         hints: A good guess for any of the parameters, such as `{"lr": 3e-4}`.

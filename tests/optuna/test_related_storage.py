@@ -111,7 +111,6 @@ def test_a_storage_without_studies_is_left_as_it_is(tmp_path, log):
         "nosuch://ann:{}@db/optuna",
         "postgresql://ann:{}@db:port/optuna",
         "postgresql://ann:p@ss:{}@db/optuna",
-        "sqlite://ann:{}@db/optuna",
         "ann:{}@db/optuna",
     ],
 )

@@ -139,6 +139,8 @@ class Recogniser:
         ]:
             found.append(best := max(candidates, key=lambda one: one.points))
             left -= best.matches.keys()
+            if best.family.needs:  # The names that it leaves are not those of a second network.
+                signs = signs | NOT_TABULAR
         effective = [_without_idle(one, names) for one in found]
         return [one for one in effective if one.matches]
 
