@@ -27,10 +27,11 @@ from benchmarks.problems.bbob import BBOB, mixed_problem
 from benchmarks.problems.choices import CHOICES, choices_problem
 from benchmarks.problems.curves import CURVES
 from benchmarks.problems.features import FEATURES, feature_problem
-from benchmarks.problems.folds import FOLDS_FOR_FIGURES
+from benchmarks.problems.folds import BOOSTING_FOR_FIGURES, FOLDS_FOR_FIGURES
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
+from benchmarks.problems.large_models import HELD_OUT_LARGE
 from benchmarks.problems.live import LEARNERS, live_problem
 from benchmarks.problems.maps import MAPS
 from benchmarks.problems.models import FOR_FIGURES
@@ -78,6 +79,11 @@ def _workers(n_seeds: int) -> dict[str, int]:
 
 def _with_pruners(*pruners: str) -> list[str]:
     return [f"{sampler}/{pruner}" for sampler in ("tpe", "hack") for pruner in pruners]
+
+
+def _budgets(pruner: str = "") -> list[str]:
+    """With `cost` alone and with `budget`, for a short and for a long time."""
+    return [f"hack_{option}/{pruner}{time}" for time in (5, 20) for option in ("cost", "budget")]
 
 
 def _gp_part(part: slice) -> dict[str, slice]:
@@ -190,6 +196,16 @@ SUITES = {
         | _each(2, "tpe/hyperband_warm", "tpe/hyperband", "tpe/median", "tpe/halving"),
         own_seeds=True,
     ),
+    "boosting_time": Suite(
+        training_time.boosting_time,
+        BOOSTING_FOR_FIGURES,
+        _each(
+            1, "hack/hack/10", "hack/none/10", "tpe/none/10", "tpe/median/40", *_budgets("none/")
+        ),
+        part=dict.fromkeys(_budgets("none/")[2:], slice(12)),
+        own_seeds=True,
+    ),
+    "budget": Suite(budget.cost, LCBENCH, _each(3, *_budgets()), own_seeds=True),
     "cost": Suite(budget.cost, LCBENCH, _each(4, "hack", "hack_cost")),
     "dearest": Suite(budget.dearest, LCBENCH, _each(1, "hack", "hack_cost")),
     "stopping": Suite(budget.stopping, budget.STOPPING, {"hack": 1}),
@@ -199,6 +215,7 @@ SUITES = {
         _each(2, "related", "enqueued") | _each(1, "cold", "misleading", "mixed"),
         own_seeds=True,
     ),
+    "storage": Suite(warm_start.from_storage, LCBENCH, _each(2, "ten", "hundred")),
     "hints": Suite(warm_start.hinted, LCBENCH, _each(1, "cold", "near", "worst")),
     "hints_hartmann": Suite(warm_start.hinted, ["hartmann"], _each(10, "cold", "near", "worst")),
     "defaults": Suite(warm_start.from_defaults, list(LEARNERS), _each(4, "cold", "defaults")),
@@ -210,6 +227,9 @@ SUITES = {
     ),
     "models_long": Suite(
         priors.live_model, FOR_FIGURES[:32], _each(1, "hack", "no_prior"), own_seeds=True
+    ),
+    "large_models": Suite(
+        priors.large_model, HELD_OUT_LARGE, _each(10, "hack", "no_prior", "tpe"), own_seeds=True
     ),
     "misleading": Suite(
         runs.optimisation(priors.misleading_problem),
@@ -288,7 +308,8 @@ SUITES = {
 # The built-in priors were fitted on tasks of these suites, which therefore run without them.
 SEEN_BY_PRIORS = {
     *("recorded", "recorded_workers", "openml", "lightgbm", "surrogates", "choices"),
-    *("curves", "pruning", "cost", "dearest", "stopping", "related", "hints"),
+    *("curves", "pruning", "cost", "budget", "dearest", "stopping", "related", "hints"),
+    "storage",
 }
 # (suite, problem, method, seed)
 Job = tuple[str, str, str, int]

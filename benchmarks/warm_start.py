@@ -1,11 +1,13 @@
 """Runs that start from earlier studies, or from hints."""
 
+import time
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import optuna
+from optuna.storages import InMemoryStorage
 
 from benchmarks import drivers
 from benchmarks.baselines import make_sampler
@@ -20,6 +22,7 @@ from hack_plugins.optuna import kernel_weights
 
 RELATED = [*LCBENCH, *RECORDED]
 N_SOURCES, N_GOOD, N_USELESS = 5, 2, 8
+N_STORED, N_SHUFFLED = 10, 9
 EARLY, LATE, LATE_WITH_HINTS = 20, 60, 70
 # How far a good hint may be from the optimum, as a share of each range.
 HINT_ERROR = 0.1
@@ -101,6 +104,26 @@ def related(name: str, method: str, seed: int, limit: int) -> Figures:
         weights = [w for k, w in kernel_weights(study).items() if k.startswith("related:")]
         figures["good"] = sum(weights[:N_GOOD]) / (sum(weights) or 1.0)
     return figures
+
+
+def from_storage(name: str, method: str, seed: int, limit: int) -> Figures:
+    """Ten studies of other tasks. With "hundred", each also has nine copies with shuffled values.
+
+    Those have the same parameters, so that only the results can tell them from the ten.
+    """
+    rng, storage = np.random.default_rng([seed, LCBENCH.index(name)]), InMemoryStorage()
+    others = rng.permutation([k for k in LCBENCH if k != name])[:N_STORED]
+    studies = [_earlier(str(k), seed) for k in others]
+    for study in list(studies) * (N_SHUFFLED if method == "hundred" else 0):
+        studies.append(_with_values(study, rng.permutation([t.value for t in study.trials])))
+    for study, place in zip(studies, rng.permutation(len(studies)), strict=True):
+        optuna.create_study(storage=storage, study_name=str(place)).add_trials(study.trials)
+    problem, n_trials = _problem(name, seed), min(EARLY, limit)
+    start = time.process_time()
+    sampler = make_sampler("hack", seed, related=storage)
+    read = time.process_time()
+    figures = _figures(optuna.create_study(sampler=sampler), problem, n_trials)
+    return figures | {"reading": read - start, "per_trial": (time.process_time() - read) / n_trials}
 
 
 def _hints(name: str, method: str, seed: int, problem: Problem) -> Params:

@@ -41,7 +41,7 @@ LEARNERS = {
     "network": _tabular(learners.network, 35),
     "encoders": Learner(finetune, FITTED_ENCODERS, 12),
     "small_encoders": Learner(finetune, SMALL_ENCODERS, 18),
-    "encoders_held_out": Learner(finetune, HELD_OUT_ENCODERS, 40),
+    "encoders_held_out": Learner(finetune, HELD_OUT_ENCODERS, 32),
 }
 
 

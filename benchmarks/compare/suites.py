@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from benchmarks import runs
-from benchmarks.problems.folds import FOLDS_FOR_TUNING
+from benchmarks.problems.folds import BOOSTING_FOR_TUNING, FOLDS_FOR_TUNING
 from benchmarks.problems.models import FOR_TUNING
 from benchmarks.suites import SUITES, task_seed, timed_run
 
@@ -77,6 +77,10 @@ COMPARED = {
         Compared("live", 4, _every(2), _SAMPLERS, relative=True),
         Compared("holdout", 4, _every(2), _SAMPLERS, relative=True),
         Compared("models", 1, slice(1), _SAMPLERS, relative=True, own_problems=FOR_TUNING),
+        Compared(
+            "boosting_time", 1, slice(1), ("tpe",), "{}/none/10", True, 1, BOOSTING_FOR_TUNING
+        ),
+        Compared("large_models", 4, _every(4), _SAMPLERS),
         Compared("misleading", 2, _every(8), _SAMPLERS),
         Compared("studies", 4, _every(1), ("gp", "tpe", "random"), relative=True),
         Compared("pruning", 1, _every(8), _SAMPLERS, "{}/hyperband5"),

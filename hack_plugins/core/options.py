@@ -127,9 +127,7 @@ class Method:
     @property
     def cost_exponent(self) -> float:
         """The power of the cost by which the first trial's gain is divided."""
-        if self.budget is not None:
-            return self.tuning.budget_exponent
-        return self.tuning.prior_cost_exponent if self.cost is None else self.tuning.cost_exponent
+        return self.tuning.cost_exponent if self.cost_name else self.tuning.prior_cost_exponent
 
     @property
     def names_prior(self) -> bool:

@@ -1,8 +1,8 @@
 import io
 from unittest import mock
 
-import pandas as pd
 import optuna
+import pandas as pd
 import pytest
 from ax.api.client import Client
 from ax.api.configs import DerivedParameterConfig, StorageConfig

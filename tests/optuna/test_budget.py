@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 
 from hack_plugins import HackSampler
 from hack_plugins.core.config import PRESETS, Tuning
+from hack_plugins.core.strategies import Context, Request
+from hack_plugins.core.strategies.spending import cost_terms
 from hack_plugins.optuna.queries import LoadedStudy
-from tests.helpers import bowl, column, run, suggestions
+from tests.helpers import bowl, run, suggestions
 
 
 def dear_optimum(trial):
@@ -87,11 +89,18 @@ def test_no_trial_starts_that_is_far_from_fitting(seed, budget):
 
 
 def test_the_preference_for_cheap_trials_fades_as_the_budget_is_spent():
-    def sizes(budget):
-        studies = [run(dear_optimum, 16, seed, cost="hours", budget=budget) for seed in range(3)]
-        return np.median([column(study, "size")[8:] for study in studies])
+    trials = run(dear_optimum, 4, cost="hours").trials
+    spent = sum(trial.user_attrs["hours"] for trial in trials)
 
-    assert sizes(1e6) < sizes(1e-3) - 0.05
+    def exponent(share_spent):
+        study = optuna.create_study(sampler=HackSampler(cost="hours", budget=spent / share_spent))
+        study.add_trials(trials)
+        models = LoadedStudy(study).analyzer.models
+        region = models.history.domain.region
+        request = Request(len(trials), region, region, np.zeros((0, 3)))
+        return sum(term.exponent for term in cost_terms(Context(models, request, 0, None)))
+
+    assert [exponent(share) for share in (1e-9, 0.5, 0.9, 2)] == pytest.approx([3, 1.5, 0.3, 0])
 
 
 def test_a_spent_budget_ends_nothing_and_is_logged_once(caplog):
@@ -121,7 +130,9 @@ def test_running_and_failed_trials_use_the_budget_too():
 def test_without_a_cost_the_budget_is_in_seconds():
     trials = run(dear_optimum, 12).get_trials()
     for trial in trials:
-        trial.datetime_complete = trial.datetime_start + timedelta(seconds=trial.user_attrs["hours"])
+        trial.datetime_complete = trial.datetime_start + timedelta(
+            seconds=trial.user_attrs["hours"]
+        )
     spent = sum(trial.user_attrs["hours"] for trial in trials)
     study = optuna.create_study(sampler=HackSampler(seed=0, budget=spent + 5))
     study.add_trials(trials)

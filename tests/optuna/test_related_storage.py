@@ -78,7 +78,9 @@ def test_a_url_is_only_read_and_gives_what_its_studies_give(tmp_path):
     study = run(objective, 7, related=url)
     assert (tmp_path / "team.db").read_bytes() == before
     named = [optuna.load_study(study_name=name, storage=url) for name in ("first", "second")]
-    for own, other in zip(suggestions(study), suggestions(run(objective, 7, related=named)), strict=True):
+    for own, other in zip(
+        suggestions(study), suggestions(run(objective, 7, related=named)), strict=True
+    ):
         assert own == pytest.approx(other, abs=1e-3)
     assert b"team.db" not in pickle.dumps(study.sampler)
     assert sources(pickle.loads(pickle.dumps(study))) == ["related:first", "related:second"]

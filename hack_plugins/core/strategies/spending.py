@@ -31,7 +31,7 @@ def _exponent(context: Context) -> float:
     method, tuning = context.method, context.tuning
     if method.budget is not None:
         left = max(context.models.costs.left(context.pending), 0.0)
-        return method.cost_exponent * (left / method.budget) ** tuning.budget_power
+        return method.cost_exponent * left / method.budget
     n_finished = int(context.history.finished.sum())
     return method.cost_exponent / (1 + (n_finished / tuning.cost_half_life) ** 2)
 
