@@ -1,7 +1,7 @@
 """Live tuning of common models, on data sets that no built-in prior was fitted on.
 
 A problem is `<model>/<data set>`. The spaces follow the libraries' and Optuna's own examples. No
-run of CatBoost, or of scikit-learn's boosting or networks, went into a prior.
+run of scikit-learn's boosting or networks went into a prior.
 """
 
 import warnings

@@ -121,9 +121,6 @@ class Tuning:
     # The gain is divided by the cost to this power, which has halved after this many results.
     cost_exponent: float = 3.0
     cost_half_life: int = 8
-    # The same power where the user names no cost, and only a built-in prior predicts it. At 1.5
-    # boosted trees gained more for their training time, and lost 0.4 in ln regret at 10 trials.
-    prior_cost_exponent: float = 1.0
     # The strength of the prior around the hints, which has halved after this many results.
     hint_strength: float = 3.0
     hint_half_life: int = 12

@@ -59,7 +59,7 @@ def built_in_values(name: str, legal: Range, so_far: Trial, method: Method, seed
         # The first trial's gain is over a setting that lies one standard deviation below the mean.
         log_gains = np.log(np.maximum(1 + found.mean(points), 1e-9))
         log_costs = found.log_cost(domain.space.features(points))[0]
-        best = points[np.argmax(log_gains - method.cost_exponent * log_costs)]
+        best = points[np.argmax(log_gains - method.cost_exponent(found) * log_costs)]
     return [legal.decode(float(best[domain.space.names.index(name)]))]
 
 

@@ -20,7 +20,7 @@ from hack_plugins.core.history import (
     is_sole_objective,
     load_task,
 )
-from hack_plugins.core.priors import AUTO, family_names
+from hack_plugins.core.priors import AUTO, BuiltInPrior, family_names
 from hack_plugins.core.space import check_hints, plain_hints
 from hack_plugins.core.support import (
     FORMAT_VERSION,
@@ -124,10 +124,11 @@ class Method:
         """What measures a trial's cost, if anything does. A budget is in seconds by default."""
         return DURATION if self.cost is None and self.budget is not None else self.cost
 
-    @property
-    def cost_exponent(self) -> float:
+    def cost_exponent(self, prior: BuiltInPrior | None) -> float:
         """The power of the cost by which the first trial's gain is divided."""
-        return self.tuning.cost_exponent if self.cost_name else self.tuning.prior_cost_exponent
+        if self.cost_name is not None:
+            return self.tuning.cost_exponent
+        return 0.0 if prior is None else prior.cost_exponent
 
     @property
     def names_prior(self) -> bool:

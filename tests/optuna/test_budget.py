@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hack_plugins import HackSampler
-from hack_plugins.core.config import PRESETS, Tuning
+from hack_plugins.core.priors import BuiltInPrior
 from hack_plugins.core.strategies import Context, Request
 from hack_plugins.core.strategies.spending import cost_terms
 from hack_plugins.optuna.queries import LoadedStudy
@@ -45,7 +45,7 @@ def test_the_prior_opens_with_cheaper_trials_by_default_and_more_so_with_a_cost(
     def spent(**options):
         return sum(hours(run(trees, 4, seed, **options)).sum() for seed in range(4))
 
-    with mock.patch.dict(PRESETS, default=Tuning(prior_cost_exponent=0.0)):
+    with mock.patch.object(BuiltInPrior, "cost_exponent", 0.0):
         regardless = spent()
     assert spent(cost="hours") < spent() < 0.8 * regardless
 

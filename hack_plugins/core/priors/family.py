@@ -21,6 +21,9 @@ DATA = Path(__file__).with_name("data")
 DISTINCTIVE, COMMON, AMBIGUOUS = 3.0, 1.5, 0.5
 # A name that belongs to a setup multiplies its odds by this.
 NAME_ODDS = 8.0
+# By default a predicted cost only parts settings that are nearly as good. At 0.5, fine-tuning ran
+# too few epochs, and lost all that its prior gains.
+COST_EXPONENT = 0.1
 
 
 def letters(text: object) -> str:
@@ -149,6 +152,7 @@ class Family:
             below the sign's number. "none" stands for no sign. Meeting this counts as a clue.
         ruled_out_by: Signs beside which "auto" never uses it.
         size_inputs: A study that tunes `large_signs` and none of these is of a larger relative.
+        cost_exponent: Where the user names no cost, a gain is divided by the cost to this power.
         is_automatic: Whether "auto" may use it.
     """
 
@@ -164,6 +168,7 @@ class Family:
     ruled_out_by: frozenset[str]
     size_inputs: frozenset[str]
     large_signs: frozenset[str]
+    cost_exponent: float
     is_automatic: bool
 
     @lazy
@@ -212,6 +217,7 @@ def load_family(name: str) -> Family:
         scale_input=table.get("scale_input", ""),
         needs=table.get("needs", {}),
         ruled_out_by=frozenset(table.get("ruled_out_by", "").split()),
+        cost_exponent=table.get("cost_exponent", COST_EXPONENT),
         is_automatic=table.get("is_automatic", True),
         size_inputs=frozenset(table.get("size_inputs", "").split()),
         large_signs=frozenset(table.get("large_signs", "").split()),

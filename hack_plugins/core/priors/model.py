@@ -126,6 +126,10 @@ class BuiltInPrior:
         """Of the tasks. Higher is better."""
         return np.asarray(self._branches(self._features(points))[0] @ self._loadings.mean(axis=0))
 
+    @property
+    def cost_exponent(self) -> float:
+        return float(np.mean([basis.model.family.cost_exponent for basis in self._branches.bases]))
+
     @lazy
     def knows_costs(self) -> bool:
         return bool(np.ptp(self.log_cost(self._features(self._candidates))[0]) > 1e-6)

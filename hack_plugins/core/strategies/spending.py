@@ -26,14 +26,15 @@ def cost_terms(context: Context) -> list[LogTerm]:
 def _exponent(context: Context) -> float:
     """With a budget it is e · (the share of it that is left).
 
-    Otherwise it is e / (1 + (n / h)²) after n finished trials. `Tuning` has h, and each e.
+    Otherwise it is e / (1 + (n / h)²) after n finished trials. `Tuning` has h.
     """
     method, tuning = context.method, context.tuning
+    first = method.cost_exponent(context.models.prior)
     if method.budget is not None:
         left = max(context.models.costs.left(context.pending), 0.0)
-        return method.cost_exponent * left / method.budget
+        return first * left / method.budget
     n_finished = int(context.history.finished.sum())
-    return method.cost_exponent / (1 + (n_finished / tuning.cost_half_life) ** 2)
+    return first / (1 + (n_finished / tuning.cost_half_life) ** 2)
 
 
 def affordable_region(context: Context) -> Region | None:
