@@ -10,6 +10,8 @@ import pandas as pd
 def _compact(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_compact, value))
+    if isinstance(value, dict):
+        return {key: _compact(one) for key, one in value.items()}
     return float(f"{value:.6g}") if isinstance(value, float) else value
 
 

@@ -15,6 +15,7 @@ from benchmarks import (
     calibration,
     decision_time,
     findings,
+    intervals,
     long_studies,
     priors,
     runs,
@@ -38,6 +39,7 @@ from benchmarks.problems.models import FOR_FIGURES
 from benchmarks.problems.recorded import RECORDED, RECORDED_SUITES, recorded_problem
 from benchmarks.problems.robot import robot_problem
 from benchmarks.problems.rough import LONG, NOISY, WIDE, long_problem, noisy_problem, wide_problem
+from benchmarks.problems.seeded import SEEDED
 from benchmarks.problems.studies import KINDS
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS
 from benchmarks.problems.surveys import SURVEYS, THRESHOLDS
@@ -99,6 +101,13 @@ _PEERS = ("hack", "gp", "tpe")
 _BASELINES = ("se", "matern52", "random_kernel", "best_util", "equal", "egp")
 _ON_SURFACES = ("mog", "cat", "se", "matern52", "equal", "random_kernel", "random_points", "hack")
 _ON_FUNCTIONS = runs.optimisation(function_problem)
+# A recorded agent has too few settings for a long study.
+_INTERVAL_SEEDS = {
+    "functions": {"short": 2, "long": 1},
+    "arlbench": {"short": 7},
+    "mlp_times": {"short": 16, "long": 6},
+    "live": {"short": 7},
+}
 _SIZES = [f"{d}x{n}" for d in (6, 5) for n in (30, 100, 300, 1000)]
 
 SUITES = {
@@ -278,6 +287,13 @@ SUITES = {
     ),
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "findings": Suite(findings.findings, findings.PROBLEMS, {"hack": 20}, own_seeds=True),
+    **{
+        f"intervals_{kind}": Suite(intervals.intervals, SEEDED[kind], seeds, own_seeds=True)
+        for kind, seeds in _INTERVAL_SEEDS.items()
+    },
+    "level_set_odds": Suite(
+        intervals.level_set_odds, SEEDED["functions"], {"hack": 1}, own_seeds=True
+    ),
     "bounded_rows": Suite(speed.bounded_rows, ["hartmann"], _each(4, "bounded", "all_rows")),
     "speed": Suite(speed.against_gp, [*_SIZES, "20x100", "50x100"], {"one_thread": 1}, timed=True),
     "speed_extras": Suite(

@@ -4,6 +4,7 @@ from hack_plugins.core.support import require
 
 require("ax", "ax", "botorch", "torch")
 
+from hack_plugins.ax import best_point as _best_point  # noqa: E402
 from hack_plugins.ax import storage as _storage  # noqa: E402
 from hack_plugins.ax.analyses import (  # noqa: E402
     KernelLossesPlot,
@@ -12,6 +13,7 @@ from hack_plugins.ax.analyses import (  # noqa: E402
     MixtureSlicePlot,
     VariancePlot,
 )
+from hack_plugins.ax.confirmation import confirm  # noqa: E402
 from hack_plugins.ax.early_stopping import HackEarlyStopping  # noqa: E402
 from hack_plugins.ax.nodes import (  # noqa: E402
     active_learning_node,
@@ -26,6 +28,7 @@ from hack_plugins.ax.stopping import StopWhenConverged  # noqa: E402
 from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
 
 _storage.register()
+_best_point.register()
 
 __all__ = [
     "HackEarlyStopping",
@@ -37,6 +40,7 @@ __all__ = [
     "StopWhenConverged",
     "VariancePlot",
     "active_learning_node",
+    "confirm",
     "hack_generation_strategy",
     "hack_node",
     "kernel_weights",

@@ -279,8 +279,7 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
     ) -> Any:
         """Ax notes a prediction for each new arm. The leading kernel alone makes it, for speed."""
         whole = self.generator.hack
-        leaders = {k: m.among([int(m.weights.argmax())]) for k, m in whole.mixtures.items()}
-        self.generator.use(whole.with_mixtures(leaders))
+        self.generator.use(whole.with_leaders_alone())
         try:
             return super().gen(
                 n,
@@ -308,22 +307,41 @@ class HackAdapter(_CoreAdapter, TorchAdapter):
         config = optimization_config or self._optimization_config
         if config is None or config.is_moo_problem:
             return None
-        self._check_config(config)
-        models = self.models if optimization_config is None else self._models(config)
-        (key,), (_, weight) = models.history.goal.objectives, config.objective.metric_weights[0]
-        fixed = self._checked_fixed(fixed_features, search_space)
-        region = self.ax_space.region(fixed, search_space)
-        row = Analyzer(models).best(key, key in models.history.goal.sums or weight > 0, region)
-        if row is None and config.outcome_constraints:
+        if (found := self.recommended(config, search_space, fixed_features)) is not None:
+            return found[1:]
+        if config.outcome_constraints:
             # Nothing is feasible. Ax then turns to the observed values, and logs why it has none.
             self._warn_if_ax_names_a_point(config)
             return None
+        # No trial has run to its end. Ax then ranks the others by their predictions.
+        return super().model_best_point(search_space, config, None, fixed_features)
+
+    def recommended(
+        self,
+        config: OptimizationConfig | None,
+        search_space: SearchSpace | None = None,
+        fixed_features: ObservationFeatures | None = None,
+    ) -> tuple[int, Arm, TModelPredictArm] | None:
+        """The index, arm and prediction of the best feasible, complete trial of one objective."""
+        config = config or self._optimization_config
+        if config is None or config.is_moo_problem:
+            return None
+        self._check_config(config)
+        is_own, hack = config == self._optimization_config, self.generator.hack
+        models = self.models if is_own else self._models(config)
+        (key,), (_, weight) = models.history.goal.objectives, config.objective.metric_weights[0]
+        region = self.ax_space.region(
+            self._checked_fixed(fixed_features, search_space), search_space
+        )
+        analyzer = Analyzer(
+            models, {key: hack.predictor(key)} if is_own and key in hack.mixtures else {}
+        )
+        row = analyzer.best(key, key in models.history.goal.sums or weight > 0, region)
         if row is None:
-            # No trial has run to its end. Ax then ranks the others by their predictions.
-            return super().model_best_point(search_space, config, None, fixed_features)
-        arm = self._experiment.arms_by_name[self.converter.arms[row][1]]
-        features = ObservationFeatures(dict(self.converter.trials[row].params))
-        return arm, extract_arm_predictions(self.predict([features]), 0)
+            return None
+        index, name = self.converter.arms[row]
+        predictions = self.predict([ObservationFeatures(dict(self.converter.trials[row].params))])
+        return index, self._experiment.arms_by_name[name], extract_arm_predictions(predictions, 0)
 
     def _warn_if_ax_names_a_point(self, config: OptimizationConfig) -> None:
         """Ax lets a value miss its bound by 1.96 SEM, and tests a sum by its first metric alone."""

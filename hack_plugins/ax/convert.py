@@ -20,7 +20,7 @@ from ax.core.utils import get_target_trial_index
 from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.space import AxSpace
-from hack_plugins.ax.state import PRUNED, STRATEGY, STRATEGY_STATES, early_stopping_options
+from hack_plugins.ax.state import PRUNED, RERUN, STRATEGY, STRATEGY_STATES, early_stopping_options
 from hack_plugins.core.history import AUTO, Constraint, Goal, History, Status, Trial
 from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.support import Array, Notices
@@ -53,6 +53,7 @@ class ExperimentConverter:
         for index, trial in sorted(experiment.trials.items()):
             dropped = trial.abandoned_arm_names if isinstance(trial, BatchTrial) else ()
             began, ended = trial.time_run_started, trial.time_completed
+            seconds = (ended - began).total_seconds() if began and ended else np.nan
             notes = arm_notes(trial)
             for k, arm in enumerate(trial.arms):
                 own = notes.get(arm.signature, {})
@@ -64,11 +65,13 @@ class ExperimentConverter:
                         index,
                         _STATUSES.get(status, Status.RUNNING),
                         backfill | arm.parameters,
-                        cost=(ended - began).total_seconds() if began and ended else None,
+                        cost=seconds,
+                        seconds=seconds,
                         arm=k,
                         sealed=status in _LOST,
                         strategy=own.get(STRATEGY, ""),
                         was_beaten=PRUNED in trial.stop_metadata,
+                        rerun_stage=str(trial.run_metadata.get(RERUN, "")),
                     )
                 )
         self._attach(experiment.lookup_data() if data is None else data)
@@ -108,7 +111,20 @@ class ExperimentConverter:
 
     def history(self, config: OptimizationConfig | None, method: Method) -> History:
         goal = Goal({}) if config is None else self._goal(config, method)
-        return History(self._costed(method.cost_name), goal, self.ax_space.domain)
+        trials = self._costed(method.cost_name)
+        if method.standard_error is not None:
+            trials = self._with_errors(trials, method.standard_error, goal)
+        return History(trials, goal, self.ax_space.domain)
+
+    def _with_errors(self, trials: Sequence[Trial], name: str, goal: Goal) -> Sequence[Trial]:
+        """With this metric's values as the standard errors of the first objective."""
+        if (metric := self.experiment.metrics.get(name)) is None or not goal.objectives:
+            return trials
+        key, errors = next(iter(goal.objectives)), [t.last(metric.signature) for t in trials]
+        return [
+            replace(trial, sems={**trial.sems, key: error}) if 0 <= error < np.inf else trial
+            for trial, error in zip(trials, errors, strict=True)
+        ]
 
     def _costed(self, name: str | None) -> Sequence[Trial]:
         """The trials, with a metric's values in place of their wall times if it is the cost."""

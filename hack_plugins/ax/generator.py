@@ -69,6 +69,5 @@ class HackGenerator(BoTorchGenerator):
     def feature_importances(self) -> Any:
         hack = self.hack
         conditions = hack.inputs.conditions if hack.inputs else {}
-        return np.array(
-            [[hack.predictor(k).unwarped.importances(conditions)] for k in hack.outcomes]
-        )
+        each = (hack.predictor(key).importances(conditions) for key in hack.outcomes)
+        return np.array([[weights @ shares] for weights, shares in each])

@@ -45,6 +45,12 @@ def save_properties(client: Client) -> None:
     client._update_experiment_properties_in_db(client._experiment)
 
 
+def save_trial(client: Client, index: int) -> None:
+    """To the client's database, if it has one."""
+    experiment = client._experiment
+    client._save_or_update_trial_in_db_if_possible(experiment, experiment.trials[index])
+
+
 def objective_terms(objective: Objective) -> list[list[tuple[str, float]]]:
     """For each objective, its metrics' signatures and weights."""
     signatures = objective.metric_name_to_signature

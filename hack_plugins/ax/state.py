@@ -81,6 +81,8 @@ STRATEGY_STATES = "hack:strategy_states"
 EARLY_STOPPING = "hack:early_stopping"
 # The key of a trial's stop metadata that says why that strategy stopped it.
 PRUNED = "hack:pruned"
+# The key of a trial's run metadata that says what it is for, if `confirm` asked for it.
+RERUN = "hack:rerun"
 
 
 def dump_weights(state: State) -> str:

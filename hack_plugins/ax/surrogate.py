@@ -18,7 +18,6 @@ from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array, to_tensor
 from hack_plugins.core.ensemble import (
     Mixture,
-    Predictor,
     advance,
     condition,
     dump_mixture,
@@ -26,6 +25,7 @@ from hack_plugins.core.ensemble import (
 )
 from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.options import Method, Options
+from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.support import Mask
 
 
@@ -153,12 +153,16 @@ class HackSurrogate(Surrogate):
 
     def predictor(self, metric: str) -> Predictor:
         if metric not in self._predictors:
-            self._predictors[metric] = Predictor.of(self.mixtures[metric], self.state.notices)
+            mixture = self.mixtures[metric]
+            self._predictors[metric] = Predictor.of(mixture, self.method, self.state.notices)
         return self._predictors[metric]
 
-    def with_mixtures(self, mixtures: Mapping[str, Mixture]) -> "HackSurrogate":
+    def with_leaders_alone(self) -> "HackSurrogate":
+        """A view that predicts by the best fit of each metric's leading kernel, at little cost."""
         view = copy.copy(self)
-        view.use(mixtures, self.inputs)
+        leaders = {k: m.among([int(m.weights.argmax())]) for k, m in self.mixtures.items()}
+        view.use(leaders, self.inputs)
+        view._predictors = {key: Predictor(leader) for key, leader in leaders.items()}
         return view
 
     def on_rows(self, kept: Mask) -> "HackSurrogate":
@@ -168,26 +172,26 @@ class HackSurrogate(Surrogate):
         view._predictors = {k: self.predictor(k).on_rows(kept) for k in self.outcomes}
         return view
 
-    def _fitted(self) -> tuple[list[Predictor], Inputs]:
+    def _fitted_inputs(self) -> Inputs:
         if (
             self.inputs is None
             or not self.outcomes
             or not self.mixtures.keys() >= set(self.outcomes)
         ):
             raise ModelError("HACK has no fitted model of every metric. Run more trials first.")
-        return list(map(self.predictor, self.outcomes)), self.inputs
+        return self.inputs
 
     @property
     def model(self) -> MixtureModel:
         """Built when first asked for: the core's own search needs no GPyTorch."""
         if self._model is None:
-            predictors, inputs = self._fitted()
-            self._model = MixtureModel([predictor.unwarped for predictor in predictors], inputs)
+            inputs = self._fitted_inputs()
+            self._model = MixtureModel([self.mixtures[key] for key in self.outcomes], inputs)
         return self._model
 
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
-        predictors, inputs = self._fitted()
-        points = inputs.points(to_array(X))
+        points = self._fitted_inputs().points(to_array(X))
+        predictors = map(self.predictor, self.outcomes)
         moments = [predictor.moments(points, use_posterior_predictive) for predictor in predictors]
         means, variances = to_tensor(moments).permute(1, 2, 0)
         return means, torch.diag_embed(variances)

@@ -133,8 +133,8 @@ class Tuning:
     # rough ones.
     weight_by_errors: bool = True
 
-    # The recommended trial. What the noisy specialist takes for noise includes detail that it is
-    # too coarse to follow, so a trial's observed value counts for this share.
+    # The recommended trial. What a model takes for noise includes detail that it is too coarse to
+    # follow, so a setting's observed mean counts for this share.
     observed_share: float = 0.4
 
 

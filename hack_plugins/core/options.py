@@ -56,6 +56,7 @@ class Options(TypedDict, total=False):
     allow_repeats: bool
     cost: str | None
     budget: float | None
+    standard_error: str | None
     short_curves: str
     hints: Mapping[str, Any] | None
     prior: str | None
@@ -64,8 +65,9 @@ class Options(TypedDict, total=False):
 class Method:
     """Checked options, with the preset's values wherever one was left as None."""
 
-    # Older pickles lack it.
+    # Older pickles lack these.
     budget: float | None = None
+    standard_error: str | None = None
 
     def __init__(self, **options: Unpack[Options]) -> None:
         for name in options:
@@ -103,6 +105,7 @@ class Method:
         self.allow_repeats = check_flag("allow_repeats", given.get("allow_repeats", False))
         self.cost = _cost(given.get("cost"))
         self.budget = _budget(given.get("budget"))
+        self.standard_error = _standard_error(given.get("standard_error"))
         self.short_curves = check_one_of(
             "short_curves", given.get("short_curves", "auto"), SHORT_CURVES
         )
@@ -155,10 +158,11 @@ class Method:
 
         Specialists only choose points, so they are not fitted.
         """
-        if self.cost_name or self.short_curves != "auto" or self.hints or self.names_prior:
+        reads_trials = self.cost_name or self.standard_error or self.short_curves != "auto"
+        if reads_trials or self.hints or self.names_prior:
             raise ValueError(
-                "prior, cost, budget, short_curves and hints need HackSampler, or HACK's own nodes "
-                "in Ax."
+                "prior, cost, budget, standard_error, short_curves and hints need HackSampler, or "
+                "HACK's own nodes in Ax."
             )
         self.specialists = {}
         return self
@@ -200,6 +204,7 @@ class Method:
         usual: dict[str, object] = {
             "cost": None,
             "budget": None,
+            "standard_error": None,
             "short_curves": "auto",
             "hints": {},
             "prior": AUTO,
@@ -242,6 +247,15 @@ def _cost(cost: object) -> str | None:
     if cost == "":
         raise ValueError(message)
     return cost
+
+
+def _standard_error(name: object) -> str | None:
+    message = f"standard_error must be the name of what holds it in a trial, or None, got {name!r}."
+    if name is not None and not isinstance(name, str):
+        raise TypeError(message)
+    if name == "":
+        raise ValueError(message)
+    return name
 
 
 def _budget(budget: object) -> float | None:

@@ -1,5 +1,6 @@
 """HACK for Optuna: the sampler, and analysis functions and plots for its studies."""
 
+from hack_plugins.optuna.confirmation import confirm
 from hack_plugins.optuna.cross_validation import cross_val_score
 from hack_plugins.optuna.pruner import HackPruner
 from hack_plugins.optuna.queries import best_trial, kernel_weights, predict
@@ -20,6 +21,7 @@ __all__ = [
     "HackSampler",
     "StopWhenConverged",
     "best_trial",
+    "confirm",
     "cross_val_score",
     "kernel_weights",
     "plot_kernel_losses",

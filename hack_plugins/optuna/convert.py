@@ -1,7 +1,9 @@
 """A study's trials, directions and distributions, converted for the core."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 
+import numpy as np
 from optuna import Study
 from optuna.distributions import (
     BaseDistribution,
@@ -91,11 +93,21 @@ def finished_history(
     return History(trials, _goal(directions, trials, Method(), names))
 
 
+def standard_errors(given: object) -> list[float]:
+    """From a number or a list of them. It is empty unless all are finite and at least 0."""
+    errors = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    numbers = [float(x) for x in errors if isinstance(x, Real) and not isinstance(x, bool)]
+    is_valid = len(numbers) == len(errors) and all(0 <= x < np.inf for x in numbers)
+    return numbers if is_valid else []
+
+
 class TrialConverter:
     """Translates trials. A finished one cannot change, so it is translated once."""
 
-    def __init__(self, cost: str | None = None) -> None:
-        self._cost = cost
+    def __init__(self, method: Method | None = None) -> None:
+        self._method = method
+        # The names of the user attributes that hold a cost and a standard error.
+        self.attributes = (method.cost_name, method.standard_error) if method else (None, None)
         # The last call's trials, with None for an unfinished one, and their translations.
         self._read: tuple[list[FrozenTrial | None], TrialTable] = [], TrialTable([])
         self._table = TrialTable([])
@@ -104,7 +116,7 @@ class TrialConverter:
         self._mappings: dict[tuple[str, ...], Mapping[str, Range]] = {}
 
     def copy(self) -> "TrialConverter":
-        other = TrialConverter(self._cost)
+        other = TrialConverter(self._method)
         other._read, other._table = self._read, self._table
         return other
 
@@ -136,6 +148,7 @@ class TrialConverter:
     def _of(self, frozen: FrozenTrial) -> Trial:
         ranges, params = self.ranges(frozen.distributions), dict(host.by_text(frozen.params))
         trial = Trial(frozen.number, STATUSES[frozen.state], params, ranges)
+        trial.rerun_stage = str(frozen.user_attrs.get(state.RERUN_ATTR, ""))
         if frozen.intermediate_values:
             trial.curves = {objective_key(0): frozen.intermediate_values}
             trial.was_beaten = state.PRUNED_ATTR in frozen.user_attrs
@@ -149,10 +162,14 @@ class TrialConverter:
                 values |= {objective_key(k): v for k, v in enumerate(frozen.values)}
             trial.values, trial.sealed = values, True
             trial.strategy = str(frozen.user_attrs.get(state.STRATEGY_ATTR, ""))
-            if self._cost == DURATION:
-                trial.cost = None if frozen.duration is None else frozen.duration.total_seconds()
-            elif self._cost is not None:
-                trial.cost = frozen.user_attrs.get(self._cost)
+            trial.seconds = np.nan if frozen.duration is None else frozen.duration.total_seconds()
+            cost, standard_error = self.attributes
+            if cost is not None:
+                trial.cost = trial.seconds if cost == DURATION else frozen.user_attrs.get(cost)
+            if standard_error is not None:
+                errors = standard_errors(frozen.user_attrs.get(standard_error))
+                if len(errors) == len(frozen.values or ()):
+                    trial.sems = {objective_key(k): error for k, error in enumerate(errors)}
         return trial
 
     def ranges(self, distributions: Mapping[str, BaseDistribution]) -> Mapping[str, Range]:

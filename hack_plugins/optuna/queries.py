@@ -42,8 +42,8 @@ class LoadedStudy:
 
     @lazy
     def analyzer(self) -> Analyzer:
-        stored, trials = self.state, converter_of(self.study.sampler).table(self.trials)
-        method = self._method()
+        stored, method = self.state, self._method()
+        trials = converter_of(self.study.sampler, method).table(self.trials)
         history = History(
             trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))
         )

@@ -24,7 +24,7 @@ from hack_plugins.core.support import (
 )
 from hack_plugins.core.transfer import dump_sources, load_sources, sources_of
 from hack_plugins.optuna import host
-from hack_plugins.optuna.convert import TrialConverter, as_source, range_of
+from hack_plugins.optuna.convert import TrialConverter, as_source, range_of, standard_errors
 from hack_plugins.optuna.planner import Settings, TrialPlanner, logger
 from hack_plugins.optuna.storages import read_storage
 
@@ -54,6 +54,8 @@ class HackSampler(BaseSampler):
         cost: Prefer cheap trials at first, by "duration" or by the user attribute of this name.
         budget: What all trials together may cost, in the units of `cost`, or else in seconds.
             HACK plans for it, and does not end the study.
+        standard_error: The name of the user attribute that holds a value's standard error, or a
+            list with one per objective. By default, the noise is learnt.
         short_curves: What a complete trial is whose reports end early: "pruned", as under Ray
             Tune's schedulers, or "final". By default, "auto" tells from the curves.
         prior: What is known to work for a common model. "auto" recognises the model from the
@@ -95,6 +97,7 @@ class HackSampler(BaseSampler):
         allow_repeats: bool = False,
         cost: str | None = None,
         budget: float | None = None,
+        standard_error: str | None = None,
         short_curves: str = "auto",
         prior: str | None = AUTO,
         related: Any = None,
@@ -118,6 +121,7 @@ class HackSampler(BaseSampler):
             allow_repeats=allow_repeats,
             cost=cost,
             budget=budget,
+            standard_error=standard_error,
             short_curves=short_curves,
             hints=hints,
             prior=prior,
@@ -141,7 +145,7 @@ class HackSampler(BaseSampler):
         self._settings = Settings(
             method, resolve_seed(seed), rows, Notices(), sources, Predicate.of(allowed)
         )
-        self._converter = TrialConverter(method.cost_name)
+        self._converter = TrialConverter(method)
         self._withheld: dict[tuple[int, int], dict[str, tuple[BaseDistribution, Any]]] = {}
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
@@ -178,7 +182,7 @@ class HackSampler(BaseSampler):
                 load_sources(options.get("related", "[]")),
                 Predicate.of(options.get("allowed")),
             )
-        self._converter, self._withheld = TrialConverter(self._settings.method.cost_name), {}
+        self._converter, self._withheld = TrialConverter(self._settings.method), {}
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -290,6 +294,13 @@ class HackSampler(BaseSampler):
             host.store_constraints(self._constraints_func, study, trial, state)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)
+        name = self._settings.method.standard_error
+        n_errors = len(standard_errors(trial.user_attrs.get(name or "")))
+        if name and state == TrialState.COMPLETE and n_errors != len(values or ()):
+            self._settings.notices.warn(
+                "A complete trial has no number of at least 0 per objective as its standard "
+                f"error {name!r}. The noise of such trials is learnt."
+            )
         if self._settings.predicate is not None and state == TrialState.COMPLETE:
             # Only now is it certain that a name which `allowed` reads is none of this trial's.
             self._settings.predicate.accepts(host.by_text(trial.params), whole=True)
@@ -314,7 +325,9 @@ def settings_of(sampler: BaseSampler) -> Settings:
     return (sampler if isinstance(sampler, HackSampler) else HackSampler())._settings
 
 
-def converter_of(sampler: BaseSampler) -> TrialConverter:
-    """A converter that starts from the trials which a `HackSampler` has converted already."""
-    sampler = host.base_sampler(sampler)
-    return sampler._converter.copy() if isinstance(sampler, HackSampler) else TrialConverter()
+def converter_of(sampler: BaseSampler, method: Method) -> TrialConverter:
+    """It starts from the trials that a `HackSampler` has converted, if that reads them alike."""
+    sampler, fresh = host.base_sampler(sampler), TrialConverter(method)
+    if isinstance(sampler, HackSampler) and sampler._converter.attributes == fresh.attributes:
+        return sampler._converter.copy()
+    return fresh

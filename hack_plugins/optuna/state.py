@@ -16,6 +16,8 @@ from hack_plugins.optuna import host, records
 WEIGHTS_ATTR, STRATEGY_ATTR = "hack:kernel_weights", "hack:strategy"
 # What the user has said of a trial's steps, and why the pruner stopped it.
 STEPS_ATTR, PRUNED_ATTR = "hack:steps", "hack:pruned"
+# What a trial is for, if `confirm` asked for it.
+RERUN_ATTR = "hack:rerun"
 DAMAGED = "A HACK snapshot in this study is damaged. It is rebuilt from the trials."
 
 

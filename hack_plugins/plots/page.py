@@ -26,11 +26,34 @@ def shown(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _decimals(value: float, error: float) -> int | None:
+    """Those up to the error's first digit, or its second after a 1. None if that is no limit."""
+    if not (math.isfinite(value) and 1e-12 * abs(value) < error < math.inf):
+        return None
+    return -math.floor(math.log10(error / 2))
+
+
+def _fixed(value: float, decimals: int) -> str:
+    """A very small or large value gets an exponent."""
+    value = round(value, decimals) + 0.0
+    if -7 < decimals < 8 or not value:
+        return f"{value:.{min(max(decimals, 0), 8)}f}"
+    return f"{value:.{max(math.floor(math.log10(abs(value))) + decimals, 0)}e}"
+
+
+def rounded(value: float, error: float) -> str:
+    """To the digits that an error of this size leaves meaningful."""
+    decimals = _decimals(value, error)
+    return shown(float(value)) if decimals is None else _fixed(value, decimals)
+
+
 def shown_within(lower: float, upper: float) -> str:
-    """An interval, with enough digits to tell its ends apart."""
-    size, width = max(abs(lower), abs(upper)), upper - lower
-    digits = 2 + math.ceil(math.log10(size / width)) if 0 < width < size < math.inf else 2
-    return f"{lower:.{min(digits, 12)}g} to {upper:.{min(digits, 12)}g}"
+    """An interval, rounded outwards to the digits that its width supports."""
+    if (decimals := _decimals(max(abs(lower), abs(upper)), (upper - lower) / 4)) is None:
+        return f"{shown(lower)} to {shown(upper)}"
+    unit = 10.0**-decimals
+    ends = math.floor(lower / unit) * unit, math.ceil(upper / unit) * unit
+    return " to ".join(_fixed(end, decimals) for end in ends)
 
 
 class Page:

@@ -73,7 +73,7 @@ def slice_figure(view: View, param: str) -> go.Figure:
         if section.categorical[0]:
             x = x + ASIDE * (k + 1) / (len(shown) + 1)
             style = {"mode": "markers", "marker": {"color": colour(m), "size": 8}}
-        figure.add_scatter(x=x, y=means[m], name=label, **style)
+        figure.add_scatter(x=x, y=means[mixture.names[m]], name=label, **style)
     trials, span = _along(section, prediction)
     figure.add_traces(trials)
     figure.update_layout(xaxis=section.axis(0), yaxis={"title": text(view.metric), "range": span})

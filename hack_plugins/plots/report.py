@@ -20,16 +20,18 @@ from hack_plugins.core.analysis import (
 )
 from hack_plugins.core.ensemble import WeightsAndLosses
 from hack_plugins.core.history import LevelSet, Optimization
+from hack_plugins.core.options import DURATION
 from hack_plugins.core.space import Pool, Region
-from hack_plugins.core.support import Indices, TooFewTrialsError
+from hack_plugins.core.support import Array, Indices, TooFewTrialsError
 from hack_plugins.plots import predictions, trials, weights
-from hack_plugins.plots.page import Page, shown, shown_within
+from hack_plugins.plots.importances import Importances
+from hack_plugins.plots.page import Page
 from hack_plugins.plots.pareto import show_front
-from hack_plugins.plots.style import MIXTURE, styled, text
-from hack_plugins.plots.summary import has_no_effect, pruning_in_words, summarise
+from hack_plugins.plots.style import styled, text
+from hack_plugins.plots.summary import Summary, has_no_effect, pruning_in_words
 from hack_plugins.plots.view import Section, View
 
-N_BEST, N_SLICES, N_BARS = 3, 2, 15
+N_EXPERTS, N_SLICES = 3, 2
 # So many of a parameter's untried choices are named.
 N_NAMED = 50
 
@@ -89,13 +91,14 @@ class Report:
         elif len(views) > 1:
             show_front(page, view.history, self.names, rows)
         else:
-            summarise(page, view, rows)
+            summary = Summary(view, rows)
+            summary.recommend(page)
             tolerance = tolerance or usual_tolerance(view.history, view.key)
             verdict = judge(models, tolerance, self.allowed, self.pool)
             odds = "are unlikely to" if verdict.stop else "may still"
             outlook = f"More trials {odds} improve the objective by {tolerance:g} or more."
             page.say(f"{outlook} {verdict.reason}")
-            self._best(page, view, rows[:N_BEST])
+            summary.tabulate(page)
 
     def _objective(self, page: Page, view: View, which: str) -> None:
         history, key, best = view.history, view.key, None
@@ -103,6 +106,8 @@ class Report:
             best = best_so_far(self.analyzer.models, key, self.allowed)
         page.heading(f"Progress{which}")
         page.figure(trials.progress_figure(history, key, view.metric, best))
+        if best is not None:
+            self._by_time(page, view, best)
         if not history.domain.space.names:
             return
         page.heading(f"Which parameters matter{which}")
@@ -112,7 +117,7 @@ class Report:
             self._effects(page, view)
         page.heading(f"The experts' weights{which}")
         shares = sorted(self.analyzer.weights(key).items(), key=lambda item: -item[1])
-        notable = [f"{name} ({w:.0%})" for name, w in shares[:N_BEST]]
+        notable = [f"{name} ({w:.0%})" for name, w in shares[:N_EXPERTS]]
         page.say(
             "An expert gains weight by predicting trials before it has seen them. The weights "
             "steer the search, and say nothing reliable about the objective. The leading experts "
@@ -121,43 +126,32 @@ class Report:
         trail = self.analyzer.weight_history(key, self.weights_and_losses(key))
         page.figure(weights.weights_figure(weights.weight_table(trail), view.metric))
 
+    def _by_time(self, page: Page, view: View, best: Array) -> None:
+        """By `cost` if the user has named one, or else by wall time. Workers' times add up."""
+        name, models = self.analyzer.models.method.cost_name, self.analyzer.models
+        if name is None or name == DURATION:
+            costs = np.array([trial.seconds for trial in view.history.trials])
+            title = "Training time of the trials so far (seconds)"
+        else:
+            costs, title = models.costs.measured, f"{text(name)} of the trials so far"
+        if np.nansum(costs) > 0:
+            axis = title, np.nancumsum(costs)
+            page.figure(trials.progress_figure(view.history, view.key, view.metric, best, axis))
+
     def _effects(self, page: Page, view: View) -> None:
         history, names = view.history, view.history.domain.space.names
-        shares = view.predictor.unwarped.importances(history.domain.conditions)
-        order = np.argsort(-shares, kind="stable")[:N_BARS].tolist()
+        effects = Importances(names, *view.predictor.importances(history.domain.conditions))
         page.say(
             f"Each bar is a parameter's share of how much the model's {view.metric} varies among "
-            "the trials. The curves hold the other parameters at the best observed trial."
+            f"the trials, with its 90% interval. {effects.in_words()} The curves hold the other "
+            "parameters at the best observed trial."
         )
-        bars = go.Bar(x=shares[order], marker_color=MIXTURE, orientation="h", name="")
-        labels = {"tickvals": list(range(len(order))), "ticktext": [text(names[j]) for j in order]}
-        figure = go.Figure(bars).update_yaxes(labels, autorange="reversed")
-        page.figure(styled(figure.update_xaxes(tickformat=".0%"), ""), 80 + 28 * len(order))
-        leading = [names[j] for j in order[:N_SLICES]]
+        page.figure(effects.figure(), 80 + 28 * len(effects.order))
+        leading = [names[j] for j in effects.order[:N_SLICES]]
         if isinstance(history.goal.task(view.key), LevelSet):
             page.figure(predictions.level_set_figure(view, leading, None))
         for name in leading:
             page.figure(predictions.slice_figure(view, name))
-
-    def _best(self, page: Page, view: View, rows: Indices) -> None:
-        history = view.history
-        page.heading("The best settings")
-        prediction = view.predictor.predict(history.points[rows])
-        best = [history.trials[i] for i in rows]
-        ranges = map(shown_within, prediction.lower.tolist(), prediction.upper.tolist())
-        page.say(
-            "The model ranks them, and allows for luck. The interval is for a setting's true "
-            f"{view.metric}, without noise. Where intervals overlap, the order is not certain."
-        )
-        names = dict.fromkeys(name for trial in best for name in trial.params)
-        page.table(
-            [
-                ["Trial", *(trial.number for trial in best)],
-                [view.metric, *history.values_of(view.key)[rows].tolist()],
-                ["95% interval", *ranges],
-                *([name, *(shown(trial.params.get(name, "")) for trial in best)] for name in names),
-            ]
-        )
 
     def _failures(self, page: Page, view: View) -> None:
         history = view.history

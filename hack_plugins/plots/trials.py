@@ -21,6 +21,7 @@ FAR_OUT = 3
 
 def kinds(history: History, key: str) -> dict[str, Mask]:
     plain = ~np.isnan(history.values_of(key)) & ~history.stopped & ~history.failed
+    plain &= ~history.refuted(key)
     return {"Trials": plain, "Pruned": history.stopped, "Failed": history.failed}
 
 
@@ -45,23 +46,30 @@ def with_margins(low: float, high: float) -> tuple[list[float], float]:
     return [low - 0.05 * width, high + 0.1 * width], high + 0.06 * width
 
 
-def progress_figure(history: History, key: str, metric: str, best: Array | None) -> go.Figure:
-    """Each trial's value, and the `best` so far. Those that are far out sit at the edge."""
-    trial_numbers = np.array([t.number for t in history.trials], float)
+def progress_figure(
+    history: History,
+    key: str,
+    metric: str,
+    best: Array | None,
+    axis: tuple[str, Array] | None = None,
+) -> go.Figure:
+    """Each trial's value, and the `best` so far. Those that are far out sit at the edge.
+
+    `axis` is a title and each trial's place, by default its number.
+    """
+    title, places = axis or ("Trial", np.array([t.number for t in history.trials], float))
     values = history.values_of(key)
     low, high = np.nanmin(values), np.nanmax(values)
     middle = history.observations(key).typical_value
     if best is not None and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
         low, high = max(low, middle - reach), min(high, middle + reach)
     span, top = with_margins(low, high)
-    figure = go.Figure(
-        marks(history, key, trial_numbers, np.nan_to_num(values.clip(low, high), nan=top))
-    )
+    figure = go.Figure(marks(history, key, places, np.nan_to_num(values.clip(low, high), nan=top)))
     if best is not None:
         line = {"color": MIXTURE, "shape": "hv"}
-        figure.add_scatter(x=trial_numbers, y=best, name="Best so far", mode="lines", line=line)
+        figure.add_scatter(x=places, y=best, name="Best so far", mode="lines", line=line)
     figure.update_layout(
-        xaxis_title="Trial", yaxis={"title": text(metric), "range": span}, legend=LEGEND_BELOW
+        xaxis_title=title, yaxis={"title": text(metric), "range": span}, legend=LEGEND_BELOW
     )
     clipped = np.nanmin(values) < low or np.nanmax(values) > high
     return styled(figure, "Progress", "Values that are far out sit at the edge." * bool(clipped))

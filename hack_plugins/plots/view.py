@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.analysis import Analyzer
-from hack_plugins.core.ensemble import Mixture, Predictor
+from hack_plugins.core.ensemble import Mixture
 from hack_plugins.core.history import History
+from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.space import Domain, Region, Space, encode_params
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import log_ticks, text
@@ -39,7 +40,7 @@ class View:
 
     @property
     def mixture(self) -> Mixture:
-        return self.predictor.warped
+        return self.predictor.mixture
 
     @property
     def region(self) -> Region:

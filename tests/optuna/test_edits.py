@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from optuna.samplers import PartialFixedSampler
 
 from hack_plugins import HackSampler
+from hack_plugins.core.options import Method
 from hack_plugins.optuna import StopWhenConverged, best_trial
 from hack_plugins.optuna.sampler import converter_of
 from tests.helpers import bowl, run
@@ -108,4 +109,4 @@ def test_a_constraint_of_one_branch_leaves_the_other_branch_feasible():
 
 def test_the_trials_of_a_running_study_share_one_mapping_of_ranges():
     study = run(bowl, 12)
-    assert len(converter_of(study.sampler).table(study.trials).runs()) == 1
+    assert len(converter_of(study.sampler, Method()).table(study.trials).runs()) == 1

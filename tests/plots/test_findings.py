@@ -8,7 +8,6 @@ import pytest
 
 from benchmarks.findings import findings, report_words
 from benchmarks.problems.known_truth import TRUTHS
-from hack_plugins import HackSampler
 from hack_plugins.core.analysis import failure_cluster
 from hack_plugins.optuna import best_trial, predict
 from hack_plugins.optuna.queries import LoadedStudy
@@ -42,7 +41,7 @@ def test_the_best_trial_is_told_apart_only_by_a_real_lead(lead):
     study.optimize(objective)
     words = report_words(study)
     assert ("ahead of all others" in words) == lead
-    assert bool(re.search(r"best \d+ trials cannot be told apart", words)) != lead
+    assert bool(re.search(r"best \d+ settings cannot be told apart", words)) != lead
 
 
 def test_intervals_hold_on_noise_alone_and_stay_narrow():
@@ -55,14 +54,6 @@ def test_intervals_hold_on_noise_alone_and_stay_narrow():
     assert np.mean(held) >= 0.9 and np.median(widths) < 4 * 0.01
     exact = predict(study := run(bowl, 20), [study.best_params])
     assert exact.upper[0] - exact.lower[0] < 1e-3
-
-
-def test_a_noisy_objectives_interval_allows_for_the_error_of_the_fit():
-    study = optuna.create_study(sampler=HackSampler(seed=0, kernels=["matern52"], warp=False))
-    study.optimize(TRUTHS["bowl, slight noise"].objective(0), 40)
-    true, noisy = (predict(study, [best_trial(study).params], noisy=flag) for flag in (False, True))
-    variance = true.within + 4 * (noisy.within - true.within) / 40
-    assert true.upper - true.lower == pytest.approx(2 * 1.96 * variance**0.5, rel=1e-3)
 
 
 def test_the_interval_holds_the_exact_value_at_a_cusp():

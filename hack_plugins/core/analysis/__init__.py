@@ -1,5 +1,11 @@
 """Predictions, the recommended trial, convergence, and the findings of the report."""
 
+from hack_plugins.core.analysis.confirmation import (
+    DETERMINISTIC,
+    Confirmation,
+    Reruns,
+    confirmed_key,
+)
 from hack_plugins.core.analysis.convergence import (
     Verdict,
     best_so_far,
@@ -13,6 +19,8 @@ from hack_plugins.core.analysis.findings import (
     has_enough_results,
     noise_near_best,
     pressed_bounds,
+    repeats_exactly,
+    shows_no_effect,
     untried_choices,
     usual_tolerance,
 )

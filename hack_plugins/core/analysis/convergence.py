@@ -15,9 +15,10 @@ from hack_plugins.core.acquisition import (
     pareto_front,
     success_terms,
 )
-from hack_plugins.core.ensemble import Mixture, Models, active
+from hack_plugins.core.ensemble import Models
 from hack_plugins.core.history import History, Observations, Optimization
 from hack_plugins.core.optimize import Search, gradient_ascent
+from hack_plugins.core.prediction import Draws, Predictor
 from hack_plugins.core.space import Candidates, Pool, Region, Tried
 from hack_plugins.core.strategies import N_INCUMBENTS, N_STARTS, branch_claims
 from hack_plugins.core.support import Array, Indices, Mask, check_number, generator, numerics
@@ -27,6 +28,8 @@ from hack_plugins.core.support import Array, Indices, Mask, check_number, genera
 QUIET_TRIALS = 25
 # No point may have a larger chance than this of gaining the tolerance.
 MAX_CHANCE = 0.01
+# It is averaged over so many draws of the hyperparameters.
+N_DRAWS = 12
 # The model cannot judge a branch of a conditional space whose claim on trials is above this.
 MAX_CLAIM = 0.15
 # A grid of up to this many points is gone through whole.
@@ -116,10 +119,19 @@ def judge(models: Models, tolerance: float, allowed: Region, pool: Pool | None) 
         return Verdict(False, f"{reason}, but too few trials have had {branch}.")
     if not models.started or (mixture := models.mixtures([key]).get(key)) is None:
         return Verdict(False, f"{reason}, but there is no model to ask.")
+    if (posterior := Predictor.of(mixture, models.method, models.notices).posterior) is None:
+        return Verdict(False, f"{reason}, but the model could not be asked.")
     try:
         with numerics():
             best = observed.points[eligible][np.argsort(-gains[eligible])[:N_INCUMBENTS]]
-            chance = _chance(models, mixture, best, least, allowed, untried)
+            chance = _chance(
+                models,
+                posterior.near_best.thinned(N_DRAWS),
+                best,
+                task.sign * least,
+                allowed,
+                untried,
+            )
     except LinAlgError:
         models.notices.warn("The chance of a further gain could not be computed, so trials go on.")
         return Verdict(False, f"{reason}, but the model could not be asked.")
@@ -152,20 +164,22 @@ def _untried(models: Models, allowed: Region, pool: Pool | None) -> Array | None
 
 def _chance(
     models: Models,
-    mixture: Mixture,
+    posterior: Draws,
     best: Array,
-    tolerance: float,
+    change: float,
     allowed: Region,
     untried: Array | None,
 ) -> float:
-    """The largest at any point, of working, being feasible, and beating the `best` points so."""
-    history, warp = models.history, mixture.warp
-    mixture = mixture.among(np.flatnonzero(active(mixture.weights)).tolist())
-    means = mixture.target_mean(best)
-    level = float(warp.apply(warp.invert(means.max()) + warp.sign * tolerance))
-    terms: list[LogTerm] = [
-        Term.single((mixture.weights, mixture.experts), log_probability_above(level))
-    ]
+    """The largest at any point, of working, being feasible, and beating the `best` by `change`."""
+    history, draws = models.history, posterior.draws
+    gps = [draw.gp for draw in draws]
+    each = np.array([gp.mean(allowed.space.features(best)) for gp in gps])
+    means, pairs = (
+        posterior.weights @ each,
+        zip(draws, each.max(axis=1, keepdims=True), strict=True),
+    )
+    levels = np.array([draw.warp.apply(draw.warp.invert(top) + change) for draw, top in pairs])
+    terms: list[LogTerm] = [Term.single((posterior.weights, gps), log_probability_above(levels))]
     for key, constrained in models.mixtures(models.eligibility.constraints).items():
         utility = log_feasibility(history.goal.constraints[key], constrained.warp)
         terms.append(Term.single((constrained.weights, constrained.experts), utility))

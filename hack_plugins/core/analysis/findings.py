@@ -5,17 +5,22 @@ from typing import Literal
 
 import numpy as np
 
-from hack_plugins.core.ensemble import MIN_RESULTS, NOTABLE_NOISE, Predictor
-from hack_plugins.core.gp import GaussianProcess, Warp
 from hack_plugins.core.history import History
+from hack_plugins.core.prediction import Draw, Predictor, weighted_quantiles
 from hack_plugins.core.support import Array, Indices, numerics
 
+# Fewer results show neither noise nor its absence.
+MIN_RESULTS = 12
 # Without a tolerance, a gain counts from this share of the way from a typical value to the best.
 USUAL_TOLERANCE = 0.01
-# Errors are put down to noise if the fitted noise is this share of them or more.
-MIN_NOISE_SHARE = 0.4
-# Two values are told apart by a gap of this many sds of the noise: two sds of their difference.
-DISTINCT_GAP = 2 * 2**0.5
+# Noise counts from this share of the observations' span.
+NOTABLE_NOISE = 0.025
+# Its size is stated if its 10% and 90% quantiles differ by less than this factor.
+MAX_NOISE_RATIO = 4.0
+# No parameter has shown an effect while the model explains less than this share of the variance.
+MIN_EXPLAINED = 0.12
+# Two values are told apart by a gap of this many standard deviations of their difference.
+DISTINCT_GAP = 2.0
 # A trial is at a bound within this share of the range. Most of so many best trials must be.
 NEAR_BOUND, N_LEADING = 0.05, 5
 # The model must also expect a sure loss from going this share of the range inwards.
@@ -28,14 +33,16 @@ def usual_tolerance(history: History, key: str) -> float:
 
 
 def has_enough_results(history: History, key: str) -> bool:
-    """Fewer show neither noise nor its absence."""
     n_needed = max(MIN_RESULTS, 2 * len(history.domain.space))
     return bool(history.finished.sum() >= n_needed and history.observations(key).varies)
 
 
 @dataclass(frozen=True)
 class Noise:
-    """`sd` is in the metric's units. `n_tied` trials are within the noise of the best value."""
+    """`n_tied` settings are within the noise of the best value.
+
+    `sd` is in the metric's units. Where the noise is unknown, it is the least that is plausible.
+    """
 
     verdict: Literal["noisy", "slight", "unknown"]
     sd: float = np.nan
@@ -43,41 +50,55 @@ class Noise:
 
 
 def noise_near_best(history: History, key: str, predictor: Predictor, ranking: Indices) -> Noise:
-    """By the fitted noise at the best trial, and by the leave-one-out errors.
-
-    A fit may take noise for detail, and errors include the model's own. So both must agree that
-    there is noise. Its size is the median over the kernels, since any one of them may overfit.
-    """
-    if not has_enough_results(history, key):
+    """By the same posterior as the intervals. Roughness that the trials do not resolve counts."""
+    if (posterior := predictor.posterior) is None:
         return Noise("unknown")
-    best, mixture = history.points[ranking[:1]], predictor.unwarped
     observed = history.observations(key)
     with numerics():
-        exact, noisy = (predictor.predict(best, noisy=flag).within.item() for flag in (False, True))
-        errors = [_errors(gp, mixture.warp) for gp in mixture.experts]
-    leading = errors[int(mixture.weights.argmax())]
-    fitted, scatter = max(noisy - exact, 0.0) ** 0.5, 1.483 * np.median(leading)
-    if not predictor.shows_no_effect:
-        if (fitted + scatter) / 2 < NOTABLE_NOISE * observed.span:
-            return Noise("slight")
-        usual = np.median([gp.typical_noise for gp in mixture.experts]) ** 0.5
-        usual *= abs(mixture.warp.inverse_slope(np.array(mixture.warp.sign * mixture.warp.best)))
-        if not max(fitted, usual) >= MIN_NOISE_SHARE * scatter:
-            return Noise("unknown")
-    # A run that diverged counts as no more than four typical errors.
-    sd = float(np.median([1.253 * np.minimum(e, 4 * np.median(e)).mean() for e in errors]))
-    gains = observed.gains[np.isin(observed.rows, ranking)]
-    return Noise("noisy", sd, int(np.sum(gains >= gains.max() - DISTINCT_GAP * sd)))
-
-
-def _errors(gp: GaussianProcess, warp: Warp) -> Array:
-    """Leave-one-out, of the two thirds of the finished trials that lie densest."""
-    means, variances = gp.leave_one_out()
-    errors = np.abs(warp.invert(gp.data.targets) - warp.invert(means))
-    is_final = np.broadcast_to(gp.data.extra_noise, errors.shape) == 0
-    return np.asarray(
-        errors[np.argsort(variances + ~is_final * 1e9)[: 1 + 2 * is_final.sum() // 3]]
+        best = observed.space.features(history.points[ranking[:1]])
+        sds = np.array(
+            [draw.scatter_at(draw.gp.mean(best).item()) for draw in posterior.near_best.draws]
+        )
+        low, sd, high = weighted_quantiles(
+            sds, posterior.near_best.weights, (0.1, 0.5, 0.9)
+        ).tolist()
+    if not has_enough_results(history, key):
+        return Noise("unknown", low)
+    if sd < NOTABLE_NOISE * observed.span and high < 2 * NOTABLE_NOISE * observed.span:
+        return Noise("slight")
+    if not high < MAX_NOISE_RATIO * low:
+        return Noise("unknown", low)
+    replicates = observed.replicates
+    settings = np.unique(replicates.labels[np.isin(observed.rows, ranking)])
+    gains, counts = (
+        replicates.means(observed.gains)[replicates.firsts[settings]],
+        replicates.counts[settings],
     )
+    errors = sd * np.sqrt(1 / counts + 1 / counts[gains.argmax()])
+    return Noise("noisy", sd, int(np.sum(gains >= gains.max() - DISTINCT_GAP * errors)))
+
+
+def shows_no_effect(history: History, key: str, predictor: Predictor) -> bool:
+    """Whether enough results more likely than not differ by noise alone."""
+    if not has_enough_results(history, key) or (posterior := predictor.posterior) is None:
+        return False
+    with numerics():
+        explained = np.array(list(map(_explained_share, posterior.near_best.draws)))
+    return bool(posterior.near_best.weights @ (explained < MIN_EXPLAINED) > 0.5)
+
+
+def _explained_share(draw: Draw) -> float:
+    """Of the variance of the results, by the leave-one-out means."""
+    targets, means = draw.gp.data.targets, draw.gp.leave_one_out()[0]
+    return float(1 - np.mean((targets - means) ** 2) / targets.var())
+
+
+def repeats_exactly(history: History, key: str) -> bool:
+    """Whether settings have been run again, and each has given the same value every time."""
+    observed = history.observations(key)
+    replicates = observed.replicates
+    firsts = observed.values[replicates.firsts[replicates.labels]]
+    return replicates.exist and bool((observed.values == firsts).all())
 
 
 @dataclass(frozen=True)
@@ -94,7 +115,7 @@ def pressed_bounds(
 ) -> list[Bound]:
     """A search sends irrelevant parameters to their bounds too, so the model must see an effect."""
     domain, found = history.domain, []
-    if not has_enough_results(history, key) or predictor.shows_no_effect:
+    if not has_enough_results(history, key) or shows_no_effect(history, key, predictor):
         return []
     space, region, sign = domain.space, domain.region, history.goal.task(key).sign
     leading = space.to_unit(history.points[ranking[:N_LEADING]])

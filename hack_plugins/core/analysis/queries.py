@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from hack_plugins.core.analysis.confirmation import Confirmation, Reruns
 from hack_plugins.core.ensemble import (
     Mixture,
     Models,
     Prediction,
-    Predictor,
     Snapshot,
     WeightsAndLosses,
 )
 from hack_plugins.core.history import Status
+from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.space import Pool, Region, query_points
 from hack_plugins.core.support import Array, Indices, Mask, TooFewTrialsError, numerics
 
@@ -22,11 +23,14 @@ N_NEIGHBOURS, NOISE_RANGES = 10, 2.0
 
 
 class Analyzer:
-    """It serves both hosts, after the trials that have finished since the snapshots."""
+    """It serves both hosts, after the trials that have finished since the snapshots.
 
-    def __init__(self, models: Models) -> None:
+    `predictors` are any that the host has at hand for these models, by metric.
+    """
+
+    def __init__(self, models: Models, predictors: Mapping[str, Predictor] | None = None) -> None:
         self.models, self.history = models, models.history
-        self._predictors: dict[str, Predictor] = {}
+        self._predictors = dict(predictors or {})
 
     def fit(self, key: str) -> tuple[Snapshot, Mixture]:
         """Where there is no mixture to ask, an error says why."""
@@ -53,8 +57,11 @@ class Analyzer:
         return stored or {following: self.fit(key)[0].weights_and_losses()}
 
     def predictor(self, key: str) -> Predictor:
+        return self._predictor(key, self.fit(key)[1])
+
+    def _predictor(self, key: str, mixture: Mixture) -> Predictor:
         if key not in self._predictors:
-            self._predictors[key] = Predictor.of(self.fit(key)[1], self.models.notices)
+            self._predictors[key] = Predictor.of(mixture, self.models.method, self.models.notices)
         return self._predictors[key]
 
     def predict(
@@ -70,40 +77,69 @@ class Analyzer:
         return next(iter(self.ranking(key, maximize, within).tolist()), None)
 
     def ranking(self, key: str, maximize: bool, within: Region | None = None) -> Indices:
-        """The rows of the feasible, complete trials, best mean first. Those `within`, if any is."""
-        models, history = self.models, self.history
-        if (mixture := models.mixtures([key]).get(key)) is None:
+        """The rows of the feasible, complete trials, best mean first. Those `within`, if any is.
+
+        The winner of `confirm` leads. Of a setting's trials, the one nearest their mean does.
+        """
+        if (mixture := self.models.mixtures([key]).get(key)) is None:
             return np.zeros(0, dtype=np.intp)
+        observed, eligible = self.history.observations(key), self._eligible(key, within)
+        if not eligible.any():
+            return observed.rows[eligible]
+        candidates, sign = observed.take(eligible), 1 if maximize else -1
+        predicted = self._predictor(key, mixture).moments(candidates.points)[0]
+        replicates, share = candidates.replicates, self.models.method.tuning.observed_share
+        with numerics():
+            pooled = replicates.means(candidates.values)
+            means = ((1 - share) * predicted + share * pooled)[replicates.firsts[replicates.labels]]
+            worse = _is_clearly_worse(candidates.features, sign * candidates.values, sign * pooled)
+            untypical = np.abs(candidates.values - pooled)
+        unconfirmed = np.ones(len(candidates), dtype=bool)
+        if (winner := Reruns(self.history, key).winner) is not None:
+            unconfirmed = replicates.labels != replicates.find(self.history.points[[winner]])
+        return candidates.rows[np.lexsort([untypical, -sign * means, worse, unconfirmed])]
+
+    def _eligible(self, key: str, within: Region | None) -> Mask:
+        """Which observations may be recommended."""
+        history, eligibility = self.history, self.models.eligibility
         observed = history.observations(key)
         with numerics():
             finished = history.having(Status.COMPLETE) & ~history.stopped & ~history.failed
-            eligible = (finished & models.eligibility.feasible)[observed.rows]
-            inside = models.eligibility.repeatable[observed.rows]
+            eligible = (finished & eligibility.feasible & ~history.refuted(key))[observed.rows]
+            inside = eligibility.repeatable[observed.rows]
             inside &= within is None or within.contains(observed.points)
-            if (eligible & inside).any():
-                eligible &= inside
-            if not eligible.any():
-                return observed.rows[eligible]
-            leader = (families := models.families(key)) and families.leader
-            noisy = leader if leader and models.method.specialists[leader].assumes_noise else None
-            ensemble = models.specialist(key, noisy) if noisy else mixture
-            means = ensemble.target_mean(observed.points[eligible])
-            if noisy:
-                targets = ensemble.warp.apply(observed.values[eligible])
-                means += models.method.tuning.observed_share * (targets - means)
-            sign, eligibles = 1 if maximize else -1, observed.take(eligible)
-            worse = _is_clearly_worse(eligibles.features, sign * eligibles.values)
-        return eligibles.rows[np.lexsort([-sign * observed.task.sign * means, worse])]
+        return eligible & inside if (eligible & inside).any() else eligible
+
+    def _leaders(self, key: str, within: Region) -> Indices:
+        ranking = self.ranking(key, self.history.goal.task(key).sign > 0, within)
+        if not len(ranking):
+            raise ValueError("confirm needs a feasible, complete trial. Run some trials first.")
+        return ranking
+
+    def next_reruns(
+        self, key: str, within: Region, n_runs: int
+    ) -> tuple[str, list[dict[str, Any]]]:
+        """The stage and the settings of the next batch of `confirm`, of `n_runs` in all."""
+        reruns = Reruns(self.history, key)
+        stage, rows = reruns.next_batch(self._leaders(key, within), n_runs)
+        return stage, [reruns.params(row, place) for place, row in enumerate(rows)]
+
+    def confirmation(self, key: str, within: Region) -> Confirmation:
+        """As it stands. Until the race is over, it is of the leader."""
+        reruns = Reruns(self.history, key)
+        row = self._leaders(key, within)[0] if reruns.winner is None else reruns.winner
+        with numerics():
+            return reruns.confirmation(int(row))
 
 
-def _is_clearly_worse(features: Array, gains: Array) -> Mask:
-    """Whether a trial is further behind the best value than noise explains, by no model.
+def _is_clearly_worse(features: Array, gains: Array, pooled: Array) -> Mask:
+    """Whether a setting's mean gain is further behind the best than noise explains, by no model.
 
     The values nearest the best trial vary at least as much as the noise does. A long study resolves
     its optimum far more finely than the experts can, which then take real differences for noise.
     """
-    # Halves, because the difference of two huge floats can overflow.
-    behind = gains.max() / 2 - gains / 2
-    distances = np.linalg.norm(features - features[gains.argmax()], axis=1)
+    distances = np.linalg.norm(features - features[pooled.argmax()], axis=1)
     nearest = np.argsort(distances, kind="stable")[:N_NEIGHBOURS]
-    return np.asarray(behind / NOISE_RANGES > behind[nearest].max())
+    # Halves, because the difference of two huge floats can overflow.
+    behind = pooled.max() / 2 - pooled / 2
+    return np.asarray(behind / NOISE_RANGES > np.ptp(gains[nearest] / 2))

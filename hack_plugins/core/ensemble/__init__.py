@@ -1,4 +1,4 @@
-"""The experts together: their losses, weights, refits, stored state and predictions."""
+"""The experts together: their losses, weights, refits, and stored state."""
 
 from hack_plugins.core.ensemble.auxiliary import AUXILIARY_ROWS, auxiliary_gp
 from hack_plugins.core.ensemble.ensemble import AnyEnsemble, Ensemble, ExpertT_co, WarpT_co
@@ -13,9 +13,7 @@ from hack_plugins.core.ensemble.mixture import (
     node_moments,
 )
 from hack_plugins.core.ensemble.models import Models
-from hack_plugins.core.ensemble.no_effect import MIN_RESULTS
 from hack_plugins.core.ensemble.plain_data import dump_mixture, dump_space, load_mixture, load_space
-from hack_plugins.core.ensemble.predictor import NOTABLE_NOISE, Predictor
 from hack_plugins.core.ensemble.schedule import LONG_HISTORY, is_early
 from hack_plugins.core.ensemble.snapshot import Snapshot, WeightsAndLosses
 from hack_plugins.core.ensemble.update import advance, condition

@@ -43,7 +43,7 @@ class CostModel:
         self._prior, self._notices = prior, notices
 
     @lazy
-    def _costs(self) -> Array:
+    def measured(self) -> Array:
         """What each trial has cost. NaN where that is unknown."""
         history, name = self._history, self._method.cost_name
         if name is None:
@@ -63,7 +63,7 @@ class CostModel:
         if self._method.cost_name is None or not history.goal.objectives:
             return np.zeros(0, np.intp)
         has_run = (history.finished | history.stopped) & (history.progress > 0)
-        return np.flatnonzero(has_run & ~np.isnan(self._costs))[-AUXILIARY_ROWS:]
+        return np.flatnonzero(has_run & ~np.isnan(self.measured))[-AUXILIARY_ROWS:]
 
     @lazy
     def _fit(self) -> _Fit:
@@ -71,7 +71,7 @@ class CostModel:
         if not len(rows):
             return _Fit()
         log_shares = np.log(history.progress[rows])
-        logs = np.log(self._costs[rows]) - log_shares
+        logs = np.log(self.measured[rows]) - log_shares
         predicted = self._by_prior(history.domain.space.features(history.points[rows]))[0]
         centred = predicted - predicted.mean()
         slope = (SLOPE_STRENGTH + centred @ logs) / (SLOPE_STRENGTH + centred @ centred)
@@ -119,7 +119,7 @@ class CostModel:
     @lazy
     def spent(self) -> float:
         """By all trials that have ended. One whose cost is unknown counts as expected."""
-        history, costs = self._history, self._costs
+        history, costs = self._history, self.measured
         unknown = np.flatnonzero(np.isnan(costs) & (history.finished | history.stopped))
         total = np.nansum(costs[~history.pending])
         if len(unknown):

@@ -1,6 +1,6 @@
 """The fitted experts with their weights. Shapes: M experts, q queries."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.ensemble.ensemble import Ensemble
-from hack_plugins.core.gp import GaussianProcess, Warp
-from hack_plugins.core.history import LevelSet
-from hack_plugins.core.space import Condition, activate
+from hack_plugins.core.gp import Data, GaussianProcess, Warp
+from hack_plugins.core.history import LevelSet, Observations
 from hack_plugins.core.support import (
-    CHUNK,
     Array,
     Mask,
     check_number,
@@ -86,24 +84,13 @@ class Prediction:
 class Mixture(Ensemble[GaussianProcess, Warp]):
     """The kernels that could be fitted. They also predict in the metric's units."""
 
-    def importances(self, conditions: Mapping[int, Condition]) -> Array:
-        """Each parameter's share (d,) of how much the mean changes when trials swap their values.
-
-        A trial that changes branch borrows the other parameters there from trials that have them.
-        """
-        space, observed = self.observations.space, self.observations
-        points = observed.points[observed.subset(CHUNK)]
-        for j in conditions:
-            if not (absent := np.isnan(points[:, j])).all():
-                points[absent, j] = np.resize(points[~absent, j], absent.sum())
-        effects = np.empty(len(space))
-        with numerics():
-            mean = self.target_mean(activate(conditions, points))
-            for j in range(len(space)):
-                swapped = points.copy()
-                swapped[:, j] = np.roll(points[:, j], len(points) // 2)
-                effects[j] = np.abs(self.target_mean(activate(conditions, swapped)) - mean).mean()
-        return effects / effects.sum() if effects.sum() else np.full(len(space), 1 / len(space))
+    def given(self, observed: Observations, max_rows: int) -> "Mixture":
+        """The same hyperparameters and weights on other observations."""
+        old = self.warp
+        warp = Warp.fit(observed.values, old.sign, old.shape, math.isfinite(old.tail_start))
+        data = Data.of(observed.bounded(max_rows), warp)
+        experts = tuple(GaussianProcess(gp.kernel, gp.params, data) for gp in self.experts)
+        return replace(self, experts=experts, warp=warp, observations=observed)
 
     def target_moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
         """Each expert's mean and variance (M, q) of the target; `noisy` adds its usual noise."""
@@ -142,12 +129,9 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
             return mean, within + between
 
     def predict(
-        self, points: Array, threshold: float | None = None, noisy: bool = False, margin: float = 0
+        self, points: Array, threshold: float | None = None, noisy: bool = False
     ) -> Prediction:
-        """The threshold defaults to that of a level set task.
-
-        The interval alone also allows for an error of `margin` times the noise variance.
-        """
+        """The threshold defaults to that of a level set task."""
         threshold = None if threshold is None else check_number("threshold", threshold)
         means, variances = self.target_moments(points, noisy)
         sds, task = np.sqrt(variances), self.observations.task
@@ -155,8 +139,7 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
             threshold = task.threshold
         with numerics():
             mean, within, between = decompose(self.weights, *self.unwarp(means, variances))
-            wide = np.sqrt(variances + margin * self._typical_noise)
-            ends = [self.warp.invert(self.target_quantile(means, wide, p)) for p in (0.025, 0.975)]
+            ends = [self.warp.invert(self.target_quantile(means, sds, p)) for p in (0.025, 0.975)]
             prediction = Prediction(mean, within, between, np.minimum(*ends), np.maximum(*ends))
             if threshold is None:
                 return prediction

@@ -113,9 +113,19 @@ class Models:
                 and stored.last_trial <= self.history.trials[n_before - 1].number
             ):
                 stored = None
+            self._warn_of_refuted(key)
             observed = self.observations(key)
             self._updates[key] = update_ensemble(stored, observed, self.method, self.notices)
         return self._updates[key]
+
+    def _warn_of_refuted(self, key: str) -> None:
+        history = self.history
+        for row in np.flatnonzero(history.refuted(key)).tolist():
+            self.notices.warn(
+                f"Trial {history.trials[row].number} has the value "
+                f"{history.reported_values(key)[row]:g}, which the repeats of its setting refute. "
+                "It is left out. Check whether it was mistyped."
+            )
 
     def fitted(self, keys: Iterable[str]) -> list[str]:
         """Those of the metrics that have a result, and an expert that could be fitted."""

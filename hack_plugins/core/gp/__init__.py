@@ -1,7 +1,7 @@
 """One Gaussian process (GP): its kernel, outcome transform and fit, and the GP classifier."""
 
 from hack_plugins.core.gp.classifier import BOUNDARY_VARIANCE, Classifier, fit_classifier
-from hack_plugins.core.gp.fitting import best_fit, fit_gp, initial_guesses
+from hack_plugins.core.gp.fitting import Fit, best_fit, fit_gp, hyperprior, initial_guesses
 from hack_plugins.core.gp.interpolated_warp import InterpolatedWarp, normal_scores
 from hack_plugins.core.gp.kernels.base import Cross, GramDerivatives, Kernel, Prior, QueryGradient
 from hack_plugins.core.gp.kernels.linear import Linear

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.gp.kernels.base import Cross, GramDerivatives, Kernel
-from hack_plugins.core.gp.warp import Warp
+from hack_plugins.core.gp.warp import SmoothTransform
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array, dpotrf, dtrmm, dtrsv, dtrtri, lazy
@@ -45,7 +45,7 @@ class Data:
     extra_noise: Array | float = 0.0
 
     @classmethod
-    def of(cls, observed: Observations, warp: Warp) -> "Data":
+    def of(cls, observed: Observations, warp: SmoothTransform) -> "Data":
         """Known noise is scaled by the warp's slope at its value."""
         noise = observed.noise
         if not np.isnan(noise).all():
@@ -93,7 +93,7 @@ class GaussianProcess:
         if reuse is not None and reuse._gram_key() == self._gram_key():
             self._gram: Array = reuse._gram
             self._derivatives: GramDerivatives = reuse._derivatives
-            factor = reuse._factor if reuse.noise.tobytes() == self.noise.tobytes() else None
+            factor = reuse._factor if reuse._factor_key() == self._factor_key() else None
         else:
             self._gram, self._derivatives = kernel.gram(params[KERNEL], data.layout, data.features)
             factor = None
@@ -108,7 +108,15 @@ class GaussianProcess:
         self._white_residuals = self._white_targets - self.constant * self._white_ones
 
     def _gram_key(self) -> tuple[bytes, bytes]:
-        return self.params.tobytes(), self.data.features.tobytes()
+        return self.params[KERNEL].tobytes(), self.data.features.tobytes()
+
+    def _factor_key(self) -> tuple[float, bytes]:
+        return self.output_scale, self.noise.tobytes()
+
+    @property
+    def constant_variance(self) -> float:
+        """The posterior variance of the constant mean, under a flat prior."""
+        return float(1 / (self._white_ones @ self._white_ones))
 
     def noise_variance(self, known: Array) -> Array:
         """The noise of observations whose variance is `known`, or NaN."""
@@ -207,6 +215,14 @@ class GaussianProcess:
 
         mean = self.constant + output_scale * (cross @ self._alpha)
         return mean, np.maximum(variance, VARIANCE_FLOOR), gradient
+
+    def moments_with_unknown_constant(self, queries: Array) -> tuple[Array, Array]:
+        """The variance gains (1 − 1ᵀK⁻¹k)² times the constant's (ordinary kriging)."""
+        cross, prior_variance, _ = self._cross(queries)
+        white = self.output_scale * _times_lower(cross, self._inverse_factor, transposed=True)
+        variance = self.output_scale * prior_variance - np.einsum("qn,qn->q", white, white)
+        variance += (1 - white @ self._white_ones) ** 2 * self.constant_variance
+        return self.constant + white @ self._white_residuals, np.maximum(variance, VARIANCE_FLOOR)
 
     def covariance_with(self, others: Array) -> Callable[[Array], Array]:
         """The posterior covariance (q, r) of any queries with these points (r, D)."""

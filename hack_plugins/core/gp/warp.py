@@ -6,6 +6,7 @@ an optimiser needs detail; c = ∞ leaves them as they are.
 """
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,14 @@ SHAPES = (np.inf, 3.0, 0.5, 0.1, 0.02)
 # flatten all the others. The squash adds at most about 6.5 widths.
 TAIL_START = 31.0
 TAIL_WIDTH = 10.0
+
+
+class SmoothTransform(Protocol):
+    def apply(self, values: Array | float) -> Array:
+        """The targets."""
+
+    def log_slope(self, values: Array) -> Array:
+        """log |∂target / ∂value|."""
 
 
 @dataclass(frozen=True)

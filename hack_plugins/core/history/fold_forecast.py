@@ -74,3 +74,16 @@ class FoldForecaster:
             dof=self._dof,
             progress=min(k / n_folds, 1.0),
         )
+
+
+def noise_of_mean(curves: Sequence[Curve], gains: Array) -> float:
+    """s² / K, from the residuals of the best finished trials. NaN unless two have like folds."""
+    best = [curves[i] for i in np.argsort(-gains)[:N_REFERENCE].tolist()]
+    reports = np.array([one.values for one in best if np.array_equal(one.steps, best[0].steps)])
+    if reports.ndim < 2 or min(reports.shape) < 2:
+        return np.nan
+    n_trials, n_folds = reports.shape
+    with np.errstate(all="ignore"):
+        residuals = reports - reports.mean(axis=1, keepdims=True)
+        residuals -= residuals.mean(axis=0)
+        return float(np.square(residuals).sum() / ((n_trials - 1) * (n_folds - 1) * n_folds))

@@ -1,13 +1,16 @@
 """The one set of rules for what each trial counts as."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hack_plugins.core.history.curves import NO_CURVE, Curve
+from hack_plugins.core.history.fold_forecast import noise_of_mean
 from hack_plugins.core.history.inference import learnt_domain
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.outages import outages
+from hack_plugins.core.history.outliers import refuted_values
 from hack_plugins.core.history.results import Results, results
 from hack_plugins.core.history.steps import FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
@@ -17,6 +20,8 @@ from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
 # Pruned trials are similar within this share of the box's diagonal. The newest so many count.
 SIMILAR_DISTANCE, MAX_SIMILAR = 0.1, 300
+# The further noise variance of a refuted value, in units of the variance of all.
+REFUTED_NOISE = 100.0
 
 
 class History:
@@ -59,6 +64,7 @@ class History:
             self.points[i] = self.expected_point(trials[i])
         self._results = {key: results(trials, key, goal, self.encoded) for key in goal.objectives}
         self._observations: dict[str, Observations] = {}
+        self._refuted: dict[str, Indices] = {}
         self._sort()
 
     def having(self, status: Status) -> Mask:
@@ -162,14 +168,14 @@ class History:
     def observations(self, key: str) -> Observations:
         """One metric's results. What a crashed trial gave counts for constraints alone."""
         if key not in self._observations:
-            metric = self._results.get(key) or results(self.trials, key, self.goal, self.encoded)
+            metric = self._metric(key)
             known = self._placed & ~np.isnan(metric.values) & metric.informative
             rows = np.flatnonzero(known if key in self.goal.constraints else known & ~self._void)
             trial_numbers = self.trials.column("number", lambda trial: trial.number, np.intp)
             arms = self.trials.column("arm", lambda trial: trial.arm, np.intp)
             late = self._open & ~known & ~metric.stopped
             partly = np.isin(trial_numbers, trial_numbers[rows])
-            self._observations[key] = Observations(
+            observed = Observations(
                 self.domain.space,
                 self.goal.task(key),
                 trial_numbers[rows],
@@ -183,8 +189,46 @@ class History:
                 arms[rows],
                 rows,
                 self._extra_noise(metric, rows),
+                self._fold_noise(metric),
             )
+            self._observations[key] = self._without_outliers(key, observed)
         return self._observations[key]
+
+    def _without_outliers(self, key: str, observed: Observations) -> Observations:
+        """A refuted value gives way to that of its repeats, and counts for next to nothing."""
+        if not (medians := refuted_values(observed)):
+            return observed
+        values, extra_noise, places = (
+            observed.values.copy(),
+            observed.extra_noise.copy(),
+            list(medians),
+        )
+        values[places], extra_noise[places] = list(medians.values()), REFUTED_NOISE
+        self._refuted[key] = observed.rows[places]
+        return replace(observed, values=values, extra_noise=extra_noise)
+
+    def refuted(self, key: str) -> Mask:
+        """The trials whose value the repeats of their setting refute."""
+        self.observations(key)
+        return np.isin(np.arange(len(self.trials)), self._refuted.get(key, ()))
+
+    def reported_values(self, key: str) -> Array:
+        """As `values_of`, but with the refuted ones as they were given."""
+        values = self.values_of(key)
+        for row in np.flatnonzero(self.refuted(key)).tolist():
+            values[row] = self._metric(key).values[row]
+        return values
+
+    def _metric(self, key: str) -> Results:
+        return self._results.get(key) or results(self.trials, key, self.goal, self.encoded)
+
+    def _fold_noise(self, metric: Results) -> float:
+        if metric.steps is None or metric.steps.kind != FOLDS or not metric.steps.is_objective:
+            return np.nan
+        rows = np.flatnonzero(self.finished).tolist()
+        return noise_of_mean(
+            [metric.curves[row] for row in rows], metric.steps.sign * metric.values[rows]
+        )
 
     def values_of(self, key: str) -> Array:
         """A row per trial: its value, or the one that it was heading for, or NaN."""

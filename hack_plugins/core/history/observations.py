@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hack_plugins.core.history.replicates import Replicates
 from hack_plugins.core.history.tasks import Task
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, lazy
@@ -33,6 +34,7 @@ class Observations:
         rows: (n,) each row's place in the history. By default, its own.
         extra_noise: (n,) for a value that is only forecast, its further noise variance in units of
             the variance of all. By default, none.
+        fold_noise: The noise variance that the folds of the best trials suggest, or NaN.
     """
 
     space: Space
@@ -46,6 +48,7 @@ class Observations:
     arms: Indices = field(default_factory=_none)
     rows: Indices = field(default_factory=_none)
     extra_noise: Array = field(default_factory=lambda: np.zeros(0))
+    fold_noise: float = np.nan
 
     def __post_init__(self) -> None:
         if len(self.rows) != len(self):
@@ -60,6 +63,10 @@ class Observations:
     @lazy
     def features(self) -> Array:
         return self.space.features(self.points)
+
+    @lazy
+    def replicates(self) -> Replicates:
+        return Replicates.of(self.space, self.points)
 
     @lazy
     def gains(self) -> Array:

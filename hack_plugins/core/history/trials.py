@@ -31,11 +31,13 @@ class Trial:
         sems: The standard errors of the values or, lacking one, of the last report.
         curves: Reports by step.
         cost: What it cost, by the measure that the method names.
+        seconds: Its wall time, once it has ended. Only the report reads it.
         planned: While it runs, the coordinates that it is expected to get.
         sealed: Whether the host rules out any further data.
         strategy: The name of the one that chose it, if any did.
         was_beaten: Whether our own pruner stopped it, because it was unlikely to win.
         step_kind: "folds" or "curve", if the user has said what its steps are.
+        rerun_stage: "race" or "estimate", if `confirm` asked for it.
     """
 
     number: int
@@ -52,6 +54,8 @@ class Trial:
     strategy: str = ""
     was_beaten: bool = False
     step_kind: str = ""
+    rerun_stage: str = ""
+    seconds: float = math.nan
     _read: dict[str, Curve] = field(default_factory=dict, init=False, repr=False)
 
     def curve(self, key: str) -> Curve:

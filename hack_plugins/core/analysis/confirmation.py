@@ -1,0 +1,168 @@
+"""Rerun the leading settings, to name a winner and to measure it without the bias of luck.
+
+Up to half of the reruns race the leaders by successive halving. The rest go to the winner, and
+they alone give its mean, since they played no part in choosing it. The trials hold all the state.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.history import History, Optimization, Status
+from hack_plugins.core.support import Array, Indices, generator, lazy, scipy_module
+
+# What a rerun is for. These are part of the stored format.
+RACE, ESTIMATE = "race", "estimate"
+MAX_RACED = 8
+# A metric such as accuracy may repeat a value by chance, but seldom this many times in a row.
+N_EXACT_REPEATS = 3
+DETERMINISTIC = (
+    "The objective repeated its values exactly, so further reruns would show nothing. "
+    "Vary the seed, and the folds if there are any, from trial to trial."
+)
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    """The winner of `confirm`, and its true value in the metric's units.
+
+    Attributes:
+        params: The winning setting.
+        mean: The mean of `values`.
+        lower, upper: The 95% interval of the setting's true mean. NaN while there are no `values`.
+        values: The results of the reruns that came after the winner was chosen.
+        is_deterministic: The objective repeated its values exactly. The interval then has no width,
+            and says nothing of a run with another seed.
+        pending: In Ax, the parameters of the reruns that you are still to run, by trial index.
+    """
+
+    params: Mapping[str, Any]
+    mean: float
+    lower: float
+    upper: float
+    values: Sequence[float]
+    is_deterministic: bool = False
+    pending: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+
+
+def confirmed_key(history: History) -> str:
+    """The objective's. Raises a `ValueError` for a goal that has no single winner."""
+    if len(objectives := history.goal.objectives) != 1:
+        raise ValueError(f"confirm needs one objective, got {len(objectives)}.")
+    ((key, task),) = objectives.items()
+    if not isinstance(task, Optimization):
+        raise ValueError(f"confirm serves optimisation alone, got task={task!r}.")
+    return key
+
+
+class Reruns:
+    """Those that have come since the last ordinary trial. A setting goes by its label."""
+
+    def __init__(self, history: History, key: str) -> None:
+        self._history, self._key = history, key
+        self._observed = history.observations(key)
+        stages = history.trials.column("stage", lambda trial: trial.rerun_stage, object)
+        first = np.flatnonzero(stages == "").max(initial=-1) + 1
+        self.rows = np.arange(first, len(stages))
+        self._stages = stages[first:]
+
+    @lazy
+    def _settings(self) -> Indices:
+        """Of every trial, and −1 where that has no result."""
+        return self._observed.replicates.find(self._history.points)
+
+    @lazy
+    def _values(self) -> Array:
+        """Of every trial that ran to its end, as it was reported. Otherwise NaN."""
+        history = self._history
+        values = history.reported_values(self._key)
+        return np.where(history.finished, values, np.nan)
+
+    def _of(self, stage: str) -> Indices:
+        return self.rows[self._stages == stage]
+
+    @property
+    def winner(self) -> int | None:
+        """The row of its first rerun after the race, once it has been chosen."""
+        return next(iter(self._of(ESTIMATE).tolist()), None)
+
+    def is_winner(self, row: int) -> bool:
+        """Whether this trial has the winner's setting."""
+        return self.winner is not None and bool(self._settings[row] == self._settings[self.winner])
+
+    @property
+    def running(self) -> Indices:
+        return self.rows[self._history.having(Status.RUNNING)[self.rows]]
+
+    @property
+    def is_deterministic(self) -> bool:
+        done = self.rows[~np.isnan(self._values[self.rows])]
+        repeats = (np.ptp(self._values_at(self._settings[row])) == 0 for row in done.tolist())
+        return len(done) >= N_EXACT_REPEATS and all(repeats)
+
+    def _values_at(self, setting: int) -> Array:
+        return self._values[(self._settings == setting) & ~np.isnan(self._values)]
+
+    def _leaders(self, ranking: Indices) -> list[int]:
+        """The rows of the settings that are still in the race, one each and the best first."""
+        raced = self._settings[self._of(RACE)]
+        if len(raced):
+            # A setting that has failed or broken a constraint in a rerun is out, unless all are.
+            spoilt = self._settings[np.setdiff1d(self._of(RACE), ranking)]
+            counts = (self._settings[ranking, None] == raced).sum(axis=1)
+            is_in = ~np.isin(self._settings[ranking], spoilt) & (counts > 0)
+            counts = counts * is_in if is_in.any() else counts
+            ranking = ranking[counts == counts.max()]
+        firsts = np.unique(self._settings[ranking], return_index=True)[1]
+        return list(ranking[np.sort(firsts)].tolist())
+
+    def next_batch(self, ranking: Indices, n_runs: int) -> tuple[str, list[int]]:
+        """The stage and the rows to run again, of `n_runs` in all. `ranking` must not be empty."""
+        n_left = n_runs - len(self.rows)
+        if n_left <= 0 or len(self.running) or self.is_deterministic:
+            return ESTIMATE, []
+        if self.winner is not None:
+            return ESTIMATE, [self.winner] * n_left
+        leaders = self._leaders(ranking)
+        if len(self.rows):
+            n_raced = math.ceil(len(leaders) / 2)
+        else:
+            n_raced = min((n_runs // 2 + 1) // 2, MAX_RACED, len(leaders))
+        if 1 < n_raced < n_left:
+            return RACE, leaders[:n_raced]
+        n_unchecked = N_EXACT_REPEATS - len(self.rows)
+        return ESTIMATE, leaders[:1] * (min(n_left, n_unchecked) if n_unchecked > 0 else n_left)
+
+    def params(self, row: int, place: int) -> dict[str, Any]:
+        """For the rerun at this place in a batch. A parameter that is a seed gets a new value."""
+        domain, params = self._history.domain, dict(self._history.trials[row].params)
+        rng = generator(0, len(self._history.trials) + place, "rerun")
+        (drawn,) = domain.region.spread(rng.random((1, len(domain.columns))))
+        for j in domain.space.seeds.tolist():
+            if (seed := domain.columns[j]).name in params:
+                params[seed.name] = seed.latest.decode(drawn[j])
+        return params
+
+    def confirmation(self, row: int) -> Confirmation:
+        """Of the winner, which has this row: mean ± t · s / √n, over its n reruns after the race.
+
+        s² is the variance of all its results, or that within all raced settings if it is greater.
+        """
+        params, setting = dict(self._history.trials[row].params), self._settings[row]
+        fresh = self._values[self._of(ESTIMATE)]
+        fresh, own = fresh[~np.isnan(fresh)], self._values_at(setting)
+        if self.is_deterministic:
+            value = float(own[0])
+            return Confirmation(params, value, value, value, fresh.tolist(), True)
+        if not len(fresh) or len(own) < 2:
+            return Confirmation(params, math.nan, math.nan, math.nan, [])
+        groups = [self._values_at(one) for one in {setting, *self._settings[self.rows].tolist()}]
+        squares = sum(len(values) * values.var() for values in groups if len(values))
+        pooled = squares / sum(max(len(values) - 1, 0) for values in groups)
+        error = math.sqrt(max(own.var(ddof=1), pooled) / len(fresh))
+        reach = float(scipy_module("special").stdtrit(len(own) - 1, 0.975)) * error
+        mean = float(fresh.mean())
+        return Confirmation(params, mean, mean - reach, mean + reach, fresh.tolist())

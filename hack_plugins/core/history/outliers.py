@@ -1,0 +1,59 @@
+"""Values that repeats of their setting refute, such as 437 typed for 43.7.
+
+An extreme value that stands alone may be a narrow optimum, and is kept. So is a poor one beside
+good repeats, since a run may really diverge, unless moving its decimal point makes it agree.
+"""
+
+import numpy as np
+
+from hack_plugins.core.history.observations import Observations
+from hack_plugins.core.history.tasks import Optimization
+from hack_plugins.core.support import Array, Indices
+
+# A refuted value lies so many standard deviations from its repeats: from two, three, and more.
+MIN_SCORES = (30.0, 15.0, 8.0)
+# With its decimal point moved, it lies within so many.
+MAX_MOVED_SCORE = 5.0
+# Trials this near the best one, in unit lengths, count as its repeats if there are three.
+NEAR, MIN_NEAR = 0.005, 3
+
+
+def refuted_values(observed: Observations) -> dict[int, float]:
+    """By the row of each refuted value, the median of its repeats. A setting has one at most."""
+    if len(observed) < 3:
+        return {}
+    found, values = {}, observed.values
+    with np.errstate(all="ignore"):
+        for rows in _groups(observed):
+            suspect = int(rows[np.argmax(np.abs(values[rows] - np.median(values[rows])))])
+            repeats = values[rows[rows != suspect]]
+            if _is_refuted(observed, suspect, repeats):
+                found[suspect] = float(np.median(repeats))
+    return found
+
+
+def _groups(observed: Observations) -> list[Indices]:
+    """The rows of each setting with three final results, and those around a far better value."""
+    replicates, is_final = observed.replicates, observed.extra_noise == 0
+    labels = np.flatnonzero(replicates.counts >= 3).tolist()
+    groups = [np.flatnonzero((replicates.labels == label) & is_final) for label in labels]
+    gains, best = observed.gains, int(observed.gains.argmax())
+    second = np.partition(gains, -2)[-2]
+    if isinstance(observed.task, Optimization) and gains[best] - second > second - gains.min():
+        distances = np.linalg.norm(observed.features - observed.features[best], axis=1)
+        near = np.flatnonzero((distances <= NEAR) & is_final)
+        groups += [near] * (len(near) > MIN_NEAR)
+    return [rows for rows in groups if len(rows) >= 3]
+
+
+def _is_refuted(observed: Observations, suspect: int, repeats: Array) -> bool:
+    """It must also lie further from them than the study's other values usually vary."""
+    value, centre, sd = observed.values[suspect], np.median(repeats), repeats.std(ddof=1)
+    sd = np.fmax(sd, np.sqrt(observed.noise[suspect]))
+    gap, min_score = abs(value - centre), MIN_SCORES[min(len(repeats) - 2, len(MIN_SCORES) - 1)]
+    if not gap > min_score * sd or not gap > np.delete(observed.values, suspect).std():
+        return False
+    if isinstance(observed.task, Optimization) and observed.task.sign * (value - centre) > 0:
+        return True
+    moved = value / 10 ** np.round(np.log10(value / centre))
+    return bool(abs(moved - centre) <= MAX_MOVED_SCORE * sd)

@@ -1,0 +1,67 @@
+"""Weighted draws of the hyperparameters. Shapes: S draws."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from hack_plugins.core.history import Observations
+from hack_plugins.core.prediction.draws import Draw, WarpedResults
+from hack_plugins.core.prediction.marginals import Z_SCORES, Marginals
+from hack_plugins.core.support import Array
+
+# Draws are conditioned on at most so many results.
+MAX_ROWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """`weights` (S,) sum to 1, and `kernels` (S,) holds the name of each draw's."""
+
+    draws: Sequence[Draw]
+    weights: Array
+    kernels: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"], shares: Iterable[float]) -> "Draws":
+        return cls(
+            [draw for part in parts for draw in part.draws],
+            np.concatenate([s * part.weights for part, s in zip(parts, shares, strict=True)]),
+            np.concatenate([part.kernels for part in parts]),
+        )
+
+    def given(self, observed: Observations) -> "Draws":
+        """The same hyperparameters and warps, on these observations.
+
+        Raises `LinAlgError` if a covariance cannot be factorised.
+        """
+        subset = observed.bounded(MAX_ROWS)
+        results = {draw.warp: WarpedResults(subset, draw.warp) for draw in self.draws}
+        draws = [draw.on(results[draw.warp]) for draw in self.draws]
+        if not np.isfinite([draw.gp.constant for draw in draws]).all():
+            raise LinAlgError("a draw has no finite mean")
+        return replace(self, draws=draws)
+
+    def thinned(self, n: int) -> "Draws":
+        """At most n of them, by systematic resampling."""
+        picks = np.cumsum(self.weights).searchsorted((np.arange(n) + 0.5) / n)
+        kept, counts = np.unique(picks, return_counts=True)
+        return Draws([self.draws[s] for s in kept.tolist()], counts / n, self.kernels[kept])
+
+    def marginals(self, points: Array, noisy: bool) -> Marginals:
+        """Of the true values or, if `noisy`, of new results."""
+        observed = self.draws[0].results.observed
+        features, settings = observed.space.features(points), observed.replicates.find(points)
+        quantiles = np.empty((len(self.draws), len(points), len(Z_SCORES)))
+        for s, draw in enumerate(self.draws):
+            mean, variance = draw.target_moments(features, settings)
+            targets = mean[:, None] + np.sqrt(variance + noisy * draw.noise)[:, None] * Z_SCORES
+            quantiles[s] = draw.warp.invert(targets) if noisy else draw.true_values(targets)
+        return Marginals(np.outer(self.weights, np.ones(len(points))), np.sort(quantiles, axis=-1))
+
+
+def weighted_quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
+    """Of one value per draw (S,)."""
+    order = np.argsort(values)
+    return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, values[order])

@@ -1,0 +1,114 @@
+"""The posterior of a metric, over the kernels, their hyperparameters and the warps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hack_plugins.core.ensemble import Mixture, active
+from hack_plugins.core.gp import (
+    LOG_NOISE,
+    LOG_SCALE,
+    ModelSpec,
+    Warp,
+    hyperprior,
+)
+from hack_plugins.core.history import LevelSet, Observations
+from hack_plugins.core.prediction.chains import best_kernels_draws, kernel_draws
+from hack_plugins.core.prediction.draw_sets import Draws
+from hack_plugins.core.prediction.marginals import Marginals
+from hack_plugins.core.prediction.warps import candidate_warps
+from hack_plugins.core.support import Array, lazy
+
+# Under noise, the draws that keep to the linear warp have this weight. Values that crowd under a
+# ceiling speak for a strong warp, which then denies that a run at the best setting can fail.
+LINEAR_SHARE = 0.35
+# There is no noise where its variance, with that of the roughness, is below this.
+NO_NOISE = 1e-3
+# Where no two settings have differed, they may by so many times the noise or the value.
+UNSEEN_SPREAD = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The draws that may take any warp and, if there is a choice, those that keep to the linear."""
+
+    free: Draws
+    linear: Draws | None = None
+
+    @classmethod
+    def of(cls, mixture: Mixture) -> "Posterior":
+        observed = mixture.observations
+        mixture = mixture.among(np.flatnonzero(active(mixture.weights)).tolist())
+        warps = candidate_warps(observed, mixture.warp)
+        posterior = cls(_with_unseen_variation(kernel_draws(mixture, warps), observed))
+        if len(warps) > 1:
+            # Under noise the far tail stays squashed, or one diverged run would widen everything.
+            is_noisy = posterior._chance_of_noise > 0.5
+            warp = warps[0] if is_noisy else Warp.fit(observed.values, observed.task.sign)
+            posterior = cls(posterior.free, best_kernels_draws(mixture, warp, LINEAR_SHARE))
+        return posterior.given(observed)
+
+    def given(self, observed: Observations) -> "Posterior":
+        return Posterior(self.free.given(observed), self.linear and self.linear.given(observed))
+
+    def thinned(self, n: int) -> "Posterior":
+        return Posterior(self.free.thinned(n), self.linear and self.linear.thinned(n // 2))
+
+    @lazy
+    def _chance_of_noise(self) -> float:
+        scatter = np.array([draw.noise + draw.roughness for draw in self.free.draws])
+        return min(float(self.free.weights @ (scatter > NO_NOISE)), 1.0)
+
+    @lazy
+    def near_best(self) -> Draws:
+        """All the draws, with the weights that they have among the best trials."""
+        if self.linear is None:
+            return self.free
+        share = LINEAR_SHARE * self._chance_of_noise
+        return Draws.joined([self.free, self.linear], [1 - share, share])
+
+    @lazy
+    def anywhere(self) -> Draws:
+        """All the draws, with weights that suit the whole space."""
+        if self.linear is None:
+            return self.free
+        share = 1 - (1 - LINEAR_SHARE) * self._chance_of_noise
+        return Draws.joined([self.free, self.linear], [1 - share, share])
+
+    def marginals(self, points: Array, noisy: bool) -> Marginals:
+        """Of the draws in the order of `near_best`.
+
+        Without noise, trials crowd round the optimum, and a warp that resolves it predicts poorly
+        elsewhere. The linear draws then get the share 1 / (1 + (their variance / the others')²).
+        """
+        free = self.free.marginals(points, noisy)
+        if self.linear is None:
+            return free
+        linear, chance = self.linear.marginals(points, noisy), self._chance_of_noise
+        by_variance = np.nan_to_num(
+            1 / (1 + (linear.moments()[2] / free.moments()[2]) ** 2), nan=0.5
+        )
+        share = chance * LINEAR_SHARE + (1 - chance) * by_variance
+        weights = np.vstack([(1 - share) * free.weights, share * linear.weights])
+        return Marginals(weights, np.concatenate([free.quantiles, linear.quantiles]))
+
+
+def _with_unseen_variation(draws: Draws, observed: Observations) -> Draws:
+    """Where m settings have not differed, or have all been on one side of a level set's threshold.
+
+    A stationary GP concludes that all others will be alike. By Laplace's rule of succession, the
+    chance that they will not is 1 / (m + 2). That goes to a draw with the prior's lengthscales, and
+    an output scale that reaches the threshold.
+    """
+    task, n_settings = observed.task, len(observed.replicates.firsts)
+    usual = draws.thinned(1)
+    (draw,) = usual.draws
+    spread = 0.0 if observed.varies and n_settings > 1 else UNSEEN_SPREAD
+    if isinstance(task, LevelSet) and len(set(observed.values >= task.threshold)) == 1:
+        spread = max(spread, 1.0, abs(float(draw.warp.apply(task.threshold))))
+    if not spread:
+        return draws
+    params = hyperprior(ModelSpec(draw.kernel), draw.results.data).start
+    params[LOG_SCALE], params[LOG_NOISE] = 2 * np.log(min(spread, 1e8)), draw.params[LOG_NOISE]
+    unseen, chance = replace(usual, draws=[replace(draw, params=params)]), 1 / (n_settings + 2)
+    return Draws.joined([draws, unseen], [1 - chance, chance])

@@ -1,0 +1,48 @@
+"""The warps that predictions average over. Each puts more noise at one end of the values."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hack_plugins.core.gp import SHAPES, Warp
+from hack_plugins.core.history import Observations
+from hack_plugins.core.support import Array
+
+MIRRORED_SHAPES = (3.0, 0.5, 0.1)
+
+
+@dataclass(frozen=True)
+class MirroredWarp:
+    """It spreads out the worst values, for a metric that is noisiest where it is best.
+
+    An agent's return is such: poor settings all end at one floor.
+    """
+
+    opposite: Warp
+
+    def apply(self, values: Array | float) -> Array:
+        return -self.opposite.apply(values)
+
+    def log_slope(self, values: Array) -> Array:
+        return self.opposite.log_slope(values)
+
+    def invert(self, targets: Array) -> Array:
+        return self.opposite.invert(-targets)
+
+
+AnyWarp = Warp | MirroredWarp
+
+
+def candidate_warps(observed: Observations, search_warp: Warp) -> list[AnyWarp]:
+    """The most nearly linear comes first. It is the only one where the search must not warp."""
+    values, sign = observed.values, observed.task.sign
+    may_warp = math.isfinite(search_warp.tail_start)
+    linear = Warp.fit(values, sign, squash=may_warp)
+    if not may_warp or not observed.varies:
+        return [linear]
+    # A finer warp than the values' own resolution would only magnify their rounding.
+    finest = 2 * linear.resolution(values)
+    warps = [Warp.fit(values, sign, c, squash=True) for c in SHAPES if finest <= c < np.inf]
+    mirrored = [MirroredWarp(Warp.fit(values, -sign, c)) for c in MIRRORED_SHAPES]
+    return [linear, *warps, *mirrored]
