@@ -10,6 +10,8 @@ from ax.api.configs import ChoiceParameterConfig
 from hack_plugins import ActiveLearning, HackSampler, LevelSet
 from hack_plugins import ax as hack_ax
 from hack_plugins.optuna import best_trial, report
+from hack_plugins.plots.importances import Importances
+from hack_plugins.plots.page import rounded, shown_within
 from tests import ax_helpers
 from tests.helpers import bowl, mixed, run, troubled
 
@@ -122,3 +124,41 @@ def test_a_tolerance_is_told_as_given_where_the_objective_has_a_factor(tmp_path)
     words = Parsed(hack_ax.report(client, tmp_path / "report.html", tolerance=0.2)).words
     assert "by 0.2 or more." in words
     assert "less than 0.2 in" in hack_ax.StopWhenConverged(0.2).verdict(client).reason
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "expected"),
+    [
+        (0.0503856, 0.004, "0.050"),
+        (0.4309, 0.0015, "0.4309"),
+        (11234.5, 270, "11200"),
+        (1.5, 0, "1.5"),
+    ],
+)
+def test_a_figure_is_rounded_to_what_its_noise_supports(value, error, expected):
+    assert rounded(value, error) == expected
+
+
+def test_an_interval_is_rounded_outwards():
+    assert shown_within(0.418159, 0.43288) == "0.418 to 0.433"
+    assert shown_within(1.234e-12, 5.1e-12) == "1.2e-12 to 5.1e-12"
+
+
+@pytest.mark.parametrize(
+    ("other", "words"), [(0.0, "x most likely matters most"), (1.0, "do not show yet")]
+)
+def test_the_most_important_parameter_is_named_only_if_the_draws_agree(other, words):
+    shares = np.array([[0.9, 0.1], [0.6, 0.4], [0.6 - 0.3 * other, 0.4 + 0.3 * other]])
+    importances = Importances(["x", "y"], np.full(3, 1 / 3), shares)
+    assert words in importances.in_words()
+    assert all(importances.figure().data[0].error_x.array > 0)
+
+
+def test_progress_is_also_shown_against_the_cost(tmp_path):
+    def objective(trial):
+        trial.set_user_attr("hours", 2.0)
+        return bowl(trial)
+
+    page = report(run(objective, 7, cost="hours"), tmp_path / "page.html").read_text()
+    assert "hours of the trials so far" in page
+    assert "Training time of the trials" in report(run(bowl, 7), tmp_path / "page.html").read_text()

@@ -41,7 +41,7 @@ def has_enough_results(history: History, key: str) -> bool:
 class Noise:
     """`n_tied` settings are within the noise of the best value.
 
-    `sd` is in the metric's units. Where the noise is unknown, it is the least that is plausible.
+    `sd` is in the metric's units. With too few results, it is the least that is plausible.
     """
 
     verdict: Literal["noisy", "slight", "unknown"]
@@ -67,7 +67,7 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
     if sd < NOTABLE_NOISE * observed.span and high < 2 * NOTABLE_NOISE * observed.span:
         return Noise("slight")
     if not high < MAX_NOISE_RATIO * low:
-        return Noise("unknown", low)
+        return Noise("unknown")
     replicates = observed.replicates
     settings = np.unique(replicates.labels[np.isin(observed.rows, ranking)])
     gains, counts = (

@@ -55,10 +55,11 @@ class Warp:
     @property
     def is_linear(self) -> bool:
         """Whether `invert` is."""
-        return np.isinf(self.shape) and not self._has_tail
+        return np.isinf(self.shape) and not self.has_tail
 
     @property
-    def _has_tail(self) -> bool:
+    def has_tail(self) -> bool:
+        """Whether any value is squashed."""
         return (self.best / 2 - self.worst / 2) / self.half_spread > self.tail_start
 
     def _shortfall(self, values: Array) -> tuple[Array, Array]:
@@ -104,7 +105,7 @@ class Warp:
         u = -(np.maximum(targets, floor) * self.sd + self.centre)
         if np.isfinite(self.shape):
             u = self.shape * (np.expm1(np.maximum(u, 0.0)) + np.minimum(u, 0.0))
-        if self._has_tail:
+        if self.has_tail:
             beyond = np.maximum(u - self.tail_start, 0.0) / TAIL_WIDTH
             u = np.minimum(u, self.tail_start) + TAIL_WIDTH * np.expm1(np.expm1(beyond))
         tangent = np.minimum(targets - floor, 0.0) * np.exp(-self.log_slope(worst))

@@ -9,13 +9,12 @@ import numpy as np
 from hack_plugins.core.ensemble import Mixture
 from hack_plugins.core.gp import (
     ModelSpec,
-    Normal,
     fit_gp,
 )
 from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.prediction.draw_sets import Draws
 from hack_plugins.core.prediction.draws import WarpedResults
-from hack_plugins.core.prediction.sampling import Chain
+from hack_plugins.core.prediction.sampling import EXACT_SCALE, draw_hyperparameters
 from hack_plugins.core.prediction.warps import AnyWarp
 from hack_plugins.core.support import Array, generator
 
@@ -25,8 +24,8 @@ MAX_CHAIN_ROWS = 160
 # less, and there are fewer in proportion.
 N_DRAWS, N_STEPS, FEW_ROWS = 28, 480, 80
 MIN_STEPS = 80
-# The fit that may find a smooth function: its Newton steps, and its prior of the log output scale.
-SMOOTH_STEPS, SMOOTH_SCALE = 20, Normal(3.0, 3.0)
+# The Newton steps of a fit that may find the function smooth.
+SMOOTH_STEPS = 20
 
 
 def kernel_draws(mixture: Mixture, warps: Sequence[AnyWarp]) -> Draws:
@@ -42,7 +41,7 @@ def best_kernels_draws(mixture: Mixture, warp: AnyWarp, weight: float) -> Draws:
     """Under one warp, of the kernel that fits best there."""
     results, fits = _results(mixture.observations, [warp]), []
     for gp in mixture.experts:
-        spec, rng = ModelSpec(gp.kernel, output_scale=SMOOTH_SCALE), generator(0, 0, "smooth fit")
+        spec, rng = ModelSpec(gp.kernel, output_scale=EXACT_SCALE), generator(0, 0, "smooth fit")
         fits.append(fit_gp(spec, results[0].data, SMOOTH_STEPS, rng=rng))
     m = int(np.argmax([fit.log_posterior for fit in fits]))
     return _run(mixture, m, results, (fits[m].gp.params, 0), weight)
@@ -65,6 +64,6 @@ def _run(
     """Kernel m's chain, with steps and draws in proportion to this weight."""
     effort = weight * FEW_ROWS / max(len(mixture.observations), FEW_ROWS)
     n_draws, n_steps = math.ceil(effort * N_DRAWS), max(int(effort * N_STEPS), MIN_STEPS)
-    chain, rng = Chain(mixture.experts[m].kernel, results), generator(m, len(results), "posterior")
-    draws = chain.draws(fitted, n_draws, n_steps, rng)
+    rng = generator(m, len(results), "posterior")
+    draws = draw_hyperparameters(mixture.experts[m].kernel, results, fitted, n_draws, n_steps, rng)
     return Draws(draws, np.full(n_draws, 1 / n_draws), np.full(n_draws, mixture.names[m]))

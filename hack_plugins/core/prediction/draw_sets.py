@@ -49,6 +49,11 @@ class Draws:
         kept, counts = np.unique(picks, return_counts=True)
         return Draws([self.draws[s] for s in kept.tolist()], counts / n, self.kernels[kept])
 
+    def chance_of_scatter(self, variance: float) -> float:
+        """That noise and roughness together exceed this variance of the targets."""
+        scatter = np.array([draw.noise + draw.roughness for draw in self.draws])
+        return min(float(self.weights @ (scatter > variance)), 1.0)
+
     def marginals(self, points: Array, noisy: bool) -> Marginals:
         """Of the true values or, if `noisy`, of new results."""
         observed = self.draws[0].results.observed

@@ -22,8 +22,9 @@ from hack_plugins.core.support import Array, lazy
 # Under noise, the draws that keep to the linear warp have this weight. Values that crowd under a
 # ceiling speak for a strong warp, which then denies that a run at the best setting can fail.
 LINEAR_SHARE = 0.35
-# There is no noise where its variance, with that of the roughness, is below this.
-NO_NOISE = 1e-3
+# There is no noise where its variance, with that of the roughness, is below this. Without a warp,
+# a few poor values set the unit, and so the second number holds.
+NO_NOISE, NO_LINEAR_NOISE = 1e-3, 1e-6
 # Where no two settings have differed, they may by so many times the noise or the value.
 UNSEEN_SPREAD = 5.0
 
@@ -40,12 +41,14 @@ class Posterior:
         observed = mixture.observations
         mixture = mixture.among(np.flatnonzero(active(mixture.weights)).tolist())
         warps = candidate_warps(observed, mixture.warp)
-        posterior = cls(_with_unseen_variation(kernel_draws(mixture, warps), observed))
-        if len(warps) > 1:
-            # Under noise the far tail stays squashed, or one diverged run would widen everything.
-            is_noisy = posterior._chance_of_noise > 0.5
-            warp = warps[0] if is_noisy else Warp.fit(observed.values, observed.task.sign)
-            posterior = cls(posterior.free, best_kernels_draws(mixture, warp, LINEAR_SHARE))
+        free = _with_unseen_variation(kernel_draws(mixture, warps), observed)
+        if len(warps) == 1:
+            return cls(free).given(observed)
+        unsquashed = Warp.fit(observed.values, observed.task.sign)
+        posterior = cls(free, best_kernels_draws(mixture, unsquashed, LINEAR_SHARE))
+        # Under noise the far tail stays squashed, or one diverged run would widen everything.
+        if posterior._chance_of_noise > 0.5 and mixture.warp.has_tail:
+            posterior = cls(free, best_kernels_draws(mixture, warps[0], LINEAR_SHARE))
         return posterior.given(observed)
 
     def given(self, observed: Observations) -> "Posterior":
@@ -56,8 +59,9 @@ class Posterior:
 
     @lazy
     def _chance_of_noise(self) -> float:
-        scatter = np.array([draw.noise + draw.roughness for draw in self.free.draws])
-        return min(float(self.free.weights @ (scatter > NO_NOISE)), 1.0)
+        """Detail that a strong warp magnifies is no noise, if the linear draws fit it exactly."""
+        chance = self.free.chance_of_scatter(NO_NOISE)
+        return chance * (self.linear or self.free).chance_of_scatter(NO_LINEAR_NOISE)
 
     @lazy
     def near_best(self) -> Draws:

@@ -4,6 +4,7 @@ A state is the GP's hyperparameters, and then the log of the variance of the rou
 Their priors are Student's t, so that clear evidence, as of no noise at all, soon outweighs them.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -45,6 +46,11 @@ BURN_IN = 0.3
 START_STEPS, HEAD_START = 8, 6.0
 # The likelihood counts to this power, because real noise is seldom normal under any warp.
 TEMPERING = 0.7
+# A fit with less noise than the first number shows that there is none, if its log likelihood leads
+# by the second, and by the third per hyperparameter. It is then sampled without tempering, and
+# under priors for a smooth function.
+EXACT_NOISE, DECISIVE_LEAD, OVERFIT = 1e-4, 6.0, 2.0
+EXACT_SCALE, NO_SCATTER = Normal(3.0, 3.0), Normal(-15.0, 2.0)
 # The output scale, the noise and the roughness.
 _N_VARIANCES = 3
 
@@ -56,40 +62,57 @@ class _State(NamedTuple):
     log_density: float
 
 
-class Chain:
-    """`results` holds the same observations under each warp, the linear one first."""
+def draw_hyperparameters(
+    kernel: Kernel,
+    results: Sequence[WarpedResults],
+    fitted: tuple[Array, int],
+    n_draws: int,
+    n_steps: int,
+    rng: np.random.Generator,
+) -> list[Draw]:
+    """`results` holds the same observations under each warp, the most nearly linear first.
 
-    def __init__(self, kernel: Kernel, results: Sequence[WarpedResults]) -> None:
-        self._kernel, self._results = kernel, results
-        self._spec = _spec(kernel, results[0])
-        roughness = Prior.of(1, *ROUGHNESS, (-25.0, 1.0))
-        self._prior = hyperprior(self._spec, results[0].data) + roughness
+    The chain starts at a fit of its own, or at the `fitted` parameters and warp if those are well
+    ahead. Raises `LinAlgError` if neither can be factorised.
+    """
+    spec = _cautious_spec(kernel, results[0])
+    chain = _Chain(spec, ROUGHNESS, TEMPERING, results)
+    own = chain.start(fit_gp(spec, results[0].data, START_STEPS).gp.params, 0)
+    other = chain.start(*fitted)
+    start = other if _log_density(other) > _log_density(own) + HEAD_START else own
+    if own and other and _shows_no_noise(other.draw, own.draw):
+        chain = _Chain(ModelSpec(kernel, None, EXACT_SCALE, NO_SCATTER), NO_SCATTER, 1.0, results)
+        start = chain.start(*fitted)
+    if start is None:
+        raise LinAlgError("its posterior density is nowhere finite")
+    states = list(chain.walk(start, n_steps, rng))
+    kept = np.linspace(n_steps - 1, BURN_IN * n_steps, n_draws).astype(int)
+    return [chain.draw(*states[step]) for step in kept.tolist()]
 
-    def draws(
-        self,
-        fitted: tuple[Array, int],
-        n_draws: int,
-        n_steps: int,
-        rng: np.random.Generator,
-    ) -> list[Draw]:
-        """It starts at a fit of its own or at the `fitted` parameters and warp.
 
-        Raises `LinAlgError` if neither can be factorised.
-        """
-        own = self._start(fit_gp(self._spec, self._results[0].data, START_STEPS).gp.params, 0)
-        other = self._start(*fitted)
-        is_ahead = own is None or (other and other.log_density > own.log_density + HEAD_START)
-        if (start := other if is_ahead else own) is None:
-            raise LinAlgError("its posterior density is nowhere finite")
-        states = list(self._walk(start, n_steps, rng))
-        kept = np.linspace(n_steps - 1, BURN_IN * n_steps, n_draws).astype(int)
-        return [self._draw(*states[step]) for step in kept.tolist()]
+def _shows_no_noise(exact: Draw, cautious: Draw) -> bool:
+    lead = exact.log_likelihood() - cautious.log_likelihood()
+    return exact.noise < EXACT_NOISE and lead > DECISIVE_LEAD + OVERFIT * len(exact.params)
 
-    def _start(self, params: Array, warp: int) -> _State | None:
+
+def _log_density(state: _State | None) -> float:
+    return -math.inf if state is None else state.log_density
+
+
+class _Chain:
+    """The likelihood counts to the power `tempering`."""
+
+    def __init__(
+        self, spec: ModelSpec, roughness: Normal, tempering: float, results: Sequence[WarpedResults]
+    ) -> None:
+        self._kernel, self._tempering, self._results = spec.kernel, tempering, results
+        self._prior = hyperprior(spec, results[0].data) + Prior.of(1, *roughness, (-25.0, 1.0))
+
+    def start(self, params: Array, warp: int) -> _State | None:
         vector = np.append(params, min(ROUGHNESS.mean, params[LOG_NOISE]))
         return self._state(vector.clip(self._prior.low, self._prior.high), warp)
 
-    def _walk(
+    def walk(
         self, state: _State, n_steps: int, rng: np.random.Generator
     ) -> Iterator[tuple[Array, int]]:
         moves, warps = self._proposals(n_steps, rng)
@@ -114,7 +137,7 @@ class Chain:
         warps = np.where(of_warp[:, 0], rng.integers(len(self._results), size=n), -1)
         return moved * sizes * rng.standard_normal((n, size)), warps.tolist()
 
-    def _draw(self, vector: Array, warp: int, reuse: GaussianProcess | None = None) -> Draw:
+    def draw(self, vector: Array, warp: int, reuse: GaussianProcess | None = None) -> Draw:
         roughness = float(np.exp(vector[-1]))
         return Draw(self._kernel, vector[:-1], roughness, self._results[warp], reuse)
 
@@ -123,9 +146,9 @@ class Chain:
         prior = self._prior
         if (vector < prior.low).any() or (vector > prior.high).any():
             return None
-        draw = self._draw(vector, warp, None if near is None else near.gp)
+        draw = self.draw(vector, warp, None if near is None else near.gp)
         try:
-            log_density = TEMPERING * draw.log_likelihood()
+            log_density = self._tempering * draw.log_likelihood()
         except LinAlgError:
             return None
         log_density += _log_t((vector - prior.mean) / prior.sd) - WARP_PENALTY * (warp > 0)
@@ -137,7 +160,7 @@ def _log_t(z: Array) -> float:
     return -(PRIOR_DOF + 1) / 2 * float(np.log1p(z * z / PRIOR_DOF).sum())
 
 
-def _spec(kernel: Kernel, results: WarpedResults) -> ModelSpec:
+def _cautious_spec(kernel: Kernel, results: WarpedResults) -> ModelSpec:
     """A user's own kernel keeps its priors."""
     lengthscales, data = None, results.data
     if isinstance(kernel, Radial):
