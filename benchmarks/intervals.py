@@ -46,11 +46,14 @@ def _judged(study: optuna.Study, task: SeededTask) -> Figures:
 
 
 def _confirmed(study: optuna.Study, task: SeededTask) -> list[float]:
-    from hack_plugins.optuna import confirm
+    from hack_plugins.optuna import confirm  # Older revisions lack it.
 
     def objective(trial: optuna.Trial) -> float:
-        for name in trial.system_attrs["fixed_params"]:
-            drivers.suggest(trial, name, task.problem.space[name])
+        problem = task.problem
+        for name in sorted(problem.space, key=lambda name: name in problem.parents):
+            parent, values = problem.parents.get(name, (None, [None]))
+            if trial.params.get(parent) in values:
+                drivers.suggest(trial, name, problem.space[name])
         return task.problem.observe(trial.params)
 
     copy = optuna.create_study(sampler=make_sampler("hack", 0))

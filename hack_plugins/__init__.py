@@ -1,7 +1,7 @@
 """Bayesian optimisation with an online mixture of Gaussian-process kernels, for Optuna and Ax."""
 
 from hack_plugins import _old_names
-from hack_plugins.core.analysis import Verdict
+from hack_plugins.core.analysis import Confirmation, Verdict
 from hack_plugins.core.ensemble import Prediction
 from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.support import HackWarning
@@ -11,6 +11,7 @@ from hack_plugins.optuna.sampler import HackSampler
 __version__ = "0.4.0"
 __all__ = [
     "ActiveLearning",
+    "Confirmation",
     "HackPruner",
     "HackSampler",
     "HackWarning",

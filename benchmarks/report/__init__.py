@@ -10,6 +10,8 @@ from benchmarks.report import (
     figures,
     findings,
     headline,
+    intervals,
+    large_models,
     long_studies,
     overview,
     paper,
@@ -25,6 +27,8 @@ from benchmarks.suites import SUITES
 
 SECTIONS = (
     priors,
+    large_models,
+    intervals,
     long_studies,
     findings,
     realistic,

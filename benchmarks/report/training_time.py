@@ -39,6 +39,8 @@ def _as_regret(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _at(runs: pd.DataFrame, method: str, time: int, column: str = "curve") -> pd.Series:
     """By problem and seed. It is empty where the method did not run for so long."""
+    if column not in runs:
+        return pd.Series(index=pd.MultiIndex.from_frame(runs[["problem", "seed"]]), dtype=float)
     own = runs[runs["method"] == method].set_index(["problem", "seed"])[column]
     place = time // CURVE_STEP - 1
     return own[own.map(len) > place].map(lambda values: values[place]).astype(float)
@@ -87,6 +89,40 @@ def _by_family(runs: pd.DataFrame) -> str:
     return markdown(["", "tasks", *header], rows)
 
 
+def _on_boosting(data: Results) -> dict[str, tuple[pd.Series, float]]:
+    """Our leads by task, each with the margin that we aim at."""
+    runs, found = _as_regret(data["boosting_time"]), {}
+    for time, margin in ((5, 0.45), (10, 0.6)):
+        leads = _leads(_at(runs, "hack/none/10", time), _at(runs, "tpe/none/10", time))
+        found[f"Without pruners, over TPE at a time of {time}"] = leads, margin
+    for column, loss in (("curve", "validation"), ("test", "test")):
+        leads = _leads(
+            _at(runs, "hack/hack/10", 10, column), _at(runs, "tpe/median/40", 40, column)
+        )
+        found[f"With `HackPruner` at 10, over TPE with `MedianPruner` at 40: {loss}"] = leads, 0.0
+    return found
+
+
+def _of_budget(data: Results) -> dict[str, pd.Series]:
+    """The leads of `budget` over `cost` alone, by task."""
+    boosting, found = _as_regret(data["boosting_time"]), {}
+    scores = data["budget"].pivot_table("score", "problem", "method")
+    for time in (5, 20):
+        ours, theirs = (_at(boosting, f"hack_{k}/none/{time}", time) for k in ("budget", "cost"))
+        found[f"Boosted trees, a budget of {time}"] = _leads(ours, theirs)
+        if {f"hack_cost/{time}", f"hack_budget/{time}"} <= set(scores):
+            leads = scores[f"hack_cost/{time}"] - scores[f"hack_budget/{time}"]
+            found[f"`lcbench`, a budget of {time}"] = leads
+    return found | {"All": pd.concat(found.values())}
+
+
+def _lead_table(leads: dict[str, pd.Series]) -> str:
+    rows = [
+        [k, str(len(x)), f"{x.mean():+.2f} ({x.sem():.2f})"] for k, x in leads.items() if len(x)
+    ]
+    return markdown(["", "tasks", "lead"], rows)
+
+
 def parts(data: Results) -> dict[str, str]:
     timed = data["decision_time"].to_dict("records")
     rows = [
@@ -94,6 +130,8 @@ def parts(data: Results) -> dict[str, str]:
     ]
     return {
         "folds": _table(_as_regret(data["folds"]), (5, 10, 20), (10, 20)),
+        "boosting_time": _lead_table({k: leads for k, (leads, _) in _on_boosting(data).items()}),
+        "budget": _lead_table(_of_budget(data)),
         "curves": _table(data["curves"], (5, 10, 20, 40)),
         "curve_families": _by_family(data["curves"]),
         "decision_time": markdown(["storage", "reports", "HackPruner", "MedianPruner"], rows),
@@ -104,6 +142,11 @@ def targets(data: Results) -> list[Target]:
     folds, curves = _as_regret(data["folds"]), data["curves"]
     found = [*_on_folds(folds), *_on_curves(curves), *_with_tpe("Folds", folds)]
     found += _with_tpe("Curves", curves)
+    for name, (leads, margin) in _on_boosting(data).items():
+        found.append((f"{name}: a lead of {margin}", lead_text(leads), leads.mean() >= margin))
+    leads = _of_budget(data)["All"]
+    aim = "`budget`: two standard errors ahead of `cost` alone"
+    found.append((aim, lead_text(leads), leads.mean() >= 2 * leads.sem()))
     for run in data["decision_time"].to_dict("records"):
         aim = f"A decision, {run['problem']}: at most twice MedianPruner's time"
         found.append((aim, f"{run['score']:.2f}", run["score"] <= 2))

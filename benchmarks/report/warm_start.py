@@ -5,7 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.report.tables import Results, Target, after, gaps, has, lead_text, ranked, table
+from benchmarks.report.tables import (
+    Results,
+    Target,
+    after,
+    gaps,
+    has,
+    lead_text,
+    markdown,
+    ranked,
+    table,
+)
 from benchmarks.warm_start import EARLY, LATE, LATE_WITH_HINTS
 
 FAMILIES = {"lcbench": "surrogate", "network": "recorded network", "xgboost": "recorded XGBoost"}
@@ -27,6 +37,18 @@ def _hinted(data: Results) -> pd.DataFrame:
     return pd.concat([data["hints_hartmann"], data["hints"]])
 
 
+def _from_storage(runs: pd.DataFrame) -> str:
+    rows = [
+        [
+            method.capitalize(),
+            f"{own['score'].mean():.2f} ({own.groupby('problem')['score'].mean().sem():.2f})",
+            *(f"{1000 * own[column].mean():.0f}" for column in ("per_trial", "reading")),
+        ]
+        for method, own in runs.groupby("method", sort=False)
+    ]
+    return markdown(["studies", "score", "ms per trial", "ms to read them"], rows)
+
+
 def parts(data: Results) -> dict[str, str]:
     related, pair = data["related"], ["cold", "defaults"]
     stages = [
@@ -40,6 +62,7 @@ def parts(data: Results) -> dict[str, str]:
         "related": _by_family(
             related, ["cold", "related", "enqueued", "misleading"], [EARLY, LATE]
         ),
+        "storage": _from_storage(data["storage"]),
         "good": f"{related['good'].mean():.0%}" if "good" in related else "an unmeasured share",
         "hints": _by_family(_hinted(data), ["cold", "near", "worst"], [EARLY, LATE_WITH_HINTS]),
         "defaults": table(

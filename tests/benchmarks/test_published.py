@@ -38,12 +38,15 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
     printed = python(command, "--quick", "--workers", 1, "--out", tmp_path)
     counts = {suite: len(store.load(tmp_path / "results", suite)) for suite in SUITES}
     on_lcbench = {"pruning", "cost", "dearest", "stopping", "related", "hints", "choices"}
+    on_lcbench |= {"budget", "storage"}
     need_data = {
         *recorded.RECORDED_SUITES,
         "recorded_workers",
         "surrogates",
         "surveys",
         "curves",
+        "intervals_arlbench",
+        "intervals_mlp_times",
         *on_lcbench,
     }
     assert {suite for suite in SUITES if not counts[suite]} == need_data
