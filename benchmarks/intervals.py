@@ -32,9 +32,13 @@ def _told(study: optuna.Study, task: SeededTask, params: Params) -> tuple[float,
 def _judged(study: optuna.Study, task: SeededTask) -> Figures:
     """Intervals are given as offsets from the truth."""
     params = best_trial(study).params
-    seen = {name for trial in study.trials for name in trial.params}
-    others = [one for one in task.others if one.keys() <= seen]
-    prediction = predict(study, [params, *others])
+    # A few trials may not show yet which parameters exist together, and `predict` then refuses.
+    seen = {frozenset(trial.params) for trial in study.trials}
+    others = [one for one in task.others if frozenset(one) in seen]
+    try:
+        prediction = predict(study, [params, *others])
+    except ValueError:
+        prediction, others = predict(study, [params]), []
     truths = np.array([task.truth(one)[0] for one in (params, *others)])
     lower, upper = prediction.lower - truths, prediction.upper - truths
     figures: Figures = {"n": len(study.trials), "winner": [lower[0], upper[0]]}

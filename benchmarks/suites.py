@@ -104,9 +104,9 @@ _ON_FUNCTIONS = runs.optimisation(function_problem)
 # A recorded agent has too few settings for a long study.
 _INTERVAL_SEEDS = {
     "functions": {"short": 2, "long": 1},
-    "arlbench": {"short": 7},
-    "mlp_times": {"short": 16, "long": 6},
-    "live": {"short": 7},
+    "arlbench": {"short": 6},
+    "mlp_times": {"short": 14, "long": 3},
+    "live": {"short": 6},
 }
 _SIZES = [f"{d}x{n}" for d in (6, 5) for n in (30, 100, 300, 1000)]
 
@@ -288,7 +288,9 @@ SUITES = {
     "calibration": Suite(calibration.calibration, list(MAPS), _each(8, *calibration.KINDS)),
     "findings": Suite(findings.findings, findings.PROBLEMS, {"hack": 20}, own_seeds=True),
     **{
-        f"intervals_{kind}": Suite(intervals.intervals, SEEDED[kind], seeds, own_seeds=True)
+        f"intervals_{kind}": Suite(
+            intervals.intervals, SEEDED[kind], seeds, part={"long": slice(30)}, own_seeds=True
+        )
         for kind, seeds in _INTERVAL_SEEDS.items()
     },
     "level_set_odds": Suite(

@@ -73,15 +73,17 @@ def with_size(p):
 
 
 @pytest.mark.parametrize("name", ["mixed", "pool", "level_set", "starting", "stock"])
-def test_a_pickled_client_predicts_the_same_and_goes_on(name, folder, expected):
+def test_a_pickled_client_has_the_same_weights_predicts_alike_and_goes_on(name, folder, expected):
     client, stored = load(folder / "clients.pickle.gz")[name], expected["clients"][name]
-    for one in (client, pickle.loads(pickle.dumps(client))):
+    for one in (pickle.loads(pickle.dumps(client)), client):
         if "points" in stored:
             assert kernel_weights(one) == pytest.approx(stored["weights"], abs=1e-6)
-            for found, wanted in zip(
-                one.predict(stored["points"]), stored["predicted"], strict=True
-            ):
-                assert found == {k: pytest.approx(v, rel=1e-3, abs=1e-5) for k, v in wanted.items()}
+            # The releases' predictions did not average over hyperparameters, and were too sure.
+            found = one.predict(stored["points"])
+            assert found == client.predict(stored["points"])
+            for now, then in zip(found, stored["predicted"], strict=True):
+                assert now.keys() == then.keys()
+                assert all(abs(now[k][0] - then[k][0]) < 2 * now[k][1] for k in then)
         (point,) = run(one, with_size if name == "mixed" else bowl, 1)
         assert name != "pool" or {4 * x for x in point.values()} <= set(range(5))
         assert len(one.summarize()) == stored["n_trials"] + 1

@@ -134,8 +134,10 @@ class Tuning:
     weight_by_errors: bool = True
 
     # The recommended trial. What a model takes for noise includes detail that it is too coarse to
-    # follow, so a setting's observed mean counts for this share.
+    # follow, so a setting's observed mean counts for this share. It has halved after this many
+    # results.
     observed_share: float = 0.4
+    observed_half_life: int = 40
 
 
 PRESETS = {

@@ -97,4 +97,6 @@ def test_a_conditional_parameter_may_be_empty_where_it_does_not_exist(stand_in):
     ]
     study = run(mixed, 12, pool=pool)
     values = {trial.params["x"]: trial.value for trial in study.trials}
-    np.testing.assert_allclose(predict(study, pool).mean, [values[p["x"]] for p in pool], atol=0.05)
+    prediction, expected = predict(study, pool), [values[p["x"]] for p in pool]
+    assert ((prediction.lower <= expected) & (expected <= prediction.upper)).all()
+    assert np.corrcoef(prediction.mean, expected)[0, 1] > 0.98

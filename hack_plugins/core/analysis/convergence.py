@@ -27,7 +27,7 @@ from hack_plugins.core.support import Array, Indices, Mask, check_number, genera
 # must have gained less than the tolerance over this many trials, and one more per parameter.
 QUIET_TRIALS = 25
 # No point may have a larger chance than this of gaining the tolerance.
-MAX_CHANCE = 0.01
+MAX_CHANCE = 0.05
 # It is averaged over so many draws of the hyperparameters.
 N_DRAWS = 12
 # The model cannot judge a branch of a conditional space whose claim on trials is above this.

@@ -88,7 +88,8 @@ class Analyzer:
             return observed.rows[eligible]
         candidates, sign = observed.take(eligible), 1 if maximize else -1
         predicted = self._predictor(key, mixture).moments(candidates.points)[0]
-        replicates, share = candidates.replicates, self.models.method.tuning.observed_share
+        replicates, tuning = candidates.replicates, self.models.method.tuning
+        share = tuning.observed_share / (1 + (len(observed) / tuning.observed_half_life) ** 2)
         with numerics():
             pooled = replicates.means(candidates.values)
             means = ((1 - share) * predicted + share * pooled)[replicates.firsts[replicates.labels]]

@@ -1,7 +1,8 @@
 """Values that repeats of their setting refute, such as 437 typed for 43.7.
 
-An extreme value that stands alone may be a narrow optimum, and is kept. So is a poor one beside
-good repeats, since a run may really diverge, unless moving its decimal point makes it agree.
+An extreme value that stands alone may be a narrow optimum, and is kept. Beside repeats, one is left
+out if it would win by far, or if moving its decimal point makes it agree. Any other is kept, since
+a run may really diverge.
 """
 
 import numpy as np
@@ -12,6 +13,8 @@ from hack_plugins.core.support import Array, Indices
 
 # A refuted value lies so many standard deviations from its repeats: from two, three, and more.
 MIN_SCORES = (30.0, 15.0, 8.0)
+# It wins by far from so many standard deviations of the other values: beside two repeats, and more.
+MIN_LEADS = (4.0, 1.0)
 # With its decimal point moved, it lies within so many.
 MAX_MOVED_SCORE = 5.0
 # Trials this near the best one, in unit lengths, count as its repeats if there are three.
@@ -49,11 +52,12 @@ def _groups(observed: Observations) -> list[Indices]:
 def _is_refuted(observed: Observations, suspect: int, repeats: Array) -> bool:
     """It must also lie further from them than the study's other values usually vary."""
     value, centre, sd = observed.values[suspect], np.median(repeats), repeats.std(ddof=1)
-    sd = np.fmax(sd, np.sqrt(observed.noise[suspect]))
+    sd, others = np.fmax(sd, np.sqrt(observed.noise[suspect])), np.delete(observed.gains, suspect)
     gap, min_score = abs(value - centre), MIN_SCORES[min(len(repeats) - 2, len(MIN_SCORES) - 1)]
-    if not gap > min_score * sd or not gap > np.delete(observed.values, suspect).std():
+    if not gap > min_score * sd or not gap > others.std():
         return False
-    if isinstance(observed.task, Optimization) and observed.task.sign * (value - centre) > 0:
+    lead, min_lead = observed.gains[suspect] - others.max(), MIN_LEADS[len(repeats) > 2]
+    if isinstance(observed.task, Optimization) and lead > min_lead * others.std():
         return True
     moved = value / 10 ** np.round(np.log10(value / centre))
-    return bool(abs(moved - centre) <= MAX_MOVED_SCORE * sd)
+    return bool(abs(moved - centre) <= MAX_MOVED_SCORE * sd <= abs(centre) / 2)

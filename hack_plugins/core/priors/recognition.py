@@ -116,7 +116,7 @@ class Recogniser:
         families = sorted(map(load_family, family_names()), key=lambda family: family.rank)
         self._needed, self._matches = DISTINCTIVE if prior == AUTO else AMBIGUOUS, {}
         for family in families:
-            if prior == family.name or (prior == AUTO and family.is_automatic):
+            if prior in (family.name, AUTO):
                 found = {j: one for j, p in enumerate(parameters) if (one := match(family, p))}
                 self._matches[family] = {
                     j: one for j, one in found.items() if _may_be(family, one.prefix, families)
@@ -141,7 +141,9 @@ class Recogniser:
             left -= best.matches.keys()
             if best.family.needs:  # The names that it leaves are not those of a second network.
                 signs = signs | NOT_TABULAR
-        effective = [_without_idle(one, names) for one in found]
+        # A family that "auto" may not use still keeps others from taking its parameters.
+        usable = [one for one in found if one.family.is_automatic or not self._is_auto]
+        effective = [_without_idle(one, names) for one in usable]
         return [one for one in effective if one.matches]
 
     def _is_doubtful(self, model: Recognised, present: Sequence[int], signs: set[str]) -> bool:

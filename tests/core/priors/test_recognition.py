@@ -64,7 +64,8 @@ def test_a_model_is_recognised_among_other_parameters(family, ranges):
         {family: set(ranges)},
     )
     assert recognised(ranges | others, family) == expected
-    assert recognised(ranges) == recognised(ranges | others) == expected
+    # "auto" uses no forest prior, and takes a forest for no other model.
+    assert recognised(ranges | others) == ({} if family == "forest" else expected)
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def context_after(value_of):
 
 def test_other_branches_wait_while_the_leading_one_gains_fast():
     assert OtherBranch().share(context_after(lambda i: float(i > 5))) > 0.12
-    assert OtherBranch().share(context_after(lambda i: 2.0**i)) < 0.03
+    assert OtherBranch().share(context_after(lambda i: 1.5**i)) < 0.03
 
 
 def test_a_branch_starts_with_the_numeric_values_that_were_best_elsewhere():
