@@ -18,6 +18,9 @@ ROOT = Path(__file__).parent.parent
 QUICK_TRIALS = 8
 # They take minutes even to start, or are not installed with the rest.
 NOT_QUICK = ("hebo", "cqr", "flaml", "cfo", "two_objectives", "four_objectives", "constrained")
+# These differ from another method of their suite in a number or a pruner alone.
+NOT_QUICK += ("tpe/median/40", "tpe/none/10", "hack/none/10", "hack_cost/none/5")
+NOT_QUICK += ("hack_cost/none/20", "hack_budget/none/20")
 
 
 def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:
