@@ -31,9 +31,10 @@ def run_blocks(page: Path) -> list[Path]:
 def screenshot(html: Path) -> None:
     height = REPORT_HEIGHT if "report" in html.stem else FIGURE_HEIGHT
     image = DOCS / "images" / f"{html.stem}.png"
-    with html.open("a", encoding="utf-8") as file:
-        file.write(f"<style>.modebar {{display: none}} body {{height: {height - 16}px}}</style>")
-        file.write("<script>dispatchEvent(new Event('resize'))</script>")
+    # Before the figure is drawn, since a later change of size may miss the screenshot.
+    style = f"<style>.modebar {{display: none}} body {{height: {height - 16}px}}</style>"
+    page = html.read_text(encoding="utf-8").replace("</head>", f"{style}</head>", 1)
+    html.write_text(page, encoding="utf-8")
     command = ["chromium", "--headless", "--hide-scrollbars", "--virtual-time-budget=5000"]
     command += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium does not start as root otherwise.
     command += [f"--window-size={WIDTH},{height + SPARE}", f"--screenshot={image}", html.as_uri()]

@@ -96,6 +96,15 @@ class Posterior:
         weights = np.vstack([(1 - share) * free.weights, share * linear.weights])
         return Marginals(weights, np.concatenate([free.quantiles, linear.quantiles]))
 
+    def kernel_means(self, points: Array) -> dict[str, Array]:
+        """The mean (q,) if each kernel were the only one beside the linear draws."""
+        marginals, free, means = self.marginals(points, False), self.free, {}
+        for name in dict.fromkeys(free.kernels.tolist()):
+            is_own, weights = free.kernels == name, marginals.weights.copy()
+            weights[: len(is_own)] *= (is_own / (free.weights @ is_own))[:, None]
+            means[name] = Marginals(weights, marginals.quantiles).moments()[1]
+        return means
+
 
 def _with_unseen_variation(draws: Draws, observed: Observations) -> Draws:
     """Where m settings have not differed, or have all been on one side of a level set's threshold.

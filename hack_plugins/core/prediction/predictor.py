@@ -64,11 +64,7 @@ class Predictor:
             means = mixture.unwarp(*mixture.target_moments(points))[0]
             return dict(zip(mixture.names, means, strict=True))
         with numerics():
-            marginals, kernels = (
-                self.posterior.marginals(points, False),
-                self.posterior.near_best.kernels,
-            )
-            return {name: marginals.moments(kernels == name)[1] for name in set(kernels.tolist())}
+            return self.posterior.kernel_means(points)
 
     def moments(self, points: Array, noisy: bool = False) -> tuple[Array, Array]:
         """The mean and variance (q,) in the metric's units."""

@@ -67,7 +67,8 @@ class Recognised:
         """Whether one of the family's `needs` holds beside these signs."""
         if self.prefix and not _names(self.family, self.prefix):
             return False
-        ends = self.log_scale_range
+        if (ends := self.log_scale_range) is None and not self.is_certain:
+            return False
         top = np.inf if ends is None else np.exp(ends[1] - 1e-9)
         limits = [limit for sign, limit in self.family.needs.items() if sign in {*signs, "none"}]
         return any(top <= limit for limit in limits)
