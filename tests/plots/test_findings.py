@@ -51,7 +51,8 @@ def test_intervals_hold_on_noise_alone_and_stay_narrow():
         belief = predict(study, [best_trial(study).params])
         held.append(belief.lower[0] <= 0.8 <= belief.upper[0])
         widths.append(belief.upper[0] - belief.lower[0])
-    assert np.mean(held) >= 0.9 and np.median(widths) < 4 * 0.01
+    # They hold in about 90% of studies, which gives fewer than 15 of 20 in one case of a hundred.
+    assert sum(held) >= 15 and np.median(widths) < 4 * 0.01
     exact = predict(study := run(bowl, 20), [study.best_params])
     assert exact.upper[0] - exact.lower[0] < 1e-3
 
