@@ -49,8 +49,15 @@ class Warp:
         typical = distinct[min(len(distinct) // 2, len(distinct) - 2)] if squash else worst
         half_spread = (best / 2 - typical / 2) or max(abs(best), 1.0)
         warp = cls(sign, shape, TAIL_START if squash else np.inf, best, half_spread, worst)
-        targets = warp.apply(values)
-        return replace(warp, centre=float(targets.mean()), sd=float(targets.std()) or 1.0)
+        return warp._standardising(values)
+
+    def _standardising(self, values: Array) -> "Warp":
+        targets = replace(self, centre=0.0, sd=1.0).apply(values)
+        return replace(self, centre=float(targets.mean()), sd=float(targets.std()) or 1.0)
+
+    def without_squash(self, values: Array) -> "Warp":
+        """With the same u. The `values` are those that it was fitted to."""
+        return replace(self, tail_start=np.inf)._standardising(values)
 
     @property
     def is_linear(self) -> bool:

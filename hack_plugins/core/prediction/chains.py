@@ -7,10 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hack_plugins.core.ensemble import Mixture
-from hack_plugins.core.gp import (
-    ModelSpec,
-    fit_gp,
-)
+from hack_plugins.core.gp import ModelSpec, Warp, fit_gp
 from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.prediction.draw_sets import Draws
 from hack_plugins.core.prediction.draws import WarpedResults
@@ -31,7 +28,8 @@ SMOOTH_STEPS = 20
 def kernel_draws(mixture: Mixture, warps: Sequence[AnyWarp]) -> Draws:
     """The kernels keep their weights, which they have earned on results not yet seen."""
     results, each = _results(mixture.observations, warps), []
-    search_warp = warps.index(mixture.warp) if mixture.warp in warps else 0
+    shapes = [warp.shape if isinstance(warp, Warp) else None for warp in warps]
+    search_warp = shapes.index(mixture.warp.shape) if mixture.warp.shape in shapes else 0
     for m, (gp, weight) in enumerate(zip(mixture.experts, mixture.weights, strict=True)):
         each.append(_run(mixture, m, results, (gp.params, search_warp), weight))
     return Draws.joined(each, mixture.weights)

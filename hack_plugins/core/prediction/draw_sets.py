@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from hack_plugins.core.history import Observations
+from hack_plugins.core.history import Observations, Optimization
 from hack_plugins.core.prediction.draws import Draw, WarpedResults
 from hack_plugins.core.prediction.marginals import Z_SCORES, Marginals
+from hack_plugins.core.prediction.sampling import EXACT_NOISE
 from hack_plugins.core.support import Array
 
 # Draws are conditioned on at most so many results.
 MAX_ROWS = 1000
+# A heavy tail is this many times as long as a normal one, as that of Student's t with 3 degrees of
+# freedom is at 97.5%.
+HEAVY_TAIL = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +62,26 @@ class Draws:
         """Of the true values or, if `noisy`, of new results."""
         observed = self.draws[0].results.observed
         features, settings = observed.space.features(points), observed.replicates.find(points)
-        quantiles = np.empty((len(self.draws), len(points), len(Z_SCORES)))
+        quantiles = np.empty((len(self.draws), len(points), 2, len(Z_SCORES)))
         for s, draw in enumerate(self.draws):
             mean, variance = draw.target_moments(features, settings)
-            targets = mean[:, None] + np.sqrt(variance + noisy * draw.noise)[:, None] * Z_SCORES
+            sd = np.sqrt(variance + noisy * draw.noise)
+            z_scores = np.array([Z_SCORES, Z_SCORES * _tail_factors(draw)])
+            targets = mean[:, None, None] + sd[:, None, None] * z_scores
             quantiles[s] = draw.warp.invert(targets) if noisy else draw.true_values(targets)
-        return Marginals(np.outer(self.weights, np.ones(len(points))), np.sort(quantiles, axis=-1))
+        normal, heavy_tailed = np.moveaxis(np.sort(quantiles, axis=-1), 2, 0)
+        return Marginals(np.outer(self.weights, np.ones(len(points))), normal, heavy_tailed)
+
+
+def _tail_factors(draw: Draw) -> Array:
+    """How much further than a normal's the quantiles at `Z_SCORES` lie. Targets rise with merit.
+
+    Training runs fail far more often than they excel, so an objective's bad tail is heavy. Without
+    noise both are, since trials that crowd round an optimum overstate how smooth the rest is.
+    """
+    is_exact = draw.noise + draw.roughness < EXACT_NOISE
+    is_objective = isinstance(draw.results.observed.task, Optimization)
+    return np.where([is_exact or is_objective, False, is_exact], HEAVY_TAIL, 1.0)
 
 
 def weighted_quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:

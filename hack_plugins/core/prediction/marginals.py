@@ -1,5 +1,6 @@
 """The draws' distributions at some points, in the metric's units. Shapes: S draws, q queries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,23 +15,31 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """`weights` (S, q) sum to 1 at each point. `quantiles` (S, q, 3) are at `Z_SCORES`."""
+    """`weights` (S, q) sum to 1 at each point. `quantiles` (S, q, 3) are at `Z_SCORES`.
+
+    Those give the moments. Intervals and probabilities go by the `heavy_tailed` ones (S, q, 3).
+    """
 
     weights: Array
     quantiles: Array
+    heavy_tailed: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Marginals"], shares: Sequence[Array]) -> "Marginals":
+        """Each part has its share (q,) of the weight."""
+        return cls(
+            np.vstack([share * part.weights for part, share in zip(parts, shares, strict=True)]),
+            np.concatenate([part.quantiles for part in parts]),
+            np.concatenate([part.heavy_tailed for part in parts]),
+        )
 
     @lazy
     def _halves(self) -> tuple[Array, Array, Array]:
-        """Each draw's median, and its standard deviations below and above that."""
-        low, median, high = np.moveaxis(self.quantiles, -1, 0)
-        below, above = (
-            np.maximum(gap / Z_SCORES[-1], _TINY) for gap in (median - low, high - median)
-        )
-        return median, below, above
+        return _half_normals(self.heavy_tailed)
 
     def moments(self, among: Mask | slice = slice(None)) -> tuple[Array, Array, Array]:
         """Of some draws together: their weight, mean and variance (q,)."""
-        median, below, above = (part[among] for part in self._halves)
+        median, below, above = _half_normals(self.quantiles[among])
         shift = (above - below) / np.sqrt(2 * np.pi)
         means, variances = median + shift, (below**2 + above**2) / 2 - shift**2
         weights = self.weights[among] + _TINY
@@ -52,3 +61,11 @@ class Marginals:
             is_low = self.probability_above(middle) > 1 - probability
             low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
         return np.asarray(low / 2 + high / 2)
+
+
+def _half_normals(quantiles: Array) -> tuple[Array, Array, Array]:
+    """Each draw's median, and its standard deviations below and above that."""
+    low, median, high = np.moveaxis(quantiles, -1, 0)
+    below = np.maximum((median - low) / Z_SCORES[-1], _TINY)
+    above = np.maximum((high - median) / Z_SCORES[-1], _TINY)
+    return median, below, above

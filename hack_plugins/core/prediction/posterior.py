@@ -37,10 +37,10 @@ class Posterior:
     linear: Draws | None = None
 
     @classmethod
-    def of(cls, mixture: Mixture) -> "Posterior":
+    def of(cls, mixture: Mixture, may_warp: bool) -> "Posterior":
         observed = mixture.observations
         mixture = mixture.among(np.flatnonzero(active(mixture.weights)).tolist())
-        warps = candidate_warps(observed, mixture.warp)
+        warps = candidate_warps(observed, may_warp)
         free = _with_unseen_variation(kernel_draws(mixture, warps), observed)
         if len(warps) == 1:
             return cls(free).given(observed)
@@ -93,8 +93,7 @@ class Posterior:
             1 / (1 + (linear.moments()[2] / free.moments()[2]) ** 2), nan=0.5
         )
         share = chance * LINEAR_SHARE + (1 - chance) * by_variance
-        weights = np.vstack([(1 - share) * free.weights, share * linear.weights])
-        return Marginals(weights, np.concatenate([free.quantiles, linear.quantiles]))
+        return Marginals.joined([free, linear], [1 - share, share])
 
     def kernel_means(self, points: Array) -> dict[str, Array]:
         """The mean (q,) if each kernel were the only one beside the linear draws."""
@@ -102,7 +101,7 @@ class Posterior:
         for name in dict.fromkeys(free.kernels.tolist()):
             is_own, weights = free.kernels == name, marginals.weights.copy()
             weights[: len(is_own)] *= (is_own / (free.weights @ is_own))[:, None]
-            means[name] = Marginals(weights, marginals.quantiles).moments()[1]
+            means[name] = replace(marginals, weights=weights).moments()[1]
         return means
 
 

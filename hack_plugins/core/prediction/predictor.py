@@ -39,7 +39,7 @@ class Predictor:
             return cls(mixture)
         try:
             with numerics():
-                return cls(mixture, Posterior.of(mixture))
+                return cls(mixture, Posterior.of(mixture, method.warp))
         except LinAlgError:
             notices.warn("No hyperparameters could be drawn, so intervals may be too narrow.")
             return cls(mixture)

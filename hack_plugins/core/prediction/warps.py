@@ -1,12 +1,11 @@
 """The warps that predictions average over. Each puts more noise at one end of the values."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from hack_plugins.core.gp import SHAPES, Warp
-from hack_plugins.core.history import Observations
+from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.support import Array
 
 MIRRORED_SHAPES = (3.0, 0.5, 0.1)
@@ -34,15 +33,15 @@ class MirroredWarp:
 AnyWarp = Warp | MirroredWarp
 
 
-def candidate_warps(observed: Observations, search_warp: Warp) -> list[AnyWarp]:
-    """The most nearly linear comes first. It is the only one where the search must not warp."""
-    values, sign = observed.values, observed.task.sign
-    may_warp = math.isfinite(search_warp.tail_start)
-    linear = Warp.fit(values, sign, squash=may_warp)
-    if not may_warp or not observed.varies:
+def candidate_warps(observed: Observations, may_warp: bool) -> list[AnyWarp]:
+    """The most nearly linear comes first. It is the only one unless the method `may_warp`."""
+    values, task = observed.values, observed.task
+    linear = Warp.fit(values, task.sign, squash=may_warp and task.outputs != "scaled")
+    if not may_warp or not observed.varies or isinstance(task, ActiveLearning):
         return [linear]
     # A finer warp than the values' own resolution would only magnify their rounding.
-    finest = 2 * linear.resolution(values)
-    warps = [Warp.fit(values, sign, c, squash=True) for c in SHAPES if finest <= c < np.inf]
-    mirrored = [MirroredWarp(Warp.fit(values, -sign, c)) for c in MIRRORED_SHAPES]
-    return [linear, *warps, *mirrored]
+    finest = 2 * Warp.fit(values, task.sign, squash=True).resolution(values)
+    logs = [Warp.fit(values, task.sign, c, squash=True) for c in SHAPES if finest <= c < np.inf]
+    mirrored = [MirroredWarp(Warp.fit(values, -task.sign, c)) for c in MIRRORED_SHAPES]
+    # A logarithm bounds the tail by itself. The inverse of both would grow far too fast.
+    return [linear, *(warp.without_squash(values) for warp in logs), *mirrored]
