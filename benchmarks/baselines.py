@@ -54,6 +54,10 @@ def make_sampler(method: str, seed: int, **extra: Any) -> optuna.samplers.BaseSa
         return optuna.samplers.CmaEsSampler(seed=seed)
     if method == "cmaes_margin":
         return optuna.samplers.CmaEsSampler(seed=seed, with_margin=True)
+    if method == "nsga2":
+        return optuna.samplers.NSGAIISampler(seed=seed)
+    if method == "nsga3":
+        return optuna.samplers.NSGAIIISampler(seed=seed)
     if method == "random":
         return optuna.samplers.RandomSampler(seed)
     return HackSampler(seed=seed, **(OPTIONS[method] | extra | OVERRIDES))

@@ -3,7 +3,7 @@
 A problem is `function<d>/<k>`, `<recorded family>/<position>` or `live/<data set>`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -131,7 +131,7 @@ def _recorded(family: str, position: int, rng: np.random.Generator) -> SeededTas
     return SeededTask(snapping(task, SEEDED_FAMILIES[family], rng)[0], truth, others)
 
 
-_LIVE_SPACE = {
+LIVE_SPACE = {
     "n_estimators": Int(10, 60),
     "learning_rate": Float(0.01, 0.5, log=True),
     "num_leaves": Int(2, 16, log=True),
@@ -143,8 +143,8 @@ _LIVE_SPACE = {
 }
 
 
-def _live(data_set: str, rng: np.random.Generator) -> SeededTask:
-    """LightGBM's cross-validation, with new folds and a new seed in every trial."""
+def live_folds(data_set: str, n_folds: int) -> Callable[[Params, int], Iterator[float]]:
+    """LightGBM's error in each fold, from a setting and a seed that also draws the folds."""
     import lightgbm
 
     data = split(data_set)
@@ -153,20 +153,28 @@ def _live(data_set: str, rng: np.random.Generator) -> SeededTask:
     fixed = {"objective": "binary" if data.n_classes else "l2", "bagging_freq": 1, "verbose": -1}
     fixed |= {"num_threads": 1, "force_col_wise": True, "max_bin": 31}
 
-    def observe(params: Params) -> float:
-        seed, errors = int(rng.integers(2**31)), []
-        for train, valid in KFold(3, shuffle=True, random_state=seed).split(x):
+    def errors(params: Params, seed: int) -> Iterator[float]:
+        for train, valid in KFold(n_folds, shuffle=True, random_state=seed).split(x):
             rows = lightgbm.Dataset(x[train], y[train])
             model = lightgbm.train(params | fixed | {"seed": seed}, rows)
-            errors.append(np.mean((model.predict(x[valid], num_threads=1) - y[valid]) ** 2))
-        return float(np.mean(errors))
+            yield float(np.mean((model.predict(x[valid], num_threads=1) - y[valid]) ** 2))
+
+    return errors
+
+
+def _live(data_set: str, rng: np.random.Generator) -> SeededTask:
+    """LightGBM's cross-validation, with new folds and a new seed in every trial."""
+    errors = live_folds(data_set, n_folds=3)
+
+    def observe(params: Params) -> float:
+        return float(np.mean(list(errors(params, int(rng.integers(2**31))))))
 
     @cache
     def rerun(setting: frozenset) -> tuple[float, float]:
         values = [observe(dict(setting)) for _ in range(N_RERUNS)]
         return float(np.mean(values)), float(np.std(values, ddof=1))
 
-    problem = Problem(_LIVE_SPACE, observe, lambda _, value: value, 200)
+    problem = Problem(LIVE_SPACE, observe, lambda _, value: value, 200)
     return SeededTask(problem, lambda params: rerun(frozenset(params.items())), [])
 
 

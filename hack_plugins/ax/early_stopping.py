@@ -14,8 +14,15 @@ from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.ax.state import EARLY_STOPPING, PRUNED, early_stopping_options
-from hack_plugins.core.history import AUTO, History, Status
-from hack_plugins.core.pruning import RISK, PruningRule, check_risk, check_steps, reports_spent
+from hack_plugins.core.history import AUTO, Curve, History, Status
+from hack_plugins.core.pruning import (
+    RISK,
+    PruningRule,
+    Stop,
+    check_risk,
+    check_steps,
+    reports_spent,
+)
 from hack_plugins.core.support import Notices
 
 # Under Ax's logger, whose level users set.
@@ -26,8 +33,9 @@ class HackEarlyStopping(BaseEarlyStoppingStrategy):
     """Stops a trial once it is unlikely to beat the best feasible trial, as `HackPruner` does.
 
     Pass it to `client.set_early_stopping_strategy`. It suits any generation strategy, and reads the
-    progression of a single objective. A `Client` keeps it in JSON and SQL. A stopped trial has its
-    forecast in `stop_metadata["hack:pruned"]`.
+    objectives' progressions. With several, it stops a trial that is unlikely to add to the Pareto
+    front. A `Client` keeps it in JSON and SQL. A stopped trial has its forecast in
+    `stop_metadata["hack:pruned"]`.
 
     Args:
         risk: The accepted chance, at each report, of stopping a trial that would just have won.
@@ -70,9 +78,10 @@ class HackEarlyStopping(BaseEarlyStoppingStrategy):
     ) -> dict[int, str | None]:
         """The reason for each trial that is to stop. A batch stops once all its arms should."""
         config = experiment.optimization_config
-        if config is None or config.is_moo_problem:
-            got = config and config.objective.expression
-            raise ValueError(f"HackEarlyStopping needs one objective, got {got!r}.")
+        if config is None:
+            raise ValueError(
+                "HackEarlyStopping needs an objective. Configure the optimization first."
+            )
         check_linear(experiment, config)
         _record(experiment, self)
         loaded = LoadedExperiment.by_last_run(experiment)
@@ -84,13 +93,16 @@ class HackEarlyStopping(BaseEarlyStoppingStrategy):
                 return {}
             if self.steps == AUTO:
                 self._notices.inform(rule.description, rule.description, _logger.info)
-            curves = history.curves(next(iter(history.goal.objectives)))
-            pairs = list(zip(history.trials, curves, strict=True))
-            n_spent = reports_spent((trial.status, len(curve)) for trial, curve in reversed(pairs))
-            stops = {
-                index: [rule.decide(c, self.risk, n_spent) for t, c in pairs if t.number == index]
-                for index in trial_indices
-            }
+            curves = zip(*map(history.curves, history.goal.objectives), strict=True)
+            counts = [max(map(len, own)) for own in curves]
+            statuses = [trial.status for trial in history.trials]
+            n_spent = reports_spent(zip(statuses[::-1], counts[::-1], strict=True))
+            stops: dict[int, list[Stop | None]] = {index: [] for index in trial_indices}
+            for row, trial in enumerate(history.trials):
+                if trial.number in stops:
+                    stops[trial.number].append(
+                        rule.decide(_known(history, row), self.risk, n_spent)
+                    )
         reasons: dict[int, str | None] = {}
         for index, own in stops.items():
             if own and all(own):
@@ -98,6 +110,15 @@ class HackEarlyStopping(BaseEarlyStoppingStrategy):
                 experiment.trials[index].update_stop_metadata({PRUNED: nearest.to_json()})
                 reasons[index] = str(nearest)
         return reasons
+
+
+def _known(history: History, row: int) -> list[Curve | float]:
+    """Each objective's reports or, if it has none, a value that was given without a step."""
+    trial, known = history.trials[row], list[Curve | float]()
+    for key in history.goal.objectives:
+        curve, final = history.curves(key)[row], trial.values.get(key, np.nan)
+        known.append(final if np.isfinite(final) and not len(curve) else curve)
+    return known
 
 
 def _record(experiment: Experiment, strategy: BaseEarlyStoppingStrategy | None) -> bool:

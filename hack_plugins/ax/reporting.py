@@ -21,7 +21,8 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
         client: A `Client` or an `AxClient` whose strategy uses HACK.
         path: The file to write.
         tolerance: The smallest gain that is worth more trials. By default, 1% of the way from the
-            median of the first results to the best.
+            median of the first results to the best. With several objectives it is a share of the
+            hypervolume, by default 0.01.
     """
     loaded = LoadedExperiment.of(*host.parts(client))
     experiment, analyzer = loaded.experiment, loaded.analyzer

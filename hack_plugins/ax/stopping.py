@@ -20,11 +20,12 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
     """Stops once more trials are unlikely to gain more than `tolerance`.
 
     `AxClient` and the orchestrator take it as their `global_stopping_strategy`. A `Client` takes
-    none, so its loop asks `should_stop(client)`. It changes no suggestion. Multi-objective,
-    level-set and active-learning experiments are refused.
+    none, so its loop asks `should_stop(client)`. It changes no suggestion. Level-set and
+    active-learning experiments are refused.
 
     Args:
-        tolerance: The smallest gain that is worth more trials, in the objective's units.
+        tolerance: The smallest gain that is worth more trials, in the objective's units. With
+            several objectives it is a share of the hypervolume, such as 0.01.
 
     Example:
         >>> StopWhenConverged(tolerance=0.001).tolerance
@@ -51,4 +52,4 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
 
     def _judge(self, loaded: LoadedExperiment) -> Verdict:
         check_linear(loaded.experiment, loaded.experiment.optimization_config)
-        return judge(loaded.analyzer.models, self.tolerance, loaded.allowed, loaded.pool)
+        return judge(loaded.analyzer, self.tolerance, loaded.allowed, loaded.pool)

@@ -126,6 +126,16 @@ class Tuning:
     hint_half_life: int = 12
 
     # Other tasks.
+    # With several objectives, doubt about any one promises a gain, and would send most trials to
+    # the corners of the box. So this share of them pays a penalty per numeric parameter at an end
+    # of its range. The others can reach a front that does lie there.
+    front_interior_share: float = 0.5
+    front_boundary_penalty: float = 0.8
+    # The reference point lies beyond the front by a share of its extent from this range. A near one
+    # refines the front, and a far one finds its ends and any parts beyond a gap.
+    reference_margins: tuple[float, float] = (0.15, 1.5)
+    # In a long study, full credit is for lying this share of its extent beyond a front.
+    front_credit_lead: float = 0.1
     level_set_acquisition: str = "straddle"
     # Active learning goes by the variance removed everywhere, in place of that at the query.
     integrated_variance: bool = True
@@ -155,6 +165,7 @@ PRESETS = {
         ei_variance_scale=1.0,
         branch_share=0.0,
         basin_share=0.0,
+        front_interior_share=0.0,
         long_study_trials=None,
         level_set_acquisition="ei",
         integrated_variance=False,

@@ -11,7 +11,6 @@ from hack_plugins.core.config import PRESETS, Tuning
 from hack_plugins.core.gp import BUILT_IN, Kernel, look_up, specialist_specs
 from hack_plugins.core.history import (
     SHORT_CURVES,
-    Goal,
     LevelSet,
     Optimization,
     Task,
@@ -138,10 +137,11 @@ class Method:
         """Whether the user has named a family."""
         return self.prior not in (AUTO, None)
 
-    def prior_for(self, goal: Goal) -> str | None:
-        """`prior`, where one may apply. Of several objectives, none is known to be the loss."""
+    @property
+    def usable_prior(self) -> str | None:
+        """`prior`, where one may apply."""
         unwanted = self.task is not None or (self.prior == AUTO and not self.tuning.default_prior)
-        return None if unwanted or len(goal.objectives) != 1 else self.prior
+        return None if unwanted else self.prior
 
     def continuing(self, stored_kernels: Sequence[str]) -> "Method":
         """A study that began with the former default kernels keeps them, and so its weights."""
@@ -189,8 +189,6 @@ class Method:
 
     def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
         """The task of an objective with this direction."""
-        if n_objectives > 1 and self.names_prior:
-            raise ValueError(f"prior={self.prior!r} needs one objective, got {n_objectives}.")
         if self.task is None:
             return Optimization(maximize, one_of_several=n_objectives > 1)
         if n_objectives > 1:

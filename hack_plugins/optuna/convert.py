@@ -26,7 +26,7 @@ from hack_plugins.core.history import (
 from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.space import Range, Scale
 from hack_plugins.core.transfer import NamedHistory
-from hack_plugins.optuna import host, state
+from hack_plugins.optuna import host, reports, state
 
 STATUSES = {
     TrialState.WAITING: Status.RUNNING,
@@ -149,8 +149,8 @@ class TrialConverter:
         ranges, params = self.ranges(frozen.distributions), dict(host.by_text(frozen.params))
         trial = Trial(frozen.number, STATUSES[frozen.state], params, ranges)
         trial.rerun_stage = str(frozen.user_attrs.get(state.RERUN_ATTR, ""))
-        if frozen.intermediate_values:
-            trial.curves = {objective_key(0): frozen.intermediate_values}
+        if curves := reports.read(frozen):
+            trial.curves = {objective_key(k): curve for k, curve in curves.items()}
             trial.was_beaten = state.PRUNED_ATTR in frozen.user_attrs
             trial.step_kind = str(frozen.user_attrs.get(state.STEPS_ATTR, ""))
         if frozen.state == TrialState.RUNNING:

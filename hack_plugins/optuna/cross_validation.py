@@ -11,7 +11,7 @@ from optuna.trial import BaseTrial, Trial
 
 from hack_plugins.core.history import FOLDS
 from hack_plugins.core.support import Array, require
-from hack_plugins.optuna import host, state
+from hack_plugins.optuna import host, reports, state
 
 
 def cross_val_score(
@@ -70,7 +70,7 @@ def cross_val_score(
     splits, params = _splits(estimator, X, y, groups, cv, params)
     # scikit-learn's scores are all better when higher.
     sign = 1 if trial.study.direction == StudyDirection.MAXIMIZE else -1
-    first_step, width = host.n_reports(trial), effective_n_jobs(n_jobs)
+    first_step, width = reports.count(host.frozen(trial)), effective_n_jobs(n_jobs)
     trial.set_user_attr(state.STEPS_ATTR, FOLDS)
     scores: list[float] = []
     errors: list[ValueError] = []

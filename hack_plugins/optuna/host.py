@@ -19,9 +19,15 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
-def n_reports(trial: Trial) -> int:
-    """A running trial does not show its reports."""
-    return len(trial._cached_frozen_trial.intermediate_values)
+def frozen(trial: Trial) -> FrozenTrial:
+    """A running trial does not show its reports or its system attributes."""
+    return trial._cached_frozen_trial
+
+
+def set_own_system_attr(trial: Trial, key: str, value: Any) -> None:
+    """In the storage, and in the running trial's own copy."""
+    trial.storage.set_trial_system_attr(trial._trial_id, key, value)
+    frozen(trial).system_attrs = {**frozen(trial).system_attrs, key: value}
 
 
 def metric_names(study: Study) -> list[str]:
@@ -81,6 +87,10 @@ def trial_key(study: Study, trial: FrozenTrial) -> tuple[int, int]:
 
 def is_retry(trial: FrozenTrial) -> bool:
     return "failed_trial" in trial.system_attrs
+
+
+def n_earlier_attempts(trial: FrozenTrial) -> int:
+    return len(trial.system_attrs.get("retry_history", ()))
 
 
 def store_constraints(

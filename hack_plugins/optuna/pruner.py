@@ -15,7 +15,7 @@ from hack_plugins.core.history import AUTO, Curve, History
 from hack_plugins.core.pruning import RISK, PruningRule, check_risk, check_steps, reports_spent
 from hack_plugins.core.space import Domain, TooManyParametersError
 from hack_plugins.core.support import ForkSafeLock, Notices
-from hack_plugins.optuna import host, state
+from hack_plugins.optuna import host, reports, state
 from hack_plugins.optuna.convert import STATUSES, TrialConverter
 from hack_plugins.optuna.sampler import settings_of
 
@@ -48,6 +48,9 @@ class _Read:
 
 class HackPruner(BasePruner):
     """Stops a trial once it is unlikely to beat the best feasible trial. It suits any sampler.
+
+    With several objectives, ask `should_prune`. A trial then stops once it is unlikely to add to
+    the Pareto front.
 
     It forecasts the trial's final value from its reports and the complete trials', so it needs no
     number of steps, warm-up or threshold. It has no state of its own, and stops nothing until a
@@ -90,30 +93,41 @@ class HackPruner(BasePruner):
         HackPruner.__init__(self, state["risk"], steps=state["steps"])
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        if not trial.intermediate_values:
+        if not reports.count(trial):
             return False
         with _DECIDING.held(), np.errstate(all="ignore"):
-            curve, trials = self._curve(study, trial), host.all_trials(study)
+            if trial.intermediate_values:
+                curves = [self._curve(study, trial)]
+            else:
+                curves = self._several_curves(study, trial)
+            trials = host.all_trials(study)
             if (rule := self._rule(study, trials)) is None:
                 return False
-            counts = ((STATUSES[t.state], len(t.intermediate_values)) for t in reversed(trials))
-            stop = rule.decide(curve, self.risk, reports_spent(counts))
+            counts = ((STATUSES[t.state], reports.count(t)) for t in reversed(trials))
+            stop = rule.decide(curves, self.risk, reports_spent(counts))
         if stop is None:
             return False
         host.set_user_attr(study, trial, state.PRUNED_ATTR, stop.to_json())
         return True
 
+    def _several_curves(self, study: Study, trial: FrozenTrial) -> list[Curve]:
+        """One per objective. At the first report, the sampler is told the kind of steps."""
+        if self.steps != AUTO and reports.count(trial) == 1:
+            host.set_user_attr(study, trial, state.STEPS_ATTR, self.steps)
+        found = reports.read(trial)
+        return [Curve.of(found.get(k, {})) for k in range(len(study.directions))]
+
     def _curve(self, study: Study, trial: FrozenTrial) -> Curve:
         """Only the new reports are read. At the first, the sampler is told the kind of steps."""
-        reports, known = trial.intermediate_values, self._read.pop(trial.number, None)
+        given, known = trial.intermediate_values, self._read.pop(trial.number, None)
         curve = None
-        if known is not None and known.reports is reports:
-            newest = list(islice(reversed(reports.items()), len(reports) - known.n_reports))
+        if known is not None and known.reports is given:
+            newest = list(islice(reversed(given.items()), len(given) - known.n_reports))
             curve = known.curve.extended(dict(reversed(newest))) if newest else known.curve
         elif self.steps != AUTO:
             host.set_user_attr(study, trial, state.STEPS_ATTR, self.steps)
-        curve = Curve.of(reports) if curve is None else curve
-        self._read[trial.number] = _Read(reports, len(reports), curve)
+        curve = Curve.of(given) if curve is None else curve
+        self._read[trial.number] = _Read(given, len(given), curve)
         if len(self._read) > MAX_RUNNING:
             del self._read[next(iter(self._read))]
         return curve

@@ -264,7 +264,7 @@ class HackSampler(BaseSampler):
             method, goal = settings.method, settings.goal(study)
             known = method.hints, settings.sources, goal, settings.notices
             values = list(prior_values(str(name), legal, *known))
-            if self._independent_sampler is None and method.prior_for(goal):
+            if self._independent_sampler is None and method.usable_prior:
                 ranges = {k: range_of(one) for k, one in host.by_text(trial.distributions).items()}
                 so_far = Trial(trial.number, Status.RUNNING, host.by_text(trial.params), ranges)
                 values += built_in_values(str(name), legal, so_far, method, settings.seed)

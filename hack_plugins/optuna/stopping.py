@@ -19,10 +19,11 @@ class StopWhenConverged:
     """Stops `study.optimize` once more trials are unlikely to gain more than `tolerance`.
 
     It goes by the stored trials alone, so give it to every worker, and again on a resume. It
-    changes no suggestion. Multi-objective, level-set and active-learning studies are refused.
+    changes no suggestion. Level-set and active-learning studies are refused.
 
     Args:
-        tolerance: The smallest gain that is worth more trials, in the objective's units.
+        tolerance: The smallest gain that is worth more trials, in the objective's units. With
+            several objectives it is a share of the hypervolume, such as 0.01.
 
     Example:
         >>> import optuna
@@ -59,4 +60,4 @@ class StopWhenConverged:
     def verdict(self, study: Study) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
         loaded = LoadedStudy(study, self._notices)
-        return judge(loaded.analyzer.models, self.tolerance, loaded.allowed, loaded.settings.pool)
+        return judge(loaded.analyzer, self.tolerance, loaded.allowed, loaded.settings.pool)

@@ -161,7 +161,8 @@ def report(study: Study, path: str | os.PathLike[str], *, tolerance: float | Non
         study: Any study. One that another sampler ran is replayed.
         path: The file to write.
         tolerance: The smallest gain that is worth more trials. By default, 1% of the way from the
-            median of the first results to the best.
+            median of the first results to the best. With several objectives it is a share of the
+            hypervolume, by default 0.01.
     """
     from hack_plugins.plots.report import Report
 

@@ -15,7 +15,9 @@ from hack_plugins.plots.trials import marks
 MAX_FIGURES, MAX_ROWS = 3, 25
 
 
-def show_front(page: Page, history: History, names: Mapping[str, str], front: Indices) -> None:
+def show_front(
+    page: Page, history: History, names: Mapping[str, str], front: Indices, outlook: str
+) -> None:
     """`front` holds its rows, best in the first objective first."""
     values = {key: history.values_of(key) for key in names}
     page.say(
@@ -28,6 +30,7 @@ def show_front(page: Page, history: History, names: Mapping[str, str], front: In
         for key, name in names.items()
         for row in [front[np.argmax(history.goal.task(key).sign * values[key][front])]]
     )
+    page.say(outlook)
     page.heading("The Pareto front")
     labels = [f"Trial {history.trials[row].number}" for row in front]
     for x, y in islice(combinations(names, 2), MAX_FIGURES):

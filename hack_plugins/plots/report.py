@@ -9,6 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from hack_plugins.core.analysis import (
+    USUAL_TOLERANCE,
     Analyzer,
     best_so_far,
     check_tolerance,
@@ -89,16 +90,20 @@ class Report:
         if not len(rows):
             page.say("No feasible trial has finished yet.")
         elif len(views) > 1:
-            show_front(page, view.history, self.names, rows)
+            share = tolerance if tolerance is not None and tolerance < 1 else USUAL_TOLERANCE
+            outlook = self._outlook(share, f"the hypervolume by {100 * share:g}%")
+            show_front(page, view.history, self.names, rows, outlook)
         else:
             summary = Summary(view, rows)
             summary.recommend(page)
             tolerance = tolerance or usual_tolerance(view.history, view.key)
-            verdict = judge(models, tolerance, self.allowed, self.pool)
-            odds = "are unlikely to" if verdict.stop else "may still"
-            outlook = f"More trials {odds} improve the objective by {tolerance:g} or more."
-            page.say(f"{outlook} {verdict.reason}")
+            page.say(self._outlook(tolerance, f"the objective by {tolerance:g}"))
             summary.tabulate(page)
+
+    def _outlook(self, tolerance: float, gain_in_words: str) -> str:
+        verdict = judge(self.analyzer, tolerance, self.allowed, self.pool)
+        odds = "are unlikely to" if verdict.stop else "may still"
+        return f"More trials {odds} improve {gain_in_words} or more. {verdict.reason}"
 
     def _objective(self, page: Page, view: View, which: str) -> None:
         history, key, best = view.history, view.key, None

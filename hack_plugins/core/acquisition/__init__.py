@@ -1,7 +1,7 @@
 """Acquisition functions and penalties as log terms. They hold no randomness and no policy."""
 
 from hack_plugins.core.acquisition.cost import CostPenalty, survival_terms
-from hack_plugins.core.acquisition.hypervolume import front_utility, pareto_front
+from hack_plugins.core.acquisition.hypervolume import front_utility, reference_point
 from hack_plugins.core.acquisition.penalties import (
     BoundaryPenalty,
     LogDistance,

@@ -11,29 +11,29 @@ import numpy as np
 from hack_plugins.core.acquisition.normal import log_ei, log_pi, log_sum_exp
 from hack_plugins.core.acquisition.terms import JointUtility, Moments
 from hack_plugins.core.acquisition.utilities import mixed
-from hack_plugins.core.support import Array, Indices
+from hack_plugins.core.gp import Warp
+from hack_plugins.core.support import Array
 
 # Beyond this the boxes multiply too fast, and a random scalarisation takes over.
 MAX_EXACT_OBJECTIVES = 3
-# The reference point lies this share of the front's extent beyond its worst corner.
-REFERENCE_MARGIN = 0.2
+# In standardised units: the least that an objective counts for in the scalarisation.
+MIN_REACH = 0.2
+# In standardised units: how far into a box a typical improvement reaches.
+SLOPE_OFFSET = 0.25
 # Steps of improvement, in standardised units, over which the scalarisation is integrated.
 _STEPS = np.geomspace(1e-4, 30.0, 32)
 
 
-def pareto_front(values: Array) -> Indices:
-    """The rows of (n, K) that no other row dominates. Of equal rows, one."""
-    front, rest = [], np.lexsort(-values.T)
-    while len(rest):
-        front.append(rest[0])
-        rest = rest[(values[rest] > values[rest[0]]).any(axis=1)]
-    return np.array(front, dtype=np.intp)
+def reference_point(front: Array, thresholds: Array, margin: float) -> Array:
+    """worst − margin · (extent + 1), of the front's points that beat the `thresholds` (K,).
 
-
-def reference_point(front: Array) -> Array:
-    """Values are standardised: the added 1 leaves room while the front is a single point."""
-    worst = front.min(axis=0)
-    return worst - REFERENCE_MARGIN * (front.max(axis=0) - worst + 1.0)
+    Values are standardised: the added 1 leaves room while the front is a single point. A threshold
+    that is not NaN is the reference itself.
+    """
+    useful = front[~(front <= thresholds).any(axis=1)]
+    front = useful if len(useful) else front
+    reference = front.min(axis=0) - margin * (np.ptp(front, axis=0) + 1.0)
+    return np.where(np.isnan(thresholds), reference, thresholds)
 
 
 def open_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
@@ -53,23 +53,41 @@ def open_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
     return lower, upper
 
 
-def log_hypervolume_improvement(front: Array, reference: Array) -> JointUtility:
-    """log Σ_boxes Πₖ (Eₖ(lowerₖ) − Eₖ(upperₖ)), where Eₖ(a) is the expected excess over a."""
-    sides = []
-    for low, up in zip(*(corners.T for corners in open_boxes(front, reference)), strict=True):
+def _log_volume_scales(lower: Array, upper: Array, warps: Sequence[Warp]) -> Array:
+    """(B, 1): what a unit of each box's warped volume is in the objectives' own units.
+
+    An improvement seldom reaches far into a box, so the slopes are taken near its lower corner.
+    """
+    places = lower + np.minimum((upper - lower) / 2, SLOPE_OFFSET)
+    scales = np.zeros((len(lower), 1))
+    for warp, targets in zip(warps, places.T, strict=False):
+        scales[:, 0] += np.log(np.abs(warp.inverse_slope(warp.invert(targets))))
+    return np.nan_to_num(scales - scales.max())
+
+
+def log_hypervolume_improvement(
+    front: Array, reference: Array, warps: Sequence[Warp] = ()
+) -> JointUtility:
+    """log Σ_boxes Πₖ (Eₖ(lowerₖ) − Eₖ(upperₖ)), where Eₖ(a) is the expected excess over a.
+
+    With the objectives' `warps`, each box counts as in their own units, up to one common factor.
+    """
+    lower, upper = open_boxes(front, reference)
+    log_scales, sides = _log_volume_scales(lower, upper, warps), []
+    for low, up in zip(lower.T, upper.T, strict=True):
         edges, index = np.unique([low, up], return_inverse=True)
         # The last edge is +∞, where the excess is zero.
         sides.append((edges[:-1, None], *index.reshape(2, -1)))
 
     def utility(moments: Sequence[Moments]) -> tuple[Array, list[tuple[Array, Array]]]:
-        logs, parts = 0.0, []
+        logs, parts = log_scales, []
         for (weights, means, variances), (edges, low, up) in zip(moments, sides, strict=True):
             excess, *slopes = mixed(weights, *log_ei(means[:, None], variances[:, None], edges))
             padded = np.vstack([excess, np.full(excess.shape[1], -np.inf)])
             kept = np.maximum(-np.expm1(padded[up] - padded[low]), 1e-15)
             logs = logs + padded[low] + np.log(kept)
             parts.append((kept, slopes))
-        value, shares = log_sum_exp(np.asarray(logs))
+        value, shares = log_sum_exp(logs)
         derivatives = []
         for (kept, (d_means, d_variances)), (edges, low, up) in zip(parts, sides, strict=True):
             each = np.arange(len(edges))[:, None]
@@ -97,16 +115,12 @@ def log_scalarised_improvement(front: Array, reference: Array, direction: Array)
     return utility
 
 
-def front_utility(front: Array, thresholds: Array, direction: Array) -> JointUtility:
-    """`thresholds` (K,) give the reference point, but where they are NaN.
-
-    With many objectives, the positive `direction` (K,) is that of the scalarisation.
-    """
-    useful = front[~(front <= thresholds).any(axis=1)]
-    reference = reference_point(useful if len(useful) else front)
-    reference = np.where(np.isnan(thresholds), reference, thresholds)
+def front_utility(
+    front: Array, reference: Array, direction: Array, warps: Sequence[Warp] = ()
+) -> JointUtility:
+    """With many objectives, the positive `direction` (K,) is that of the scalarisation."""
     if front.shape[1] <= MAX_EXACT_OBJECTIVES:
-        return log_hypervolume_improvement(front, reference)
-    reach = np.maximum(front.max(axis=0) - reference, REFERENCE_MARGIN)
+        return log_hypervolume_improvement(front, reference, warps)
+    reach = np.maximum(front.max(axis=0) - reference, MIN_REACH)
     direction = direction * reach
     return log_scalarised_improvement(front, reference, direction / np.linalg.norm(direction))

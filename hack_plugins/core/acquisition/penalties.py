@@ -18,7 +18,7 @@ class BoundaryPenalty:
 
     A model is least sure in the corners of the box, so its variance alone sends trials there.
     Users draw ranges round what works, and an end is where a parameter that seemed irrelevant
-    starts to do harm. It has no gradient.
+    starts to do harm.
     """
 
     columns: Indices
@@ -37,7 +37,11 @@ class BoundaryPenalty:
         return cls(np.arange(layout.n_numeric), penalty / (1 + relevance))
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
-        return np.asarray(-np.square(np.square(2 * features[:, self.columns])) @ self.penalties)
+        offsets = 2 * features[:, self.columns]
+        squares = np.square(offsets)
+        if gradient is not None:
+            gradient[:, self.columns] -= 8 * self.penalties * offsets * squares
+        return np.asarray(-np.square(squares) @ self.penalties)
 
 
 @dataclass(frozen=True, eq=False)

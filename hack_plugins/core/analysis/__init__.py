@@ -6,15 +6,10 @@ from hack_plugins.core.analysis.confirmation import (
     Reruns,
     confirmed_key,
 )
-from hack_plugins.core.analysis.convergence import (
-    Verdict,
-    best_so_far,
-    check_tolerance,
-    judge,
-    pareto_rows,
-)
+from hack_plugins.core.analysis.convergence import Verdict, check_tolerance, judge
 from hack_plugins.core.analysis.failures import failure_cluster
 from hack_plugins.core.analysis.findings import (
+    USUAL_TOLERANCE,
     Noise,
     has_enough_results,
     noise_near_best,
@@ -24,4 +19,5 @@ from hack_plugins.core.analysis.findings import (
     untried_choices,
     usual_tolerance,
 )
+from hack_plugins.core.analysis.progress import best_so_far, pareto_rows
 from hack_plugins.core.analysis.queries import Analyzer

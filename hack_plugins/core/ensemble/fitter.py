@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -67,8 +68,11 @@ class EnsembleFitter:
             )
 
     def warp(self, observed: Observations, shape: float | None = None) -> Warp:
+        """Diverged runs do not set the scale, and count as the worst of the others."""
         squash = self.method.warp and observed.task.outputs != "scaled"
-        return Warp.fit(observed.values, observed.task.sign, shape or self.shape, squash)
+        diverged = observed.diverged & self.method.warp
+        warp = Warp.fit(observed.values[~diverged], observed.task.sign, shape or self.shape, squash)
+        return replace(warp, clips=True) if diverged.any() else warp
 
     def _data(self, observed: Observations) -> Data:
         return Data.of(observed, self.warp(observed))

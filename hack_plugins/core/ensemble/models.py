@@ -20,6 +20,7 @@ from hack_plugins.core.support import Array, Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
     RELATED,
     SourceLibrary,
+    SourceModel,
     SourceWeights,
     TransferGP,
     weigh_sources,
@@ -155,7 +156,7 @@ class Models:
     @lazy
     def prior(self) -> BuiltInPrior | None:
         """The built-in prior that applies, if any."""
-        if (prior := self.method.prior_for(self.history.goal)) is None:
+        if (prior := self.method.usable_prior) is None:
             return None
         with numerics():
             return built_in_prior(self.history.domain, prior)
@@ -186,14 +187,20 @@ class Models:
         elif self.method.names_prior:
             self.notices.warn(unmatched_message(str(self.method.prior), self.history.domain))
 
+    def _prior_models(self, key: str) -> dict[str, SourceModel]:
+        """By label. One objective of several may be the loss, or a cost such as time or size."""
+        if (prior := self.prior) is None or has_misled(self.history, key):
+            return {}
+        with numerics():
+            if len(self.history.goal.objectives) > 1 and prior.knows_costs:
+                return {prior.label: prior.model, prior.cost_label: prior.cost_model}
+            return {prior.label: prior.model}
+
     def source_weights(self, key: str) -> SourceWeights:
         """Only an objective has any."""
         if key not in self._source_weights:
             is_objective = key in self.history.goal.objectives
-            prior = self.prior if is_objective else None
-            priors = (
-                {prior.label: prior.model} if prior and not has_misled(self.history, key) else {}
-            )
+            priors = self._prior_models(key) if is_objective else {}
             with numerics():
                 library = self.sources if is_objective else None
                 sources = library.shortlist(self.history, key) if library else []

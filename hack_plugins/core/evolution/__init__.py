@@ -11,4 +11,5 @@ from hack_plugins.core.evolution.restarts import (
     towards,
     usual_population,
 )
+from hack_plugins.core.evolution.scaled_front import ScaledFront
 from hack_plugins.core.evolution.screening import START_PARAMS, Screen

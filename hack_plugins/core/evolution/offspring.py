@@ -56,9 +56,7 @@ class Offspring:
         self._parent = region.space.to_unit(np.where(np.isnan(parent), region.low, parent))
         if generation.population > usual_population(len(self._numeric)):
             in_run = outcomes.rows >= generation.first_row
-            outcomes = outcomes.take(
-                in_run | (np.cumsum(~np.isnan(outcomes.losses)) <= KEPT_TRIALS)
-            )
+            outcomes = outcomes.take(in_run | (np.cumsum(~outcomes.failed) <= KEPT_TRIALS))
         inputs = self._inputs(region.space.to_unit(outcomes.points))
         n_newest = int(np.sum(outcomes.rows >= generation.first_row))
         self.screen = Screen.fit(inputs, outcomes, generation.params, rng, n_newest)

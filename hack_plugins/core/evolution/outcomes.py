@@ -1,12 +1,13 @@
-"""The finished trials of a single objective, as the cheap strategies rank them."""
+"""The finished trials of K objectives, as the cheap strategies rank them."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hack_plugins.core.evolution.scaled_front import ScaledFront
 from hack_plugins.core.history import Eligibility, History
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import Array, Indices, Mask
+from hack_plugins.core.support import Array, Indices, Mask, lazy
 
 # So many of the best trials are kept as `best`.
 N_BEST = 64
@@ -19,11 +20,12 @@ class Outcomes:
     Attributes:
         rows: (n,) their places in the history, in order.
         points: (n, d).
-        losses: (n,) lower is better. NaN for a failure.
-        feasible_losses: (n,) the same, with ∞ for a trial that failed or is no longer eligible.
+        losses: (n, K) lower is better. NaN for a failure or a diverged run.
+        feasible_losses: (n, K) the same, with ∞ for a trial that failed or is no longer eligible.
         margins: (n, c) by how much each constraint is violated. NaN where that is unknown.
         strategies: (n,) the name of what chose each.
-        best: Indices into these of the incumbent and the next best trials.
+        best: Indices into these of the incumbent and the next best trials, or of the Pareto front.
+        thresholds: (K,) the losses that the user wants beaten, and NaN where there are none.
     """
 
     rows: Indices
@@ -33,36 +35,48 @@ class Outcomes:
     margins: Array
     strategies: np.ndarray
     best: Indices
+    thresholds: Array
 
     @classmethod
-    def of(
-        cls, history: History, eligibility: Eligibility, key: str, region: Region
-    ) -> "Outcomes | None":
+    def of(cls, history: History, eligibility: Eligibility, region: Region) -> "Outcomes | None":
         """None without an incumbent."""
-        if not len(best := eligibility.incumbents(key, region, N_BEST)):
+        key, *others = history.goal.objectives
+        best = eligibility.front(region) if others else eligibility.incumbents(key, region, N_BEST)
+        if not len(best):
             return None
         # Halves, because the difference of two huge floats can overflow.
-        losses = -history.goal.task(key).sign * (history.values_of(key) / 2)
+        losses = -history.gains / 2
+        has_value = ~np.isnan(losses).any(axis=1)
+        losses[~has_value | history.diverged] = np.nan
         margins = [
             bound.sign * (bound.threshold / 2 - history.values_of(metric) / 2)
             for metric, bounds in eligibility.constraints.items()
             for bound in bounds
         ]
         # What beats the incumbent has been ruled out by an edit.
-        is_eligible = eligibility.feasible & (losses >= losses[best[0]])
-        rows = np.flatnonzero(eligibility.current & (~np.isnan(losses) | history.failed_alone))
+        is_eligible = eligibility.feasible & (losses >= losses[best].min(axis=0)).all(axis=1)
+        rows = np.flatnonzero(eligibility.current & (has_value | history.failed_alone))
         return cls(
             rows=rows,
             points=history.filled_points[rows],
             losses=losses[rows],
-            feasible_losses=np.where(is_eligible, losses, np.inf)[rows],
+            feasible_losses=np.where(is_eligible[:, None], losses, np.inf)[rows],
             margins=np.reshape(margins, (len(margins), len(losses))).T[rows],
             strategies=history.strategies[rows],
             best=rows.searchsorted(best),
+            thresholds=-history.goal.threshold_gains / 2,
         )
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def failed(self) -> Mask:
+        return np.asarray(np.isnan(self.losses[:, 0]))
+
+    @lazy
+    def front(self) -> ScaledFront:
+        return ScaledFront.of(self.losses[self.best], self.thresholds)
 
     def take(self, kept: Mask) -> "Outcomes":
         """For the screening model, which needs no incumbents."""

@@ -2,7 +2,7 @@
 
 Its inputs are whitened already, so one lengthscale serves. A fit tries a single random move of its
 hyperparameters, where the experts' Newton steps would cost ten times as much. Shapes: n trials,
-q candidates, c constraints.
+q candidates, K objectives, c constraints.
 """
 
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ START_PARAMS, _BOUNDS = (1.0, -8.0), ((-2.0, -27.0), (5.0, 1.0))
 _MOVES = np.array([(0.4, 0), (0, 1.5), (-0.4, 0), (0, -1.5), (0.4, -1.5), (-0.4, 1.5)])
 # The width of the lower confidence bound by which a trial is chosen, in standard deviations.
 BOUND_WIDTH = 1.0
+FRONT_BOUND_WIDTH = 0.5
 # A target is ln(u + c), where u is 0 at the lowest loss and 1 at the median. The fit picks c.
 _SHAPES = np.array([1e3, 2.0, 0.4, 0.08, 0.01])
 
@@ -40,11 +41,12 @@ class _Fit(NamedTuple):
     factor: Array
     means: Array
     residuals: Array
+    shapes: Array
 
 
 def _fit(distances: Array, targets: Array, log_slopes: Array, params: Array) -> _Fit | None:
-    """`targets` has the objective under each warp, and then the constraints' margins."""
-    n, n_warps = len(targets), len(log_slopes)
+    """`targets` has each objective under each warp, and then the constraints' margins."""
+    n, n_warped = len(targets), len(log_slopes)
     gram = _matern52(distances, params[0])
     gram.flat[:: n + 1] += np.exp(params[1])
     factor, failed = dpotrf(gram.T, lower=1, overwrite_a=1, clean=0)
@@ -54,10 +56,12 @@ def _fit(distances: Array, targets: Array, log_slopes: Array, params: Array) -> 
     ones, solved = solved[:, 0], solved[:, 1:]
     means = ones @ solved / (ones @ ones)
     residuals = solved - np.outer(ones, means)
-    scores = log_slopes - n / 2 * np.log(np.square(residuals[:, :n_warps]).mean(axis=0) + 1e-300)
-    kept = [scores.argmax(), *range(n_warps, len(means))]
-    score = scores.max() - np.log(factor.diagonal()).sum()
-    return _Fit(float(score), params, factor, means[kept], residuals[:, kept])
+    misfits = np.square(residuals[:, :n_warped]).mean(axis=0) + 1e-300
+    scores = (log_slopes - n / 2 * np.log(misfits)).reshape(-1, len(_SHAPES))
+    warps = scores.argmax(axis=1)
+    kept = [*(len(_SHAPES) * np.arange(len(warps)) + warps), *range(n_warped, len(means))]
+    score = (scores.max(axis=1) - np.log(factor.diagonal()).sum()).sum()
+    return _Fit(float(score), params, factor, means[kept], residuals[:, kept], _SHAPES[warps])
 
 
 class Ranking(NamedTuple):
@@ -85,10 +89,15 @@ class Ranking(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """It holds the `inputs` of the trials that it is fitted to, and those of the `failures`."""
+    """It holds the `inputs` of the trials that it is fitted to, and those of the `failures`.
+
+    A loss is `lowest` + u · `unit`, which both are (K,).
+    """
 
     inputs: Array
     failures: Array
+    lowest: Array
+    unit: Array
     _fit: _Fit
 
     @classmethod
@@ -108,14 +117,17 @@ class Screen:
         squares = np.einsum("ij,ij->i", inputs, inputs)
         squares[len(squares) - min(n_newest, size // 2) :] = -1.0
         order = np.argsort(squares, kind="stable")
-        failed = np.isnan(outcomes.losses[order])
+        failed = outcomes.failed[order]
         rows, failures = order[~failed][:size], order[failed][:size]
-        excess = outcomes.losses[rows] - outcomes.losses[rows].min()
-        u = np.minimum(excess / (np.median(excess) or excess.max() or 1.0), 1e100)[:, None]
+        lowest = outcomes.losses[rows].min(axis=0)
+        excess = outcomes.losses[rows] - lowest
+        unit = np.array([np.median(own) or own.max() or 1.0 for own in excess.T])
+        u = np.minimum(excess / unit, 1e100)[..., None]
         margins = np.nan_to_num(outcomes.margins[rows])
         margins = np.arcsinh(margins / (3 * np.median(np.abs(margins), axis=0) + 1e-300))
-        targets = np.hstack([np.log1p(u / _SHAPES), margins])
-        data = _distances(inputs[rows], inputs[rows]), targets, -np.log(u + _SHAPES).sum(axis=0)
+        targets = np.hstack([np.log1p(u / _SHAPES).reshape(len(u), -1), margins])
+        log_slopes = -np.log(u + _SHAPES).sum(axis=0).ravel()
+        data = _distances(inputs[rows], inputs[rows]), targets, log_slopes
         moves = 0.0, _MOVES[rng.integers(len(_MOVES))]
         tried = [np.clip(params + move, *_BOUNDS).round(1) for move in moves]
         fits = [fit for one in tried if (fit := _fit(*data, one))]
@@ -123,20 +135,35 @@ class Screen:
             fits = list(filter(None, [_fit(*data, params.round(1))]))
         if not fits or not np.isfinite((best := max(fits, key=lambda fit: fit[0])).log_likelihood):
             raise LinAlgError("the screening model could not be fitted")
-        return cls(inputs[rows], inputs[failures], best)
+        return cls(inputs[rows], inputs[failures], lowest, unit, best)
 
     @property
     def params(self) -> Array:
         return self._fit.params
 
-    def rank(self, inputs: Array) -> Ranking:
-        """A candidate counts as infeasible too if the trial nearest to it failed."""
+    def _predict(self, inputs: Array) -> tuple[Array, Array, Array]:
+        """The warped losses' means and variances (q, K), and the violations (q,).
+
+        A candidate counts as infeasible too if the trial nearest to it failed.
+        """
         fit, distances = self._fit, _distances(self.inputs, inputs)
         solved = dtrtrs(fit.factor, _matern52(distances, fit.params[0]), lower=1)[0]
-        means = fit.means + solved.T @ fit.residuals
+        means, margins = np.hsplit(fit.means + solved.T @ fit.residuals, [len(self.unit)])
         unexplained = np.maximum(1 - np.square(solved).sum(axis=0), 0.0)
-        violations = np.maximum(means[:, 1:], 0.0).sum(axis=1)
+        scales = np.square(fit.residuals[:, : len(self.unit)]).mean(axis=0)
+        violations = np.maximum(margins, 0.0).sum(axis=1)
         if len(self.failures):
             gaps = _distances(self.failures, inputs).min(axis=0)
             violations += np.maximum(1 - gaps / (distances.min(axis=0) + 1e-300), 0.0)
-        return Ranking(means[:, 0], np.square(fit.residuals[:, 0]).mean() * unexplained, violations)
+        return means, np.outer(unexplained, scales), violations
+
+    def rank(self, inputs: Array) -> Ranking:
+        """For a single objective."""
+        means, variances, violations = self._predict(inputs)
+        return Ranking(means[:, 0], variances[:, 0], violations)
+
+    def lower_bounds(self, inputs: Array) -> tuple[Array, Array]:
+        """Of the losses (q, K) in their own units, with the violations (q,)."""
+        means, variances, violations = self._predict(inputs)
+        u = self._fit.shapes * np.expm1(means - FRONT_BOUND_WIDTH * np.sqrt(variances))
+        return self.lowest + self.unit * u, violations

@@ -30,7 +30,10 @@ class SmoothTransform(Protocol):
 
 @dataclass(frozen=True)
 class Warp:
-    """`sign` is −1 where lower is better: targets are always higher for better."""
+    """`sign` is −1 where lower is better: targets are always higher for better.
+
+    If it `clips`, any value beyond the `worst` that it was fitted to counts as that one.
+    """
 
     sign: float
     shape: float
@@ -40,6 +43,7 @@ class Warp:
     worst: float
     centre: float = 0.0
     sd: float = 1.0
+    clips: bool = False
 
     @classmethod
     def fit(cls, values: Array, sign: float, shape: float = np.inf, squash: bool = False) -> "Warp":
@@ -71,7 +75,8 @@ class Warp:
 
     def _shortfall(self, values: Array) -> tuple[Array, Array]:
         """u after the squash, and the log of the squash's slope."""
-        u = (self.best / 2 - self.sign * values / 2) / self.half_spread
+        gains = np.maximum(self.sign * values, self.worst) if self.clips else self.sign * values
+        u = (self.best / 2 - gains / 2) / self.half_spread
         u = np.minimum(np.maximum(u, -1e100), 1e100)
         if u.max(initial=0.0) <= self.tail_start:
             return u, np.zeros_like(u)

@@ -1,8 +1,10 @@
 """Trials, and the one set of rules for what each counts as."""
 
-from hack_plugins.core.history.curves import SHORT_CURVES, Curve
+from hack_plugins.core.history.curves import NO_CURVE, SHORT_CURVES, Curve
 from hack_plugins.core.history.eligibility import Eligibility, meets
-from hack_plugins.core.history.forecast import MIN_RELIABILITY, FinalGains, forecaster
+from hack_plugins.core.history.estimate import Estimate
+from hack_plugins.core.history.forecast import MIN_RELIABILITY, FinalGains, Forecaster, forecaster
+from hack_plugins.core.history.fronts import front_bounds, leads, pareto_front
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import FIRST_RESULTS, Observations, bounded_rows
 from hack_plugins.core.history.plateaus import has_plateaus, plateau_width
@@ -16,6 +18,7 @@ from hack_plugins.core.history.tasks import (
     Task,
     UserTask,
     dump_task,
+    is_one_of_several,
     is_sole_objective,
     load_task,
 )

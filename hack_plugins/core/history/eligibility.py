@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hack_plugins.core.history.fronts import pareto_front
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.tasks import Constraint
 from hack_plugins.core.space import ALWAYS, NEVER, Region, holds
@@ -134,6 +135,20 @@ class Eligibility:
             found = np.append(found, asked[region.contains(history.points[asked])])
             n_asked += len(asked)
         return found[:wanted]
+
+    def front(self, region: Region) -> Indices:
+        """The incumbents of several objectives: the rows of the Pareto front, by the same rules.
+
+        A diverged run is none of them.
+        """
+        history = self._history
+        eligible = self.whole & self.repeatable & self.feasible & ~history.diverged
+        rows = np.flatnonzero(eligible)
+        front = rows[pareto_front(history.gains[rows])]
+        if region.contains(history.points[front]).all():
+            return front
+        rows = rows[region.contains(history.points[rows])]
+        return rows[pareto_front(history.gains[rows])]
 
     def last_edit(self, key: str, region: Region) -> int:
         """The number of trials before the latest edit that shows in them, or 0 without any.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hack_plugins.core.history.steps import Steps
-from hack_plugins.core.support import Array, stdtr
+from hack_plugins.core.support import Array
 
 
 class Estimate(NamedTuple):
@@ -29,12 +29,6 @@ class Estimate(NamedTuple):
     dof: float
     progress: float
     is_untested: bool = False
-
-    def chance_above(self, gain: float) -> float:
-        """It is also the chance that a trial which ends at `gain` looks as bad as this one."""
-        if not self.sd > 0:
-            return float(not self.gain < gain)
-        return float(stdtr(self.dof, (self.gain - gain) / self.sd))
 
 
 def units_per_gain(summaries: Array, gains: Array, steps: Steps) -> float:

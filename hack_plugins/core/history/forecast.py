@@ -5,6 +5,7 @@ In here every value is a gain: higher is better.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from hack_plugins.core.history.curves import Curve
 from hack_plugins.core.history.estimate import Estimate
 from hack_plugins.core.history.fold_forecast import FoldForecaster
 from hack_plugins.core.history.observations import bounded_rows
-from hack_plugins.core.history.steps import FOLDS, Steps, read_steps
+from hack_plugins.core.history.steps import FOLDS, Steps, are_constant, read_steps
+from hack_plugins.core.history.tasks import Task, is_one_of_several
 from hack_plugins.core.support import Array, Indices, Mask
 
 # A forecast builds on this many finished trials: the best, and a sample of the others.
@@ -27,25 +29,45 @@ MIN_RELIABILITY = 0.1
 Forecaster = Callable[[Curve], Estimate]
 
 
-def _reference_rows(curves: Sequence[Curve], gains: Array) -> Indices:
-    """Of trials with a final gain and a report, best first."""
+def _reference_rows(curves: Sequence[Curve], gains: Array, anchor: int | None = None) -> Indices:
+    """Of trials with a final gain and a report: the best first, or else the `anchor`.
+
+    The others follow by how near their gains are to that one's.
+    """
     rows = np.flatnonzero(~np.isnan(gains) & [len(curve) > 0 for curve in curves])
-    rows = rows[bounded_rows(len(rows), -gains[rows], MAX_FINISHED)]
-    return rows[np.argsort(-gains[rows], kind="stable")]
+    distances = -gains if anchor is None else np.abs(gains - gains[anchor])
+    rows = rows[bounded_rows(len(rows), distances[rows], MAX_FINISHED)]
+    return rows[np.lexsort([rows != anchor, distances[rows]])]
 
 
-def steps_of(curves: Sequence[Curve], gains: Array, sign: float, kind: str) -> Steps | None:
+def steps_of(curves: Sequence[Curve], gains: Array, task: Task, kind: str) -> Steps | None:
     """None unless a trial has both a report and a final gain. `gains` is NaN for the others."""
     if not len(rows := _reference_rows(curves, gains)):
         return None
-    return read_steps([curves[i] for i in rows.tolist()], sign * gains[rows], sign, kind)
+    finished, finals = [curves[i] for i in rows.tolist()], task.sign * gains[rows]
+    if is_one_of_several(task) and are_constant(finished, finals):
+        return Steps("constant", task.sign, True)
+    return read_steps(finished, finals, task.sign, kind)
 
 
-def forecaster(steps: Steps, curves: Sequence[Curve], gains: Array) -> Forecaster:
-    """Some trial must have both a report and a final gain."""
-    rows = _reference_rows(curves, gains)
+def forecaster(
+    steps: Steps, curves: Sequence[Curve], gains: Array, anchor: int | None = None
+) -> Forecaster:
+    """Some trial must have both a report and a final gain.
+
+    It is most accurate near the gain of the trial in the row `anchor`, by default the best.
+    """
+    if steps.summary == "constant":
+        return partial(_constant_estimate, steps.sign)
+    rows = _reference_rows(curves, gains, anchor)
     kind = FoldForecaster if steps.kind == FOLDS else CurveForecaster
     return kind(steps, [curves[i] for i in rows.tolist()], gains[rows])
+
+
+def _constant_estimate(sign: float, curve: Curve) -> Estimate:
+    """Reports that change after all say nothing."""
+    sd = np.inf if np.ptp(curve.values) else 0.0
+    return Estimate(sign * float(curve.values[-1]), sd, sd, dof=np.inf, progress=1.0)
 
 
 class FinalGains(NamedTuple):
@@ -68,7 +90,7 @@ class FinalGains(NamedTuple):
         """
         gaps = np.maximum(self.median - centres - 2 * least_sds, 0.0)
         spread = self.spread if self.is_known else np.maximum(self.spread, least_sds)
-        return 1 / (1 + (sds / np.hypot(spread, gaps)) ** 2)
+        return 1 / (1 + (sds / (np.hypot(spread, gaps) + 1e-300)) ** 2)
 
 
 @dataclass(frozen=True, eq=False)

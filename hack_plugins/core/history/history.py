@@ -109,7 +109,8 @@ class History:
         # What came before the first answer was run for another goal, and may be worth a new run.
         since = np.logical_or.accumulate(self.answered)
         self.tried = self.failed | self.answered | (placed & since & ~self.pending)
-        self.stopped = self.answered & stopped
+        # A trial may be stopped before one of several objectives is known.
+        self.stopped = stopped & (self.answered | (placed & ~failed & self.having(Status.STOPPED)))
         self.answered &= informative
         self.finished = self.answered & ~self.stopped
         self._open = ~sealed & ~failed & ~self.having(Status.WITHDRAWN)
@@ -235,6 +236,20 @@ class History:
         observed, values = self.observations(key), np.full(len(self.trials), np.nan)
         values[observed.rows] = observed.values
         return values
+
+    @lazy
+    def gains(self) -> Array:
+        """(trials, objectives): `values_of` each, negated where lower is better."""
+        tasks = self.goal.objectives.items()
+        return np.column_stack([task.sign * self.values_of(key) for key, task in tasks])
+
+    @lazy
+    def diverged(self) -> Mask:
+        """With several objectives, the trials that are far behind all the others in one."""
+        diverged = np.zeros(len(self.trials), dtype=bool)
+        for observed in map(self.observations, self.goal.objectives):
+            diverged[observed.rows] |= observed.diverged
+        return diverged
 
     def _extra_noise(self, metric: Results, rows: Indices) -> Array:
         """A forecast's noise. Like runs have like curves, so many of them count little."""

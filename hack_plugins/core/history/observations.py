@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hack_plugins.core.history.replicates import Replicates
-from hack_plugins.core.history.tasks import Task
+from hack_plugins.core.history.tasks import Task, is_one_of_several
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
@@ -13,6 +13,8 @@ from hack_plugins.core.support import Array, Indices, Mask, lazy
 FIRST_RESULTS = 10
 # Thinning keeps one trial per cell of this size: in unit lengths, and as a share of the span.
 CELL_WIDTH, CELL_HEIGHT = 0.1, 0.01
+# Runs have diverged beyond a gap, over which the distance from the best grows so many times.
+DIVERGED_RATIO = 8.0
 
 
 def _none() -> Indices:
@@ -72,6 +74,23 @@ class Observations:
     def gains(self) -> Array:
         """The values, negated where lower is better."""
         return self.task.sign * self.values
+
+    @lazy
+    def diverged(self) -> Mask:
+        """For one objective of several, the values beyond a wide gap on the bad side.
+
+        Such a run may still be the fastest, and so lie on the Pareto front. At least three distinct
+        values, and half of the first results, must be on the good side.
+        """
+        if not is_one_of_several(self.task) or not len(self):
+            return np.zeros(len(self), dtype=bool)
+        # Halves, because the difference of two huge floats can overflow.
+        distances = self.gains.max() / 2 - self.gains / 2
+        first = np.sort(distances[:FIRST_RESULTS])
+        levels = np.unique(distances)[2:]
+        levels = levels[levels >= first[(len(first) - 1) // 2]]
+        before_gap = levels[:-1][levels[1:] / DIVERGED_RATIO > levels[:-1]]
+        return np.asarray(distances > before_gap.min(initial=np.inf))
 
     @property
     def varies(self) -> bool:

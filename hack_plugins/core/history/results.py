@@ -78,8 +78,8 @@ def _with_curves(
     )
     stated = (trial.step_kind for trial in reversed(trials[:]) if trial.step_kind in (FOLDS, CURVE))
     kind = next(stated, AUTO) if goal.step_kind == AUTO else goal.step_kind
-    steps, done = steps_of(curves, task.sign * finals, task.sign, kind), ~np.isnan(finals)
-    judged = isinstance(task, Optimization)
+    steps, done = steps_of(curves, task.sign * finals, task, kind), ~np.isnan(finals)
+    judged = isinstance(task, Optimization) and (steps is None or steps.summary != "constant")
     if judged and steps is not None and steps.kind == FOLDS:
         stopped |= cut_folds(curves, done, encoded, goal.short_curves)
     elif judged and steps is not None:
@@ -95,7 +95,7 @@ def _with_curves(
         finals[waiting] = np.nan
         if np.isnan(finals).all():
             return replace(plain, reported=plain.reported | stopped, curves=curves)
-        steps = steps_of(curves, task.sign * finals, task.sign, CURVE)
+        steps = steps_of(curves, task.sign * finals, task, CURVE)
     found = forecast(steps, curves, task.sign * finals, waiting | running)
     # What was never seen is no record. It would set the scale near the best.
     best = np.nanmax(task.sign * finals) if judged else np.inf

@@ -22,7 +22,7 @@ MIN_STEADY = 0.8
 # A curve's own direction counts for as much as a perfect rank correlation over this many trials.
 TREND_TRIALS = 3.0
 
-Summary = Literal["mean", "running mean", "last", "best"]
+Summary = Literal["mean", "running mean", "last", "best", "constant"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Steps:
     Attributes:
         summary: What the objective follows. "mean" and "running mean" are of repeats, such as
             folds, seeds or instances. "last" and "best" are of the points of a learning curve.
+            A "constant" objective, such as a model's size, is known from its first report.
         sign: 1 if higher reports are better, and −1 otherwise.
         is_objective: Whether the summary is the objective itself, but for a sign and a shift.
     """
@@ -42,7 +43,7 @@ class Steps:
 
     @property
     def kind(self) -> str:
-        return CURVE if self.summary in ("last", "best") else FOLDS
+        return CURVE if self.summary in ("last", "best", "constant") else FOLDS
 
     def gains(self, curve: Curve) -> Array:
         """One per report, higher for better. A running mean gives back its terms."""
@@ -81,6 +82,12 @@ def read_steps(curves: Sequence[Curve], finals: Array, sign: float, kind: str) -
     trend = np.mean([np.sign(curve.values[-1] - curve.values[0]) for curve in curves[:3]])
     evidence = _agreement(lasts, sign * finals) + TREND_TRIALS * trend
     return Steps("best", float(np.sign(evidence)) or sign, False)
+
+
+def are_constant(curves: Sequence[Curve], finals: Array) -> bool:
+    """Whether each trial's reports all equal its final value, and those values differ."""
+    pairs = zip(curves, finals.tolist(), strict=True)
+    return bool(np.ptp(finals)) and all((curve.values == final).all() for curve, final in pairs)
 
 
 def _agreement(summaries: Array, gains: Array) -> float:

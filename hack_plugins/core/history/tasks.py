@@ -25,27 +25,28 @@ class Task(Protocol):
         """Lowest for the values that matter most. None if all matter alike."""
 
 
-def is_sole_objective(task: Task) -> bool:
-    return task.outputs == "warped"
-
-
 @dataclass(frozen=True)
 class Optimization:
-    """Find the best value. One objective of several is not warped: that would bend the front."""
+    """Find the best value, or the best trade-offs if it is `one_of_several` objectives."""
 
     maximize: bool
     one_of_several: bool = False
+    outputs: ClassVar[Outputs] = "warped"
 
     @property
     def sign(self) -> float:
         return 1.0 if self.maximize else -1.0
 
-    @property
-    def outputs(self) -> Outputs:
-        return "squashed" if self.one_of_several else "warped"
-
     def badness(self, values: Array) -> Array:
         return -self.sign * values
+
+
+def is_sole_objective(task: Task) -> bool:
+    return isinstance(task, Optimization) and not task.one_of_several
+
+
+def is_one_of_several(task: Task | None) -> bool:
+    return isinstance(task, Optimization) and task.one_of_several
 
 
 @dataclass(frozen=True)

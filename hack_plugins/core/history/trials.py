@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
 from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
 from hack_plugins.core.space import Range
+from hack_plugins.core.support import Array
 
 
 class Status(Enum):
@@ -99,3 +102,9 @@ class Goal:
             return self.objectives[key]
         # A tracked metric is only to be predicted well, which is active learning's loss.
         return self.constraints[key][0] if key in self.constraints else ActiveLearning()
+
+    @property
+    def threshold_gains(self) -> Array:
+        """Per objective, its threshold negated where lower is better, or NaN."""
+        tasks = self.objectives.items()
+        return np.array([task.sign * self.thresholds.get(key, math.nan) for key, task in tasks])

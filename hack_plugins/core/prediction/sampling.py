@@ -30,6 +30,8 @@ PRIOR_DOF = 4.0
 # These expect noise of half the values' spread, and that most parameters matter somewhat.
 OUTPUT_SCALE, NOISE = Normal(0.0, 2.2), Normal(-1.3, 1.0)
 LENGTHSCALE_SHIFT, LENGTHSCALE_SD = 1.0, 1.1
+# Noise that flatters no winner does less harm, and too much of it blurs a map.
+MAP_NOISE = Normal(-3.0, 1.5)
 ROUGHNESS = Normal(-6.0, 2.0)
 # In nats, against any warp but the linear one.
 WARP_PENALTY = 2.0
@@ -76,7 +78,7 @@ def draw_hyperparameters(
     ahead. Raises `LinAlgError` if neither can be factorised.
     """
     spec = _cautious_spec(kernel, results[0])
-    chain = _Chain(spec, ROUGHNESS, TEMPERING, results)
+    chain = _Chain(spec, ROUGHNESS, 1.0 if _is_map(results[0]) else TEMPERING, results)
     own = chain.start(fit_gp(spec, results[0].data, START_STEPS).gp.params, 0)
     other = chain.start(*fitted)
     start = other if _log_density(other) > _log_density(own) + HEAD_START else own
@@ -88,6 +90,11 @@ def draw_hyperparameters(
     states = list(chain.walk(start, n_steps, rng))
     kept = np.linspace(n_steps - 1, BURN_IN * n_steps, n_draws).astype(int)
     return [chain.draw(*states[step]) for step in kept.tolist()]
+
+
+def _is_map(results: WarpedResults) -> bool:
+    """Whether the task is to predict the metric everywhere, so that no winner is chosen."""
+    return results.observed.task.outputs == "scaled"
 
 
 def _shows_no_noise(exact: Draw, cautious: Draw) -> bool:
@@ -173,7 +180,7 @@ def _noise_prior(results: WarpedResults) -> Normal:
     """Where trials report folds, the product of `NOISE` and of what those suggest."""
     observed = results.observed
     if not observed.fold_noise > 0:
-        return NOISE
+        return MAP_NOISE if _is_map(results) else NOISE
     best = observed.values[[observed.gains.argmax()]]
     suggested = np.log(observed.fold_noise) + 2 * results.warp.log_slope(best).item()
     precisions = np.array([NOISE.sd, FOLD_NOISE_SD]) ** -2.0

@@ -28,6 +28,9 @@ EXCESS_LOSS = 1.5
 # variance, plus the second.
 RELEVANCE_SCALE, MIN_RELEVANCE = 7.0, 0.2
 N_BEST_POINTS = 5
+# The cost model explains about this share of a time or a size. What it leaves is smooth, with about
+# this log inverse squared lengthscale.
+COST_R_SQUARED, COST_LENGTHSCALE = 0.7, -1.0
 # The best value of a parameter is looked for among this many, and lies at the top of its range
 # within this share of it.
 N_SWEPT, EDGE = 21, 0.07
@@ -115,6 +118,10 @@ class BuiltInPrior:
         return PRIOR + "+".join(self.parameters)
 
     @property
+    def cost_label(self) -> str:
+        return f"{self.label}:cost"
+
+    @property
     def message(self) -> str:
         each = ", and ".join(f"{family!r} for {names}" for family, names in self.parameters.items())
         return f"HACK uses its built-in prior {each}. Pass prior=None to switch it off."
@@ -198,6 +205,28 @@ class BuiltInPrior:
             np.append(lengthscales, ranked) + label_shift(space.layout),
             self._explained * np.sqrt(len(covered) / len(space)),
             self._domain.region.activate(candidates[best]),
+        )
+
+    @lazy
+    def cost_model(self) -> SourceModel:
+        """One task: minus the log cost, standardised over the study's ranges."""
+        features, space = self._features(self._candidates), self._domain.space
+        logs = self.log_cost(features)[0]
+        centre, sd = logs.mean(), logs.std()
+
+        def basis(queries: Array) -> tuple[Array, Callable[[Array], Array]]:
+            values, gradient = self.log_cost(queries)
+            return (centre - values[:, None]) / sd, lambda slope: -slope * gradient / sd
+
+        return SourceModel(
+            basis=basis,
+            loadings=np.ones((1, 1)),
+            weights=np.ones(1),
+            lengthscales=COST_LENGTHSCALE + label_shift(space.layout),
+            r_squared=COST_R_SQUARED,
+            best_points=self._domain.region.activate(
+                self._candidates[np.argsort(logs)[:N_BEST_POINTS]]
+            ),
         )
 
 

@@ -131,9 +131,9 @@ def _start(
     unit = space.to_unit(outcomes.points[incumbent])[numeric]
     if is_news and (moved := towards(stored.gaussian, unit)):
         return _Start(moved, usual, stored.n_restarts)
-    losses = outcomes.feasible_losses[own & (outcomes.rows >= stored.first_row)]
+    losses = outcomes.feasible_losses[own & (outcomes.rows >= stored.first_row), 0]
     sds = stored.gaussian.sds[(context.allowed.free & ~context.allowed.discrete)[numeric]]
-    if has_ended(stored, losses, outcomes.feasible_losses[incumbent], sds):
+    if has_ended(stored, losses, outcomes.feasible_losses[incumbent, 0], sds):
         return _restart(context, stored.n_restarts + 1, rng)
     return None
 

@@ -22,7 +22,7 @@ from hack_plugins.core.ensemble import (
 )
 from hack_plugins.core.evolution import Outcomes
 from hack_plugins.core.gp import NOISE_FLOOR, GaussianProcess, OutcomeTransform
-from hack_plugins.core.history import Observations, Task, is_sole_objective
+from hack_plugins.core.history import Observations, Task, is_one_of_several, is_sole_objective
 from hack_plugins.core.space import Region, hinted_point
 from hack_plugins.core.support import Array, generator, lazy
 
@@ -77,15 +77,18 @@ class Context:
 
     @lazy
     def outcomes(self) -> Outcomes | None:
-        """None unless a single objective is optimised in a region, and the study is long."""
+        """None unless objectives are optimised in a region, and the study is long."""
         history, start = self.history, self.tuning.long_study_trials
-        if start is None or self.pool is not None or len(history.goal.objectives) != 1:
+        if start is None or self.pool is not None or self.method.task is not None:
             return None
-        observed = history.observations(self.key)
-        is_long = len(observed) >= start and self.models.started
-        if not (is_long and is_sole_objective(observed.task) and observed.varies):
+        is_long = history.n_results >= start and self.models.started
+        if not (is_long and self._varies):
             return None
-        return Outcomes.of(history, self.models.eligibility, self.key, self.allowed)
+        return Outcomes.of(history, self.models.eligibility, self.allowed)
+
+    @property
+    def _varies(self) -> bool:
+        return any(self.history.observations(key).varies for key in self.history.goal.objectives)
 
     @lazy
     def taken(self) -> Array:
@@ -96,9 +99,7 @@ class Context:
     @lazy
     def task(self) -> Task | None:
         """The first objective's. None without a model, or while every objective is constant."""
-        history = self.history
-        varies = (history.observations(key).varies for key in history.goal.objectives)
-        return history.goal.task(self.key) if self.is_modelled and any(varies) else None
+        return self.history.goal.task(self.key) if self.is_modelled and self._varies else None
 
     @lazy
     def is_single_objective(self) -> bool:
@@ -126,11 +127,13 @@ class Context:
     def kernels(self, key: str) -> Mixture:
         """The kernel experts whose acquisition counts for this trial.
 
-        In a long study that is one, drawn by weight, unless the task is to reduce the variance.
+        In a long study, and for one objective of several, that is one expert, drawn by weight. A
+        task that reduces the variance always needs their disagreement.
         """
         update, observed = self.models.update(key), self.models.observations(key)
         is_lazy = self.tuning.lazy_refit
-        if is_lazy and len(observed) > LONG_HISTORY and observed.task.outputs != "scaled":
+        is_costly = len(observed) > LONG_HISTORY or is_one_of_several(observed.task)
+        if is_lazy and is_costly and observed.task.outputs != "scaled":
             weights = update.snapshot.weights
             kept = active(weights)
             drawn = self.rng.choice(len(weights), p=weights * kept / (weights @ kept))

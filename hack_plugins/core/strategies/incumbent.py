@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hack_plugins.core.acquisition import pareto_front
 from hack_plugins.core.ensemble import AnyEnsemble
+from hack_plugins.core.history import pareto_front
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Indices
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hack_plugins.core.evolution import START_PARAMS, Screen
+from hack_plugins.core.evolution import Screen
 from hack_plugins.core.space import Region
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.progress import LOCAL_SEARCH, cheap_share, coarse
-from hack_plugins.core.strategies.screened import screened_plan
+from hack_plugins.core.strategies.screened import screened_plan, state_if_changed, stored_params
 from hack_plugins.core.support import Array
 
 # So many moves start from so many of the best trials, the better ones more often.
@@ -34,21 +34,20 @@ class LocalSearch:
                 2 * np.sqrt(origin.size / len(space)) * (space.features(points) - origin)
             )
 
-        stored = context.request.states.get(self.name)
-        is_whole = isinstance(stored, list) and [type(x) for x in stored] == [float, float]
-        params = np.array(stored if is_whole else START_PARAMS)
+        params = stored_params(context, self.name)
         screen = Screen.fit(inputs(outcomes.points), outcomes, params, rng)
 
         def candidates(attempt: int) -> Array:
             starts = parents[(len(parents) * rng.random(N_MOVES) ** 3).astype(int)]
-            points = _moved(starts, region, context.tuning.mean_moved * 2**attempt, rng)
+            points = with_other_choices(starts, region, context.tuning.mean_moved * 2**attempt, rng)
             return points[screen.rank(inputs(region.activate(points))).most_promising()]
 
-        changed = not np.array_equal(params, screen.params)
-        return screened_plan(candidates, parents[0], screen.params.tolist() if changed else None)
+        return screened_plan(candidates, parents[0], state_if_changed(params, screen))
 
 
-def _moved(points: Array, region: Region, mean_moved: float, rng: np.random.Generator) -> Array:
+def with_other_choices(
+    points: Array, region: Region, mean_moved: float, rng: np.random.Generator
+) -> Array:
     """Each with other values for a few coarse parameters, and random ones for those it lacks."""
     movable = coarse(region) & ~np.isnan(points)
     places = np.where(movable, rng.random(points.shape), np.inf).argsort(axis=1).argsort(axis=1)

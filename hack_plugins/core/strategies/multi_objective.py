@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from hack_plugins.core.acquisition import Term, front_utility, pareto_front
-from hack_plugins.core.history import Optimization
+from hack_plugins.core.acquisition import (
+    BoundaryPenalty,
+    LogTerm,
+    Term,
+    front_utility,
+    reference_point,
+)
+from hack_plugins.core.history import is_one_of_several, pareto_front
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import incumbents
@@ -16,7 +22,7 @@ class HypervolumeImprovement:
     name = "hypervolume"
 
     def share(self, context: Context) -> float:
-        return float(isinstance(context.task, Optimization) and context.task.one_of_several)
+        return float(is_one_of_several(context.task))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         goal = context.history.goal
@@ -28,7 +34,15 @@ class HypervolumeImprovement:
         # Experts share one front. It is the most optimistic one, so that none sees a sure gain.
         values = np.transpose([means.max(axis=0) for means in targets])
         front = context.rng.permutation(pareto_front(values))[:MAX_FRONT]
+        warps = [base.warp for base in bases.values()]
         thresholds = [m.warp.apply(goal.thresholds.get(key, np.nan)) for key, m in bases.items()]
         direction = np.abs(context.rng.standard_normal(len(objectives)))
-        utility = front_utility(values[front], np.array(thresholds), direction)
-        return SearchPlan([Term(list(map(context.fantasize, objectives)), utility)], points[front])
+        margin = np.exp(rng.uniform(*np.log(context.tuning.reference_margins)))
+        reference = reference_point(values[front], np.array(thresholds), margin)
+        utility = front_utility(values[front], reference, direction, warps)
+        terms: list[LogTerm] = [Term(list(map(context.fantasize, objectives)), utility)]
+        if rng.random() < context.tuning.front_interior_share:
+            terms.append(
+                BoundaryPenalty.uniform(context.space, context.tuning.front_boundary_penalty)
+            )
+        return SearchPlan(terms, points[front])

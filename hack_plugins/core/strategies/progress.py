@@ -8,13 +8,16 @@ go to the cheap strategies, which cost little and restart by themselves.
 import numpy as np
 
 from hack_plugins.core.evolution import Outcomes
+from hack_plugins.core.history import leads, pareto_front
 from hack_plugins.core.space import FINE_GRID, Region
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Mask
 
-EVOLUTION, LOCAL_SEARCH = "cma_es", "local_search"
+EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION = "cma_es", "local_search", "pareto_evolution"
 # Credit is counted over this many trials, and a gain is set against those of the second number.
 CREDIT_TRIALS, RECENT_TRIALS = 300, 40
+# With several objectives, each trial is compared with a whole front, and so fewer count.
+FRONT_CREDIT_TRIALS = 100
 # A cheap strategy starts as if it had earned this credit per trial. Every rate is taken over so
 # many more trials than there were.
 PRIOR_RATE, PRIOR_TRIALS = 0.02, 10.0
@@ -25,19 +28,27 @@ def coarse(region: Region) -> Mask:
     return region.discrete & (region.space.categorical | (region.n_levels <= FINE_GRID))
 
 
-def cheap_share(context: Context, name: str) -> float:
-    outcomes, region, tuning = context.outcomes, context.allowed, context.tuning
-    if outcomes is None:
-        return 0.0
+def _sizes(outcomes: Outcomes, region: Region) -> dict[str, int]:
+    """How many parameters each cheap strategy moves."""
+    if outcomes.losses.shape[1] > 1:
+        return {PARETO_EVOLUTION: region.free.sum()}
     free = region.free & ~np.isnan(outcomes.points[outcomes.best[0]])
     few = coarse(region)
     # The evolution strategy needs a parameter with many values. Then it takes all numeric ones.
     numeric = free & ~region.space.categorical & (free & ~few).any()
-    sizes = {EVOLUTION: numeric.sum(), LOCAL_SEARCH: (free & few & ~numeric).sum()}
-    if not sizes[name]:
+    return {EVOLUTION: numeric.sum(), LOCAL_SEARCH: (free & few & ~numeric).sum()}
+
+
+def cheap_share(context: Context, name: str) -> float:
+    outcomes, tuning = context.outcomes, context.tuning
+    if outcomes is None or not (sizes := _sizes(outcomes, context.allowed)).get(name):
         return 0.0
     total = sum(sizes.values())
-    chosen_by, credits = outcomes.strategies[-CREDIT_TRIALS:], _credits(outcomes)
+    if name == PARETO_EVOLUTION:
+        credits = _front_credits(outcomes, tuning.front_credit_lead)
+    else:
+        credits = _credits(outcomes)
+    chosen_by = outcomes.strategies[-len(credits) :]
     weights = tuning.credit_memory ** np.arange(len(credits))[::-1]
 
     def rate(own: Mask, prior: float) -> float:
@@ -55,7 +66,22 @@ def cheap_share(context: Context, name: str) -> float:
 
 def _credits(outcomes: Outcomes) -> Array:
     """Of the newest trials, from 0 to 1."""
-    records = np.minimum.accumulate(outcomes.feasible_losses)
+    records = np.minimum.accumulate(outcomes.feasible_losses[:, 0])
     rows = np.arange(len(records))[-CREDIT_TRIALS:]
     before, earlier = (records[np.maximum(rows - lag, 0)] for lag in (1, RECENT_TRIALS))
     return np.nan_to_num((before - records[rows]) / (earlier - records[rows]), nan=0.0)
+
+
+def _front_credits(outcomes: Outcomes, full_lead: float) -> Array:
+    """Of the newest trials: min(lead / `full_lead`, 1)², for a lead over the trials before it.
+
+    Nearly every trial adds something to a front, so here the size of a gain counts.
+    """
+    gains, front = outcomes.front.scaled(outcomes.feasible_losses), outcomes.front
+    earlier, newest = gains[:-FRONT_CREDIT_TRIALS], gains[-FRONT_CREDIT_TRIALS:]
+    ahead = leads(newest, newest)
+    ahead[np.triu_indices(len(newest))] = np.inf
+    over_earlier = leads(newest, earlier[pareto_front(earlier)]).min(axis=1, initial=np.inf)
+    over_reference = (newest - front.reference).min(axis=1)
+    lead = np.min([ahead.min(axis=1), over_earlier, over_reference], axis=0)
+    return np.square(np.nan_to_num(lead / full_lead).clip(0.0, 1.0))

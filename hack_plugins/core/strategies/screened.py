@@ -1,12 +1,14 @@
-"""The plan that both cheap strategies make: the best open candidate by the screening model."""
+"""The plan that the cheap strategies make: the best open candidate by the screening model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from hack_plugins.core.evolution import START_PARAMS, Screen
 from hack_plugins.core.optimize import RandomSearch, Search
 from hack_plugins.core.strategies.base import SearchPlan
+from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array
 
 # While no candidate is open, others are drawn from ever further away, up to so many times.
@@ -29,3 +31,14 @@ class FirstOpen:
 
 def screened_plan(candidates: Callable[[int], Array], start: Array, state: object) -> SearchPlan:
     return SearchPlan([], start[None], FirstOpen(candidates), is_complete=True, state=state)
+
+
+def stored_params(context: Context, name: str) -> Array:
+    """The screening model's hyperparameters, for a strategy that has them as its whole state."""
+    stored = context.request.states.get(name)
+    is_whole = isinstance(stored, list) and [type(x) for x in stored] == [float, float]
+    return np.array(stored if is_whole else START_PARAMS)
+
+
+def state_if_changed(before: Array, screen: Screen) -> list[float] | None:
+    return None if np.array_equal(before, screen.params) else screen.params.tolist()

@@ -18,6 +18,7 @@ from hack_plugins.core.strategies.local_search import LocalSearch
 from hack_plugins.core.strategies.mixture_ei import MixtureEI
 from hack_plugins.core.strategies.multi_objective import HypervolumeImprovement
 from hack_plugins.core.strategies.noisy_ei import NoisyEI
+from hack_plugins.core.strategies.pareto_evolution import ParetoEvolution
 from hack_plugins.core.strategies.space_filling import SpaceFilling
 from hack_plugins.core.strategies.transfer_ei import TransferEI
 from hack_plugins.core.strategies.ucb import UpperConfidenceBound
@@ -28,7 +29,7 @@ _OF_SPECIALISTS = NoisyEI(), UpperConfidenceBound()
 # In tiers, by priority. One draw per tier picks a strategy by its share, and what is left of 1
 # goes to the next tier. The last one takes every trial.
 STRATEGIES: list[Sequence[Strategy]] = [
-    [EvolutionStrategy(), LocalSearch()],
+    [EvolutionStrategy(), LocalSearch(), ParetoEvolution()],
     [FollowUp()],
     [WarmStart()],
     [HypervolumeImprovement(), LevelSetEstimation(), VarianceSampling()],

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hack_plugins.core.acquisition import hypervolume as hv
+from hack_plugins.core.history import pareto_front
 from tests.helpers import differences
 
 
@@ -15,7 +16,7 @@ def problem(k, seed=0):
         (np.array([0.7, 0.3]), rng.uniform(0.2, 1, (2, 1)), rng.uniform(0.02, 0.1, (2, 1)))
         for _ in range(k)
     ]
-    return values[hv.pareto_front(values)], np.full(k, -0.1), beliefs
+    return values[pareto_front(values)], np.full(k, -0.1), beliefs
 
 
 def draws(beliefs, n):
@@ -59,7 +60,11 @@ def test_scalarised_improvement_agrees_with_sampling():
 @pytest.mark.parametrize("k", [2, 3, 4])
 def test_derivatives_agree_with_differences(k):
     front, _, ((weights, means, variances), *others) = problem(k)
-    utility = hv.front_utility(front, np.full(front.shape[1], np.nan), np.ones(front.shape[1]))
+    utility = hv.front_utility(
+        front,
+        hv.reference_point(front, np.full(front.shape[1], np.nan), 0.2),
+        np.ones(front.shape[1]),
+    )
     d_means, d_variances = utility([(weights, means, variances), *others])[1][0]
     by_means = differences(lambda m: utility([(weights, m, variances), *others])[0][0], means)
     by_variances = differences(lambda v: utility([(weights, means, v), *others])[0][0], variances)
