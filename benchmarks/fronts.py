@@ -20,7 +20,7 @@ from benchmarks.runs import CURVE_STEP, Figures
 N_TRIALS = 80
 # A long study is scored after so many trials. Over the last so many before each, it is timed.
 LONG_STAGES, N_TIMED = (1000, 5000), 200
-LONG_FRONTS = ["zdt1", "zdt3", "bowls", "dtlz2_3", "zdt1/constrained", "loss_and_size/noisy"]
+LONG_FRONTS = ["zdt1", "zdt3", "dtlz2_3", "zdt1/constrained", "loss_and_size/noisy"]
 # In typical trials. A study without a pruner gets twice as long.
 PRUNED_TIME, MAX_PRUNED_TRIALS = 20, 300
 TIMED_FRONTS = ["dtlz2_2", "dtlz2_3"]

@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+import numpy as np
 import optuna
 
 from benchmarks import drivers, runs
@@ -43,4 +44,48 @@ def against_tpe(name: str, method: str, seed: int, limit: int) -> runs.Figures:
         "score": seconds["hack"] / seconds["tpe"],
         "ours": seconds["hack"],
         "theirs": seconds["tpe"],
+    }
+
+
+def ax_over_optuna(name: str, method: str, seed: int, limit: int) -> runs.Figures:
+    """After so many trials, our part of `get_next_trials` over a suggestion in Optuna.
+
+    Both go on from the same trials. Our part is our node's fit and generation.
+    """
+    from hack_plugins.ax import hack_generation_strategy
+
+    problem = replace(bbob_problem("f19/5", seed), floor=-float("inf"))
+    study, n_timed = optuna.create_study(sampler=make_sampler("hack", seed)), min(100, limit // 4)
+    _seconds(study, problem, min(int(name), limit))
+    client = drivers.ax_client(problem, seed)
+    client.set_generation_strategy(strategy := hack_generation_strategy(seed=seed))
+    for trial in study.trials:
+        client.complete_trial(client.attach_trial(trial.params), {"loss": trial.value})
+    copy = optuna.create_study(sampler=make_sampler("hack", seed))
+    copy.add_trials(
+        optuna.create_trial(params=t.params, distributions=t.distributions, value=t.value)
+        for t in study.trials
+    )
+    ours, whole, node = [], [], strategy.nodes_by_name["HACK"]
+    generate = node.gen
+
+    def timed_generate(**arguments: object) -> object:
+        start = time.perf_counter()
+        run = generate(**arguments)
+        ours.append(time.perf_counter() - start)
+        return run
+
+    node.gen = timed_generate
+    for _ in range(1 + n_timed):
+        start = time.perf_counter()
+        ((index, params),) = client.get_next_trials(1).items()
+        whole.append(time.perf_counter() - start)
+        client.complete_trial(index, {"loss": problem.observe(params)})
+    _seconds(copy, problem, 1)  # The first suggestion of either reads the whole study.
+    in_ax, in_optuna = float(np.mean(ours[1:])), _seconds(copy, problem, n_timed)
+    return {
+        "score": in_ax / in_optuna,
+        "ours": in_ax,
+        "theirs": in_optuna,
+        "whole": np.mean(whole[1:]),
     }

@@ -15,6 +15,7 @@ from benchmarks import (
     calibration,
     decision_time,
     findings,
+    fronts,
     intervals,
     long_studies,
     priors,
@@ -29,6 +30,8 @@ from benchmarks.problems.choices import CHOICES, choices_problem
 from benchmarks.problems.curves import CURVES
 from benchmarks.problems.features import FEATURES, feature_problem
 from benchmarks.problems.folds import BOOSTING_FOR_FIGURES, FOLDS_FOR_FIGURES
+from benchmarks.problems.front_functions import FRONT_FUNCTIONS
+from benchmarks.problems.front_models import MODEL_FRONTS, PRUNED_FRONTS
 from benchmarks.problems.functions import FUNCTIONS, function_problem, moved_problem
 from benchmarks.problems.goals import GOALS
 from benchmarks.problems.holdout import HOLDOUT, holdout_problem
@@ -247,6 +250,30 @@ SUITES = {
         own_seeds=True,
     ),
     "studies": Suite(runs.real_study, list(KINDS), _each(10, *_PEERS)),
+    "front_functions": Suite(
+        fronts.short,
+        FRONT_FUNCTIONS,
+        _each(2, "hack", "tpe") | _each(1, "gp", "ax"),
+        part={"ax": [0, 5, 6, 8]},
+    ),
+    "front_models": Suite(
+        fronts.short,
+        MODEL_FRONTS,
+        _each(2, "hack", "tpe", "no_prior") | {"gp": 1},
+        part={"no_prior": [*range(9, 15), 18, 19, 20]},
+        own_seeds=True,
+    ),
+    "front_pruning": Suite(
+        fronts.pruned,
+        PRUNED_FRONTS,
+        _each(1, "hack/hack", "hack/none", "tpe/hack", "tpe/none"),
+        own_seeds=True,
+    ),
+    "front_long": Suite(
+        fronts.long,
+        fronts.LONG_FRONTS,
+        _each(1, "hack/5000", "nsga2/5000", "nsga3/5000", "tpe/1000"),
+    ),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(4)),
     "recorded_workers": Suite(
@@ -305,6 +332,10 @@ SUITES = {
         timed=True,
     ),
     "speed_tpe": Suite(long_studies.against_tpe, long_studies.TIMED, {"one_thread": 1}, timed=True),
+    "speed_fronts": Suite(
+        fronts.against_peer, fronts.TIMED_FRONTS, _each(1, "gp/100", "tpe/1000"), timed=True
+    ),
+    "speed_ax_long": Suite(long_studies.ax_over_optuna, ["1000"], {"one_thread": 1}, timed=True),
     "decision_time": Suite(
         decision_time.against_median, decision_time.DECISIONS, {"one_thread": 1}, timed=True
     ),

@@ -1,10 +1,10 @@
 """Checks of an optimisation config that Ax accepts, and would silently read as another."""
 
+import math
 import re
 import warnings
 from functools import lru_cache, partial
 
-import numpy as np
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig
 from ax.exceptions.core import UserInputError
@@ -14,6 +14,7 @@ from ax.utils.common.sympy import (
     parse_objective_expression,
 )
 
+from hack_plugins.ax import host
 from hack_plugins.core.support import HackWarning, Notices
 
 # A metric may be missing from a few trials, or arrive late. This many make a default start-up.
@@ -100,8 +101,8 @@ def warn_of_unreported(
 
 def _reported(experiment: Experiment) -> set[str]:
     """The names of the metrics that have a value."""
-    frame = experiment.lookup_data().full_df
-    return set(frame["metric_name"][np.isfinite(frame["mean"].to_numpy(float))])
+    rows = host.data_rows(experiment.lookup_data())
+    return {row.metric_name for row in rows if row.mean is not None and math.isfinite(row.mean)}
 
 
 def _n_expected(experiment: Experiment, name: str) -> int:

@@ -53,6 +53,10 @@ class HackGenerator(BoTorchGenerator):
     def _get_state(self) -> dict[str, Any]:
         return {"state": self.hack.state.dumps()}
 
+    def saved_state(self) -> dict[str, Any]:
+        """As a generator run holds it."""
+        return dict(self.serialize_state(self._get_state()))
+
     def fit(
         self,
         datasets: Sequence[SupervisedDataset],
@@ -62,9 +66,6 @@ class HackGenerator(BoTorchGenerator):
     ) -> None:
         """The adapter fits the surrogate, as it knows more than datasets say."""
         self.hack.describe(datasets, search_space_digest)
-
-    def use(self, surrogate: HackSurrogate) -> None:
-        self.hack = self._surrogate = surrogate
 
     def feature_importances(self) -> Any:
         hack = self.hack

@@ -4,11 +4,13 @@ from inspect import getattr_static
 from typing import Any
 
 from ax.api.client import Client
+from ax.core.data import Data, DataRow
 from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.objective import Objective
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generation_strategy.generator_spec import GeneratorSpec
 
 GENERATOR_KEYS = START_KEY, MODEL_KEY = "HACK-Start", "HACK"
 # A strategy sets this attribute of each of its nodes to itself.
@@ -40,6 +42,11 @@ def properties(experiment: Experiment) -> dict[str, Any]:
     return experiment._properties
 
 
+def data_rows(data: Data) -> list[DataRow]:
+    """They are never changed in place, and cost far less to read than the data's frame."""
+    return data._data_rows
+
+
 def save_properties(client: Client) -> None:
     """To the client's database, if it has one. Ax's other saves leave them as they are."""
     client._update_experiment_properties_in_db(client._experiment)
@@ -59,6 +66,12 @@ def objective_terms(objective: Objective) -> list[list[tuple[str, float]]]:
 
 def experiment_of(node: GenerationNode) -> Experiment | None:
     return getattr(node._generation_strategy, "_experiment", None)
+
+
+def take_adapter(spec: GeneratorSpec) -> Any:
+    """Its fitted adapter, if any. It is left without one, so that its next fit makes a new one."""
+    adapter, spec._fitted_adapter = spec._fitted_adapter, None
+    return adapter
 
 
 def generator_runs(strategy: GenerationStrategy) -> list[GeneratorRun]:

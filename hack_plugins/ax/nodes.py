@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from ax.adapter.base import Adapter
 from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
+from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.experiment_status import ExperimentStatus
 from ax.core.trial_status import TrialStatus
@@ -98,12 +99,19 @@ class HackNode(GenerationNode):
         self.__dict__.update(state)
         allow_partial_batches(state.get(host.STRATEGY_ATTRIBUTE))
 
+    def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
+        """A new adapter each time, which takes over the trials that the last one has converted."""
+        (spec,) = self.generator_specs
+        previous = host.take_adapter(spec)
+        super()._fit(experiment, data, **kwargs)
+        spec.fitted_adapter.read(None if previous is None else vars(previous).get("converter"))
+
     @property
     def _fitted_adapter(self) -> Adapter | None:
         experiment, adapter = host.experiment_of(self), super()._fitted_adapter
         if self.generator_specs[0].generator_enum is HackGenerators.START:
             return self._successors_adapter(experiment) or adapter
-        current = isinstance(adapter, HackAdapter) and adapter.converter.is_current()
+        current = isinstance(adapter, HackAdapter) and adapter.is_current()
         if not current and experiment is not None and experiment.trials:
             # Ax also asks while it saves, which must not fail. The next generation says the cause.
             with suppress(AxError, NewerFormatError, UnknownKernelError):

@@ -10,7 +10,7 @@ from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
-from hack_plugins.ax.convert import ExperimentConverter, arm_notes
+from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.ax.nodes import HackGenerators
 from hack_plugins.ax.predicates import known_predicate, predicate_named
 from hack_plugins.ax.state import (
@@ -23,6 +23,7 @@ from hack_plugins.ax.state import (
     load_weights,
 )
 from hack_plugins.ax.surrogate import HackSurrogate
+from hack_plugins.ax.trials import arm_notes
 from hack_plugins.core.analysis import Analyzer
 from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
 from hack_plugins.core.options import Method

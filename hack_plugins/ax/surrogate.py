@@ -157,14 +157,6 @@ class HackSurrogate(Surrogate):
             self._predictors[metric] = Predictor.of(mixture, self.method, self.state.notices)
         return self._predictors[metric]
 
-    def with_leaders_alone(self) -> "HackSurrogate":
-        """A view that predicts by the best fit of each metric's leading kernel, at little cost."""
-        view = copy.copy(self)
-        leaders = {k: m.among([int(m.weights.argmax())]) for k, m in self.mixtures.items()}
-        view.use(leaders, self.inputs)
-        view._predictors = {key: Predictor(leader) for key, leader in leaders.items()}
-        return view
-
     def on_rows(self, kept: Mask) -> "HackSurrogate":
         """A view with the same weights and hyperparameters, and only these rows of the history."""
         view = copy.copy(self)

@@ -77,11 +77,18 @@ def test_the_rule_is_saved_with_ax():
     assert object_from_json(object_to_json(StopWhenConverged(0.25))).tolerance == 0.25
 
 
-def test_several_objectives_are_refused():
-    client = new_client(objective="-loss, size")
-    attach(client, lambda p: bowl(p) | {"size": p["x"]}, 2)
-    with pytest.raises(ValueError, match="one objective"):
-        StopWhenConverged(0.1).should_stop(client)
+def test_several_objectives_stop_once_their_front_is_covered():
+    client, stop = (
+        new_client(objective="-loss, size", kernels=["matern52"]),
+        StopWhenConverged(0.05),
+    )
+    attach(client, lambda p: bowl(p) | {"size": p["x"]}, 6)
+    assert "hypervolume" in stop.verdict(client).reason
+    assert not stop.should_stop(client)
+    run(client, lambda p: bowl(p) | {"size": p["x"]}, 60, batch=4)
+    assert stop.should_stop(client)
+    with pytest.raises(ValueError, match="share of the hypervolume"):
+        StopWhenConverged(5).should_stop(client)
 
 
 def test_a_budget_keeps_the_last_trials_cheap_also_after_loading(tmp_path):

@@ -37,7 +37,7 @@ def test_a_metric_may_hold_the_standard_error():
     client, noisy = new_client(standard_error="error"), with_noise(0)
     attach(client, lambda p: noisy(p) | {"error": 1e-4}, 12)
     prediction = predict(client, [client.get_best_parameterization()[0]])
-    assert prediction.upper - prediction.lower == pytest.approx([2 * 1.96e-4], rel=0.3)
+    assert prediction.variance == pytest.approx([1e-4**2], rel=0.3)
 
 
 @pytest.mark.parametrize("kind", ["json", "sql"])

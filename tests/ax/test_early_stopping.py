@@ -103,8 +103,25 @@ def test_an_infeasible_trial_is_never_the_one_to_beat():
         assert client.should_stop_trial_early(index) == (loss > 2)
 
 
-def test_several_objectives_are_refused():
+@pytest.mark.parametrize("size_has_steps", [True, False])
+def test_with_several_objectives_a_dominated_trial_stops_and_a_smaller_one_goes_on(size_has_steps):
     client = new_client(objective="-loss, -size")
     client.set_early_stopping_strategy(HackEarlyStopping())
-    with pytest.raises(ValueError, match="needs one objective"):
-        client.should_stop_trial_early(client.attach_trial({"x": 0.5, "y": 0.5}))
+
+    def begin(size, excess, n_steps):
+        index = client.attach_trial({"x": size, "y": excess})
+        if not size_has_steps:
+            client.attach_data(index, {"size": size})
+        for step in range(1, 1 + n_steps):
+            data = {"loss": 1 - size + excess + 0.1 / step}
+            client.attach_data(index, data | ({"size": size} if size_has_steps else {}), step)
+        return index
+
+    for size, excess in [(0.2, 0.0), (0.5, 0.0), (0.9, 0.0), (0.6, 0.3), (0.3, 0.2)]:
+        client.complete_trial(begin(size, excess, 8))
+    dominated, smallest = begin(0.55, 0.5, 3), begin(0.1, 0.5, 3)
+    assert client.should_stop_trial_early(dominated)
+    assert not client.should_stop_trial_early(smallest)
+    assert client._experiment.trials[dominated].stop_metadata["hack:pruned"]["forecast"][1] == 0.55
+    client.mark_trial_early_stopped(dominated)
+    assert client.get_next_trials(1)

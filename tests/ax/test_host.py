@@ -40,10 +40,11 @@ def test_an_orchestrator_answers_as_its_client_does():
     ("base", "hook", "arguments"),
     [
         (TorchAdapter, "_fit", "search_space experiment_data"),
-        (TorchAdapter, "_gen", "n search_space pending_observations fixed_features"),
+        (TorchAdapter, "gen", "n search_space optimization_config pending_observations"),
+        (TorchAdapter, "_set_kwargs_to_save", "generator_key generator_kwargs adapter_kwargs"),
+        (GenerationNode, "_fit", "experiment data"),
         (TorchAdapter, "_cross_validate", "search_space cv_training_data cv_test_points"),
         (TorchAdapter, "_process_and_transform_data", "experiment data"),
-        (TorchAdapter, "_get_transformed_gen_args", "search_space optimization_config"),
         (TorchAdapter, "_compute_in_design", "search_space experiment_data"),
         (TorchAdapter, "_transform_observation_features", "observation_features"),
         (GenerationStrategy, "_gen_with_multiple_nodes", "experiment n"),

@@ -36,3 +36,28 @@ def test_a_long_experiment_follows_an_edit(edit):
         client._experiment.search_space = space
     seen = run(client, lambda p: evaluate(p) | ({"reach": p["x"]} if centre < 1 else {}), 20)
     assert min(abs(p["x"] - wanted) + abs(p["y"] - 0.6) for p in seen) < 0.15
+
+
+def test_only_the_trials_that_the_model_chose_have_a_prediction():
+    client = new_client(kernels=["matern52"])
+    attach(client, bowl, 120)
+    run(client, bowl, 30)
+    strategies = weight_history(client, strategies=True)["strategy"]
+    runs = {i: client._experiment.trials[i].generator_run for i in strategies.index}
+    assert 0 < (strategies == "cma_es").sum() < len(strategies)
+    for index, strategy in strategies.items():
+        assert (runs[index].model_predictions is None) == (strategy == "cma_es")
+    assert client.predict([{"x": 0.9, "y": 0.1}])[0]["loss"][0] == pytest.approx(
+        bowl({"x": 0.9, "y": 0.1})["loss"], abs=0.05
+    )
+
+
+def test_data_that_change_after_a_trial_was_read_are_read_again():
+    client = new_client(kernels=["matern52"])
+    run(client, bowl, 8)
+    client.attach_data(2, {"loss": -5.0})
+    client.mark_trial_abandoned(client.attach_trial({"x": 0.5, "y": 0.5}))
+    client.get_next_trials(1)
+    history = client._generation_strategy.adapter.models.history
+    assert history.values_of("loss")[2] == -5.0
+    assert history.failed.tolist() == [False] * 8 + [True, False]

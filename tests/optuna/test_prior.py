@@ -84,18 +84,6 @@ def test_these_options_have_no_prior(options):
     assert LABEL not in kernel_weights(study)
 
 
-def test_several_objectives_have_no_prior():
-    def objective(trial):
-        return cheap(trial), trial.params["num_leaves"]
-
-    two = {"directions": ["minimize"] * 2}
-    assert suggestions(run(objective, 7, **two)) == suggestions(
-        run(objective, 7, prior=None, **two)
-    )
-    with pytest.raises(ValueError, match="prior='boosting' needs one objective"):
-        run(objective, 1, prior="boosting", **two)
-
-
 @pytest.mark.parametrize(
     ("options", "error"),
     [

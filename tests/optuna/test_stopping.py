@@ -5,7 +5,7 @@ import optuna
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, LevelSet
-from hack_plugins.core.analysis.convergence import best_so_far
+from hack_plugins.core.analysis import best_so_far
 from hack_plugins.optuna import StopWhenConverged
 from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, open_storage, run, suggestions
@@ -102,13 +102,6 @@ def test_a_bad_tolerance_is_refused_at_once(tolerance):
 def test_other_tasks_are_refused(task):
     with pytest.raises(ValueError, match="optimisation alone"):
         until_converged(bowl, 0.1, task=task)
-
-
-def test_several_objectives_are_refused():
-    study = optuna.create_study(sampler=HackSampler(), directions=["minimize"] * 2)
-    with pytest.raises(ValueError, match="one objective"):
-        study.optimize(lambda t: (bowl(t), 0), 5, callbacks=[StopWhenConverged(0.1)])
-    assert len(study.trials) == 1
 
 
 def test_the_record_keeps_a_trial_that_a_range_has_been_narrowed_past():

@@ -7,7 +7,7 @@ import numpy as np
 
 from hack_plugins.core.history.curves import NO_CURVE, Curve
 from hack_plugins.core.history.fold_forecast import noise_of_mean
-from hack_plugins.core.history.inference import learnt_domain
+from hack_plugins.core.history.inference import encoded_trials, learnt_domain
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.outliers import refuted_values
@@ -15,7 +15,7 @@ from hack_plugins.core.history.results import Results, results
 from hack_plugins.core.history.steps import FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space import Domain, Range
+from hack_plugins.core.space import Domain, Range, activate
 from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
 # Pruned trials are similar within this share of the box's diagonal. The newest so many count.
@@ -55,7 +55,7 @@ class History:
         if domain is None:
             domain, encoded = learnt_domain(trials, current, foreseen or {})
         else:
-            encoded = domain.encode([trial.params for trial in trials])
+            encoded = activate(domain.conditions, encoded_trials(trials, domain.columns))
         self.domain, self.encoded = domain, encoded[: len(trials)]
         ranges = [trial.ranges for trial in trials] if domain.dependent_ranges else []
         self.points = domain.points(self.encoded, ranges).copy()

@@ -26,6 +26,15 @@ CONDITION_TRIALS = 300
 _Runs = list[tuple[Range, list[range]]]
 
 
+def encoded_trials(table: TrialTable, columns: Sequence[Parameter]) -> Array:
+    """Their values of these parameters. It is read-only."""
+
+    def encode(some: Sequence[Trial]) -> Array:
+        return encode_params(columns, [trial.params for trial in some])
+
+    return table.block(repr([(p.name, p.latest) for p in columns]), encode)
+
+
 def learnt_domain(
     table: TrialTable, current: Trial | None, foreseen: Mapping[str, Range]
 ) -> tuple[Domain, Array]:
@@ -40,11 +49,8 @@ def learnt_domain(
     every = [_parameter(name, runs[name]) for name in sorted(runs)]
     columns = [p for p in every if p.low < p.high]
 
-    def encode(some: Sequence[Trial]) -> Array:
-        return encode_params(columns, [trial.params for trial in some])
-
-    encoded = table.block(repr([(p.name, p.latest) for p in columns]), encode)
-    encoded = np.vstack([encoded, encode(running)])
+    encoded_running = encode_params(columns, [trial.params for trial in running])
+    encoded = np.vstack([encoded_trials(table, columns), encoded_running])
     ends, n_before_change = {}, 0
     for j, p in enumerate(columns):
         if len(changes := runs[p.name]) > 1 and not p.latest.indexed:

@@ -14,6 +14,7 @@ from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Mask
 
 EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION = "cma_es", "local_search", "pareto_evolution"
+CHEAP_STRATEGIES = EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION
 # Credit is counted over this many trials, and a gain is set against those of the second number.
 CREDIT_TRIALS, RECENT_TRIALS = 300, 40
 # With several objectives, each trial is compared with a whole front, and so fewer count.

@@ -87,7 +87,8 @@ def test_the_marginals_of_normal_draws_are_their_mixtures():
         np.array([[0.0], [3.0]]),
         np.array([[1.0], [2.0]]),
     )
-    marginals = Marginals(weights, means[..., None] + sds[..., None] * Z_SCORES)
+    quantiles = means[..., None] + sds[..., None] * Z_SCORES
+    marginals = Marginals(weights, quantiles, quantiles)
 
     def cdf(x):
         return float((weights * stats.norm.cdf(x, means, sds)).sum())
