@@ -254,13 +254,13 @@ SUITES = {
         fronts.short,
         FRONT_FUNCTIONS,
         _each(2, "hack", "tpe") | _each(1, "gp", "ax"),
-        part={"ax": [0, 5, 6, 8]},
+        part={"ax": [0, 6, 8], "gp": [0, 2, 3, 4, 6, 8, 9, 11, 13, 14, 16, 18]},
     ),
     "front_models": Suite(
         fronts.short,
         MODEL_FRONTS,
         _each(2, "hack", "tpe", "no_prior") | {"gp": 1},
-        part={"no_prior": [*range(9, 15), 18, 19, 20]},
+        part={"no_prior": [*range(9, 15), 18, 19, 20], "gp": slice(0, None, 2)},
         own_seeds=True,
     ),
     "front_pruning": Suite(

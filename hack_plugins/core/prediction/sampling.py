@@ -30,8 +30,6 @@ PRIOR_DOF = 4.0
 # These expect noise of half the values' spread, and that most parameters matter somewhat.
 OUTPUT_SCALE, NOISE = Normal(0.0, 2.2), Normal(-1.3, 1.0)
 LENGTHSCALE_SHIFT, LENGTHSCALE_SD = 1.0, 1.1
-# Noise that flatters no winner does less harm, and too much of it blurs a map.
-MAP_NOISE = Normal(-3.0, 1.5)
 ROUGHNESS = Normal(-6.0, 2.0)
 # In nats, against any warp but the linear one.
 WARP_PENALTY = 2.0
@@ -77,8 +75,11 @@ def draw_hyperparameters(
     The chain starts at a fit of its own, or at the `fitted` parameters and warp if those are well
     ahead. Raises `LinAlgError` if neither can be factorised.
     """
-    spec = _cautious_spec(kernel, results[0])
-    chain = _Chain(spec, ROUGHNESS, 1.0 if _is_map(results[0]) else TEMPERING, results)
+    spec, tempering = _cautious_spec(kernel, results[0]), TEMPERING
+    if results[0].observed.task.outputs == "scaled":
+        # Where no winner is chosen, no luck needs allowing for, and caution only blurs the map.
+        spec, tempering = ModelSpec(kernel), 1.0
+    chain = _Chain(spec, ROUGHNESS, tempering, results)
     own = chain.start(fit_gp(spec, results[0].data, START_STEPS).gp.params, 0)
     other = chain.start(*fitted)
     start = other if _log_density(other) > _log_density(own) + HEAD_START else own
@@ -90,11 +91,6 @@ def draw_hyperparameters(
     states = list(chain.walk(start, n_steps, rng))
     kept = np.linspace(n_steps - 1, BURN_IN * n_steps, n_draws).astype(int)
     return [chain.draw(*states[step]) for step in kept.tolist()]
-
-
-def _is_map(results: WarpedResults) -> bool:
-    """Whether the task is to predict the metric everywhere, so that no winner is chosen."""
-    return results.observed.task.outputs == "scaled"
 
 
 def _shows_no_noise(exact: Draw, cautious: Draw) -> bool:
@@ -180,7 +176,7 @@ def _noise_prior(results: WarpedResults) -> Normal:
     """Where trials report folds, the product of `NOISE` and of what those suggest."""
     observed = results.observed
     if not observed.fold_noise > 0:
-        return MAP_NOISE if _is_map(results) else NOISE
+        return NOISE
     best = observed.values[[observed.gains.argmax()]]
     suggested = np.log(observed.fold_noise) + 2 * results.warp.log_slope(best).item()
     precisions = np.array([NOISE.sd, FOLD_NOISE_SD]) ** -2.0
