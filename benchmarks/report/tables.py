@@ -35,6 +35,8 @@ LABELS = {
     "cmaes": "CMA-ES",
     "cmaes_restarts": "CMA-ES with restarts",
     "cmaes_margin": "CMA-ES with margin",
+    "nsga2": "NSGA-II",
+    "nsga3": "NSGA-III",
     "cqr": "CQR",
     "random": "Random",
     "by_model": "HACK's `best_trial`",

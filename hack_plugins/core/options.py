@@ -102,9 +102,11 @@ class Method:
             "deterministic_objective", given.get("deterministic_objective", False)
         )
         self.allow_repeats = check_flag("allow_repeats", given.get("allow_repeats", False))
-        self.cost = _cost(given.get("cost"))
+        self.cost = _name(given.get("cost"), 'cost must be "duration", the name of what holds it')
         self.budget = _budget(given.get("budget"))
-        self.standard_error = _standard_error(given.get("standard_error"))
+        self.standard_error = _name(
+            given.get("standard_error"), "standard_error must be the name of what holds it"
+        )
         self.short_curves = check_one_of(
             "short_curves", given.get("short_curves", "auto"), SHORT_CURVES
         )
@@ -236,19 +238,9 @@ def _names(kernels: object) -> list[str]:
     return names
 
 
-def _cost(cost: object) -> str | None:
-    message = (
-        f'cost must be "duration", the name of what holds a trial\'s cost, or None, got {cost!r}.'
-    )
-    if cost is not None and not isinstance(cost, str):
-        raise TypeError(message)
-    if cost == "":
-        raise ValueError(message)
-    return cost
-
-
-def _standard_error(name: object) -> str | None:
-    message = f"standard_error must be the name of what holds it in a trial, or None, got {name!r}."
+def _name(name: object, demand: str) -> str | None:
+    """That of a user attribute or a metric."""
+    message = f"{demand} in a trial, or None, got {name!r}."
     if name is not None and not isinstance(name, str):
         raise TypeError(message)
     if name == "":

@@ -47,6 +47,8 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
         "curves",
         "intervals_arlbench",
         "intervals_mlp_times",
+        "front_models",
+        "front_pruning",
         *on_lcbench,
     }
     assert {suite for suite in SUITES if not counts[suite]} == need_data
