@@ -1,9 +1,9 @@
 """Bayesian optimisation with an online mixture of Gaussian-process kernels, for Optuna and Ax."""
 
 from hack_plugins import _old_names
-from hack_plugins.core.analysis import Confirmation, Verdict
+from hack_plugins.core.analysis import Confirmation, Recommendation, Verdict
 from hack_plugins.core.ensemble import Prediction
-from hack_plugins.core.history import ActiveLearning, LevelSet
+from hack_plugins.core.history import ActiveLearning, LevelSet, Target
 from hack_plugins.core.support import HackWarning
 from hack_plugins.optuna.pruner import HackPruner
 from hack_plugins.optuna.sampler import HackSampler
@@ -17,6 +17,8 @@ __all__ = [
     "HackWarning",
     "LevelSet",
     "Prediction",
+    "Recommendation",
+    "Target",
     "Verdict",
 ]
 

@@ -22,7 +22,7 @@ from hack_plugins.ax.nodes import (  # noqa: E402
     level_set_node,
 )
 from hack_plugins.ax.predicates import register_allowed  # noqa: E402
-from hack_plugins.ax.queries import kernel_weights, predict, weight_history  # noqa: E402
+from hack_plugins.ax.queries import kernel_weights, predict, recommend, weight_history  # noqa: E402
 from hack_plugins.ax.reporting import report  # noqa: E402
 from hack_plugins.ax.stopping import StopWhenConverged  # noqa: E402
 from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
@@ -46,6 +46,7 @@ __all__ = [
     "kernel_weights",
     "level_set_node",
     "predict",
+    "recommend",
     "register_allowed",
     "report",
     "weight_history",

@@ -21,8 +21,8 @@ def _check(mapper: Any, connection: Any, strategy: Any) -> None:
     limit = getattr(kind, "length", None) or sizes.get(type(kind).__name__, 2**32 - 1)
     if len(text) > limit:
         raise ValueError(
-            f"This strategy takes {len(text):,} characters with its pool and related studies, and "
-            f"its column in the database holds {limit:,}, so it was not saved. Widen the column "
+            f"This strategy takes {len(text):,} characters with its tables and earlier studies, "
+            f"and its column in the database holds {limit:,}, so it was not saved. Widen it "
             f"with `ALTER TABLE {table.name} MODIFY nodes LONGTEXT`, or save the client as JSON."
         )
     # A larger statement makes the server drop the connection. Escaping may double a character.

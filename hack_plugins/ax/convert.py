@@ -21,6 +21,7 @@ from hack_plugins.ax.state import early_stopping_options
 from hack_plugins.ax.trials import ConvertedTrials
 from hack_plugins.core.history import AUTO, Constraint, Goal, History, Trial, TrialTable
 from hack_plugins.core.options import DURATION, Method
+from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors
 from hack_plugins.core.support import Notices
 
 _Terms = Sequence[tuple[str, float]]
@@ -37,6 +38,7 @@ class ExperimentConverter:
         experiment: Experiment,
         data: Data | None = None,
         previous: "ExperimentConverter | None" = None,
+        descriptors: Descriptors = NO_DESCRIPTORS,
     ) -> None:
         self.experiment, self._marks = experiment, _marks(experiment)
         data = experiment.lookup_data() if data is None else data
@@ -47,7 +49,8 @@ class ExperimentConverter:
         self.arms = [arm for one in each for arm in one.arms]
         self.trials = [trial for one in each for trial in one.trials]
         self._states = next((one.states for one in reversed(each) if one.states is not None), "{}")
-        self.ax_space = AxSpace(experiment.search_space, [trial.params for trial in self.trials])
+        seen = [trial.params for trial in self.trials]
+        self.ax_space = AxSpace(experiment.search_space, seen, descriptors)
 
     def later_arms(self) -> list[Mapping[str, Any]]:
         """The parameters of the arms that the experiment has gained since it was read."""

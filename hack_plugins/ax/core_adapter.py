@@ -116,7 +116,9 @@ class CoreAdapter(Adapter):
     def read(self, previous: ExperimentConverter | None = None) -> None:
         """Take in the experiment as it stands. A `previous` converter of it saves time."""
         experiment, generator = self._experiment, self._own_generator
-        converter = ExperimentConverter(experiment, self._given["data"], previous)
+        converter = ExperimentConverter(
+            experiment, self._given["data"], previous, generator.descriptors
+        )
         self.__dict__.update(converter=converter, ax_space=converter.ax_space)
         self._is_fitted, self._optimization_config = False, experiment.optimization_config
         # Each node has a state of its own, and must not repeat what the one before has warned of.
@@ -226,6 +228,8 @@ class CoreAdapter(Adapter):
     ) -> list[Proposal]:
         generator = self._own_generator
         models.announce(logging.getLogger("ax.hack_plugins.ax.adapter").info)
+        history = models.history
+        generator.descriptors.check(history.domain, history.points, 0, models.notices)
         planner = Planner(models, generator.seed, generator.pool, insists=False)
         if planner.candidates is not None:
             self.ax_space.check_pool(planner.candidates)

@@ -8,7 +8,14 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from botorch.utils.datasets import SupervisedDataset
 
-from hack_plugins.ax.state import State, dump_method, load_method, load_pool, load_related
+from hack_plugins.ax.state import (
+    State,
+    dump_method,
+    load_descriptors,
+    load_method,
+    load_pool,
+    load_related,
+)
 from hack_plugins.ax.surrogate import HackSurrogate
 from hack_plugins.core.transfer import dump_sources
 
@@ -24,10 +31,12 @@ class HackGenerator(BoTorchGenerator):
         state: str | None = None,
         related: str = "[]",
         allowed: str | None = None,
+        descriptors: str = "{}",
     ) -> None:
         self.method, self.seed = load_method(method), seed
         self.pool = None if pool is None else load_pool(pool)
         self.sources, self.allowed = load_related(related), allowed
+        self.descriptors, self._descriptors_text = load_descriptors(descriptors), descriptors
         self.last_state, self.is_new = State.loads(state), state is None
         self.hack = HackSurrogate.resumed(self.method, self.last_state)
         super().__init__(surrogate=self.hack)
@@ -41,12 +50,14 @@ class HackGenerator(BoTorchGenerator):
             "state": None if self.is_new else self.last_state.dumps(),
             "related": dump_sources(self.sources),
             "allowed": self.allowed,
+            "descriptors": self._descriptors_text,
         }
         return {"arguments": arguments, "user_kernels": self.method.user_kernels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "arguments" not in state:  # Up to format version 3, a pickle held the attributes.
-            self.__dict__.update({"sources": (), "allowed": None, "is_new": False} | state)
+            later = {"sources": (), "allowed": None, "is_new": False, "_descriptors_text": "{}"}
+            self.__dict__.update(later | state)
             state = self.__getstate__()
         HackGenerator.__init__(self, **state["arguments"])
 

@@ -1,6 +1,6 @@
 """Generation nodes and the strategy. `storage` teaches Ax to save the classes here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
 from typing import Any, Unpack
@@ -31,7 +31,7 @@ from hack_plugins.ax.state import dump_method
 from hack_plugins.core.gp import UnknownKernelError
 from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.options import Method, Options
-from hack_plugins.core.space import Allowed, Pool
+from hack_plugins.core.space import Allowed, Descriptors, Pool
 from hack_plugins.core.support import NewerFormatError, resolve_seed
 from hack_plugins.core.transfer import dump_sources, sources_of
 from hack_plugins.optuna.storages import read_storage
@@ -45,7 +45,7 @@ class HackGenerators(GeneratorRegistryBase, Enum):
     def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:  # noqa: N802
         return {
             key: GeneratorSetup(
-                adapter, HackGenerator, [], None, None, ["state", "pool", "related"]
+                adapter, HackGenerator, [], None, None, ["state", "pool", "related", "descriptors"]
             )
             for key, adapter in ((host.START_KEY, StartAdapter), (host.MODEL_KEY, HackAdapter))
         }
@@ -141,6 +141,7 @@ class _Arguments:
         self,
         seed: int | None,
         pool: Any,
+        descriptors: Mapping[str, Any] | None,
         related: Any,
         allowed: Allowed | str | None,
         options: Options,
@@ -153,6 +154,8 @@ class _Arguments:
             "seed": resolve_seed(seed),
             "pool": self.pool.dumps() if self.pool else None,
         }
+        if tables := Descriptors.of(descriptors):
+            self.stored["descriptors"] = tables.dumps()
         if sources:
             self.stored["related"] = dump_sources(sources)
         if allowed is not None:
@@ -181,6 +184,7 @@ def hack_node(
     name: str = "HACK",
     seed: int | None = None,
     pool: Any = None,
+    descriptors: Mapping[str, Any] | None = None,
     related: Any = None,
     allowed: Allowed | str | None = None,
     transition_criteria: Sequence[TransitionCriterion] | None = None,
@@ -195,7 +199,8 @@ def hack_node(
         name: The node's name, which other nodes' criteria refer to.
         seed: Makes a run repeatable. It is saved with the strategy.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
-        related: As for `hack_generation_strategy`.
+        descriptors: As for `hack_generation_strategy`.
+        related: The same.
         allowed: The same.
         transition_criteria: When to move on, and to which node.
         **options: The method's options, as for `HackSampler`.
@@ -203,7 +208,7 @@ def hack_node(
     Example:
         >>> strategy = GenerationStrategy(nodes=[hack_node(mode="cat")])
     """
-    given = _Arguments(seed, pool, related, allowed, options)
+    given = _Arguments(seed, pool, descriptors, related, allowed, options)
     return _node(HackGenerators.MODEL, name, given, transition_criteria)
 
 
@@ -239,6 +244,7 @@ def hack_generation_strategy(
     *,
     seed: int | None = None,
     pool: Any = None,
+    descriptors: Mapping[str, Any] | None = None,
     related: Any = None,
     allowed: Allowed | str | None = None,
     **options: Unpack[Options],
@@ -248,6 +254,8 @@ def hack_generation_strategy(
     Args:
         seed: Makes a run repeatable. It is saved with the strategy.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
+        descriptors: For a choice parameter, a table with a row per choice and a column per
+            descriptor, such as `{"ligand": table}`. It is saved with the strategy.
         related: Earlier clients or experiments, DataFrames of their results, or an Optuna storage
             or its URL. Their trials are saved with the strategy, and a URL is not.
         allowed: A cheap function of a dict of the parameters, which no suggestion makes false, or
@@ -258,7 +266,7 @@ def hack_generation_strategy(
         >>> hack_generation_strategy(seed=0, kernels=["matern52", "se"]).name
         'HACK'
     """
-    given = _Arguments(seed, pool, related, allowed, options)
+    given = _Arguments(seed, pool, descriptors, related, allowed, options)
     enough = MinResults(
         threshold=given.method.results_needed,
         transition_to="HACK",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from ax.api.client import Client
 from ax.core.experiment import Experiment
@@ -10,13 +11,16 @@ from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
+from hack_plugins.ax.config_checks import check_linear
 from hack_plugins.ax.convert import ExperimentConverter
+from hack_plugins.ax.fixed import checked_fixed
 from hack_plugins.ax.nodes import HackGenerators
 from hack_plugins.ax.predicates import known_predicate, predicate_named
 from hack_plugins.ax.state import (
     STRATEGY,
     WEIGHTS,
     State,
+    load_descriptors,
     load_method,
     load_pool,
     load_related,
@@ -24,11 +28,12 @@ from hack_plugins.ax.state import (
 )
 from hack_plugins.ax.surrogate import HackSurrogate
 from hack_plugins.ax.trials import arm_notes
-from hack_plugins.core.analysis import Analyzer
+from hack_plugins.core.analysis import Analyzer, Recommendation, check_fixed
+from hack_plugins.core.analysis import recommend as recommend_within
 from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
 from hack_plugins.core.options import Method
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import check_flag, lazy
+from hack_plugins.core.support import Array, check_flag, lazy
 from hack_plugins.plots.weights import weight_table
 
 
@@ -43,6 +48,7 @@ class LoadedExperiment:
         self.method = Method() if method is None else load_method(method)
         self.pool = None if pool is None else load_pool(pool)
         self._sources = None if related is None else load_related(related)
+        self._descriptors = load_descriptors(arguments.get("descriptors") or "{}")
         self._predicate_name: str | None = arguments.get("allowed")
         self.state = State.loads(None if run is None else host.state_text(run))
         self.stock: HackSurrogate | None = None
@@ -69,14 +75,17 @@ class LoadedExperiment:
 
     @classmethod
     def by_last_run(cls, experiment: Experiment) -> "LoadedExperiment":
-        """Where Ax hands over no strategy. A run holds no pool or sources."""
+        """Where Ax hands over no strategy. A run holds no pool, descriptors or sources."""
         run = host.newest_run(experiment)
         arguments = {} if run is None else host.generator_kwargs(run)
         return cls(experiment, arguments, run if "method" in arguments else None)
 
     @property
     def allowed(self) -> Region:
-        return self.converter.ax_space.region({}, None, predicate_named(self._predicate_name))
+        return self.allowed_with({})
+
+    def allowed_with(self, fixed: Mapping[str, Any]) -> Region:
+        return self.converter.ax_space.region(fixed, None, predicate_named(self._predicate_name))
 
     @property
     def region(self) -> Region:
@@ -85,7 +94,7 @@ class LoadedExperiment:
 
     @lazy
     def converter(self) -> ExperimentConverter:
-        return ExperimentConverter(self.experiment)
+        return ExperimentConverter(self.experiment, descriptors=self._descriptors)
 
     @lazy
     def analyzer(self) -> Analyzer:
@@ -174,3 +183,38 @@ def predict(
     """
     loaded = LoadedExperiment.of(*host.parts(client))
     return loaded.analyzer.predict(loaded.key(metric), points, threshold, noisy, loaded.pool)
+
+
+def recommend(
+    client: Client, fixed: Mapping[str, Any] | None = None, metric: str | None = None
+) -> Recommendation:
+    """The settings with the best predicted result under the fixed values, whether tried or not.
+
+    They keep to the pool, the parameter constraints and `allowed`, and are likely to meet the
+    outcome constraints.
+
+    Args:
+        client: A client whose strategy uses HACK, and is past its start-up trials.
+        fixed: Values for the parameters that you cannot choose, such as `{"humidity": 0.6}`.
+        metric: An objective's name. By default, the first.
+    """
+    fixed, loaded = check_fixed(fixed), LoadedExperiment.of(*host.parts(client))
+    config, space = loaded.experiment.optimization_config, loaded.converter.ax_space
+    if config is None:
+        raise ValueError("recommend needs an objective. Call client.configure_optimization first.")
+    check_linear(loaded.experiment, config)
+    goal, parameters = loaded.analyzer.history.goal, space.search_space.parameters
+    key = next(iter(goal.objectives)) if metric is None else loaded.key(metric)
+    maximize = key in goal.sums or dict(config.objective.metric_weights).get(key, 1.0) > 0
+    disabled = {name: p.default_value for name, p in parameters.items() if p.is_disabled}
+    fixed = checked_fixed(disabled | fixed, parameters)
+
+    def decode(encoded: Array) -> dict[str, Any]:
+        values = space.completed(space.decode(encoded))
+        absent = {
+            name for name, x in zip(space.domain.parameters, encoded, strict=True) if np.isnan(x)
+        }
+        return {k: parameters[k].cast(x) for k, x in values.items() if k not in absent}
+
+    region = loaded.allowed_with(fixed)
+    return recommend_within(loaded.analyzer, key, maximize, region, loaded.pool, decode)

@@ -11,8 +11,10 @@ from ax.core.parameter import DerivedParameter, FixedParameter, ParameterType, R
 from ax.core.search_space import SearchSpace
 
 from hack_plugins.core.space import (
+    NO_DESCRIPTORS,
     Candidates,
     Condition,
+    Descriptors,
     Domain,
     Parameter,
     Predicate,
@@ -68,7 +70,12 @@ def _range_so_far(p: FixedParameter, seen: Sequence[Mapping[str, Any]]) -> Range
 class AxSpace:
     """`seen` holds the parameters of the experiment's arms."""
 
-    def __init__(self, search_space: SearchSpace, seen: Sequence[Mapping[str, Any]]) -> None:
+    def __init__(
+        self,
+        search_space: SearchSpace,
+        seen: Sequence[Mapping[str, Any]],
+        descriptors: Descriptors = NO_DESCRIPTORS,
+    ) -> None:
         self.search_space = search_space
         ranges = {
             name: _range_so_far(p, seen) if isinstance(p, FixedParameter) else range_of(p)
@@ -81,7 +88,8 @@ class AxSpace:
         lacking = np.isnan(encode_params(list(parameters.values()), seen)).sum(axis=0)
         optional = frozenset(k for j, k in enumerate(parameters) if j in conditions or lacking[j])
         derived = frozenset(search_space.parameters.keys() - ranges.keys())
-        self.domain = Domain(parameters, optional, conditions, {}, constants, derived, stated=True)
+        domain = Domain(parameters, optional, conditions, {}, constants, derived, stated=True)
+        self.domain = descriptors.applied(domain)
 
     def _conditions(self, modelled: Mapping[str, Parameter]) -> dict[int, Condition]:
         names, parameters = list(modelled), self.search_space.parameters

@@ -11,7 +11,7 @@ from ax.core.experiment import Experiment
 from hack_plugins.ax import host
 from hack_plugins.core.ensemble import Snapshot, WeightsAndLosses
 from hack_plugins.core.options import Method
-from hack_plugins.core.space import Pool
+from hack_plugins.core.space import Descriptors, Pool
 from hack_plugins.core.support import FORMAT_VERSION, Notices, check_version
 from hack_plugins.core.transfer import load_sources
 
@@ -26,8 +26,15 @@ def load_method(text: str) -> Method:
     return Method.from_json(stored["options"], stored["version"])
 
 
+def names_target(text: str | None) -> bool:
+    """Whether these stored options, if any, have a `Target` task. It needs no user's kernel."""
+    task = json.loads(text)["options"]["task"] if text else None
+    return task is not None and task["kind"] == "target"
+
+
 # Ax builds a new generator for every trial.
 load_pool = lru_cache(maxsize=1)(Pool.loads)
+load_descriptors = lru_cache(maxsize=4)(Descriptors.loads)
 load_related = lru_cache(maxsize=4)(load_sources)
 
 

@@ -26,7 +26,8 @@ def register_kernel(name: str, kernel: Kernel | Callable[[int], Kernel]) -> None
     """Make a GPyTorch kernel an expert that `kernels=[...]` can name, in Optuna, Ax and BoTorch.
 
     Only the name is saved, so register it in each process before loading. The kernel sees the
-    numeric parameters in [0, 1], and then one-hot choices. The expert adds output scale and noise.
+    numeric parameters in [0, 1], then one-hot choices, and then any descriptors. The expert adds
+    output scale and noise.
 
     Args:
         name: Any name but a built-in one.

@@ -280,8 +280,8 @@ def _prior(prior: object, task: UserTask | None) -> str | None:
 def _task(task: object, tuning: Tuning) -> UserTask | None:
     if task is not None and not isinstance(task, UserTask):
         raise TypeError(
-            "task must be LevelSet(threshold=...), ActiveLearning(), or None to optimise, "
-            f"got {task!r}."
+            "task must be LevelSet(threshold=...), ActiveLearning(), Target(...), or None to "
+            f"optimise, got {task!r}."
         )
     if isinstance(task, LevelSet) and task.acquisition is None:
         return replace(task, acquisition=tuning.level_set_acquisition)

@@ -4,7 +4,7 @@ from hack_plugins.optuna.confirmation import confirm
 from hack_plugins.optuna.cross_validation import cross_val_score
 from hack_plugins.optuna.pruner import HackPruner
 from hack_plugins.optuna.pruning import should_prune
-from hack_plugins.optuna.queries import best_trial, kernel_weights, predict
+from hack_plugins.optuna.queries import best_trial, kernel_weights, predict, recommend
 from hack_plugins.optuna.sampler import HackSampler
 from hack_plugins.optuna.stopping import StopWhenConverged
 from hack_plugins.optuna.visualization import (
@@ -31,6 +31,7 @@ __all__ = [
     "plot_slice",
     "plot_variance",
     "predict",
+    "recommend",
     "report",
     "should_prune",
     "weight_history",

@@ -14,7 +14,15 @@ from hack_plugins.core.ensemble import Models
 from hack_plugins.core.history import Goal, History, Status, Trial, TrialTable
 from hack_plugins.core.options import Method
 from hack_plugins.core.plan import Planner, Proposal
-from hack_plugins.core.space import Domain, NothingAllowedError, Pool, Predicate, Region
+from hack_plugins.core.space import (
+    NO_DESCRIPTORS,
+    Descriptors,
+    Domain,
+    NothingAllowedError,
+    Pool,
+    Predicate,
+    Region,
+)
 from hack_plugins.core.strategies import Request
 from hack_plugins.core.support import Array, Notices
 from hack_plugins.core.transfer import SourceLibrary
@@ -43,6 +51,7 @@ class Settings:
     notices: Notices
     sources: SourceLibrary = NO_SOURCES
     predicate: Predicate | None = None
+    descriptors: Descriptors = NO_DESCRIPTORS
 
     def goal(self, study: Study, trials: TrialTable | None = None) -> Goal:
         return goal_of(study, trials or TrialTable([]), self.method, named=bool(self.sources))
@@ -87,7 +96,9 @@ class TrialPlanner:
         self._current = Trial(trial.number, Status.RUNNING, self._params, ranges)
         self._foreseen = {name: range_of(one) for name, one in host.by_text(foreseen).items()}
         goal = settings.goal(study, others)
-        self.history = History(others, goal, None, self._current, self._foreseen)
+        self.history = History(
+            others, goal, None, self._current, self._foreseen, settings.descriptors
+        )
         self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
         snapshots = newest.snapshots if newest else {}
         region = settings.region(study, self.history)
@@ -98,11 +109,21 @@ class TrialPlanner:
         self.models.announce(logger.info)
         if newest and newest.has_predicate and settings.predicate is None:
             settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
+        self._check_descriptors(newest)
         self._planner = Planner(self.models, settings.seed, settings.pool, insists=True)
         # Where others have gone since the study was read, by number.
         self._news: dict[int, Array] = {}
         fixed = replace(self._current, params=host.fixed_params(study, trial))
         self._allowed = region.fixed(self.history.expected_point(fixed))
+
+    def _check_descriptors(self, newest: state.State | None) -> None:
+        settings, history = self.settings, self.history
+        if settings.descriptors:
+            complete = history.points[history.having(Status.COMPLETE)]
+            n_needed = settings.method.results_needed
+            settings.descriptors.check(self.domain, complete, n_needed, settings.notices)
+        elif newest and newest.has_descriptors:
+            settings.notices.warn(state.NO_DESCRIPTORS)
 
     def plan_trial(self) -> dict[str, Any]:
         """Values for the parameters that the trial is expected to ask for.
@@ -208,7 +229,8 @@ class TrialPlanner:
             snapshots = self.models.snapshots([*goal.objectives, *goal.constraints])
             options = self.settings.method.to_json()
             has_predicate = self.settings.predicate is not None
-            state.save(self.study, self.trial, state.State(options, snapshots, has_predicate))
+            saved = state.State(options, snapshots, has_predicate, bool(self.settings.descriptors))
+            state.save(self.study, self.trial, saved)
 
     def _rivals(self, point: Array, distance: float) -> list[int]:
         """Take in the plans made since the study was read, and name those too near the point."""

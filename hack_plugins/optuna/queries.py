@@ -1,13 +1,15 @@
 """Analysis functions for a study. They need no sampler, and write nothing."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.analysis import Analyzer
+from hack_plugins.core.analysis import Analyzer, Recommendation, check_fixed, fixed_point
+from hack_plugins.core.analysis import recommend as recommend_within
 from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
 from hack_plugins.core.gp import UnknownKernelError
 from hack_plugins.core.history import History
@@ -44,9 +46,10 @@ class LoadedStudy:
     def analyzer(self) -> Analyzer:
         stored, method = self.state, self._method()
         trials = converter_of(self.study.sampler, method).table(self.trials)
-        history = History(
-            trials, goal_of(self.study, trials, method, named=bool(self.settings.sources))
-        )
+        goal = goal_of(self.study, trials, method, named=bool(self.settings.sources))
+        history = History(trials, goal, descriptors=self.settings.descriptors)
+        if stored and stored.has_descriptors and not self.settings.descriptors:
+            self.notices.warn(state.NO_DESCRIPTORS)
         snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
         region = self.settings.region(self.study, history)
         return Analyzer(Models(history, method, snapshots, self.notices, sources, region))
@@ -136,7 +139,8 @@ def predict(
 def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
     """The feasible, complete trial with the best mean under the model.
 
-    With a noisy objective, `study.best_trial` is often just the luckiest draw.
+    With a noisy objective, `study.best_trial` is often just the luckiest draw. With a
+    `Target` task it goes by the direction, whereas this goes by the distance from the target.
 
     Args:
         study: A study that is past its start-up trials.
@@ -162,3 +166,41 @@ def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
     if row is None:
         raise ValueError("No feasible trial is complete yet.")
     return copy.deepcopy(loaded.trials[row])
+
+
+def recommend(
+    study: Study, fixed: Mapping[str, Any] | None = None, metric: Metric = 0
+) -> Recommendation:
+    """The settings with the best predicted result under the fixed values, whether tried or not.
+
+    They keep to the pool and to `allowed`, and are likely to meet the constraints.
+
+    Args:
+        study: A study that is past its start-up trials.
+        fixed: Values for the parameters that you cannot choose, such as `{"humidity": 0.6}`.
+        metric: An objective's index or name.
+
+    Example:
+        >>> import optuna
+        >>> from hack_plugins import HackSampler
+        >>> def objective(trial):
+        ...     return (trial.suggest_int("heat", 0, 9) - trial.suggest_int("damp", 0, 9)) ** 2
+        >>> study = optuna.create_study(sampler=HackSampler(seed=0))
+        >>> study.optimize(objective, n_trials=40)
+        >>> recommend(study, {"damp": 3}).params
+        {'damp': 3, 'heat': 3}
+    """
+    fixed, loaded = check_fixed(fixed), LoadedStudy(study)
+    key, analyzer = loaded.key(metric), loaded.analyzer
+    analyzer.fit(key)
+    domain, keys = analyzer.history.domain, list(analyzer.history.goal.objectives)
+    maximize = key in keys and study.directions[keys.index(key)] == StudyDirection.MAXIMIZE
+    constants = {name: only.decode(only.low) for name, only in domain.constants.items()}
+    return recommend_within(
+        analyzer,
+        key,
+        maximize,
+        loaded.allowed.fixed(fixed_point(domain, fixed)),
+        loaded.settings.pool,
+        lambda encoded: constants | {k: fixed.get(k, x) for k, x in domain.decode(encoded).items()},
+    )

@@ -12,7 +12,7 @@ from hack_plugins.core.history import Status, Trial, UserTask
 from hack_plugins.core.new_parameter import accepted_value, built_in_values, prior_values
 from hack_plugins.core.options import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method
 from hack_plugins.core.priors import AUTO
-from hack_plugins.core.space import Allowed, Pool, Predicate
+from hack_plugins.core.space import Allowed, Descriptors, Pool, Predicate
 from hack_plugins.core.support import (
     FORMAT_VERSION,
     ForkSafeLock,
@@ -39,8 +39,10 @@ class HackSampler(BaseSampler):
 
     Args:
         seed: Makes a run repeatable. Workers that share a seed still differ.
-        task: `LevelSet(threshold)` or `ActiveLearning()`. By default, optimise.
+        task: `Target(value)`, `LevelSet(threshold)` or `ActiveLearning()`. By default, optimise.
         pool: Candidates to choose from, as a list of dicts or a DataFrame.
+        descriptors: For a categorical parameter, a table with a row per choice and a column per
+            descriptor, such as `{"ligand": table}`. Like choices are then expected to do alike.
         preset: "default", or "paper" for the method as published.
         kernels: The experts' names. By default, the preset's kernels and specialists.
         mode: "mog" maximises the mixture's acquisition; "cat", that of one expert drawn by weight.
@@ -85,6 +87,7 @@ class HackSampler(BaseSampler):
         seed: int | None = None,
         task: UserTask | None = None,
         pool: Any = None,
+        descriptors: Mapping[str, Any] | None = None,
         preset: str = "default",
         kernels: Sequence[str] | None = None,
         mode: str = "mog",
@@ -143,7 +146,13 @@ class HackSampler(BaseSampler):
         method.check_related(sources)
         rows = None if pool is None else Pool.of(pool)
         self._settings = Settings(
-            method, resolve_seed(seed), rows, Notices(), sources, Predicate.of(allowed)
+            method,
+            resolve_seed(seed),
+            rows,
+            Notices(),
+            sources,
+            Predicate.of(allowed),
+            Descriptors.of(descriptors),
         )
         self._converter = TrialConverter(method)
         self._withheld: dict[tuple[int, int], dict[str, tuple[BaseDistribution, Any]]] = {}
@@ -164,6 +173,7 @@ class HackSampler(BaseSampler):
                 "own_kernels": method.user_kernels,
                 "seed": settings.seed,
                 "pool": None if pool is None else pool.stored(),
+                "descriptors": settings.descriptors.dumps(),
                 "related": dump_sources(settings.sources),
                 "allowed": settings.predicate and settings.predicate.function,
                 "warned": sorted(settings.notices.given),
@@ -181,6 +191,7 @@ class HackSampler(BaseSampler):
                 Notices(options["warned"]),
                 load_sources(options.get("related", "[]")),
                 Predicate.of(options.get("allowed")),
+                Descriptors.loads(options.get("descriptors", "{}")),
             )
         self._converter, self._withheld = TrialConverter(self._settings.method), {}
 
@@ -239,6 +250,9 @@ class HackSampler(BaseSampler):
             return planned[1]
         self._settings.remember([param_name])
         name = str(param_name)
+        if (table := self._settings.descriptors.tables.get(name)) is not None:
+            # A table that does not suit its parameter is refused before any objective has run.
+            table.describing(range_of(param_distribution))
         with _PLANNING.held():
             trials = host.all_trials(study)
             known = any(name in host.by_text(other.distributions) for other in trials)

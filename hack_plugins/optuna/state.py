@@ -19,23 +19,27 @@ STEPS_ATTR, PRUNED_ATTR = "hack:steps", "hack:pruned"
 # What a trial is for, if `confirm` asked for it.
 RERUN_ATTR = "hack:rerun"
 DAMAGED = "A HACK snapshot in this study is damaged. It is rebuilt from the trials."
+NO_DESCRIPTORS = (
+    "This study was run with `descriptors`, and its sampler now has none, so choices are only "
+    "labels. Load it with sampler=HackSampler(descriptors=...)."
+)
 
 
 @dataclass(frozen=True)
 class State:
-    """The method's options as JSON, one snapshot per metric, and whether `allowed` was given."""
+    """The method's options as JSON, a snapshot per metric, and what else the sampler was given."""
 
     options: Mapping[str, Any]
     snapshots: Mapping[str, Snapshot]
     has_predicate: bool = False
+    has_descriptors: bool = False
 
 
 def save(study: Study, trial: FrozenTrial, state: State) -> None:
     snapshots = {metric: snapshot.to_json() for metric, snapshot in state.snapshots.items()}
     record = {"trial": trial.number, "options": state.options, "metrics": snapshots}
-    records.write(
-        study, trial, "state", record | ({"allowed": True} if state.has_predicate else {})
-    )
+    flags = {"allowed": state.has_predicate, "descriptors": state.has_descriptors}
+    records.write(study, trial, "state", record | {name: True for name in flags if flags[name]})
     shown = {
         metric: {name: round(weight, 3) for name, weight in snapshot.kernel_weights().items()}
         for metric, snapshot in state.snapshots.items()
@@ -72,7 +76,8 @@ def load(trial: FrozenTrial, trials: Sequence[FrozenTrial], notices: Notices) ->
         is_original = not host.is_retry(trial) and all(
             _could_see(trial, s.last_trial, trials) for s in snapshots.values()
         )
-    return State(record["options"], snapshots, "allowed" in record) if is_original else None
+    state = State(record["options"], snapshots, "allowed" in record, "descriptors" in record)
+    return state if is_original else None
 
 
 def _check_shape(record: object, **fields: type) -> None:
@@ -97,7 +102,7 @@ def newest(trials: Sequence[FrozenTrial], notices: Notices) -> State | None:
 
 
 def has_other_task(trials: Sequence[FrozenTrial]) -> bool:
-    """Whether the study estimates a level set or learns a map, so that no value is better."""
+    """Whether the study has a task, so that its direction does not say which value is better."""
     try:
         state = newest(trials, SilentNotices())
     except NewerFormatError:

@@ -11,7 +11,7 @@ from hack_plugins.core.ensemble import Prediction, active
 from hack_plugins.core.history import LevelSet
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import LEGEND_BELOW, MIXTURE, colour, styled, text
-from hack_plugins.plots.trials import marks, with_margins
+from hack_plugins.plots.trials import marks, show_target, with_margins
 from hack_plugins.plots.view import Section, View
 
 # Along a choice, trials stand up to this far left of the mixture, and the experts right of it.
@@ -78,6 +78,7 @@ def slice_figure(view: View, param: str) -> go.Figure:
     figure.add_traces(trials)
     figure.update_layout(xaxis=section.axis(0), yaxis={"title": text(view.metric), "range": span})
     figure.update_layout(legend=LEGEND_BELOW)
+    show_target(figure, mixture.observations.task)
     return styled(figure, f"{text(view.metric)} along {text(param)}", section.subtitle())
 
 

@@ -20,7 +20,7 @@ from hack_plugins.core.analysis import (
     usual_tolerance,
 )
 from hack_plugins.core.ensemble import WeightsAndLosses
-from hack_plugins.core.history import LevelSet, Optimization
+from hack_plugins.core.history import LevelSet, Target, has_best
 from hack_plugins.core.options import DURATION
 from hack_plugins.core.space import Pool, Region
 from hack_plugins.core.support import Array, Indices, TooFewTrialsError
@@ -29,7 +29,12 @@ from hack_plugins.plots.importances import Importances
 from hack_plugins.plots.page import Page
 from hack_plugins.plots.pareto import show_front
 from hack_plugins.plots.style import styled, text
-from hack_plugins.plots.summary import Summary, has_no_effect, pruning_in_words
+from hack_plugins.plots.summary import (
+    Summary,
+    descriptors_in_words,
+    has_no_effect,
+    pruning_in_words,
+)
 from hack_plugins.plots.view import Section, View
 
 N_EXPERTS, N_SLICES = 3, 2
@@ -83,7 +88,7 @@ class Report:
 
     def _summary(self, page: Page, views: Sequence[View], tolerance: float | None) -> None:
         models, view = self.analyzer.models, views[0]
-        if not isinstance(view.history.goal.task(view.key), Optimization):
+        if not has_best(view.history.goal.task(view.key)):
             return
         page.heading("Summary")
         rows = pareto_rows(models, self.allowed) if len(views) > 1 else self._ranking(view)
@@ -97,7 +102,9 @@ class Report:
             summary = Summary(view, rows)
             summary.recommend(page)
             tolerance = tolerance or usual_tolerance(view.history, view.key)
-            page.say(self._outlook(tolerance, f"the objective by {tolerance:g}"))
+            has_target = isinstance(view.history.goal.task(view.key), Target)
+            what = "the distance from the target" if has_target else "the objective"
+            page.say(self._outlook(tolerance, f"{what} by {tolerance:g}"))
             summary.tabulate(page)
 
     def _outlook(self, tolerance: float, gain_in_words: str) -> str:
@@ -107,7 +114,7 @@ class Report:
 
     def _objective(self, page: Page, view: View, which: str) -> None:
         history, key, best = view.history, view.key, None
-        if isinstance(history.goal.task(key), Optimization):
+        if has_best(history.goal.task(key)):
             best = best_so_far(self.analyzer.models, key, self.allowed)
         page.heading(f"Progress{which}")
         page.figure(trials.progress_figure(history, key, view.metric, best))
@@ -120,6 +127,9 @@ class Report:
             page.say("No parameter has shown an effect beyond what noise would explain.")
         else:
             self._effects(page, view)
+        if history.domain.space.embeddings:
+            page.heading(f"Whether the descriptors helped{which}")
+            page.items([descriptors_in_words(view, j) for j in history.domain.space.embeddings])
         page.heading(f"The experts' weights{which}")
         shares = sorted(self.analyzer.weights(key).items(), key=lambda item: -item[1])
         notable = [f"{name} ({w:.0%})" for name, w in shares[:N_EXPERTS]]

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from hack_plugins.core.analysis import (
     Reruns,
+    descriptor_evidence,
     noise_near_best,
     pressed_bounds,
     repeats_exactly,
     shows_no_effect,
 )
-from hack_plugins.core.history import History
+from hack_plugins.core.history import FIRST_RESULTS, History, Target, gains_of
 from hack_plugins.core.support import Array, Indices, numerics
 from hack_plugins.plots.page import Page, rounded, shown, shown_within
 from hack_plugins.plots.view import View
@@ -91,8 +93,11 @@ class Summary:
 
     def _observed(self) -> str:
         history, ranking, values = self._history, self._ranking, self._values
-        luckiest = ranking[np.argmax(history.goal.task(self._view.key).sign * values[ranking])]
+        task = history.goal.task(self._view.key)
+        luckiest = ranking[np.argmax(gains_of(task, values[ranking]))]
         words = f"The best observed {self._view.metric} is {rounded(values[luckiest], self._error)}"
+        if isinstance(task, Target):
+            words = f"The target is {target_in_words(task)}. {words}"
         if luckiest == ranking[0]:
             return f"{words}, in that trial."
         words += f", in trial {history.trials[luckiest].number}."
@@ -120,6 +125,8 @@ class Summary:
 
     def _gain(self) -> str:
         leaders, observed = self._leaders, self._history.observations(self._view.key)
+        if isinstance(observed.task, Target):
+            return self._distance(observed.task)
         typical, sign = observed.typical_value, observed.task.sign
         median = rounded(typical, self._error or observed.span / 100)
         usual = f"The median of the first results is {median}."
@@ -133,6 +140,17 @@ class Summary:
         if gain > 0 and is_sure:
             return f"{usual} The recommended setting is expected to be better by {gain:.2g}."
         return f"{usual} No setting has proved better than that by more than noise."
+
+    def _distance(self, target: Target) -> str:
+        leaders, observed = self._leaders, self._history.observations(self._view.key)
+        usual = np.median(target.distance(observed.values[:FIRST_RESULTS]))
+        words = f"The first results were a median of {usual:.2g} from the target."
+        farthest = target.distance(np.array([leaders.lower[0], leaders.upper[0]])).max()
+        if not farthest:
+            return f"{words} The recommended setting's whole interval lies within it."
+        return (
+            f"{words} By its interval, the recommended setting is at most {farthest:.2g} from it."
+        )
 
     def _noise_in_words(self) -> str:
         noise = self._noise
@@ -175,6 +193,29 @@ class Summary:
                 *([name, *(shown(trial.params.get(name, "")) for trial in best)] for name in names),
             ]
         )
+
+
+def target_in_words(target: Target) -> str:
+    return " to ".join(f"{end:g}" for end in dict.fromkeys(target.ends))
+
+
+def descriptors_in_words(view: View, j: int) -> str:
+    """Whether those of dimension j have helped, by two standard errors."""
+    subject = f"The descriptors of {view.domain.space.names[j]}"
+    try:
+        evidence = descriptor_evidence(view.mixture, j)
+    except LinAlgError:
+        return f"{subject} could not be judged, because a model could not be fitted."
+    if evidence is None:
+        return f"{subject} cannot be judged until four choices have results that differ."
+    share, error = evidence
+    change = f"{abs(share):.0%} {'lower' if share >= 0 else 'higher'}"
+    figures = f"With them, the squared error for a choice that is held out is {change}"
+    if share > 2 * error:
+        return f"{subject} helped. {figures}."
+    if share > 0:
+        return f"{subject} have not been shown to help. {figures}, which may be chance."
+    return f"{subject} have not helped. {figures}."
 
 
 def pruning_in_words(history: History) -> str:

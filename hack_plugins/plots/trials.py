@@ -5,9 +5,18 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from hack_plugins.core.history import History
+from hack_plugins.core.history import History, Target, Task
 from hack_plugins.core.support import Array, Mask
-from hack_plugins.plots.style import FAILED, INK, LEGEND_BELOW, MIXTURE, PRUNED, styled, text
+from hack_plugins.plots.style import (
+    FAILED,
+    INK,
+    LEGEND_BELOW,
+    MIXTURE,
+    PRUNED,
+    colour,
+    styled,
+    text,
+)
 
 _EDGE = {"color": INK, "width": 1}
 _MARKS: dict[str, dict[str, Any]] = {
@@ -46,6 +55,21 @@ def with_margins(low: float, high: float) -> tuple[list[float], float]:
     return [low - 0.05 * width, high + 0.1 * width], high + 0.06 * width
 
 
+def show_target(figure: go.Figure, task: Task) -> None:
+    """Mark a target on the vertical axis, whose range is widened to hold it."""
+    if not isinstance(task, Target):
+        return
+    low, high = task.ends
+    style = {"name": "Target", "showlegend": True, "layer": "below"}
+    if low < high:
+        figure.add_hrect(low, high, fillcolor=colour(4), opacity=0.25, line_width=0, **style)
+    else:
+        figure.add_hline(low, line={"color": colour(4), "dash": "dash"}, **style)
+    bottom, top = figure.layout.yaxis.range
+    margin = 0.05 * (max(top, high) - min(bottom, low))
+    figure.update_yaxes(range=[min(bottom, low - margin), max(top, high + margin)])
+
+
 def progress_figure(
     history: History,
     key: str,
@@ -60,8 +84,9 @@ def progress_figure(
     title, places = axis or ("Trial", np.array([t.number for t in history.trials], float))
     values = history.values_of(key)
     low, high = np.nanmin(values), np.nanmax(values)
-    middle = history.observations(key).typical_value
-    if best is not None and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
+    observed = history.observations(key)
+    middle, has_target = observed.typical_value, isinstance(observed.task, Target)
+    if best is not None and not has_target and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
         low, high = max(low, middle - reach), min(high, middle + reach)
     span, top = with_margins(low, high)
     figure = go.Figure(marks(history, key, places, np.nan_to_num(values.clip(low, high), nan=top)))
@@ -71,5 +96,6 @@ def progress_figure(
     figure.update_layout(
         xaxis_title=title, yaxis={"title": text(metric), "range": span}, legend=LEGEND_BELOW
     )
+    show_target(figure, observed.task)
     clipped = np.nanmin(values) < low or np.nanmax(values) > high
     return styled(figure, "Progress", "Values that are far out sit at the edge." * bool(clipped))

@@ -2,6 +2,7 @@
 
 from hack_plugins.core.acquisition.cost import CostPenalty, survival_terms
 from hack_plugins.core.acquisition.hypervolume import front_utility, reference_point
+from hack_plugins.core.acquisition.normal import expected_distance
 from hack_plugins.core.acquisition.penalties import (
     BoundaryPenalty,
     LogDistance,
@@ -15,9 +16,11 @@ from hack_plugins.core.acquisition.utilities import (
     Utility,
     level_set_utility,
     log_augmented_ei,
+    log_closer,
     log_expected_improvement,
     log_feasibility,
     log_probability_above,
+    log_probability_between,
     log_variance,
     upper_confidence_bound,
     with_scaled_variance,

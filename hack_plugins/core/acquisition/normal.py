@@ -42,6 +42,14 @@ def log_ei(mean: Array, variance: Array, level: Array | float) -> Derivatives:
     return np.log(scaled) + log_pdf * ~above, cdf / scaled, pdf / (2 * variance * excess)
 
 
+def expected_distance(mean: Array, variance: Array, low: float, high: float) -> Array:
+    """E[max(low − f, 0)] + E[max(f − high, 0)], with no derivatives."""
+    variance = np.maximum(variance, 1e-300)
+    return np.asarray(
+        np.exp(log_ei(-mean, variance, -low)[0]) + np.exp(log_ei(mean, variance, high)[0])
+    )
+
+
 def log_pi(mean: Array, variance: Array, level: Array | float) -> Derivatives:
     """log P(f ≥ level)."""
     sd = np.sqrt(variance)

@@ -77,6 +77,11 @@ def log_ei_lse(level: float, gap: float, beta: float) -> Utility:
     return utility
 
 
+def log_closer(level: float, gap: float) -> Utility:
+    """log Σ wₘ E[max(gap − |f − level|, 0)]: the expected improvement of the distance."""
+    return log_ei_lse(level, gap, beta=0.0)
+
+
 def straddle(level: float) -> Utility:
     """1.96 sd − |mean − level| on the mixture's moments.
 

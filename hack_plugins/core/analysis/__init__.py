@@ -7,6 +7,7 @@ from hack_plugins.core.analysis.confirmation import (
     confirmed_key,
 )
 from hack_plugins.core.analysis.convergence import Verdict, check_tolerance, judge
+from hack_plugins.core.analysis.descriptors import descriptor_evidence
 from hack_plugins.core.analysis.failures import failure_cluster
 from hack_plugins.core.analysis.findings import (
     USUAL_TOLERANCE,
@@ -21,3 +22,9 @@ from hack_plugins.core.analysis.findings import (
 )
 from hack_plugins.core.analysis.progress import best_so_far, pareto_rows
 from hack_plugins.core.analysis.queries import Analyzer
+from hack_plugins.core.analysis.recommendation import (
+    Recommendation,
+    check_fixed,
+    fixed_point,
+    recommend,
+)

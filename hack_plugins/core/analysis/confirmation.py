@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history import History, Optimization, Status
+from hack_plugins.core.history import History, Status, has_best
 from hack_plugins.core.support import Array, Indices, generator, lazy, scipy_module
 
 # What a rerun is for. These are part of the stored format.
@@ -53,7 +53,7 @@ def confirmed_key(history: History) -> str:
     if len(objectives := history.goal.objectives) != 1:
         raise ValueError(f"confirm needs one objective, got {len(objectives)}.")
     ((key, task),) = objectives.items()
-    if not isinstance(task, Optimization):
+    if not has_best(task):
         raise ValueError(f"confirm serves optimisation alone, got task={task!r}.")
     return key
 

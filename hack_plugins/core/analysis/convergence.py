@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from hack_plugins.core.analysis.gains import Gain, HypervolumeGain, ValueGain
+from hack_plugins.core.analysis.gains import DistanceGain, Gain, HypervolumeGain, ValueGain
 from hack_plugins.core.analysis.progress import eligible_trials
 from hack_plugins.core.analysis.queries import Analyzer
 from hack_plugins.core.ensemble import Models
-from hack_plugins.core.history import History, Optimization
+from hack_plugins.core.history import History, Target, has_best
 from hack_plugins.core.space import Candidates, Pool, Region, Tried
 from hack_plugins.core.strategies import branch_claims
 from hack_plugins.core.support import Array, Mask, check_number, numerics
@@ -40,15 +40,26 @@ def check_tolerance(tolerance: object) -> float:
 
 
 def _gain(models: Models, tolerance: float, allowed: Region, eligible: Mask) -> Gain:
-    kind = HypervolumeGain if len(models.history.goal.objectives) > 1 else ValueGain
-    return kind(models, allowed, np.flatnonzero(eligible), tolerance)
+    arguments = models, allowed, np.flatnonzero(eligible), tolerance
+    if len(models.history.goal.objectives) > 1:
+        return HypervolumeGain(*arguments)
+    return (DistanceGain if isinstance(models.method.task, Target) else ValueGain)(*arguments)
+
+
+def _has_met_target(analyzer: Analyzer, gain: Gain, allowed: Region) -> bool:
+    """Nothing is left to gain then, however few the trials."""
+    if not (isinstance(gain, DistanceGain) and gain.may_be_met and analyzer.models.started):
+        return False
+    (key,) = analyzer.history.goal.objectives
+    row = analyzer.best(key, True, allowed)
+    return row is not None and gain.is_met(analyzer.predictor(key), row)
 
 
 def _check_goal(history: History, tolerance: float) -> None:
     tasks = list(history.goal.objectives.values())
     if not tasks:
         raise ValueError("StopWhenConverged needs an objective, got none.")
-    if not isinstance(tasks[0], Optimization):
+    if not has_best(tasks[0]):
         raise ValueError(f"StopWhenConverged judges optimisation alone, got task={tasks[0]!r}.")
     if len(tasks) > 1 and tolerance >= 1:
         raise ValueError(
@@ -79,6 +90,10 @@ def judge(analyzer: Analyzer, tolerance: float, allowed: Region, pool: Pool | No
         untried = _untried(models, allowed, pool)
     if untried is not None and not len(untried):
         return Verdict(True, "Every setting has been tried.")
+    if _has_met_target(analyzer, gain, allowed):
+        return Verdict(
+            True, f"The best setting's true value is within {tolerance:g} of the target."
+        )
     reason = f"{gain.words} in the last {quiet} trial{'s' * (quiet != 1)}"
     needed, keys = QUIET_TRIALS + int(allowed.free.sum()), list(history.goal.objectives)
     if quiet < needed:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from hack_plugins.core.history import History
+from hack_plugins.core.history import History, Target, gains_of
 from hack_plugins.core.prediction import Draw, Predictor, weighted_quantiles
 from hack_plugins.core.support import Array, Indices, numerics
 
@@ -71,7 +71,7 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
     replicates = observed.replicates
     settings = np.unique(replicates.labels[np.isin(observed.rows, ranking)])
     gains, counts = (
-        replicates.means(observed.gains)[replicates.firsts[settings]],
+        gains_of(observed.task, replicates.means(observed.values))[replicates.firsts[settings]],
         replicates.counts[settings],
     )
     errors = sd * np.sqrt(1 / counts + 1 / counts[gains.argmax()])
@@ -117,7 +117,9 @@ def pressed_bounds(
     domain, found = history.domain, []
     if not has_enough_results(history, key) or shows_no_effect(history, key, predictor):
         return []
-    space, region, sign = domain.space, domain.region, history.goal.task(key).sign
+    space, region, task = domain.space, domain.region, history.goal.task(key)
+    if isinstance(task, Target) and _has_both_sides(history, key, task):
+        return []
     leading = space.to_unit(history.points[ranking[:N_LEADING]])
     span = history.observations(key).span
     for j, p in enumerate(domain.columns):
@@ -135,9 +137,16 @@ def pressed_bounds(
                 unit[:, j] = end, end + INWARD_STEP * inward
                 means, variances = predictor.moments(region.activate(region.from_unit(unit)))
                 least = max(2 * np.sqrt(variances.sum()), NOTABLE_NOISE * span)
-                if sign * (means[0] - means[1]) > least:
+                at_end, inside = gains_of(task, means)
+                if at_end - inside > least:
                     found.append(Bound(p.name, bool(inward < 0), p.latest.decode(value)))
     return found
+
+
+def _has_both_sides(history: History, key: str, target: Target) -> bool:
+    """If so, the target lies within the ranges, and none need be widened."""
+    values, (low, high) = history.observations(key).values, target.ends
+    return bool(values.min() <= high and values.max() >= low)
 
 
 def untried_choices(history: History) -> dict[str, list[object]]:

@@ -9,13 +9,15 @@ from hack_plugins.core.acquisition import (
     Acquisition,
     LogTerm,
     Term,
+    expected_distance,
     log_feasibility,
     log_probability_above,
+    log_probability_between,
     success_terms,
 )
 from hack_plugins.core.ensemble import Models
 from hack_plugins.core.evolution import ScaledFront
-from hack_plugins.core.history import pareto_front
+from hack_plugins.core.history import Target, pareto_front
 from hack_plugins.core.optimize import Search, gradient_ascent
 from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.space import Region, Tried
@@ -43,7 +45,15 @@ class Gain(Protocol):
         """The largest at any point, of working, being feasible and gaining the tolerance."""
 
 
-def _odds_of_counting(models: Models) -> list[LogTerm]:
+def expected_gains(predictor: Predictor, points: Array, maximize: bool) -> Array:
+    """Higher for better: the mean or, for a target, minus the expected distance from its middle."""
+    means, variances = predictor.moments(points)
+    if isinstance(task := predictor.mixture.observations.task, Target):
+        return -expected_distance(means, variances, task.centre, task.centre)
+    return means if maximize else -means
+
+
+def odds_of_counting(models: Models) -> list[LogTerm]:
     """The log probability that a trial is feasible, and does not fail."""
     terms: list[LogTerm] = []
     for key, constrained in models.mixtures(models.eligibility.constraints).items():
@@ -80,11 +90,56 @@ class ValueGain:
         pairs = zip(posterior.draws, means.max(axis=1, keepdims=True), strict=True)
         levels = np.array([draw.warp.apply(draw.warp.invert(top) + change) for draw, top in pairs])
         gaining = Term.single((posterior.weights, gps), log_probability_above(levels))
-        search = _search(self._models, self._allowed, [gaining, *_odds_of_counting(self._models)])
+        return self._largest_chance(gaining, best[np.argsort(-posterior.weights @ means)], untried)
+
+    def _largest_chance(self, gaining: LogTerm, best: Array, untried: Array | None) -> float:
+        """Among the `untried` points or, if they cannot be listed, by a search from the `best`."""
+        search = _search(self._models, self._allowed, [gaining, *odds_of_counting(self._models)])
         if untried is None:
-            point = gradient_ascent(search, best[np.argsort(-posterior.weights @ means)[:N_STARTS]])
+            point = gradient_ascent(search, best[:N_STARTS])
             untried = best if point is None else point[None]
         return float(np.exp(search.score(untried).max()))
+
+
+class DistanceGain(ValueGain):
+    """Of the distance from a target."""
+
+    def __init__(self, models: Models, allowed: Region, rows: Indices, tolerance: float) -> None:
+        super().__init__(models, allowed, rows, tolerance)
+        self.words = f"The distance from the target has fallen by less than {tolerance:g}"
+
+    @property
+    def may_be_met(self) -> bool:
+        """Whether any trial's result was within the tolerance of the target."""
+        return bool(-self._gains.max() <= self._least)
+
+    def is_met(self, predictor: Predictor, row: int) -> bool:
+        """Whether the 95% interval of this trial's true value is within the tolerance."""
+        prediction = predictor.predict(self._models.history.points[[row]])
+        ends = np.append(prediction.lower, prediction.upper)
+        return bool(_target_of(predictor).distance(ends).max() <= self._least)
+
+    def chance(self, predictors: Sequence[Predictor], untried: Array | None) -> float:
+        """Of a true value that is nearer by the tolerance than any trial's is expected to be."""
+        (predictor,), history = predictors, self._models.history
+        assert predictor.posterior is not None
+        low, high = _target_of(predictor).ends
+        best = history.points[self._rows[np.argsort(-self._gains)[:N_INCUMBENTS]]]
+        distances = expected_distance(*predictor.moments(best), low, high)
+        if (reach := distances.min() - self._least) <= 0:
+            return 0.0
+        posterior = predictor.posterior.near_best.thinned(N_DRAWS)
+        # The draws of a target share one linear warp.
+        levels = posterior.draws[0].warp.apply(np.array([low - reach, high + reach]))
+        gps = [draw.gp for draw in posterior.draws]
+        nearer = Term.single((posterior.weights, gps), log_probability_between(*levels))
+        return self._largest_chance(nearer, best[np.argsort(distances)], untried)
+
+
+def _target_of(predictor: Predictor) -> Target:
+    task = predictor.mixture.observations.task
+    assert isinstance(task, Target)
+    return task
 
 
 class HypervolumeGain:
@@ -125,7 +180,7 @@ class HypervolumeGain:
     def chance(self, predictors: Sequence[Predictor], untried: Array | None) -> float:
         """The front to beat is that of the predicted means, so that luck has no part in it."""
         front = self._models.history.points[self._front_rows]
-        search = _search(self._models, self._allowed, _odds_of_counting(self._models))
+        search = _search(self._models, self._allowed, odds_of_counting(self._models))
         if untried is None:
             nearby = [search.perturbed(search.rng.permutation(front), 0.01, 0.3) for _ in range(2)]
             untried = np.vstack([search.random(N_CANDIDATES), *nearby])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hack_plugins.core.ensemble import Models
-from hack_plugins.core.history import pareto_front
+from hack_plugins.core.history import gains_of, pareto_front
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices, Mask, numerics
 
@@ -28,9 +28,11 @@ def best_so_far(models: Models, key: str, allowed: Region) -> Array:
 
     A trial counts although a range has since been narrowed past it.
     """
-    sign, values = models.history.goal.task(key).sign, models.history.values_of(key)
-    gains = np.where(eligible_trials(models, allowed.allows), sign * values, np.nan)
-    return np.asarray(sign * np.fmax.accumulate(gains))
+    task, values = models.history.goal.task(key), models.history.values_of(key)
+    gains = np.where(eligible_trials(models, allowed.allows), gains_of(task, values), np.nan)
+    is_record = gains >= np.fmax.accumulate(gains)
+    rows = np.maximum.accumulate(np.where(is_record, np.arange(len(gains)), -1))
+    return np.where(rows >= 0, values[rows], np.nan)
 
 
 def pareto_rows(models: Models, allowed: Region) -> Indices:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hack_plugins.core.acquisition import expected_distance
 from hack_plugins.core.analysis.confirmation import Confirmation, Reruns
 from hack_plugins.core.ensemble import (
     Mixture,
@@ -13,7 +14,7 @@ from hack_plugins.core.ensemble import (
     Snapshot,
     WeightsAndLosses,
 )
-from hack_plugins.core.history import Status
+from hack_plugins.core.history import Status, Target
 from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.space import Pool, Region, query_points
 from hack_plugins.core.support import Array, Indices, Mask, TooFewTrialsError, numerics
@@ -80,25 +81,40 @@ class Analyzer:
         """The rows of the feasible, complete trials, best mean first. Those `within`, if any is.
 
         The winner of `confirm` leads. Of a setting's trials, the one nearest their mean does.
+        For a target, the best is the one with the least expected distance from its middle.
         """
         if (mixture := self.models.mixtures([key]).get(key)) is None:
             return np.zeros(0, dtype=np.intp)
         observed, eligible = self.history.observations(key), self._eligible(key, within)
         if not eligible.any():
             return observed.rows[eligible]
-        candidates, sign = observed.take(eligible), 1 if maximize else -1
-        predicted = self._predictor(key, mixture).moments(candidates.points)[0]
+        candidates, task = observed.take(eligible), observed.task
+        predicted, variances = self._predictor(key, mixture).moments(candidates.points)
         replicates, tuning = candidates.replicates, self.models.method.tuning
         share = tuning.observed_share / (1 + (len(observed) / tuning.observed_half_life) ** 2)
         with numerics():
             pooled = replicates.means(candidates.values)
-            means = ((1 - share) * predicted + share * pooled)[replicates.firsts[replicates.labels]]
-            worse = _is_clearly_worse(candidates.features, sign * candidates.values, sign * pooled)
+            firsts = replicates.firsts[replicates.labels]
+            means = ((1 - share) * predicted + share * pooled)[firsts]
+            if isinstance(task, Target):
+                losses = expected_distance(means, variances[firsts], task.centre, task.centre)
+                pooled_gains = -task.badness(pooled)
+            else:
+                sign = 1 if maximize else -1
+                losses, pooled_gains = -sign * means, sign * pooled
+            worse = _is_clearly_worse(candidates.features, candidates.values, pooled_gains)
             untypical = np.abs(candidates.values - pooled)
         unconfirmed = np.ones(len(candidates), dtype=bool)
         if (winner := Reruns(self.history, key).winner) is not None:
             unconfirmed = replicates.labels != replicates.find(self.history.points[[winner]])
-        return candidates.rows[np.lexsort([untypical, -sign * means, worse, unconfirmed])]
+        return candidates.rows[np.lexsort([untypical, losses, worse, unconfirmed])]
+
+    def nearest(self, key: str, within: Region | None = None) -> Indices:
+        """The rows of the feasible, complete trials, the nearest to the target first."""
+        observed = self.history.observations(key)
+        candidates = observed.take(self._eligible(key, within))
+        assert isinstance(observed.task, Target)
+        return candidates.rows[np.argsort(observed.task.badness(candidates.values), kind="stable")]
 
     def _eligible(self, key: str, within: Region | None) -> Mask:
         """Which observations may be recommended."""
@@ -133,7 +149,7 @@ class Analyzer:
             return reruns.confirmation(int(row))
 
 
-def _is_clearly_worse(features: Array, gains: Array, pooled: Array) -> Mask:
+def _is_clearly_worse(features: Array, values: Array, pooled: Array) -> Mask:
     """Whether a setting's mean gain is further behind the best than noise explains, by no model.
 
     The values nearest the best trial vary at least as much as the noise does. A long study resolves
@@ -143,4 +159,4 @@ def _is_clearly_worse(features: Array, gains: Array, pooled: Array) -> Mask:
     nearest = np.argsort(distances, kind="stable")[:N_NEIGHBOURS]
     # Halves, because the difference of two huge floats can overflow.
     behind = pooled.max() / 2 - pooled / 2
-    return np.asarray(behind / NOISE_RANGES > np.ptp(gains[nearest] / 2))
+    return np.asarray(behind / NOISE_RANGES > np.ptp(values[nearest] / 2))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hack_plugins.core.gp import Warp
-from hack_plugins.core.history import Constraint, LevelSet, Optimization, Task
+from hack_plugins.core.history import Constraint, LevelSet, Optimization, Target, Task
 from hack_plugins.core.support import Array, ndtr
 
 
@@ -24,4 +24,6 @@ def event_levels(task: Task, warp: Warp, targets: Array) -> Array | None:
         return np.concatenate([[-np.inf], np.maximum.accumulate(targets)[:-1]])
     if isinstance(task, Constraint | LevelSet):
         return np.full(len(targets), warp.apply(task.threshold))
+    if isinstance(task, Target):
+        return np.full(len(targets), warp.apply(task.centre))
     return None

@@ -4,22 +4,29 @@ The order of each tuple's items is part of the stored format.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, fields, replace
 from typing import Any
 
 from hack_plugins.core.ensemble.mixture import Mixture
 from hack_plugins.core.gp import BUILT_IN, Data, GaussianProcess, Warp
 from hack_plugins.core.history import Observations, dump_task, load_task
-from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.space import Dimension, Embedding, Space
 from hack_plugins.core.support import numerics
 
 
 def dump_space(space: Space) -> list[tuple[Any, ...]]:
-    return [astuple(dimension) for dimension in space.dimensions]
+    """A dimension's last item is its embedding, and is left out where it has none."""
+    return [astuple(d) if d.embedding else astuple(d)[:-1] for d in space.dimensions]
 
 
 def load_space(stored: Sequence[Sequence[Any]]) -> Space:
-    return Space(tuple(Dimension(*dimension) for dimension in stored))
+    return Space(tuple(map(_dimension, stored)))
+
+
+def _dimension(stored: Sequence[Any]) -> Dimension:
+    if len(stored) < len(fields(Dimension)):
+        return Dimension(*stored)
+    return replace(Dimension(*stored[:-1]), embedding=Embedding(*stored[-1]))
 
 
 def dump_mixture(mixture: Mixture) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from hack_plugins.core.gp.fitting import Fit, best_fit, fit_gp, hyperprior, init
 from hack_plugins.core.gp.interpolated_warp import InterpolatedWarp, normal_scores
 from hack_plugins.core.gp.kernels.base import Cross, GramDerivatives, Kernel, Prior, QueryGradient
 from hack_plugins.core.gp.kernels.linear import Linear
-from hack_plugins.core.gp.kernels.maps import Scaled, inverse_lengthscales, label_shift
+from hack_plugins.core.gp.kernels.maps import Scaled, inverse_lengthscales
 from hack_plugins.core.gp.kernels.radial import (
     Matern12,
     Matern32,

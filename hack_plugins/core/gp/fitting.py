@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.gp.kernels.base import Kernel, Prior
-from hack_plugins.core.gp.kernels.maps import label_shift, lengthscale_shift
+from hack_plugins.core.gp.kernels.maps import lengthscale_shift
 from hack_plugins.core.gp.process import (
     KERNEL,
     LOG_NOISE,
@@ -99,7 +99,7 @@ def hyperprior(spec: ModelSpec, data: Data) -> Prior:
     prior = spec.kernel.prior(data.layout, incumbent) + SCALE_PRIOR + NOISE_PRIOR
     lengthscales = spec.lengthscales
     if lengthscales is not None and np.ndim(lengthscales.mean) == 0:
-        shift = lengthscale_shift(data.layout.n_dimensions) + label_shift(data.layout)
+        shift = lengthscale_shift(data.layout.n_dimensions) + data.layout.prior_shift
         lengthscales = Normal(lengthscales.mean + shift, lengthscales.sd)
     places: list[slice | int] = [slice(d), LOG_SCALE, LOG_NOISE]
     for place, normal in zip(places, (lengthscales, spec.output_scale, spec.noise), strict=True):

@@ -14,8 +14,9 @@ from hack_plugins.core.history.outliers import refuted_values
 from hack_plugins.core.history.results import Results, results
 from hack_plugins.core.history.steps import FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
+from hack_plugins.core.history.tasks import gains_of
 from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space import Domain, Range, activate
+from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors, Domain, Range, activate
 from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
 # Pruned trials are similar within this share of the box's diagonal. The newest so many count.
@@ -28,7 +29,8 @@ class History:
     """Trials in the order of their numbers, with a row in each array.
 
     A host that states its space gives the `domain`. Otherwise it is learnt from the trials, and
-    from the `current` one, which is being planned and has no row.
+    from the `current` one, which is being planned and has no row, and is given the
+    `descriptors`.
 
     Attributes:
         answered: It has a result for every objective.
@@ -49,11 +51,13 @@ class History:
         domain: Domain | None = None,
         current: Trial | None = None,
         foreseen: Mapping[str, Range] | None = None,
+        descriptors: Descriptors = NO_DESCRIPTORS,
     ) -> None:
         trials = trials if isinstance(trials, TrialTable) else TrialTable(trials)
         self.trials, self.goal = trials, goal
         if domain is None:
             domain, encoded = learnt_domain(trials, current, foreseen or {})
+            domain = descriptors.applied(domain)
         else:
             encoded = activate(domain.conditions, encoded_trials(trials, domain.columns))
         self.domain, self.encoded = domain, encoded[: len(trials)]
@@ -239,9 +243,9 @@ class History:
 
     @lazy
     def gains(self) -> Array:
-        """(trials, objectives): `values_of` each, negated where lower is better."""
+        """(trials, objectives): `values_of` each, as gains that are higher for better."""
         tasks = self.goal.objectives.items()
-        return np.column_stack([task.sign * self.values_of(key) for key, task in tasks])
+        return np.column_stack([gains_of(task, self.values_of(key)) for key, task in tasks])
 
     @lazy
     def diverged(self) -> Mask:

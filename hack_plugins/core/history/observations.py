@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hack_plugins.core.history.replicates import Replicates
-from hack_plugins.core.history.tasks import Task, is_one_of_several
+from hack_plugins.core.history.tasks import Task, gains_of, is_one_of_several
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
@@ -72,8 +72,8 @@ class Observations:
 
     @lazy
     def gains(self) -> Array:
-        """The values, negated where lower is better."""
-        return self.task.sign * self.values
+        """Higher for better."""
+        return gains_of(self.task, self.values)
 
     @lazy
     def diverged(self) -> Mask:
@@ -105,7 +105,7 @@ class Observations:
     @property
     def span(self) -> float:
         """The way from a typical value to the best."""
-        gain = (self.task.sign * (self.values - self.typical_value)).max()
+        gain = self.gains.max() - np.median(self.gains[:FIRST_RESULTS])
         return float(gain or np.ptp(self.values) or 1)
 
     def take(self, index: Indices | Mask) -> "Observations":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hack_plugins.core.history.tasks import Constraint, LevelSet, Optimization, Task
+from hack_plugins.core.history.tasks import Constraint, LevelSet, Optimization, Target, Task
 from hack_plugins.core.support import Array, Mask
 
 # A group of bad values is a penalty if its gap to the rest dwarfs the extent of both groups.
@@ -12,10 +12,13 @@ PENALTY_GAP = 1000.0
 def usable(values: Array, task: Task) -> Array:
     """Finite values, and NaN for each that says no more than that its trial failed.
 
-    ±∞ becomes the most extreme finite value, kept on its own side of any threshold.
+    ±∞ becomes the most extreme finite value, kept on its own side of any threshold. It would
+    make the worst value the best for a target, and so is a failure there.
     """
     if isinstance(task, Optimization):
         values = np.where(_penalties(task.sign * values), np.nan, values)
+    if isinstance(task, Target):
+        values = np.where(np.isinf(values) | _penalties(-task.badness(values)), np.nan, values)
     finite = values[np.isfinite(values)]
     if isinstance(task, Constraint | LevelSet):
         reach = np.abs(finite - task.threshold).max(initial=0.0) or 1.0

@@ -118,14 +118,68 @@ class ActiveLearning:
         return None
 
 
+@dataclass(frozen=True)
+class Target:
+    """Find settings whose result is a given value, whichever way the study is directed.
+
+    The objective returns the result itself. Trials are judged by its distance from the target.
+
+    Args:
+        low: The value, or the lower end of a range of acceptable ones.
+        high: The upper end of that range.
+
+    Example:
+        >>> Target(550, 570).distance(np.array([500.0, 560.0, 575.0])).tolist()
+        [50.0, 0.0, 5.0]
+    """
+
+    low: float
+    high: float | None = None
+    sign: ClassVar[float] = 1.0
+    outputs: ClassVar[Outputs] = "scaled"
+
+    def __post_init__(self) -> None:
+        name = "The target" if self.high is None else "low"
+        object.__setattr__(self, "low", check_number(name, self.low))
+        if self.high is not None:
+            object.__setattr__(self, "high", check_number("high", self.high, low=self.low))
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.low, self.low if self.high is None else self.high
+
+    @property
+    def centre(self) -> float:
+        return self.ends[0] / 2 + self.ends[1] / 2
+
+    def distance(self, values: Array) -> Array:
+        """To the nearest acceptable value."""
+        return np.asarray(np.abs(values - np.clip(values, *self.ends)))
+
+    def badness(self, values: Array) -> Array:
+        """It ranks as the distance does, and within a range prefers the middle."""
+        return np.abs(values - self.centre)
+
+
+def gains_of(task: Task, values: Array) -> Array:
+    """Higher for better: the values, negated if lower is better, or minus a target's distance."""
+    return -task.distance(values) if isinstance(task, Target) else task.sign * values
+
+
+def has_best(task: Task) -> bool:
+    """Whether some values are better than others, so that there is a best trial."""
+    return isinstance(task, Optimization | Target)
+
+
 # The tasks that users can ask for. No task means optimisation.
-UserTask = LevelSet | ActiveLearning
+UserTask = LevelSet | ActiveLearning | Target
 # Each task's stored name, and those of its fields in order. They are part of the stored format.
 _STORED: dict[type, tuple[str, tuple[str, ...]]] = {
     Optimization: ("optimization", ("maximize", "one_of_several")),
     Constraint: ("constraint", ("threshold", "upper")),
     LevelSet: ("level_set", ("threshold", "acquisition", "beta")),
     ActiveLearning: ("active_learning", ()),
+    Target: ("target", ("low", "high")),
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.ensemble import Mixture, Prediction
-from hack_plugins.core.history import LevelSet
+from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.options import Method
 from hack_plugins.core.prediction.draw_sets import MAX_ROWS
 from hack_plugins.core.prediction.importances import importances
@@ -35,7 +35,7 @@ class Predictor:
     @classmethod
     def of(cls, mixture: Mixture, method: Method, notices: Notices) -> "Predictor":
         """A level set or a map is the result of the paper's method, which its preset keeps."""
-        if method.preset == "paper" and method.task is not None:
+        if method.preset == "paper" and isinstance(method.task, LevelSet | ActiveLearning):
             return cls(mixture)
         try:
             with numerics():

@@ -22,6 +22,7 @@ from hack_plugins.core.gp import (
     fit_gp,
     hyperprior,
 )
+from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.prediction.draws import Draw, WarpedResults
 from hack_plugins.core.support import Array
 
@@ -76,7 +77,7 @@ def draw_hyperparameters(
     ahead. Raises `LinAlgError` if neither can be factorised.
     """
     spec, tempering = _cautious_spec(kernel, results[0]), TEMPERING
-    if results[0].observed.task.outputs == "scaled":
+    if isinstance(results[0].observed.task, LevelSet | ActiveLearning):
         # Where no winner is chosen, no luck needs allowing for, and caution only blurs the map.
         spec, tempering = ModelSpec(kernel), 1.0
     chain = _Chain(spec, ROUGHNESS, tempering, results)

@@ -25,9 +25,10 @@ class ColumnMap:
         self._to_columns = np.eye(n_columns)[list(columns)]
         self._is_numeric = ~space.categorical[self._dimensions]
         # A numeric parameter's unit coordinate, or a choice's index, is linear in the features.
-        one_hot, choice, flagged = space.indicators
+        one_hot, choice, _ = space.indicators
         indices = choice * space.categorical[one_hot] / ONE_HOT
-        factors = np.concatenate([np.ones(len(space.numeric)), indices, np.zeros(len(flagged))])
+        factors = np.append(np.ones(len(space.numeric)), indices)
+        factors = np.pad(factors, (0, len(space.layout.owner) - len(factors)))
         self._to_units = factors[:, None] * (space.layout.dimension[:, None] == dimensions)
         self._ends = np.array([own[-1] for own in knots])
         self._origins = np.cumsum(self._ends + 1) - (self._ends + 1)

@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from hack_plugins.core.gp import label_shift
 from hack_plugins.core.priors.basis import ModelBasis
 from hack_plugins.core.priors.family import load_family
 from hack_plugins.core.priors.recognition import AUTO, Recognised, Recogniser
@@ -196,13 +195,12 @@ class BuiltInPrior:
             changes = basis(self._features(moved))[0] - values @ reduction
             share = np.square(changes).sum(axis=1).mean() / 2
             lengthscales[j] = np.log(RELEVANCE_SCALE * share + MIN_RELEVANCE)
-        ranked = lengthscales[space.layout.owner[list(space.layout.ranks)]]
         best = np.argsort(-values @ reduction[:, 0])[:N_BEST_POINTS]
         return SourceModel(
             basis,
             loadings,
             np.full(N_TASKS, 1 / N_TASKS),
-            np.append(lengthscales, ranked) + label_shift(space.layout),
+            lengthscales[space.layout.lengthscale_dimension] + space.layout.prior_shift,
             self._explained * np.sqrt(len(covered) / len(space)),
             self._domain.region.activate(candidates[best]),
         )
@@ -222,7 +220,7 @@ class BuiltInPrior:
             basis=basis,
             loadings=np.ones((1, 1)),
             weights=np.ones(1),
-            lengthscales=COST_LENGTHSCALE + label_shift(space.layout),
+            lengthscales=COST_LENGTHSCALE + space.layout.prior_shift,
             r_squared=COST_R_SQUARED,
             best_points=self._domain.region.activate(
                 self._candidates[np.argsort(logs)[:N_BEST_POINTS]]

@@ -23,7 +23,9 @@ from hack_plugins.core.space.coordinates import (
     TooManyParametersError,
 )
 from hack_plugins.core.space.dependence import learn_dependent_ranges
+from hack_plugins.core.space.descriptors import NO_DESCRIPTORS, Descriptors
 from hack_plugins.core.space.domain import Domain, encode_params
+from hack_plugins.core.space.embedding import Embedding
 from hack_plugins.core.space.hints import (
     check_hints,
     encode_hint,

@@ -31,6 +31,11 @@ def folded(cell: Any) -> str:
     return "" if is_empty(cell) else unicodedata.normalize("NFKC", str(cell)).strip().lower()
 
 
+def is_blank(cell: Any) -> bool:
+    """Whether it is empty, or a word for that such as "n/a"."""
+    return folded(cell) in _EMPTY
+
+
 def as_number(cell: Any) -> float:
     """NaN for text such as "1,5" or "1,500", which is one number here and another there."""
     if isinstance(cell, str):
@@ -63,7 +68,7 @@ def encode_cell(cell: Any, legal: Range) -> float:
     if is_empty(cell) and cell is not None:
         cell = ""
     number = _choice(cell, legal.choices) if legal.indexed else as_number(cell)
-    return np.inf if np.isnan(number) and folded(cell) not in _EMPTY else number
+    return np.inf if np.isnan(number) and not is_blank(cell) else number
 
 
 def snapped(encoded: Array, legal: Range) -> Array:

@@ -2,7 +2,7 @@
 
 points    (n, d)  the user's units; a choice is its index; NaN is "not in this trial"
 unit      (n, d)  numeric parameters in [0, 1], on their scales; choices as in points
-features  (n, D)  what kernels see: centred numeric ones, then one-hot choices, then absence flags
+features  (n, D)  what kernels see: centred numbers, one-hot choices, absence flags, descriptors
 """
 
 import re
@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hack_plugins.core.space.embedding import LABEL_SHIFT, Embedding
 from hack_plugins.core.support import Array, Indices, Mask, expit, lazy, logit
 
 # A fit solves a linear system in its hyperparameters, and the search keeps a matrix per start:
@@ -23,6 +24,9 @@ MAX_FEATURES = 10_000
 ONE_HOT = 0.5**0.5
 # A missing numeric parameter sits beside the middle of its range, about as far from each value.
 ABSENT = 0.5
+# Numeric choices are more often quantities than labels, so their lengthscale as labels is expected
+# to be longer: this is added to its log inverse square.
+RANKED_SHIFT = -3.0
 # A parameter with more levels than this is treated like a continuous one, and then rounded.
 FINE_GRID = 16
 # The name of a random seed, with or without a prefix.
@@ -50,6 +54,7 @@ class Dimension:
         optional: Some points lack it.
         n_ranked: It indexes choices, of which the first so many are numbers in rising order. Those
             may be mere labels, so a model sees both the index and the choice.
+        embedding: The descriptors of its choices, if it has any.
     """
 
     name: str
@@ -60,6 +65,7 @@ class Dimension:
     categorical: bool = False
     optional: bool = False
     n_ranked: int = 0
+    embedding: Embedding | None = None
 
     @classmethod
     def choice(cls, name: str, n_choices: int, optional: bool = False) -> "Dimension":
@@ -73,21 +79,38 @@ class Layout:
     Each dimension has one, which all its features share, so that choices have no order. Numeric
     choices have their order as a feature, listed in `ranks`, and a further lengthscale for their
     one-hot features. The fit then decides whether they are quantities or labels.
+
+    The last lengthscales belong to blocks of descriptors. `blocks` holds the dimension of each, and
+    what is added to the usual mean of its prior.
     """
 
     owner: Indices
     n_numeric: int
     n_dimensions: int
     ranks: tuple[int, ...] = ()
+    blocks: tuple[tuple[int, float], ...] = ()
 
     @property
     def n_lengthscales(self) -> int:
-        return self.n_dimensions + len(self.ranks)
+        return self.n_dimensions + len(self.ranks) + len(self.blocks)
+
+    @lazy
+    def lengthscale_dimension(self) -> Indices:
+        """The one that each lengthscale belongs to."""
+        ranked, described = self.owner[list(self.ranks)], [j for j, _ in self.blocks]
+        return np.array([*range(self.n_dimensions), *ranked, *described], dtype=np.intp)
 
     @lazy
     def dimension(self) -> Indices:
         """The one that each feature comes from."""
-        return np.append(np.arange(self.n_dimensions), self.owner[list(self.ranks)])[self.owner]
+        return self.lengthscale_dimension[self.owner]
+
+    @lazy
+    def prior_shift(self) -> Array:
+        """What is added to the usual prior mean of each log inverse squared lengthscale."""
+        shift = np.zeros(self.n_dimensions)
+        shift[[j for j, _ in self.blocks]] = LABEL_SHIFT
+        return np.array([*shift, *[RANKED_SHIFT] * len(self.ranks), *(s for _, s in self.blocks)])
 
 
 @dataclass(frozen=True)
@@ -123,7 +146,13 @@ class Space:
             (d.name, float(d.low), float(d.high), stored.get(d.scale, d.scale), d.categorical)
             for d in self.dimensions
         ]
-        return f"{zlib.crc32(ascii(frame).encode()):08x}"
+        embeddings = [(j, one.digest) for j, one in self.embeddings.items()]
+        return f"{zlib.crc32(ascii([*frame, *embeddings]).encode()):08x}"
+
+    @lazy
+    def embeddings(self) -> dict[int, Embedding]:
+        """By dimension."""
+        return {j: d.embedding for j, d in enumerate(self.dimensions) if d.embedding is not None}
 
     @lazy
     def categorical(self) -> Mask:
@@ -191,7 +220,11 @@ class Space:
         shared = np.where(choice < n_ranked[one_hot], further[one_hot], one_hot)
         owner = np.concatenate([self.numeric, shared, flagged])
         ranks = tuple(np.flatnonzero(n_ranked[self.numeric]).tolist())
-        return Layout(owner, len(self.numeric), len(self), ranks)
+        blocks: list[tuple[int, float]] = []
+        for j, embedding in self.embeddings.items():
+            owner = np.append(owner, len(self) + len(ranks) + len(blocks) + embedding.blocks)
+            blocks += [(j, shift) for shift in embedding.shifts]
+        return Layout(owner, len(self.numeric), len(self), ranks, tuple(blocks))
 
     def _rescaled(self, points: Array, back: bool = False) -> Array:
         points = np.array(points, dtype=float)
@@ -214,18 +247,22 @@ class Space:
             unit[:, self.seeds] = np.where(np.isnan(unit[:, self.seeds]), np.nan, 0.5)
         numeric = unit[:, self.numeric] - 0.5
         numeric[np.isnan(numeric)] = 0.0
-        if len(one_hot) + len(flagged) == 0:
+        if len(self.layout.owner) == len(self.numeric):
             return numeric
         flags = ABSENT * np.isnan(unit[:, flagged])
         indices = np.round(unit * self.scaling[1]) if self.layout.ranks else unit
-        return np.hstack([numeric, ONE_HOT * (indices[:, one_hot] == choice), flags])
+        described = [
+            one.at(np.round(unit[:, j] * self.scaling[1][j] / self.dimensions[j].step))
+            for j, one in self.embeddings.items()
+        ]
+        return np.hstack([numeric, ONE_HOT * (indices[:, one_hot] == choice), flags, *described])
 
     def absent(self, features: Array) -> Mask:
         """Which parameters (n, d) the points with these features lack."""
         one_hot, _, flagged = self.indicators
         owners = np.eye(len(self))[[*one_hot, *flagged]]
         owners[: len(one_hot)] *= self.categorical
-        marks = (features[:, len(self.numeric) :] != 0) @ owners
+        marks = (features[:, len(self.numeric) :][:, : len(owners)] != 0) @ owners
         return np.asarray((marks > 0) != self.categorical)
 
     def features(self, points: Array) -> Array:

@@ -6,7 +6,7 @@ points   (n, d)  the same, but a position from 0 to 1 where the range varies
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from hack_plugins.core.space.conditions import Condition, activate, parents_of
 from hack_plugins.core.space.coordinates import Space
 from hack_plugins.core.space.dependence import DependentRange
+from hack_plugins.core.space.embedding import Embedding
 from hack_plugins.core.space.ranges import Parameter, Range
 from hack_plugins.core.space.region import Region
 from hack_plugins.core.support import Array, lazy
@@ -30,6 +31,7 @@ class Domain:
         derived: The parameters that the host computes from the others.
         stated: Whether the host gave the ranges and conditions. Otherwise they were learnt.
         n_before_change: How many trials came before the user last changed a learnt range.
+        embeddings: The descriptors of the choices, by parameter.
     """
 
     parameters: Mapping[str, Parameter]
@@ -40,6 +42,7 @@ class Domain:
     derived: frozenset[str] = frozenset()
     stated: bool = False
     n_before_change: int = 0
+    embeddings: Mapping[str, Embedding] | None = None
 
     @lazy
     def columns(self) -> list[Parameter]:
@@ -47,7 +50,10 @@ class Domain:
 
     @lazy
     def space(self) -> Space:
-        return Space(tuple(p.dimension(p.name in self.optional) for p in self.columns))
+        dimensions = [p.dimension(p.name in self.optional) for p in self.columns]
+        if self.embeddings:
+            dimensions = [replace(d, embedding=self.embeddings.get(d.name)) for d in dimensions]
+        return Space(tuple(dimensions))
 
     @lazy
     def encoded_space(self) -> Space:

@@ -22,6 +22,25 @@ class Column:
     cells: Array
     labels: tuple[Any, ...] | None = None
 
+    @classmethod
+    def of(cls, name: str, cells: Any) -> "Column":
+        numeric = isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf"
+        if numeric or all(isinstance(x, Real) and not isinstance(x, bool) for x in cells):
+            encoded = np.asarray(cells)
+            if encoded.dtype in (np.float16, np.float32):
+                # Its shortest spelling is what was typed: 0.1, and not 0.10000000149.
+                distinct, index = np.unique(encoded, return_inverse=True)
+                encoded = distinct.astype(str).astype(float)[index]
+            return cls(name, encoded.astype(float))
+        labels: dict[tuple[type, Any], int] = {}
+        codes = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            label = cell.item() if isinstance(cell, np.generic) else cell
+            if label is None or not is_empty(label):
+                label = label if isinstance(label, Hashable) else str(label)
+                codes[row] = labels.setdefault((type(label), label), len(labels))
+        return cls(name, codes, tuple(label for _, label in labels))
+
     def __getitem__(self, row: int) -> Any:
         cell = self.cells[row].item()
         return cell if self.labels is None or cell != cell else self.labels[int(cell)]
@@ -43,7 +62,7 @@ class Pool:
 
     @classmethod
     def of(cls, table: Any, argument: str = "pool") -> "Pool":
-        pool = cls(_column(name, cells) for name, cells in read_table(argument, table))
+        pool = cls(Column.of(name, cells) for name, cells in read_table(argument, table))
         if not pool.columns or not pool.filled.any():
             raise ValueError(f'{argument} is empty. Give at least one row, such as [{{"x": 0.5}}].')
         return pool
@@ -103,22 +122,3 @@ class Pool:
 def _tupled(label: Any) -> Any:
     """JSON has made a list of each tuple. A cell that was a list is stored as its text."""
     return tuple(map(_tupled, label)) if isinstance(label, list) else label
-
-
-def _column(name: str, cells: Any) -> Column:
-    numeric = isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf"
-    if numeric or all(isinstance(x, Real) and not isinstance(x, bool) for x in cells):
-        encoded = np.asarray(cells)
-        if encoded.dtype in (np.float16, np.float32):
-            # Its shortest spelling is what was typed: 0.1, and not 0.10000000149.
-            distinct, index = np.unique(encoded, return_inverse=True)
-            encoded = distinct.astype(str).astype(float)[index]
-        return Column(name, encoded.astype(float))
-    labels: dict[tuple[type, Any], int] = {}
-    codes = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        label = cell.item() if isinstance(cell, np.generic) else cell
-        if label is None or not is_empty(label):
-            label = label if isinstance(label, Hashable) else str(label)
-            codes[row] = labels.setdefault((type(label), label), len(labels))
-    return Column(name, codes, tuple(label for _, label in labels))

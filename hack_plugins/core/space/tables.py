@@ -33,6 +33,10 @@ def header(name: Any) -> str:
     return str(name).strip("\ufeff \t\xa0")
 
 
+def has_no_name(name: str) -> bool:
+    return bool(re.fullmatch(r"Unnamed: \d+|", header(name)))
+
+
 def find_column(columns: Collection[str], name: str) -> str | None:
     """The one column of this name, by the strictest spelling that finds any."""
     for spelling in (str, header, _loose):

@@ -20,6 +20,7 @@ from hack_plugins.core.strategies.multi_objective import HypervolumeImprovement
 from hack_plugins.core.strategies.noisy_ei import NoisyEI
 from hack_plugins.core.strategies.pareto_evolution import ParetoEvolution
 from hack_plugins.core.strategies.space_filling import SpaceFilling
+from hack_plugins.core.strategies.target import TargetEI
 from hack_plugins.core.strategies.transfer_ei import TransferEI
 from hack_plugins.core.strategies.ucb import UpperConfidenceBound
 from hack_plugins.core.strategies.warm_start import WarmStart
@@ -32,7 +33,7 @@ STRATEGIES: list[Sequence[Strategy]] = [
     [EvolutionStrategy(), LocalSearch(), ParetoEvolution()],
     [FollowUp()],
     [WarmStart()],
-    [HypervolumeImprovement(), LevelSetEstimation(), VarianceSampling()],
+    [HypervolumeImprovement(), LevelSetEstimation(), VarianceSampling(), TargetEI()],
     [OtherBranch()],
     [BasinRestart()],
     [TransferEI()],

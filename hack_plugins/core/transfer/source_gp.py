@@ -10,7 +10,6 @@ from hack_plugins.core.gp import (
     ModelSpec,
     Normal,
     fit_gp,
-    label_shift,
     normal_scores,
 )
 from hack_plugins.core.space import Space
@@ -34,7 +33,7 @@ def fit_source(
     features = space.features(points).clip(-2.0, 2.0) * seen
     spec = ModelSpec(
         BUILT_IN["matern52"],
-        lengthscales=Normal(0.5 + label_shift(space.layout), 1.5),
+        lengthscales=Normal(0.5 + space.layout.prior_shift, 1.5),
         output_scale=Normal(0.0, 1.0),
         noise=Normal(-3.5, 1.5),
     )

@@ -70,7 +70,8 @@ def test_the_likelihood_is_that_of_all_results_up_to_a_constant(seed):
 def test_the_chain_finds_the_noise_that_quadrature_does():
     """Replicates of one setting inform the noise alone."""
     values = np.random.default_rng(0).standard_normal(5)
-    results = WarpedResults(observations(np.full((5, 1), 0.5), values), Warp.fit(values, 1.0))
+    observed = observations(np.full((5, 1), 0.5), values, Optimization(maximize=True))
+    results = WarpedResults(observed, Warp.fit(values, 1.0))
     rng = np.random.default_rng(0)
     draws = sampling.draw_hyperparameters(KERNEL, [results], (np.zeros(3), 0), 2000, 8000, rng)
     grid = np.linspace(-12, 1, 2000)

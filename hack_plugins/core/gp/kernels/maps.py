@@ -1,7 +1,7 @@
 """Feature maps φ. A kernel measures distances, or takes inner products, between mapped points.
 
 Every map's hyperparameters start with one log inverse squared lengthscale per dimension,
-and one more for each that is a numeric choice.
+and further ones for numeric choices and for descriptors.
 """
 
 from dataclasses import dataclass
@@ -18,8 +18,6 @@ from hack_plugins.core.support import Array, Indices
 LENGTHSCALE_CENTRE, LENGTHSCALE_SD = -1.5, 2.5
 # A fit starts at shorter lengthscales, from where it is less apt to explain everything as noise.
 START_SHIFT = 2.5
-# The lengthscale between numeric choices as labels is expected to be longer by this much.
-LABEL_SHIFT = -3.0
 # A shear has a hyperparameter per pair of numeric parameters. Trials cannot settle more.
 MAX_SHEARED = 12
 # The log of how much finer one end of a range is than the other: its prior's sd, and its bound.
@@ -56,11 +54,6 @@ def lengthscale_shift(n_dimensions: int) -> float:
     return float(min(0.0, np.log(10 / n_dimensions)))
 
 
-def label_shift(layout: Layout) -> Array:
-    """Per lengthscale: numeric choices are more often quantities than labels."""
-    return np.repeat([0.0, LABEL_SHIFT], [layout.n_dimensions, len(layout.ranks)])
-
-
 def inverse_lengthscales(params: Array, layout: Layout) -> Array:
     return np.exp(0.5 * params[layout.owner])
 
@@ -70,7 +63,7 @@ class Scaled:
     """φⱼ = xⱼ / ℓⱼ."""
 
     def prior(self, layout: Layout, incumbent: Array) -> Prior:
-        centre = LENGTHSCALE_CENTRE + lengthscale_shift(layout.n_dimensions) + label_shift(layout)
+        centre = LENGTHSCALE_CENTRE + lengthscale_shift(layout.n_dimensions) + layout.prior_shift
         return Prior.of(
             layout.n_lengthscales, centre, LENGTHSCALE_SD, (-12.0, 14.0), start=centre + START_SHIFT
         )

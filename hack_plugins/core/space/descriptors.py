@@ -1,0 +1,103 @@
+"""The `descriptors` option: a table for each of some categorical parameters."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hack_plugins.core.space.descriptor_table import DescriptorTable
+from hack_plugins.core.space.domain import Domain
+from hack_plugins.core.space.pool import Pool
+from hack_plugins.core.space.tables import nearest
+from hack_plugins.core.support import Array, Notices
+
+# Where the space is learnt, an untried choice among up to this many may open a branch.
+MAX_BRANCHES = 8
+
+
+class Descriptors:
+    """It is false if it has no table."""
+
+    def __init__(self, tables: Iterable[DescriptorTable] = ()) -> None:
+        self.tables = {table.name: table for table in tables}
+
+    def __bool__(self) -> bool:
+        return bool(self.tables)
+
+    @classmethod
+    def of(cls, given: Any) -> "Descriptors":
+        if given is None:
+            return cls()
+        if not isinstance(given, Mapping):
+            raise TypeError(
+                "descriptors must be a dict from a parameter's name to its table, such as "
+                f'{{"ligand": table}}, got {given!r:.60}.'
+            )
+        return cls(DescriptorTable.of(str(name), table) for name, table in given.items())
+
+    def dumps(self) -> str:
+        """As JSON, with each table in the form of a pool."""
+        tables = {name: table.cells.listed() for name, table in self.tables.items()}
+        return json.dumps(tables, separators=(",", ":"), default=str)
+
+    @classmethod
+    def loads(cls, text: str) -> "Descriptors":
+        stored = json.loads(text).items()
+        return cls(DescriptorTable(name, Pool.restored(columns)) for name, columns in stored)
+
+    def applied(self, domain: Domain) -> Domain:
+        """With the embedding of each parameter that it has a table for."""
+        found = {
+            name: table.describing(domain.parameters[name].latest).embedding
+            for name, table in self.tables.items()
+            if name in domain.parameters
+        }
+        embeddings = {name: one for name, one in found.items() if one is not None}
+        return replace(domain, embeddings=embeddings) if embeddings else domain
+
+    def check(self, domain: Domain, complete: Array, n_needed: int, notices: Notices) -> None:
+        """Warn of choices without a row, and refuse a table for a parameter that does not exist.
+
+        Where the space is learnt, a parameter may still appear in a branch. The points of the
+        `complete` trials show whether it can, once there are `n_needed` of them.
+        """
+        for name, table in self.tables.items():
+            if name in domain.parameters:
+                if warning := table.describing(domain.parameters[name].latest).warning:
+                    notices.warn(warning)
+            elif name not in domain.constants:
+                self._refuse(table, domain, complete, n_needed, notices)
+
+    def _refuse(
+        self,
+        table: DescriptorTable,
+        domain: Domain,
+        complete: Array,
+        n_needed: int,
+        notices: Notices,
+    ) -> None:
+        others = [p for p in domain.columns if p.latest.choices and p.name not in self.tables]
+        meant = [p.name for p in others if table.names_choices_of(p.latest)]
+        close = nearest(table.name, meant or [p.name for p in others])
+        message = (
+            f"descriptors has a table for {table.name!r}, which is none of the parameters "
+            f"{list(domain.parameters)}." + (f" Did you mean {close!r}?" if close else "")
+        )
+        is_settled = len(complete) >= n_needed and not _has_untried_branch(domain, complete)
+        is_misnamed = len(complete) and meant
+        if domain.stated or (not domain.optional and (is_settled or is_misnamed)):
+            raise ValueError(message)
+        if is_settled:
+            notices.warn(f"So far, {message}")
+
+
+def _has_untried_branch(domain: Domain, points: Array) -> bool:
+    return any(
+        len(np.unique(column[~np.isnan(column)])) < len(parameter.latest.choices) <= MAX_BRANCHES
+        for parameter, column in zip(domain.columns, points.T, strict=True)
+    )
+
+
+NO_DESCRIPTORS = Descriptors()
