@@ -58,6 +58,7 @@ nav:
       - workers.md
       - switching.md
       - frameworks.md
+      - campaigns.md
       - level-sets.md
   - Reference:
       - optuna.md

@@ -27,8 +27,7 @@ Batches = Iterator[list[float]]
 def _optuna(method: str, task: Campaign, seed: int) -> Batches:
     tables = {"hack": task.descriptors, "shuffled": task.shuffled(seed), "labels": None}
     if method in tables:
-        options: dict[str, Any] = {"descriptors": tables[method]} if tables[method] else {}
-        sampler: Any = hack_plugins.HackSampler(seed=seed, **options)
+        sampler: Any = hack_plugins.HackSampler(seed=seed, descriptors=tables[method])
     else:
         sampler = make_sampler(method, seed)
     study = optuna.create_study(sampler=sampler)

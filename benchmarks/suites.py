@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks import (
     budget,
     calibration,
+    campaigns,
     decision_time,
     findings,
     fronts,
@@ -21,11 +22,13 @@ from benchmarks import (
     priors,
     runs,
     speed,
+    targets,
     training_time,
     warm_start,
 )
 from benchmarks.baselines import prior_unless
 from benchmarks.problems.bbob import BBOB, mixed_problem
+from benchmarks.problems.campaigns import CAMPAIGNS
 from benchmarks.problems.choices import CHOICES, choices_problem
 from benchmarks.problems.curves import CURVES
 from benchmarks.problems.features import FEATURES, feature_problem
@@ -274,6 +277,15 @@ SUITES = {
         fronts.LONG_FRONTS,
         _each(1, "hack/5000", "nsga2/5000", "nsga3/5000", "tpe/1000"),
     ),
+    "campaigns": Suite(
+        campaigns.to_the_best,
+        CAMPAIGNS,
+        _each(40, "hack", "labels", "shuffled", "one_gp", "tpe") | {"baybe": 10},
+        own_seeds=True,
+    ),
+    "targets": Suite(
+        targets.matching, targets.TARGETS, _each(8, "hack", "absolute"), own_seeds=True
+    ),
     "ax_goals": Suite(runs.ax_goal, list(GOALS), {"hack": 4, "ax": 2}),
     "tables_workers": Suite(runs.workers(table_problem), list(TABLES), _workers(4)),
     "recorded_workers": Suite(
@@ -334,6 +346,9 @@ SUITES = {
     "speed_tpe": Suite(long_studies.against_tpe, long_studies.TIMED, {"one_thread": 1}, timed=True),
     "speed_fronts": Suite(
         fronts.against_peer, fronts.TIMED_FRONTS, _each(1, "gp/100", "tpe/1000"), timed=True
+    ),
+    "speed_descriptors": Suite(
+        campaigns.against_labels, ["1000x1000"], {"one_thread": 1}, timed=True
     ),
     "speed_ax_long": Suite(long_studies.ax_over_optuna, ["1000"], {"one_thread": 1}, timed=True),
     "decision_time": Suite(

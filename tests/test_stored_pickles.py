@@ -84,7 +84,9 @@ def test_a_pickled_client_has_the_same_weights_predicts_alike_and_goes_on(name, 
             assert found == client.predict(stored["points"])
             for now, then in zip(found, stored["predicted"], strict=True):
                 assert now.keys() == then.keys()
-                assert all(abs(now[k][0] - then[k][0]) < 2 * np.hypot(now[k][1], then[k][1]) for k in then)
+                assert all(
+                    abs(now[k][0] - then[k][0]) < 2 * np.hypot(now[k][1], then[k][1]) for k in then
+                )
         (point,) = run(one, with_size if name == "mixed" else bowl, 1)
         assert name != "pool" or {4 * x for x in point.values()} <= set(range(5))
         assert len(one.summarize()) == stored["n_trials"] + 1

@@ -94,6 +94,8 @@ COMPARED = {
         Compared("front_functions", 2, _every(8), ("gp", "tpe", "random")),
         Compared("front_models", 2, _every(8), ("gp", "tpe", "random")),
         Compared("front_pruning", 1, slice(1), ("tpe",), "{}/hack"),
+        Compared("campaigns", 20, _every(1), ("tpe",), relative=True),
+        Compared("targets", 4, _every(3)),
         Compared("ax_goals", 2, slice(0, 4, 3), ("ax",), relative=True),
         Compared("level_set", 6, _every(1), sign=-1),
         Compared("active_learning", 4, _every(2), relative=True),

@@ -7,6 +7,7 @@ from benchmarks import store
 from benchmarks.report import (
     ablations,
     budget,
+    campaigns,
     figures,
     findings,
     fronts,
@@ -32,6 +33,7 @@ SECTIONS = (
     intervals,
     long_studies,
     fronts,
+    campaigns,
     findings,
     realistic,
     peers,

@@ -74,6 +74,8 @@ class CoreAdapter(Adapter):
         CoreAdapter.__init__(
             self, experiment=state["_experiment"], generator=state["generator"], **given
         )
+        # The generator's state may be from before the newest trials.
+        self._is_outdated = True
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or not self.__dict__.pop("_is_unbuilt", False):

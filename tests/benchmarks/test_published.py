@@ -47,6 +47,7 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
         "curves",
         "intervals_arlbench",
         "intervals_mlp_times",
+        "campaigns",
         "front_models",
         "front_pruning",
         *on_lcbench,

@@ -1,5 +1,6 @@
 """One parameter's table of descriptors, as the user gives it: a row per choice."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -86,14 +87,14 @@ class DescriptorTable:
         others = [column for column in cells.columns.values() if _describes(column, key)]
         rows = self._rows(key, others, legal)
         has_row = rows >= 0
-        numbers, kinds = self._read(others, rows[has_row])
+        numbers, kinds, warnings = self._read(others, rows[has_row])
         embedding = Embedding.of(numbers, kinds, has_row)
-        missing = [choice for choice, row in zip(legal.choices, rows, strict=True) if row < 0]
-        if missing:
+        if missing := [choice for choice, row in zip(legal.choices, rows, strict=True) if row < 0]:
             spare = [key[row] for row in np.setdiff1d(np.flatnonzero(cells.filled), rows).tolist()]
-            return Described(legal, embedding, self._no_row(missing, spare or key.labels or ()))
-        useless = f"No column of {self._argument} tells the choices apart, so they are only labels."
-        return Described(legal, embedding, useless if embedding is None else None)
+            warnings.append(self._no_row(missing, spare or key.labels or ()))
+        if embedding is None:
+            warnings.append(f"No column of {self._argument} varies, so choices are only labels.")
+        return Described(legal, embedding, " ".join(warnings) or None)
 
     def _keyed(self, legal: Range) -> tuple[Pool, Column]:
         """The table with a row per choice, and its column of the choices."""
@@ -127,9 +128,12 @@ class DescriptorTable:
                 )
         return rows
 
-    def _read(self, columns: list[Column], rows: Indices) -> tuple[Array, list[Array]]:
-        """These rows of the numeric columns, and of each column of words that choices share."""
-        numbers, kinds = [], []
+    def _read(self, columns: list[Column], rows: Indices) -> tuple[Array, list[Array], list[str]]:
+        """These rows of the numeric columns, and of each column of words that choices share.
+
+        With them comes a warning of the first cell that has digits and yet counts as empty.
+        """
+        numbers, kinds, warnings = [], [], []
         for column in columns:
             if column.labels is None:
                 numbers.append(column.cells[rows])
@@ -140,9 +144,15 @@ class DescriptorTable:
             values = np.array(list(map(as_number, cells)))
             if 2 * np.sum(~np.isnan(values)) > len(filled):
                 numbers.append(values)
+                warnings += [
+                    f"{self._argument} has {cell!r} in its column {column.name!r}. Such a cell is "
+                    "no number, and counts as empty."
+                    for cell in filled
+                    if np.isnan(as_number(cell)) and re.search(r"\d", str(cell))
+                ]
             elif shared := [w for w, n in Counter(map(folded, filled)).items() if n > 1]:
                 kinds.append(np.equal.outer(list(map(folded, cells)), shared).astype(float))
-        return np.array(numbers).reshape(-1, len(rows)).T, kinds
+        return np.array(numbers).reshape(-1, len(rows)).T, kinds, warnings[:1]
 
     def _check_numbers(self, name: str, cells: list[Any]) -> None:
         """Numbers with decimal commas would otherwise be left out as text, without a word."""
@@ -206,7 +216,8 @@ def _n_matches(column: Column, legal: Range) -> int:
     """About how many of the choices it holds. Reading every cell as a choice would be slow."""
     if column.labels is None:
         return int(np.isin(list(map(as_number, legal.choices)), column.cells).sum())
-    texts, numbers = set(map(folded, column.labels)), set(map(as_number, column.labels))
+    texts = set(map(folded, column.labels))
+    numbers = {number for number in map(as_number, column.labels) if not np.isnan(number)}
     return sum(folded(choice) in texts or as_number(choice) in numbers for choice in legal.choices)
 
 

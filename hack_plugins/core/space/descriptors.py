@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ class Descriptors:
     ) -> None:
         others = [p for p in domain.columns if p.latest.choices and p.name not in self.tables]
         meant = [p.name for p in others if table.names_choices_of(p.latest)]
-        close = nearest(table.name, meant or [p.name for p in others])
+        close = nearest(table.name, meant or get_close_matches(table.name, domain.parameters))
         message = (
             f"descriptors has a table for {table.name!r}, which is none of the parameters "
             f"{list(domain.parameters)}." + (f" Did you mean {close!r}?" if close else "")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hack_plugins.core.gp import BUILT_IN, LOG_NOISE, Warp
+from hack_plugins.core.history import Optimization
 from hack_plugins.core.prediction import sampling
 from hack_plugins.core.prediction.draws import Draw, WarpedResults
 from hack_plugins.core.prediction.marginals import Z_SCORES, Marginals
