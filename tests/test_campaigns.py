@@ -187,6 +187,7 @@ def test_descriptors_work_beside_a_built_in_prior_hints_and_a_related_study():
         return objective(trial)
 
     options = {"related": [InOptuna(loss, 12).own], "hints": {"ligand": "L3"}, "prior": "boosting"}
+    optuna.create_study(sampler=HackSampler(seed=0, **options)).optimize(tuned, 3)
     study = optuna.create_study(sampler=HackSampler(seed=0, **options, **DESCRIBED))
     study.optimize(tuned, 15)
     assert "prior:boosting" in hack_optuna.kernel_weights(study)

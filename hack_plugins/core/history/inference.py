@@ -32,7 +32,7 @@ def encoded_trials(table: TrialTable, columns: Sequence[Parameter]) -> Array:
     def encode(some: Sequence[Trial]) -> Array:
         return encode_params(columns, [trial.params for trial in some])
 
-    return table.block(repr([(p.name, p.latest) for p in columns]), encode)
+    return table.block(tuple((p.name, p.latest) for p in columns), encode)
 
 
 def learnt_domain(

@@ -13,7 +13,7 @@ import numpy as np
 from hack_plugins.core.priors.basis import ModelBasis
 from hack_plugins.core.priors.family import load_family
 from hack_plugins.core.priors.recognition import AUTO, Recognised, Recogniser
-from hack_plugins.core.space import Domain, Space
+from hack_plugins.core.space import Condition, Domain, Parameter, Space
 from hack_plugins.core.support import Array, generator, lazy
 from hack_plugins.core.transfer import SourceModel
 
@@ -45,11 +45,27 @@ def unmatched_message(prior: str, domain: Domain) -> str:
 
 
 @dataclass(frozen=True)
-class _Keyed:
-    """Optuna's domain is learnt anew for each trial, and is mostly the same."""
+class _Structure:
+    """All of a domain that its prior depends on. Optuna's is learnt anew for each trial.
 
-    key: str
+    The choices 1 and True are equal, and yet may mean different things, so their types count.
+    """
+
+    parameters: tuple[Parameter, ...]
+    choice_types: tuple[type, ...]
+    space: Space
+    conditions: tuple[tuple[int, Condition], ...]
     domain: Domain = field(compare=False)
+
+    @classmethod
+    def of(cls, domain: Domain) -> "_Structure":
+        return cls(
+            parameters=tuple(domain.columns),
+            choice_types=tuple(type(c) for p in domain.columns for c in p.latest.choices),
+            space=domain.space,
+            conditions=tuple(domain.conditions.items()),
+            domain=domain,
+        )
 
 
 class _Branches:
@@ -230,15 +246,15 @@ class BuiltInPrior:
 
 def built_in_prior(domain: Domain, prior: str) -> BuiltInPrior | None:
     """None if no model is recognised. `prior` is "auto" or a family's name."""
-    ranges = domain.columns, sorted(domain.optional), domain.conditions
-    return _built(_Keyed(repr(ranges), domain), prior)
+    return _built(_Structure.of(domain), prior)
 
 
 @lru_cache(maxsize=32)
-def _built(keyed: _Keyed, prior: str) -> BuiltInPrior | None:
-    found = _recognised(keyed.domain, Recogniser(keyed.domain.columns, prior))
+def _built(structure: _Structure, prior: str) -> BuiltInPrior | None:
+    domain = structure.domain
+    found = _recognised(domain, Recogniser(domain.columns, prior))
     if found is not None and prior == AUTO and (ruled_out := found.at_odds_with_ranges()):
-        return _recognised(keyed.domain, Recogniser(keyed.domain.columns, prior, ruled_out))
+        return _recognised(domain, Recogniser(domain.columns, prior, ruled_out))
     return found
 
 

@@ -26,7 +26,11 @@ WIDE_RATIO = 100.0
 DECIMALS = 6
 # What is added to the usual prior mean of each log inverse squared lengthscale: for all the
 # descriptors together, for a single one, for the choices that have none, and for the labels.
-JOINT_SHIFT, SINGLE_SHIFT, UNDESCRIBED_SHIFT, LABEL_SHIFT = 0.0, -2.0, 1.0, -1.5
+# Shorter lengthscales took more experiments, because little then carries over between settings.
+JOINT_SHIFT = -1.5
+SINGLE_SHIFT = -3.5
+UNDESCRIBED_SHIFT = 1.0
+LABEL_SHIFT = -1.5
 
 
 @dataclass(frozen=True, eq=False)

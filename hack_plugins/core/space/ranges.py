@@ -5,7 +5,7 @@ A value is what the user sees. Encoded, it is the value itself or, for a choice,
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -55,7 +55,8 @@ class Range:
     step: float = 0.0
     scale: Scale = "linear"
     integer: bool = False
-    choices: tuple[Any, ...] = ()
+    # A list is a legal choice, and has no hash.
+    choices: tuple[Any, ...] = field(default=(), hash=False)
     indexed: bool = False
     ordered: bool = True
     n_ranked: int = 0
