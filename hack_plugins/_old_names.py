@@ -17,7 +17,7 @@ from typing import Any
 from hack_plugins.core.analysis.convergence import Verdict
 from hack_plugins.core.ensemble.hedge import HedgeState
 from hack_plugins.core.ensemble.mixture import Mixture, Prediction
-from hack_plugins.core.ensemble.snapshot import FamilyWeights, Snapshot
+from hack_plugins.core.ensemble.snapshot import GroupWeights, Snapshot
 from hack_plugins.core.gp.kernels.linear import Linear
 from hack_plugins.core.gp.kernels.maps import Circle, Focus, Offset, Scaled, Sheared, Stretched
 from hack_plugins.core.gp.kernels.radial import (
@@ -81,7 +81,7 @@ _MODULES: dict[str, dict[str, type]] = {
     "pool": _named(Pool, Column),
     "tasks": _named(LevelSet, ActiveLearning),
     # Versions 2 and 3.
-    **{f"experts{name}": {} for name in ("", ".kernels", ".related", ".specialists")},
+    **{f"experts{name}": {} for name in (".kernels", ".related", ".specialists")},
     **{f"mixture{name}": {} for name in ("", ".atlas", ".kin", ".models", ".panel", ".step")},
     "convergence": _named(Verdict),
     "experts.expert": {
@@ -99,8 +99,8 @@ _MODULES: dict[str, dict[str, type]] = {
     "mixture.method": _named(Method),
     "mixture.mixture": _named(_migrated(Mixture, doubt="extra_noise"), Prediction),
     "mixture.snapshot": {
-        "Snapshot": _migrated(Snapshot, contest="families", ledger="hedge_state", shares="weights"),
-        "Contest": FamilyWeights,
+        "Snapshot": _migrated(Snapshot, contest="groups", ledger="hedge_state", shares="weights"),
+        "Contest": GroupWeights,
     },
     "space.rule": {"Rule": Predicate},
 }

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from benchmarks.problems.datasets import FITTED, Split, split
+from benchmarks.problems.large_models import HELD_OUT_RUNS
 from prior_fitting import learners
-from prior_fitting.datasets import FITTED, Split, split
 from prior_fitting.finetuning import FITTED_ENCODERS, HELD_OUT_ENCODERS, SMALL_ENCODERS, finetune
 from prior_fitting.learners import Draw, Row
 
@@ -45,9 +46,13 @@ LEARNERS = {
 }
 
 
+def _path(learner: str) -> Path:
+    return HELD_OUT_RUNS if learner == "encoders_held_out" else RUNS / f"{learner}.csv.xz"
+
+
 def read_runs(learner: str) -> pd.DataFrame:
     """A row per report, with its `dataset`, the number of its `run`, its setting and its losses."""
-    path = RUNS / f"{learner}.csv.xz"
+    path = _path(learner)
     return pd.read_csv(path) if path.exists() else pd.DataFrame({"dataset": [], "run": []})
 
 
@@ -62,4 +67,4 @@ def collect(learner: str, n_runs: int | None = None) -> None:
         runs = pd.concat([runs, pd.DataFrame(rows)]) if len(runs) else pd.DataFrame(rows)
         unfinished = RUNS / f"{learner}.partial"
         runs.to_csv(unfinished, index=False, float_format="%.5g", compression="xz")
-        unfinished.replace(RUNS / f"{learner}.csv.xz")
+        unfinished.replace(_path(learner))

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from prior_fitting.datasets import Split
+from benchmarks.problems.datasets import Split
+from benchmarks.problems.metrics import losses
 from prior_fitting.learners import Draw, Row
-from prior_fitting.metrics import losses
 from prior_fitting.texts import TEXTS
 
 ENCODERS = {

@@ -8,10 +8,10 @@ import torch
 from torch import nn
 from tqdm import trange
 
+from benchmarks.problems.metrics import METRICS
 from hack_plugins.core.gp import normal_scores
 from hack_plugins.core.priors.family import DATA, Family, load_family
 from prior_fitting.costs import fit_cost
-from prior_fitting.metrics import METRICS
 from prior_fitting.tasks import COLLECTIONS, Collection
 
 N_HIDDEN, N_FUNCTIONS = 64, 16

@@ -16,10 +16,9 @@ import numpy as np
 from scipy.special import expit, softmax
 from sklearn import ensemble, svm
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.preprocessing import StandardScaler
 
-from prior_fitting.datasets import Split
-from prior_fitting.metrics import losses
+from benchmarks.problems.datasets import Split, first_rows, standardised
+from benchmarks.problems.metrics import losses
 
 Row = dict[str, Any]
 # A network's run ends at the first report after this many steps.
@@ -175,10 +174,6 @@ def catboost(data: Split, draw: Draw) -> Iterator[Row]:
     return _staged(data, setting, stages, reports)
 
 
-def first_rows(data: Split, n: int) -> Split:
-    return replace(data, train_x=data.train_x[:n], train_y=data.train_y[:n])
-
-
 def forest(data: Split, draw: Draw, extra: bool) -> Iterator[Row]:
     data, bootstrap = first_rows(data, 3000), draw.default(0.65, not extra, extra)
     setting = {
@@ -209,17 +204,6 @@ def forest(data: Split, draw: Draw, extra: bool) -> Iterator[Row]:
         yield (
             setting | {"n_estimators": n, "seconds": n * per_tree} | losses(data, totals[n - 1] / n)
         )
-
-
-def standardised(data: Split, target_too: bool) -> Split:
-    scaler = StandardScaler().fit(data.train_x)
-    x = {name: scaler.transform(getattr(data, name)) for name in ("train_x", "valid_x")}
-    if data.n_classes or not target_too:
-        return replace(data, **x)
-    mean, sd = data.train_y.mean(), data.train_y.std()
-    return replace(
-        data, **x, train_y=(data.train_y - mean) / sd, valid_y=(data.valid_y - mean) / sd
-    )
 
 
 def support_vectors(data: Split, draw: Draw) -> Iterator[Row]:

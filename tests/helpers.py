@@ -9,9 +9,8 @@ import numpy as np
 import optuna
 
 from hack_plugins import HackSampler
+from hack_plugins.core.ensemble.groups import fit_expert
 from hack_plugins.core.ensemble.update import advance
-from hack_plugins.core.gp.fitting import fit_gp
-from hack_plugins.core.gp.specialists import specialist_data
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.tasks import ActiveLearning
 from hack_plugins.core.options import Method
@@ -121,6 +120,4 @@ class CrashError(Exception):
 
 def specialist_gp(name, observed, n_steps, start=None):
     """A specialist's fit to these observations, and its warp."""
-    spec = Method().specialists[name]
-    warp = spec.warp(observed)
-    return fit_gp(spec, specialist_data(observed, warp), n_steps, start=start).gp, warp
+    return fit_expert(Method().specialists[name], observed, start, n_steps)

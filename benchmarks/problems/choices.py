@@ -25,11 +25,13 @@ def choices_problem(name: str, seed: int) -> Problem:
         name: np.unique(value_at(d, np.linspace(0, 1, N_VALUES))).tolist()
         for name, d in whole.space.items()
     }
-    offered = {k: range(len(values)) if form == "index" else values for k, values in lists.items()}
+    in_search_space = {
+        k: range(len(values)) if form == "index" else values for k, values in lists.items()
+    }
     meant = {k: rng.permutation(v) if form == "labels" else v for k, v in lists.items()}
 
     def observe(params: Params) -> float:
-        setting = {k: meant[k][offered[k].index(value)] for k, value in params.items()}
+        setting = {k: meant[k][in_search_space[k].index(value)] for k, value in params.items()}
         return whole.observe(setting)
 
     space = {

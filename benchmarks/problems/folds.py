@@ -15,11 +15,10 @@ from optuna.distributions import IntDistribution as Int
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from benchmarks.problems import Params, Problem
+from benchmarks.problems.datasets import HELD_OUT, TUNING, Split, first_rows, split, standardised
+from benchmarks.problems.metrics import losses
 from benchmarks.problems.models import MODELS
 from benchmarks.problems.timed import TimedProblem
-from prior_fitting.datasets import HELD_OUT, TUNING, Split, split
-from prior_fitting.learners import first_rows, standardised
-from prior_fitting.metrics import losses
 
 N_FOLDS, MAX_ROWS = 5, 500
 # The time of a typical trial is the mean over this many random settings.

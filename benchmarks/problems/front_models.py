@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks.problems import Params, Problem, value_at
 from benchmarks.problems.data import data_file
+from benchmarks.problems.datasets import HELD_OUT
 from benchmarks.problems.families import Family
 from benchmarks.problems.fronts import FrontProblem, evolved, nondominated
 from benchmarks.problems.functions import Vector
@@ -18,7 +19,6 @@ from benchmarks.problems.recorded import RecordedTask, snapping, task_of
 from benchmarks.problems.seeded import LIVE_SPACE, SEEDED, SEEDED_FAMILIES, family_runs, live_folds
 from benchmarks.problems.training import EPOCHS
 from benchmarks.problems.yahpo import Surrogate
-from prior_fitting.datasets import HELD_OUT
 
 # A live problem's best front is not known. That of a long search is moved by this share.
 LIVE_MARGIN = 0.05

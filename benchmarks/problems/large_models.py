@@ -5,6 +5,7 @@ multiples of 4, and the other even ones are held out. Our own `encoders` here ar
 """
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,16 @@ from benchmarks.problems import Problem
 from benchmarks.problems.data import data_file
 from benchmarks.problems.families import Family
 from benchmarks.problems.recorded import snapping, task_of
-from prior_fitting.collect import read_runs
 
 N_TRIALS = 10
+# Fine-tuning runs that no prior is fitted on. `python -m prior_fitting` makes them.
+HELD_OUT_RUNS = Path(__file__).parent / "encoders_held_out.csv.xz"
 # With a narrowed range, the learning rate spans this many decades, and the best one lies inside.
 NARROW_DECADES = 3.0
 
 
 def _encoders() -> pd.DataFrame:
-    runs = read_runs("encoders_held_out")
+    runs = pd.read_csv(HELD_OUT_RUNS)
     names = {"epochs": "num_train_epochs", "warmup": "warmup_ratio", "dataset": "task"}
     names |= {"batch_size": "per_device_train_batch_size", "rank": "lora_r", "alpha": "lora_alpha"}
     # Accuracy has ties, which the log loss parts.

@@ -18,9 +18,8 @@ from sklearn import ensemble, neural_network, svm
 from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.problems import Params, Problem
-from prior_fitting.datasets import HELD_OUT, TUNING, Split, split
-from prior_fitting.learners import first_rows, standardised
-from prior_fitting.metrics import losses
+from benchmarks.problems.datasets import HELD_OUT, TUNING, Split, first_rows, split, standardised
+from benchmarks.problems.metrics import losses
 
 N_TRIALS, MAX_ROWS = 100, 1200
 

@@ -17,10 +17,10 @@ from sklearn.model_selection import KFold
 
 from benchmarks.problems import Params, Problem
 from benchmarks.problems.data import data_file
+from benchmarks.problems.datasets import HELD_OUT, split
 from benchmarks.problems.families import FAMILIES, Family
 from benchmarks.problems.functions import Vector, box_problem
 from benchmarks.problems.recorded import RecordedTask, snapping, task_of
-from prior_fitting.datasets import HELD_OUT, split
 
 DIMENSIONS = (2, 4, 8, 14, 20)
 N_UNTRIED = 40

@@ -232,7 +232,7 @@ class CoreAdapter(Adapter):
         models.announce(logging.getLogger("ax.hack_plugins.ax.adapter").info)
         history = models.history
         generator.descriptors.check(history.domain, history.points, 0, models.notices)
-        planner = Planner(models, generator.seed, generator.pool, insists=False)
+        planner = Planner(models, generator.seed, generator.pool, repeat_if_exhausted=False)
         if planner.candidates is not None:
             self.ax_space.check_pool(planner.candidates)
         promised, proposals = self.ax_space.domain.encode(others), []

@@ -18,7 +18,8 @@ class Tuning:
     default_kernels: Sequence[str] = ("matern52", "per", "focus", "rotated")
     # Further kernels, where no task other than optimisation is named.
     optimization_kernels: Sequence[str] = ("stretched",)
-    default_specialists: Sequence[str] = ("noisy", "rugged")
+    # Whether the specialists of `experts/table.py` take part.
+    default_specialists: bool = True
     default_warp: bool = True
     # The noisy specialist's prior mean lies this many standard deviations below the data's mean,
     # and it pays this penalty per numeric parameter at an end of its range.
@@ -37,11 +38,11 @@ class Tuning:
     loss_variance_scale: float = 5.0
     # The learning rate between the kernels and the specialists. It is below 1, which would be
     # Bayes' rule, because none of them is the true model.
-    family_rate: float = 0.7
+    group_rate: float = 0.7
     # The share of such a loss that is left one trial later. Noise that was negligible at first is
     # all that remains near the end.
-    family_memory: float = 0.93
-    # The loss for a value that was seen before, of every family that does not expect ties.
+    group_memory: float = 0.93
+    # The loss for a value that was seen before, of every expert that does not expect ties.
     tie_loss: float = 2.0
 
     # The start-up.
@@ -155,7 +156,7 @@ PRESETS = {
     "paper": Tuning(
         default_kernels=("se", "matern52", "matern32", "rq", "lin", "per"),
         optimization_kernels=(),
-        default_specialists=(),
+        default_specialists=False,
         default_warp=False,
         lazy_refit=False,
         loss_variance_scale=1.0,

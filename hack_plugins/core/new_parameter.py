@@ -1,6 +1,7 @@
 """A value for a parameter that a host meets for the first time, when no model can know it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,62 @@ N_DRAWS = 2000
 N_PRIOR_DRAWS = 32
 
 
-def prior_values(
+@dataclass(frozen=True, eq=False)
+class NewParameter:
+    """A parameter that a trial asks for, and that is sampled without a model.
+
+    Attributes:
+        so_far: The trial, with the parameters that it already has.
+        fixed: Values that the host holds for its other parameters.
+        is_first: Whether no trial has had it.
+    """
+
+    name: str
+    legal: Range
+    so_far: Trial
+    fixed: Mapping[str, Any]
+    is_first: bool
+
+
+@dataclass(frozen=True, eq=False)
+class NewParameterPolicy:
+    """What is known beforehand, in order: a hint, the earlier studies, and a built-in prior.
+
+    `fallback` is the user's own way to sample, which takes the place of that prior and of chance.
+    """
+
+    method: Method
+    seed: int
+    goal: Goal
+    sources: Sequence[Source]
+    predicate: Predicate | None
+    notices: Notices
+    fallback: Callable[[], Any] | None
+
+    def value(self, new: NewParameter, at_random: Callable[[int], Any]) -> Any:
+        """`at_random` draws one from a seed, as the host's own random sampler would."""
+        preferred = self._preferred(new) if new.is_first else []
+        rng = generator(self.seed, new.so_far.number, new.name)
+        if self.predicate is not None:
+            earlier = {**new.fixed, **new.so_far.params}
+            return _accepted_value(new.name, new.legal, preferred, self.predicate, earlier, rng)
+        if preferred:
+            return preferred[0]
+        if self.fallback is not None:
+            return self.fallback()
+        return at_random(int(rng.integers(2**31)))
+
+    def _preferred(self, new: NewParameter) -> list[Any]:
+        hints = self.method.hints
+        values = list(
+            _known_values(new.name, new.legal, hints, self.sources, self.goal, self.notices)
+        )
+        if self.fallback is None and self.method.usable_prior:
+            values += _built_in_values(new.name, new.legal, new.so_far, self.method, self.seed)
+        return values
+
+
+def _known_values(
     name: str,
     legal: Range,
     hints: Mapping[str, Any],
@@ -42,7 +98,9 @@ def prior_values(
     yield from map(legal.decode, sorted(bests, key=lambda x: not legal.low <= x <= legal.high))
 
 
-def built_in_values(name: str, legal: Range, so_far: Trial, method: Method, seed: int) -> list[Any]:
+def _built_in_values(
+    name: str, legal: Range, so_far: Trial, method: Method, seed: int
+) -> list[Any]:
     """The best value by a built-in prior, if the trial's parameters so far are recognised.
 
     It is the best of some random values, so that workers which start together still differ.
@@ -63,7 +121,7 @@ def built_in_values(name: str, legal: Range, so_far: Trial, method: Method, seed
     return [legal.decode(float(best[domain.space.names.index(name)]))]
 
 
-def accepted_value(
+def _accepted_value(
     name: str,
     legal: Range,
     preferred: Sequence[Any],

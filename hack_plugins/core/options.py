@@ -8,7 +8,8 @@ from numbers import Real
 from typing import Any, TypedDict, Unpack
 
 from hack_plugins.core.config import PRESETS, Tuning
-from hack_plugins.core.gp import BUILT_IN, Kernel, look_up, specialist_specs
+from hack_plugins.core.experts import EXPERTS
+from hack_plugins.core.gp import BUILT_IN, Kernel, look_up
 from hack_plugins.core.history import (
     SHORT_CURVES,
     LevelSet,
@@ -79,12 +80,13 @@ class Method:
         self.task = _task(given.get("task"), tuning)
         optimises = not self._named and self.task is None
         self.added_kernels = tuning.optimization_kernels if optimises else ()
-        specs = specialist_specs(tuning.pessimism, tuning.outlier_threshold)
-        built_in: dict[str, Any] = BUILT_IN | specs
-        defaults = [*tuning.default_kernels, *self.added_kernels, *tuning.default_specialists]
+        specialists = {name: make(tuning) for name, make in EXPERTS.items()}
+        built_in: dict[str, Any] = BUILT_IN | specialists
+        defaults = [*tuning.default_kernels, *self.added_kernels]
+        defaults += specialists if tuning.default_specialists else ()
         experts = {name: look_up(name, built_in) for name in self._named or ()}
         experts = experts or {name: built_in[name] for name in defaults}
-        self.specialists = {name: spec for name, spec in specs.items() if experts.get(name) is spec}
+        self.specialists = {k: one for k, one in specialists.items() if experts.get(k) is one}
         kernels = {name: one for name, one in experts.items() if name not in self.specialists}
         # Specialists alone still need a kernel, to predict and for the other tasks.
         self.n_competing_kernels = len(kernels)
@@ -183,11 +185,12 @@ class Method:
         noiseless = self.deterministic_objective and not self._named
         return tuple(k for k, s in self.specialists.items() if not (noiseless and s.assumes_noise))
 
-    def equal_weights(self, task: Task) -> dict[str, float]:
-        specialists = self.specialist_names(task)
-        unused = bool(specialists) and not self.n_competing_kernels
-        names = [*(() if unused else self.kernels), *specialists]
-        return dict.fromkeys(self.kernels, 0.0) | dict.fromkeys(names, 1 / len(names))
+    def initial_weights(self, task: Task) -> dict[str, float]:
+        weights = {k: self.specialists[k].initial_weight for k in self.specialist_names(task)}
+        kernels_compete = bool(self.n_competing_kernels or not weights)
+        weights = dict.fromkeys(self.kernels, float(kernels_compete)) | weights
+        total = sum(weights.values())
+        return {name: weight / total for name, weight in weights.items()}
 
     def objective_task(self, maximize: bool, n_objectives: int = 1) -> Task:
         """The task of an objective with this direction."""

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.acquisition import Acquisition
-from hack_plugins.core.ensemble import Models
+from hack_plugins.core.ensemble import Models, Snapshot
 from hack_plugins.core.optimize import Search
-from hack_plugins.core.space import Candidates, Pool, Region, Tried, unused_hints, warn_of_unknown
+from hack_plugins.core.space import Candidates, Pool, Region, Tried
 from hack_plugins.core.strategies import (
     N_INCUMBENTS,
     N_STARTS,
@@ -22,35 +22,48 @@ from hack_plugins.core.strategies import (
     affordable_region,
     build_acquisition,
     design_plan,
+    hinted_region,
+    select_cheap_strategy,
     select_strategy,
     untried_region,
 )
 from hack_plugins.core.support import Array, generator, lazy, numerics
 
-# This many points show whether the hints leave anything that is allowed.
-N_HINTED_DRAWS = 512
-# Recorded in place of the strategy's name where hints or untried choices fixed some parameters.
-HINTS, UNTRIED = "hints", "untried_choice"
+# The regions that are searched before a strategy's own, each with the name that its trials get.
+_FIRST_REGIONS = {"hints": hinted_region, "untried_choice": untried_region}
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A point (d,), also encoded, with NaN for what does not exist there, and what chose it.
+    """The next point, and all that the host is to store with it.
 
-    `states` are for the host to keep and to give to later requests. None if they have not changed.
+    Attributes:
+        point: (d,), with NaN for what does not exist there.
+        encoded: The same as encoded values.
+        strategy: The name of what chose it.
+        states: The strategies' states, for later requests. None if they have not changed.
+        snapshots: The experts' states by metric. There are none if no expert was fitted.
     """
 
     point: Array
     encoded: Array
     strategy: str
     states: Mapping[str, Any] | None
+    snapshots: Mapping[str, Snapshot]
 
 
 class Planner:
-    """A host that `insists` must get a point: if none is left, a repeat and a warning."""
+    """With `repeat_if_exhausted`, a tried point comes with a warning once no other is left."""
 
-    def __init__(self, models: Models, seed: int, pool: Pool | None, insists: bool) -> None:
-        self.models, self.history, self.seed, self.insists = models, models.history, seed, insists
+    def __init__(
+        self, models: Models, seed: int, pool: Pool | None, repeat_if_exhausted: bool
+    ) -> None:
+        self.models, self.history, self.seed, self.repeat_if_exhausted = (
+            models,
+            models.history,
+            seed,
+            repeat_if_exhausted,
+        )
         self.candidates = None if pool is None else Candidates(pool, self.history.domain)
 
     @lazy
@@ -62,12 +75,12 @@ class Planner:
         return self.history.domain.points(encoded if usable.all() else encoded[usable])
 
     def propose(self, request: Request) -> Proposal | None:
-        """None if no untried point is left or, for a host that insists, none is allowed."""
+        """None if no untried point is left or, if points may repeat, none is allowed."""
         with numerics():
             for narrowed in self._preferred(request):
                 if found := self._propose(narrowed, False):
                     return found
-            return self._propose(request, self.insists)
+            return self._propose(request, self.repeat_if_exhausted)
 
     def _preferred(self, request: Request) -> list[Request]:
         """Narrower requests to try first: with drawn seeds, and within the budget."""
@@ -90,17 +103,27 @@ class Planner:
         drawn = np.where(is_seed, region.spread(uniform)[0], np.nan)
         return replace(request, region=region.fixed(drawn))
 
-    def _propose(self, request: Request, insists: bool) -> Proposal | None:
+    def _propose(self, request: Request, repeat_if_exhausted: bool) -> Proposal | None:
         context = Context(self.models, request, self.seed, self._pool_points)
-        name, plan, acquisitions = self._selected(context)
+        selection = select_cheap_strategy(context)
+        if selection is None:
+            context = context.fitted()
+            selection = select_strategy(context)
+        name, plan, acquisitions = self._built(context, *selection)
         find = partial(self._find, context, acquisitions)
-        hinted = self._hinted_region(context)
-        proposal = hinted and find(replace(plan, region=hinted, state=None), HINTS)
-        if proposal is None and (untried := untried_region(context)):
-            proposal = find(replace(plan, region=untried, state=None), UNTRIED)
-        proposal = proposal or (plan.region and find(plan, name))
-        proposal = proposal or find(plan := replace(plan, region=None), name)
-        if proposal is None and insists and (proposal := find(plan, name, repeats=True)):
+        for label, region_of in _FIRST_REGIONS.items():
+            region = region_of(context)
+            if region and (proposal := find(replace(plan, region=region, state=None), label)):
+                return proposal
+        if plan.region and (proposal := find(plan, name)):
+            return proposal
+        plan = replace(plan, region=None)
+        proposal = find(plan, name)
+        if (
+            proposal is None
+            and repeat_if_exhausted
+            and (proposal := find(plan, name, repeats=True))
+        ):
             self.models.notices.warn("Every point has been tried, so points now repeat.")
         return proposal
 
@@ -115,11 +138,13 @@ class Planner:
         where = self._in_region if self.candidates is None else self._in_pool
         found = where(context, plan, acquisitions, repeats)
         states = None if plan.state is None else {**context.request.states, name: plan.state}
-        return found and Proposal(*found, name, states)
+        return found and Proposal(*found, name, states, self.models.new_snapshots())
 
-    def _selected(self, context: Context) -> tuple[str, SearchPlan, Sequence[Acquisition]]:
+    def _built(
+        self, context: Context, name: str, plan: SearchPlan
+    ) -> tuple[str, SearchPlan, Sequence[Acquisition]]:
+        """With the plan's starts, and its acquisition and that one's cheaper stand-in."""
         try:
-            name, plan = select_strategy(context)
             acquisitions = build_acquisition(context, plan)
         except LinAlgError:
             message = "The acquisition could not be built, so a trial only fills the space."
@@ -130,25 +155,6 @@ class Planner:
             order = np.argsort(-acquisitions[0](best.features))
             plan = replace(plan, starts=best.points[order[:N_STARTS]])
         return name, plan, acquisitions
-
-    def _hinted_region(self, context: Context) -> Region | None:
-        """Where the hints that are still unused hold. In a pool, hints only bias the choice."""
-        history, models, region = self.history, self.models, context.request.region
-        if models.method.hints and (history.domain.stated or models.started):
-            warn_of_unknown(models.method.hints, history.domain, history.points, models.notices)
-        if self.candidates is not None or not context.hint_priors:
-            return None
-        if np.isnan(hint := unused_hints(context.hint, region, context.taken)).all():
-            return None
-        region = region.fixed(hint)
-        sample = region.spread(generator(0, 0, "hints").random((N_HINTED_DRAWS, len(hint))))
-        if region.allows(region.activate(sample)).any():
-            return region
-        models.notices.warn(
-            "The hinted setting violates `allowed` or a constraint. It will not be tried, but it "
-            "still biases the search."
-        )
-        return None
 
     def _search(
         self, context: Context, acquisitions: Sequence[Acquisition], region: Region, closed: Array
@@ -177,7 +183,7 @@ class Planner:
         pending = history.domain.encoded_at(context.pending)
         closed = np.vstack([history.encoded[self.models.closed], pending])
         encoded, points, is_open = self.candidates.open_rows(
-            region, closed[:0] if repeats else closed, self.insists
+            region, closed[:0] if repeats else closed, self.repeat_if_exhausted
         )
         if plan.region is not None:
             is_open &= plan.region.contains(points)

@@ -10,7 +10,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.ensemble import Models
+from hack_plugins.core.ensemble import Models, Snapshot
 from hack_plugins.core.history import Goal, History, Status, Trial, TrialTable
 from hack_plugins.core.options import Method
 from hack_plugins.core.plan import Planner, Proposal
@@ -75,7 +75,7 @@ class Settings:
 
 
 class TrialPlanner:
-    """Reads the study once. The trial is asking for `asked`, and may ask for the `foreseen`."""
+    """Reads the study once. The trial is asking for `asked`, and may ask for the `expected`."""
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class TrialPlanner:
         study: Study,
         trial: FrozenTrial,
         asked: Mapping[str, BaseDistribution],
-        foreseen: Mapping[str, BaseDistribution],
+        expected: Mapping[str, BaseDistribution],
     ) -> None:
         self.settings, self.converter, self.study, self.trial = settings, converter, study, trial
         stored = host.all_trials(study)
@@ -94,10 +94,10 @@ class TrialPlanner:
         ranges = converter.ranges({**asked, **trial.distributions})
         self._params = dict(host.by_text(trial.params))
         self._current = Trial(trial.number, Status.RUNNING, self._params, ranges)
-        self._foreseen = {name: range_of(one) for name, one in host.by_text(foreseen).items()}
+        self._expected = {name: range_of(one) for name, one in host.by_text(expected).items()}
         goal = settings.goal(study, others)
         self.history = History(
-            others, goal, None, self._current, self._foreseen, settings.descriptors
+            others, goal, None, self._current, self._expected, settings.descriptors
         )
         self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
         snapshots = newest.snapshots if newest else {}
@@ -110,7 +110,7 @@ class TrialPlanner:
         if newest and newest.has_predicate and settings.predicate is None:
             settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
         self._check_descriptors(newest)
-        self._planner = Planner(self.models, settings.seed, settings.pool, insists=True)
+        self._planner = Planner(self.models, settings.seed, settings.pool, repeat_if_exhausted=True)
         # Where others have gone since the study was read, by number.
         self._news: dict[int, Array] = {}
         fixed = replace(self._current, params=host.fixed_params(study, trial))
@@ -143,7 +143,7 @@ class TrialPlanner:
         return {
             p.name: legal.decode(x)
             for p, x in zip(self.domain.columns, encoded, strict=True)
-            if (legal := self._foreseen.get(p.name)) and not p.varies and not np.isnan(x)
+            if (legal := self._expected.get(p.name)) and not p.varies and not np.isnan(x)
             if candidates is None or legal.holds(x)
         }
 
@@ -207,7 +207,7 @@ class TrialPlanner:
             if not (rivals := self._rivals(proposal.point, distance)):
                 break
             n_ahead = min(sum(number < self.trial.number for number in rivals), MAX_AHEAD)
-        self._save_state()
+        self._save_snapshots(proposal.snapshots)
         if proposal.states is not None:
             state.save_strategy_states(self.study, self.trial, proposal.states)
         state.save_strategy(self.study, self._as_stored, proposal.strategy)
@@ -222,11 +222,9 @@ class TrialPlanner:
             raise NothingAllowedError(host.fixed_params(self.study, self.trial) | self._params)
         return proposal
 
-    def _save_state(self) -> None:
+    def _save_snapshots(self, snapshots: Mapping[str, Snapshot]) -> None:
         # A trial's state is written once, so that no reader meets a mix of two.
-        if self.models.started and self.models.is_updated and not state.is_saved(self._as_stored):
-            goal = self.history.goal
-            snapshots = self.models.snapshots([*goal.objectives, *goal.constraints])
+        if snapshots and not state.is_saved(self._as_stored):
             options = self.settings.method.to_json()
             has_predicate = self.settings.predicate is not None
             saved = state.State(options, snapshots, has_predicate, bool(self.settings.descriptors))

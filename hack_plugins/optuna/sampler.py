@@ -9,7 +9,7 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from hack_plugins.core.history import Status, Trial, UserTask
-from hack_plugins.core.new_parameter import accepted_value, built_in_values, prior_values
+from hack_plugins.core.new_parameter import NewParameter, NewParameterPolicy
 from hack_plugins.core.options import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method
 from hack_plugins.core.priors import AUTO
 from hack_plugins.core.space import Allowed, Descriptors, Pool, Predicate
@@ -19,7 +19,6 @@ from hack_plugins.core.support import (
     Notices,
     check_flag,
     check_version,
-    generator,
     resolve_seed,
 )
 from hack_plugins.core.transfer import dump_sources, load_sources, sources_of
@@ -222,14 +221,14 @@ class HackSampler(BaseSampler):
         if host.asked_distributions(study) is not None:
             latest = self._latest_distributions(study).items()
             withheld = {k: d for k, d in latest if k not in search_space and str(k) not in fixed}
-        if not (foreseen := {**search_space, **withheld}):
+        if not (expected := {**search_space, **withheld}):
             return {}
         with _PLANNING.held():
-            planner = TrialPlanner(self._settings, self._converter, study, trial, {}, foreseen)
+            planner = TrialPlanner(self._settings, self._converter, study, trial, {}, expected)
             if self._independent_sampler is not None and not planner.models.started:
                 return {}
             plan = planner.plan_trial()
-        values = {name: plan[str(name)] for name in foreseen if str(name) in plan}
+        values = {name: plan[str(name)] for name in expected if str(name) in plan}
         if withheld:
             kept = {
                 name: (one, values.pop(name)) for name, one in withheld.items() if name in values
@@ -272,21 +271,25 @@ class HackSampler(BaseSampler):
     def _unmodelled(
         self, study: Study, trial: FrozenTrial, name: str, asked: BaseDistribution, first: bool
     ) -> Any:
-        settings, legal, values = self._settings, range_of(asked), []
-        rng = generator(settings.seed, trial.number, str(name))
-        if first:
-            method, goal = settings.method, settings.goal(study)
-            known = method.hints, settings.sources, goal, settings.notices
-            values = list(prior_values(str(name), legal, *known))
-            if self._independent_sampler is None and method.usable_prior:
-                ranges = {k: range_of(one) for k, one in host.by_text(trial.distributions).items()}
-                so_far = Trial(trial.number, Status.RUNNING, host.by_text(trial.params), ranges)
-                values += built_in_values(str(name), legal, so_far, method, settings.seed)
-        if settings.predicate is not None:
-            earlier = host.fixed_params(study, trial) | dict(host.by_text(trial.params))
-            return accepted_value(str(name), legal, values, settings.predicate, earlier, rng)
-        sampler = self._independent_sampler or RandomSampler(int(rng.integers(2**31)))
-        return values[0] if values else sampler.sample_independent(study, trial, name, asked)
+        def sample_with(sampler: BaseSampler) -> Any:
+            return sampler.sample_independent(study, trial, name, asked)
+
+        settings = self._settings
+        own = self._independent_sampler
+        ranges = {k: range_of(one) for k, one in host.by_text(trial.distributions).items()}
+        so_far = Trial(trial.number, Status.RUNNING, host.by_text(trial.params), ranges)
+        fixed = host.fixed_params(study, trial)
+        policy = NewParameterPolicy(
+            method=settings.method,
+            seed=settings.seed,
+            goal=settings.goal(study),
+            sources=settings.sources,
+            predicate=settings.predicate,
+            notices=settings.notices,
+            fallback=None if own is None else lambda: sample_with(own),
+        )
+        new = NewParameter(str(name), range_of(asked), so_far, fixed, is_first=first)
+        return policy.value(new, lambda seed: sample_with(RandomSampler(seed)))
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         # Refuses a task or a source that does not suit the study before any objective has run.

@@ -95,7 +95,7 @@ class Section:
 
     def _held(self) -> Array:
         observed = self.view.mixture.observations
-        distance = observed.task.badness(observed.values)
+        distance = observed.task.loss(observed.values)
         if distance is None:
             distance = np.square(observed.features).sum(axis=1)
         lacking = np.isnan(observed.points[:, self.columns]).sum(axis=1)

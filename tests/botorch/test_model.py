@@ -210,7 +210,7 @@ def test_a_fitted_model_can_be_pickled_and_goes_on():
 def test_fit_mixture_fits_no_specialist():
     x = torch.linspace(0, 1, 8, dtype=torch.double)[:, None]
     model = fit_mixture(x, x.sin(), bounds=torch.tensor([[0.0], [1.0]]))
-    assert model.snapshots[0].families is None
+    assert model.snapshots[0].groups is None
 
 
 def bowl_model(**options):

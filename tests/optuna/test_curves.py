@@ -179,7 +179,7 @@ def test_reports_of_a_running_trial_steer_the_next():
             running.report(5 + 1 / step, step)
         asked.append([study.ask(SPACE).params for _ in range(3)])
     assert asked[0] != asked[1]
-    values = LoadedStudy(study).analyzer.history.previews("objective:0")[1]
+    values = LoadedStudy(study).analyzer.history.running_forecasts("objective:0")[1]
     assert values == pytest.approx([5.1], abs=0.06)
 
 

@@ -349,4 +349,4 @@ def test_the_sampler_learns_from_most_curves_that_are_stopped():
 
     history = LoadedStudy(pruned_study(objective, 40, HackSampler(seed=0))).analyzer.history
     assert history.stopped.sum() > 5
-    assert history.answered[history.stopped].mean() > 0.7
+    assert history.has_result[history.stopped].mean() > 0.7

@@ -38,7 +38,9 @@ def survival_terms(history: History, min_pruned: int) -> list[LogTerm]:
     It matters where the pruner stops what the model favours, such as runs that start slowly.
     Our own pruner stops only what is unlikely to win, which the model learns from the forecasts.
     """
-    rows = np.flatnonzero((history.answered | history.stopped) & ~history.beaten)[-AUXILIARY_ROWS:]
+    rows = np.flatnonzero((history.has_result | history.stopped) & ~history.beaten)[
+        -AUXILIARY_ROWS:
+    ]
     stopped = history.stopped[rows]
     if stopped.sum() < min_pruned or not history.finished.any():
         return []

@@ -29,9 +29,9 @@ class HintPrior:
     def after(self, observed: Observations, half_life: int) -> "HintPrior":
         """It decays with the results, and the faster the more of them beat the hinted one."""
         strength = self.strength / (1 + (len(observed) / half_life) ** 2)
-        if (badness := observed.task.badness(observed.values)) is not None:
+        if (loss := observed.task.loss(observed.values)) is not None:
             nearest = self(observed.features, None).argmax()
-            strength *= (doubled_ranks(-badness)[nearest] / (2 * len(observed))) ** 2
+            strength *= (doubled_ranks(-loss)[nearest] / (2 * len(observed))) ** 2
         return replace(self, strength=strength)
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:

@@ -70,7 +70,7 @@ def _check_goal(history: History, tolerance: float) -> None:
 
 def _n_quiet(history: History, since: int) -> int:
     """A pruned trial counts for as much of a run as it did, and a beaten one in full."""
-    effort = np.where(history.answered | history.stopped, history.progress, 0.0)
+    effort = np.where(history.has_result | history.stopped, history.progress, 0.0)
     effort[history.beaten] = 1.0
     return int(effort[since + 1 :].sum())
 
@@ -136,7 +136,7 @@ def _untried(models: Models, allowed: Region, pool: Pool | None) -> Array | None
     history, closed = models.history, models.closed
     if pool is not None:
         candidates = Candidates(pool, history.domain)
-        _, points, is_open = candidates.open_rows(allowed, history.encoded[closed], insist=True)
+        _, points, is_open = candidates.open_rows(allowed, history.encoded[closed], keep_fixed=True)
         return points[is_open][allowed.allows(allowed.activate(points[is_open]))]
     if (grid := allowed.grid(MAX_LISTED)) is None:
         return None

@@ -30,7 +30,7 @@ def failure_cluster(history: History) -> Cluster | None:
 
     Failures in an outage are left out.
     """
-    rows = np.flatnonzero(history.failed_alone | history.answered | history.stopped)[-MAX_TRIALS:]
+    rows = np.flatnonzero(history.failed_alone | history.has_result | history.stopped)[-MAX_TRIALS:]
     failed, rng = history.failed[rows], generator(0, 0, "shuffles")
     if failed.all() or not failed.any():
         return None

@@ -46,9 +46,9 @@ class Analyzer:
         try:
             return self.fit(key)[0].kernel_weights()
         except TooFewTrialsError:
-            equal = self.models.method.equal_weights(self.history.goal.task(key))
+            initial = self.models.method.initial_weights(self.history.goal.task(key))
             related = self.models.related(key) if self.history.domain.parameters else {}
-            return {name: w * (1 - sum(related.values())) for name, w in equal.items()} | related
+            return {name: w * (1 - sum(related.values())) for name, w in initial.items()} | related
 
     def weight_history(
         self, key: str, stored: Mapping[int, WeightsAndLosses]
@@ -98,7 +98,7 @@ class Analyzer:
             means = ((1 - share) * predicted + share * pooled)[firsts]
             if isinstance(task, Target):
                 losses = expected_distance(means, variances[firsts], task.centre, task.centre)
-                pooled_gains = -task.badness(pooled)
+                pooled_gains = -task.loss(pooled)
             else:
                 sign = 1 if maximize else -1
                 losses, pooled_gains = -sign * means, sign * pooled
@@ -114,7 +114,7 @@ class Analyzer:
         observed = self.history.observations(key)
         candidates = observed.take(self._eligible(key, within))
         assert isinstance(observed.task, Target)
-        return candidates.rows[np.argsort(observed.task.badness(candidates.values), kind="stable")]
+        return candidates.rows[np.argsort(observed.task.loss(candidates.values), kind="stable")]
 
     def _eligible(self, key: str, within: Region | None) -> Mask:
         """Which observations may be recommended."""

@@ -87,12 +87,12 @@ def recommend(
         ranked = _Ranked(search, lambda points: expected_gains(predictor, points, maximize))
         if pool is not None:
             candidates = Candidates(pool, history.domain)
-            _, points, is_open = candidates.open_rows(region, history.encoded[:0], insist=True)
+            _, points, is_open = candidates.open_rows(region, history.encoded[:0], keep_fixed=True)
             ranked.add(points[is_open])
         elif (grid := region.grid(MAX_GRID)) is not None:
             ranked.add(grid)
         else:
-            trials = history.points[history.answered]
+            trials = history.points[history.has_result]
             trials = np.where(np.isnan(trials), search.random(len(trials)), trials)
             ranked.add(np.vstack([region.snap(trials), search.random(N_RANDOM)]))
             for move in MOVES:

@@ -1,6 +1,7 @@
 """The experts together: their losses, weights, refits, and stored state."""
 
 from hack_plugins.core.ensemble.auxiliary import AUXILIARY_ROWS, auxiliary_gp
+from hack_plugins.core.ensemble.costs import CostModel
 from hack_plugins.core.ensemble.ensemble import AnyEnsemble, Ensemble, ExpertT_co, WarpT_co
 from hack_plugins.core.ensemble.failures import FailureModel
 from hack_plugins.core.ensemble.mixture import (

@@ -12,7 +12,6 @@ _SPEC = ModelSpec(
     BUILT_IN["matern52"],
     output_scale=Normal(0.0, 1.0),
     noise=Normal(-2.5, 1.5),
-    max_rows=AUXILIARY_ROWS,
 )
 
 

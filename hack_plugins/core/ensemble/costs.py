@@ -42,6 +42,11 @@ class CostModel:
         self._history, self._method = history, method
         self._prior, self._notices = prior, notices
 
+    @property
+    def first_exponent(self) -> float:
+        """The power of the cost by which the first trial's gain is divided."""
+        return self._method.cost_exponent(self._prior)
+
     @lazy
     def measured(self) -> Array:
         """What each trial has cost. NaN where that is unknown."""

@@ -20,13 +20,13 @@ class FailureModel:
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self.is_informative = bool(history.failed_alone.any() and history.answered.any())
+        self.is_informative = bool(history.failed_alone.any() and history.has_result.any())
 
     @lazy
     def labelled(self) -> tuple[Array, Mask]:
         """The features of the successes and then of the failures, and which are successes."""
         history = self.history
-        worked = history.points[history.answered][-MAX_ROWS_PER_CLASS:]
+        worked = history.points[history.has_result][-MAX_ROWS_PER_CLASS:]
         points = np.vstack([worked, history.failures[-MAX_ROWS_PER_CLASS:]])
         return history.domain.space.features(points), np.arange(len(points)) < len(worked)
 
@@ -44,7 +44,7 @@ class FailureModel:
         """
         history = self.history
         chance, rows = history.outages > 0, np.flatnonzero(history.failed_alone)
-        worked_since = np.logical_or.accumulate(history.answered[::-1])[::-1]
+        worked_since = np.logical_or.accumulate(history.has_result[::-1])[::-1]
         crashed = history.failed_alone & history.having(Status.FAILED) & worked_since
         if crashed.any():
             systematic = self.classifier.systematic[~self.labelled[1]]

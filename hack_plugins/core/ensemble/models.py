@@ -6,23 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from hack_plugins.core.ensemble.costs import CostModel
-from hack_plugins.core.ensemble.ensemble import Ensemble, WarpT_co
+from hack_plugins.core.ensemble.ensemble import AnyEnsemble, Ensemble
 from hack_plugins.core.ensemble.failures import FailureModel
+from hack_plugins.core.ensemble.groups import fit_expert
 from hack_plugins.core.ensemble.mixture import Mixture
-from hack_plugins.core.ensemble.snapshot import FamilyWeights, Snapshot
+from hack_plugins.core.ensemble.snapshot import GroupWeights, Snapshot
 from hack_plugins.core.ensemble.update import EnsembleUpdate, update_ensemble
-from hack_plugins.core.gp import GaussianProcess, InterpolatedWarp, fit_specialist
-from hack_plugins.core.history import Eligibility, History, Observations, is_sole_objective, meets
+from hack_plugins.core.history import Eligibility, History, Observations, is_sole_objective
 from hack_plugins.core.options import Method
 from hack_plugins.core.priors import BuiltInPrior, built_in_prior, has_misled, unmatched_message
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import Array, Mask, Notices, lazy, numerics
+from hack_plugins.core.support import Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
     RELATED,
     SourceLibrary,
     SourceModel,
     SourceWeights,
-    TransferGP,
     weigh_sources,
 )
 
@@ -55,11 +54,6 @@ class Models:
     def started(self) -> bool:
         """Whether the start-up is over."""
         return not self._in_startup and self.history.n_results >= self.method.results_needed
-
-    @property
-    def is_updated(self) -> bool:
-        """Whether any model has been needed so far."""
-        return bool(self._updates)
 
     @property
     def closed(self) -> Mask:
@@ -137,21 +131,32 @@ class Models:
         found = {key: self.update(key).mixture for key in self.fitted(keys)}
         return {key: mixture for key, mixture in found.items() if mixture is not None}
 
-    def families(self, key: str) -> FamilyWeights | None:
+    def groups(self, key: str) -> GroupWeights | None:
         """None unless the metric has specialists, and all could be fitted."""
-        families = self.update(key).snapshot.families
-        return families if families is not None and families.is_fitted else None
+        groups = self.update(key).snapshot.groups
+        return groups if groups is not None and groups.is_fitted else None
 
-    def specialist(self, key: str, name: str) -> Ensemble[GaussianProcess, InterpolatedWarp]:
-        """As an ensemble of one, with the prior mean under which it chooses points."""
-        families, spec = self.families(key), self.method.specialists[name]
-        assert families is not None
-        observed, params = self.observations(key), families.params_of(name)
-        gp, warp = fit_specialist(spec, observed, params, 0)
-        if spec.pessimism:
-            constant = min(gp.constant, 0.0) - spec.pessimism
-            gp = GaussianProcess(gp.kernel, gp.params, gp.data, constant, reuse=gp)
-        return Ensemble((name,), (gp,), np.ones(1), warp, observed)
+    def specialist(self, key: str, name: str) -> AnyEnsemble:
+        """As an ensemble of one."""
+        groups = self.groups(key)
+        assert groups is not None
+        observed = self.observations(key)
+        expert = self.method.specialists[name]
+        surrogate, warp = fit_expert(expert, observed, groups.params_of(name), 0)
+        return Ensemble((name,), (surrogate,), np.ones(1), warp, observed)
+
+    def fit(self) -> bool:
+        """Bring up to date all that a strategy may ask for. It says whether there is a model.
+
+        There is none during the start-up, or if no kernel could be fitted to some objective.
+        """
+        objectives = list(self.history.goal.objectives)
+        is_modelled = self.started and self.fitted(objectives) == objectives
+        if is_modelled:
+            self.fitted(self.eligibility.constraints)
+        for key in objectives:
+            self.source_weights(key)
+        return is_modelled
 
     @lazy
     def prior(self) -> BuiltInPrior | None:
@@ -203,8 +208,8 @@ class Models:
             priors = self._prior_models(key) if is_objective else {}
             with numerics():
                 library = self.sources if is_objective else None
-                sources = library.shortlist(self.history, key) if library else []
-                found = weigh_sources(sources, priors, self.history, key, self.notices)
+                earlier = library.modelled(self.history, key, self.notices) if library else {}
+                found = weigh_sources(earlier, priors, self.history.observations(key))
             self._source_weights[key] = found
         return self._source_weights[key]
 
@@ -219,26 +224,18 @@ class Models:
         labels |= {self.prior.label: 0.0} if self.prior else {}
         return labels | dict(zip(found.labels, weights.tolist(), strict=True))
 
-    def transfer(
-        self, key: str, base: Ensemble[GaussianProcess, WarpT_co]
-    ) -> Ensemble[TransferGP, WarpT_co]:
-        """An ensemble of one that builds on the sources, with the targets and noise of `base`."""
-        gp = TransferGP.fit(base.leader, self.source_weights(key).leading())
-        return Ensemble(("related",), (gp,), np.ones(1), base.warp, base.observations)
-
     def snapshot(self, key: str) -> Snapshot:
         snapshot = self.update(key).snapshot
         if self.sources is None and any(label.startswith(RELATED) for label in snapshot.related):
             return snapshot
         return replace(snapshot, related=self.related(key))
 
+    def new_snapshots(self) -> dict[str, Snapshot]:
+        """Of the objectives and constraints. There are none unless a model has been fitted."""
+        if not (self.started and self._updates):
+            return {}
+        goal = self.history.goal
+        return self.snapshots([*goal.objectives, *goal.constraints])
+
     def snapshots(self, keys: Iterable[str]) -> dict[str, Snapshot]:
         return {k: self.snapshot(k) for k in keys if len(self.history.observations(k))}
-
-    def predicted_feasible(self, mixtures: Mapping[str, Mixture], points: Array) -> Mask:
-        """Whether points without results meet every constraint, by these mixtures' means."""
-        met = np.ones(len(points), dtype=bool)
-        for key, mixture in mixtures.items() if len(points) else ():
-            values = mixture.warp.invert(mixture.target_mean(points))
-            met &= meets(values, self.history.goal.constraints[key])
-        return met

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hack_plugins.core.ensemble.hedge import HedgeState
-from hack_plugins.core.ensemble.snapshot import FamilyWeights, Snapshot
+from hack_plugins.core.ensemble.snapshot import GroupWeights, Snapshot
 from hack_plugins.core.history import LevelSet, Observations, Task, dump_task
 from hack_plugins.core.options import Method
 
@@ -14,13 +14,13 @@ from hack_plugins.core.options import Method
 def resumed(snapshot: Snapshot | None, observed: Observations, method: Method) -> Snapshot:
     """A blank one, unless its losses still count."""
     snapshot = _with_kernels(snapshot, method, observed.task)
-    names, families = method.specialist_names(observed.task), snapshot.families
+    names, groups = method.specialist_names(observed.task), snapshot.groups
     n = len(names)
-    if families is None or families.names != names:
-        families = FamilyWeights(names, (None,) * n, np.zeros(1 + n), np.full(1 + n, 1 / (1 + n)))
+    if groups is None or groups.names != names:
+        groups = GroupWeights(names, (None,) * n, np.zeros(1 + n), np.full(1 + n, 1 / (1 + n)))
     elif snapshot.space != observed.space.digest:
-        families = replace(families, params=(None,) * n)
-    return replace(snapshot, families=families if names else None)
+        groups = replace(groups, params=(None,) * n)
+    return replace(snapshot, groups=groups if names else None)
 
 
 def _with_kernels(snapshot: Snapshot | None, method: Method, task: Task) -> Snapshot:

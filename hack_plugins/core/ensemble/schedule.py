@@ -31,7 +31,7 @@ def refit_stride(observed: Observations, tuning: Tuning) -> int:
     """The rounds from one refit to the next, after the last of these observations."""
     n = len(observed)
     rounds = LONG_STRIDE if n > LONG_HISTORY else 1 + n // ROWS_PER_STRIDE
-    if n <= tuning.early_trials or (regrets := observed.task.badness(observed.values)) is None:
+    if n <= tuning.early_trials or (regrets := observed.task.loss(observed.values)) is None:
         return rounds
     return rounds if (regrets < regrets[-1]).sum() < TOP_ROWS else 2 * rounds
 

@@ -22,7 +22,7 @@ WeightsAndLosses = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True, eq=False)
-class FamilyWeights:
+class GroupWeights:
     """The hedge between the kernels together and each specialist, with their hyperparameters.
 
     `losses` and `weights` hold the kernels first, and then each specialist.
@@ -50,7 +50,7 @@ class FamilyWeights:
         return {"names": list(self.names), **lists, "shares": self.weights.tolist()}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "FamilyWeights":
+    def from_json(cls, stored: Mapping[str, Any]) -> "GroupWeights":
         names = tuple(map(str, stored["names"]))
         losses = _vector(stored["losses"], 1 + len(names))
         weights = _weights(stored["shares"], 1 + len(names))
@@ -71,7 +71,7 @@ class Snapshot:
         n_rounds: How many times the experts have taken in new ones. Refits go by it.
         last_trial: Every trial up to this one is accounted for, but for the `awaited`.
         awaited_arms: Those of a batch, as (trial, arm), whose other arms are accounted for.
-        families: None without specialists.
+        groups: None without specialists.
         related: The weight of each source, by its label. The others share the rest.
     """
 
@@ -87,7 +87,7 @@ class Snapshot:
     last_trial: int
     awaited: frozenset[int]
     awaited_arms: frozenset[tuple[int, int]] = frozenset()
-    families: FamilyWeights | None = None
+    groups: GroupWeights | None = None
     related: Mapping[str, float] = field(default_factory=dict)
 
     def kernel_weights(self) -> dict[str, float]:
@@ -95,11 +95,11 @@ class Snapshot:
 
     def weights_and_losses(self) -> WeightsAndLosses:
         names, weights, losses = self.kernels, self.weights, self.hedge_state.cumulative_losses
-        if (families := self.families) is not None:
-            names = names + families.names
-            weights = np.append(weights * families.weights[0], families.weights[1:])
+        if (groups := self.groups) is not None:
+            names = names + groups.names
+            weights = np.append(weights * groups.weights[0], groups.weights[1:])
             # A specialist's loss is placed against the leading kernel's by its own recent one.
-            losses = np.append(losses, losses.min() + families.losses[1:] - families.losses[0])
+            losses = np.append(losses, losses.min() + groups.losses[1:] - groups.losses[0])
         related = np.array(list(self.related.values()))
         # A source has no loss but for the one that its weight implies.
         implied = losses.min() + np.log(related.max(initial=1e-4) / np.maximum(related, 1e-4))
@@ -130,7 +130,7 @@ class Snapshot:
             "last_trial": self.last_trial,
             "awaited": sorted(self.awaited),
             "awaited_arms": sorted(self.awaited_arms),
-            "contest": self.families and self.families.to_json(),
+            "contest": self.groups and self.groups.to_json(),
         } | ({"related": dict(self.related)} if self.related else {})
 
     @classmethod
@@ -143,7 +143,7 @@ class Snapshot:
             shape = math.inf if stored["warp_shape"] is None else float(stored["warp_shape"])
             if not (shape > 0 and gap >= 0 and stored["n_rounds"] >= 0):
                 raise ValueError("a number out of range")
-            families = stored.get("contest")
+            groups = stored.get("contest")
             return cls(
                 kernels=kernels,
                 scoring=str(stored["scoring"]),
@@ -157,7 +157,7 @@ class Snapshot:
                 last_trial=int(stored["last_trial"]),
                 awaited=frozenset(map(int, stored["awaited"])),
                 awaited_arms=frozenset((int(t), int(a)) for t, a in stored.get("awaited_arms", ())),
-                families=None if families is None else FamilyWeights.from_json(families),
+                groups=None if groups is None else GroupWeights.from_json(groups),
                 related={str(k): float(w) for k, w in dict(stored.get("related", {})).items()},
             )
         except (KeyError, OverflowError, TypeError, ValueError) as error:

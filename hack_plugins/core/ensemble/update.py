@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hack_plugins.core.ensemble.families import Predictive, Scored, update_families
 from hack_plugins.core.ensemble.fitter import EnsembleFitter
+from hack_plugins.core.ensemble.groups import Predictive, Scored, update_groups
 from hack_plugins.core.ensemble.hedge import hedge_update, hedge_weights
 from hack_plugins.core.ensemble.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.ensemble.mixture import Mixture, active
@@ -91,18 +91,18 @@ def update_ensemble(
             fitter.fit_afresh(observed, rng)
         elif snapshot.space != observed.space.digest or not _sizes_match(fitter, observed):
             fitter.fit_afresh(observed.take(~new), rng)
-        families, scored = snapshot.families, None
+        groups, scored = snapshot.groups, None
         if new.any():
             losses, scored = _losses(fitter, snapshot, observed, new, replay)
             snapshot = _with_losses(snapshot, losses, method)
             if not replay:
                 weights = hedge_weights(method.learning_rate, snapshot.hedge_state)
-                trailing = families is not None and families.weights[0] < TRAILING_WEIGHT
+                trailing = groups is not None and groups.weights[0] < TRAILING_WEIGHT
                 fitter.refit(observed, weights, snapshot.n_rounds, rng, trailing)
-        if families is not None and (new.any() or not families.is_fitted):
+        if groups is not None and (new.any() or not groups.is_fitted):
             round_ = snapshot.n_rounds
-            families = update_families(families, observed, new, scored, round_, method, notices)
-        return EnsembleUpdate(replace(snapshot, families=families), fitter, observed)
+            groups = update_groups(groups, observed, new, scored, round_, method, notices)
+        return EnsembleUpdate(replace(snapshot, groups=groups), fitter, observed)
 
 
 def condition(

@@ -12,4 +12,4 @@ from hack_plugins.core.evolution.restarts import (
     usual_population,
 )
 from hack_plugins.core.evolution.scaled_front import ScaledFront
-from hack_plugins.core.evolution.screening import START_PARAMS, Screen
+from hack_plugins.core.evolution.screening import START_PARAMS, ScreeningGP

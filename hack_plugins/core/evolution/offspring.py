@@ -11,7 +11,7 @@ from hack_plugins.core.evolution.cma import Gaussian
 from hack_plugins.core.evolution.generation import Generation
 from hack_plugins.core.evolution.outcomes import Outcomes
 from hack_plugins.core.evolution.restarts import MIN_SD, usual_population
-from hack_plugins.core.evolution.screening import Screen
+from hack_plugins.core.evolution.screening import ScreeningGP
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, ndtri
 
@@ -59,7 +59,7 @@ class Offspring:
             outcomes = outcomes.take(in_run | (np.cumsum(~outcomes.failed) <= KEPT_TRIALS))
         inputs = self._inputs(region.space.to_unit(outcomes.points))
         n_newest = int(np.sum(outcomes.rows >= generation.first_row))
-        self.screen = Screen.fit(inputs, outcomes, generation.params, rng, n_newest)
+        self.screen = ScreeningGP.fit(inputs, outcomes, generation.params, rng, n_newest)
         self._draws = generation.draws()
         self._wanted = generation.gaussian.points(self._draws)
         self._points, self._unit = self._placed(self._wanted)

@@ -88,7 +88,7 @@ class Ranking(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Screen:
+class ScreeningGP:
     """It holds the `inputs` of the trials that it is fitted to, and those of the `failures`.
 
     A loss is `lowest` + u · `unit`, which both are (K,).
@@ -108,7 +108,7 @@ class Screen:
         params: Array,
         rng: np.random.Generator,
         n_newest: int = 0,
-    ) -> "Screen":
+    ) -> "ScreeningGP":
         """To the trials nearest the origin. Up to half of its rows go to the `n_newest`.
 
         Without those, a search that widens would never see its own results.

@@ -2,7 +2,7 @@
 
 from hack_plugins.core.gp.classifier import BOUNDARY_VARIANCE, Classifier, fit_classifier
 from hack_plugins.core.gp.fitting import Fit, best_fit, fit_gp, hyperprior, initial_guesses
-from hack_plugins.core.gp.interpolated_warp import InterpolatedWarp, normal_scores
+from hack_plugins.core.gp.interpolated_warp import InterpolatedWarp, asinh_transform, normal_scores
 from hack_plugins.core.gp.kernels.base import Cross, GramDerivatives, Kernel, Prior, QueryGradient
 from hack_plugins.core.gp.kernels.linear import Linear
 from hack_plugins.core.gp.kernels.maps import Scaled, inverse_lengthscales
@@ -26,5 +26,4 @@ from hack_plugins.core.gp.process import (
 )
 from hack_plugins.core.gp.protocols import OutcomeTransform, Surrogate
 from hack_plugins.core.gp.spec import ModelSpec, Normal
-from hack_plugins.core.gp.specialists import fit_specialist, specialist_data, specialist_specs
 from hack_plugins.core.gp.warp import SHAPES, Warp

@@ -233,6 +233,10 @@ class GaussianProcess:
             self.output_scale * (prior(queries)[0] - self._cross(queries)[0] @ solved)
         )
 
+    def with_constant(self, constant: float) -> "GaussianProcess":
+        """This GP with another prior mean."""
+        return GaussianProcess(self.kernel, self.params, self.data, constant, reuse=self)
+
     def condition_on(
         self, features: Array, targets: Array, noise: float, extra_noise: Array | float = 0.0
     ) -> "GaussianProcess":

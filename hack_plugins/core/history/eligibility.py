@@ -43,8 +43,8 @@ class Eligibility:
             has = ~np.isnan(history.points[:, j])
             needs = holds(condition, history.points)
             if domain.stated:
-                offered = parameter.latest.holds(history.encoded[:, j])
-                repeatable &= ~needs | (offered if parameter.latest.choices else has)
+                in_search_space = parameter.latest.holds(history.encoded[:, j])
+                repeatable &= ~needs | (in_search_space if parameter.latest.choices else has)
             elif condition == NEVER:
                 repeatable &= ~has
             else:
@@ -116,7 +116,7 @@ class Eligibility:
     def whole(self) -> Mask:
         """The trials that ran to their end or, while there is none, all that have a value."""
         history = self._history
-        return history.finished if history.finished.any() else history.answered
+        return history.finished if history.finished.any() else history.has_result
 
     def incumbents(self, key: str, region: Region, n: int | None = None) -> Indices:
         """The rows of the n best trials that are whole, repeatable, feasible and in the region.

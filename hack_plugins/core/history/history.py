@@ -33,10 +33,10 @@ class History:
     `descriptors`.
 
     Attributes:
-        answered: It has a result for every objective.
+        has_result: It has a result for every objective.
         failed: It crashed, was abandoned, was stopped before any report, or gave NaN or a penalty.
-        stopped: It ended early. If its reports say anything of its final value, it is answered.
-        finished: It is answered, and ran to its end.
+        stopped: It ended early. If its reports say anything of its final value, it has a result.
+        finished: It has a result, and ran to its end.
         pending: Its results are still to come.
         tried: It is not to be suggested again, unless it failed by chance.
 
@@ -50,13 +50,13 @@ class History:
         goal: Goal,
         domain: Domain | None = None,
         current: Trial | None = None,
-        foreseen: Mapping[str, Range] | None = None,
+        expected: Mapping[str, Range] | None = None,
         descriptors: Descriptors = NO_DESCRIPTORS,
     ) -> None:
         trials = trials if isinstance(trials, TrialTable) else TrialTable(trials)
         self.trials, self.goal = trials, goal
         if domain is None:
-            domain, encoded = learnt_domain(trials, current, foreseen or {})
+            domain, encoded = learnt_domain(trials, current, expected or {})
             domain = descriptors.applied(domain)
         else:
             encoded = activate(domain.conditions, encoded_trials(trials, domain.columns))
@@ -95,12 +95,12 @@ class History:
         )
         failed = self.having(Status.FAILED) | self.having(Status.ABANDONED)
         # Beside a penalty, the other objectives' values are placeholders. Beside NaN they are real.
-        self._void, answered = failed.copy(), np.full(n, bool(objectives))
+        self._void, has_result = failed.copy(), np.full(n, bool(objectives))
         reported, stopped, informative = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
         for metric in objectives:
             failed |= metric.reported & np.isnan(metric.values)
             self._void |= metric.penalised
-            answered &= metric.reported
+            has_result &= metric.reported
             reported |= metric.reported
             stopped |= metric.stopped
             informative &= metric.informative
@@ -108,15 +108,17 @@ class History:
         sealed = self.trials.column("sealed", lambda trial: trial.sealed, bool)
         failed |= self.having(Status.STOPPED) & ~reported & (silent | sealed)
         awaited = self.having(Status.RUNNING) | (self.having(Status.COMPLETE) & silent)
-        self.failed, self.answered = placed & failed, placed & answered & ~failed
-        self.pending = placed & awaited & ~failed & ~answered
-        # What came before the first answer was run for another goal, and may be worth a new run.
-        since = np.logical_or.accumulate(self.answered)
-        self.tried = self.failed | self.answered | (placed & since & ~self.pending)
+        self.failed, self.has_result = placed & failed, placed & has_result & ~failed
+        self.pending = placed & awaited & ~failed & ~has_result
+        # What came before the first result was run for another goal, and may be worth a new run.
+        since = np.logical_or.accumulate(self.has_result)
+        self.tried = self.failed | self.has_result | (placed & since & ~self.pending)
         # A trial may be stopped before one of several objectives is known.
-        self.stopped = stopped & (self.answered | (placed & ~failed & self.having(Status.STOPPED)))
-        self.answered &= informative
-        self.finished = self.answered & ~self.stopped
+        self.stopped = stopped & (
+            self.has_result | (placed & ~failed & self.having(Status.STOPPED))
+        )
+        self.has_result &= informative
+        self.finished = self.has_result & ~self.stopped
         self._open = ~sealed & ~failed & ~self.having(Status.WITHDRAWN)
 
     @lazy
@@ -136,7 +138,7 @@ class History:
     @lazy
     def outages(self) -> Indices:
         """The number of the outage in which each trial failed, from 1, and 0 for other trials."""
-        labels, rows = np.zeros(len(self.trials), np.intp), self.failed | self.answered
+        labels, rows = np.zeros(len(self.trials), np.intp), self.failed | self.has_result
         # Abandoning is seldom the setting's fault, so that two such trials make an outage.
         weights = self.failed * (self.having(Status.FAILED) + 2.0 * self.having(Status.ABANDONED))
         if weights.sum() > 2:
@@ -276,11 +278,13 @@ class History:
         """How an objective's reports are read. None until a trial with reports has a value."""
         return self._results[key].steps
 
-    def previews(self, key: str) -> tuple[Array, Array, Array]:
+    def running_forecasts(self, key: str) -> tuple[Array, Array, Array]:
         """Running trials' points, the final values that their reports suggest, and their noise."""
         metric = self._results[key]
-        rows = np.flatnonzero(self.pending & ~np.isnan(metric.previews) & metric.informative)
-        return self.points[rows], metric.previews[rows], 1 / metric.reliability[rows] - 1
+        rows = np.flatnonzero(
+            self.pending & ~np.isnan(metric.running_forecasts) & metric.informative
+        )
+        return self.points[rows], metric.running_forecasts[rows], 1 / metric.reliability[rows] - 1
 
     @lazy
     def progress(self) -> Array:

@@ -36,10 +36,10 @@ def encoded_trials(table: TrialTable, columns: Sequence[Parameter]) -> Array:
 
 
 def learnt_domain(
-    table: TrialTable, current: Trial | None, foreseen: Mapping[str, Range]
+    table: TrialTable, current: Trial | None, expected: Mapping[str, Range]
 ) -> tuple[Domain, Array]:
-    """With the trials' encoded values. `foreseen` ranges serve for parameters that no trial has."""
-    runs: dict[str, _Runs] = {name: [(one, [])] for name, one in foreseen.items()}
+    """With the trials' encoded values. `expected` ranges serve for parameters of no trial."""
+    runs: dict[str, _Runs] = {name: [(one, [])] for name, one in expected.items()}
     running = [current] if current else []
     trials = [*table, *running]
     seen_runs, foreign = _runs(

@@ -103,10 +103,15 @@ class Observations:
         return float(np.median(self.values[:FIRST_RESULTS]))
 
     @property
+    def half_span(self) -> float:
+        """Half the way from a typical value to the best. Unlike the whole, it cannot overflow."""
+        halves = self.gains / 2
+        gain = halves.max() - np.median(halves[:FIRST_RESULTS])
+        return float(gain or np.ptp(self.values / 2) or 0.5)
+
+    @property
     def span(self) -> float:
-        """The way from a typical value to the best."""
-        gain = self.gains.max() - np.median(self.gains[:FIRST_RESULTS])
-        return float(gain or np.ptp(self.values) or 1)
+        return 2 * self.half_span
 
     def take(self, index: Indices | Mask) -> "Observations":
         return replace(
@@ -137,7 +142,7 @@ class Observations:
         return self if len(self) <= size else self.take(self.subset(size))
 
     def subset(self, size: int) -> Indices:
-        return bounded_rows(len(self), self.task.badness(self.values), size)
+        return bounded_rows(len(self), self.task.loss(self.values), size)
 
     def around(self, feature: Array, size: int) -> Indices:
         """The rows that tell most of one place (D,): the nearest, and a few of all the others."""
@@ -145,17 +150,17 @@ class Observations:
         return bounded_rows(len(self), distances, size)
 
 
-def bounded_rows(n: int, badness: Array | None, size: int) -> Indices:
+def bounded_rows(n: int, loss: Array | None, size: int) -> Indices:
     """At most `size` of n rows, in order.
 
-    The least bad take up to half: the best ones, or those nearest a threshold. The newest tenth
-    keeps the search from returning to where it just was. A sample of the rest, which changes little
-    from round to round, keeps the global picture.
+    Those of lowest loss take up to half: the best ones, or those nearest a threshold. The newest
+    tenth keeps the search from returning to where it just was. A sample of the rest, which changes
+    little from round to round, keeps the global picture.
     """
     if n <= size:
         return np.arange(n)
     priority = (np.arange(n) * 0.6180339887498949) % 1.0
-    if badness is not None:
-        priority[np.argsort(badness, kind="stable")[: size // 2]] = -1.0
+    if loss is not None:
+        priority[np.argsort(loss, kind="stable")[: size // 2]] = -1.0
     priority[n - size // 10 :] = -1.0
     return np.sort(np.argsort(priority, kind="stable")[:size])

@@ -18,7 +18,7 @@ def usable(values: Array, task: Task) -> Array:
     if isinstance(task, Optimization):
         values = np.where(_penalties(task.sign * values), np.nan, values)
     if isinstance(task, Target):
-        values = np.where(np.isinf(values) | _penalties(-task.badness(values)), np.nan, values)
+        values = np.where(np.isinf(values) | _penalties(-task.loss(values)), np.nan, values)
     finite = values[np.isfinite(values)]
     if isinstance(task, Constraint | LevelSet):
         reach = np.abs(finite - task.threshold).max(initial=0.0) or 1.0

@@ -27,8 +27,9 @@ class Results:
         reported: Whether the trial has had its say, though that may be NaN or a penalty.
         penalised: Whether it gave a penalty.
         stopped: Whether it ended early, so that its value is where it was heading.
-        reliability: Of such a value, or of the `preview` of a running trial. 1 for a final value.
+        reliability: Of such a value, or of the forecast of a running trial. 1 for a final value.
         progress: The share of a whole run that it had done.
+        running_forecasts: The final value that a running trial's reports suggest, or NaN.
         curves: Each trial's reports. The list is empty if no trial has any.
         steps: How they are read, once a trial with reports has finished.
     """
@@ -40,7 +41,7 @@ class Results:
     stopped: Mask
     reliability: Array
     progress: Array
-    previews: Array
+    running_forecasts: Array
     curves: Sequence[Curve] = ()
     steps: Steps | None = None
 
@@ -71,9 +72,9 @@ def _with_curves(
     plain: Results, trials: TrialTable, key: str, goal: Goal, encoded: Array
 ) -> Results:
     task, finals, curves = goal.task(key), plain.values.copy(), [t.curve(key) for t in trials]
-    unanswered = ~plain.reported & [bool(trial.curves.get(key)) for trial in trials]
+    lacks_result = ~plain.reported & [bool(trial.curves.get(key)) for trial in trials]
     stopped, running = (
-        unanswered & [trial.status is status for trial in trials]
+        lacks_result & [trial.status is status for trial in trials]
         for status in (Status.STOPPED, Status.RUNNING)
     )
     stated = (trial.step_kind for trial in reversed(trials[:]) if trial.step_kind in (FOLDS, CURVE))

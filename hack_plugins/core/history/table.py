@@ -23,8 +23,6 @@ class TrialTable(Sequence[Trial]):
         self._trials, self._columns = list(trials), dict[Hashable, np.ndarray]()
         self._previous = previous._columns if previous else {}
         self._changed = changed_rows(self._trials, previous._trials if previous else [])
-        # Read at once, because only what a table has read is handed on to the next.
-        self._mappings = self.column("ranges", lambda trial: id(trial.ranges), np.uint64)
 
     def __len__(self) -> int:
         return len(self._trials)
@@ -52,6 +50,6 @@ class TrialTable(Sequence[Trial]):
 
     def runs(self) -> list[range]:
         """The stretches of rows that share one mapping of ranges, as most trials in a row do."""
-        mappings = self._mappings
-        starts = np.flatnonzero(np.append(len(self) > 0, mappings[1:] != mappings[:-1])).tolist()
+        mappings = [trial.ranges for trial in self._trials]
+        starts = changed_rows(mappings, [None, *mappings]).tolist()
         return list(map(range, starts, [*starts[1:], len(self)]))

@@ -21,7 +21,7 @@ class Task(Protocol):
     def outputs(self) -> Outputs:
         """The most that the warp may do."""
 
-    def badness(self, values: Array) -> Array | None:
+    def loss(self, values: Array) -> Array | None:
         """Lowest for the values that matter most. None if all matter alike."""
 
 
@@ -37,7 +37,7 @@ class Optimization:
     def sign(self) -> float:
         return 1.0 if self.maximize else -1.0
 
-    def badness(self, values: Array) -> Array:
+    def loss(self, values: Array) -> Array:
         return -self.sign * values
 
 
@@ -53,7 +53,7 @@ def is_one_of_several(task: Task | None) -> bool:
 class _Threshold:
     threshold: float
 
-    def badness(self, values: Array) -> Array:
+    def loss(self, values: Array) -> Array:
         return np.abs(values - self.threshold)
 
 
@@ -114,7 +114,7 @@ class ActiveLearning:
     sign: ClassVar[float] = 1.0
     outputs: ClassVar[Outputs] = "scaled"
 
-    def badness(self, values: Array) -> None:
+    def loss(self, values: Array) -> None:
         return None
 
 
@@ -156,7 +156,7 @@ class Target:
         """To the nearest acceptable value."""
         return np.asarray(np.abs(values - np.clip(values, *self.ends)))
 
-    def badness(self, values: Array) -> Array:
+    def loss(self, values: Array) -> Array:
         """It ranks as the distance does, and within a range prefers the middle."""
         return np.abs(values - self.centre)
 

@@ -94,15 +94,17 @@ class Candidates:
             f"be in {legal}.{'' if legal.indexed else number_advice(cell)}"
         )
 
-    def open_rows(self, region: Region, closed: Array, insist: bool) -> tuple[Array, Array, Mask]:
+    def open_rows(
+        self, region: Region, closed: Array, keep_fixed: bool
+    ) -> tuple[Array, Array, Mask]:
         """The rows encoded and as points, and which lie in the region and are not `closed` (·, d).
 
-        Values may have been fixed from outside that no row has. If told to `insist`, the rows
+        Values may have been fixed from outside that no row has. With `keep_fixed`, the rows
         then give the other parameters.
         """
         domain, encoded = self.domain, self.encoded
         is_open = self.usable & region.agreeing(points := domain.points(encoded))
-        if insist and not is_open.any():
+        if keep_fixed and not is_open.any():
             encoded, points = (np.where(region.free, x, region.low) for x in (encoded, points))
             is_open = self.usable.copy()
         tried = Tried(domain.encoded_space, closed)

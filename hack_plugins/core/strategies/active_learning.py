@@ -22,7 +22,7 @@ class VarianceSampling:
         return float(isinstance(context.task, ActiveLearning))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        tuning, mixture = context.tuning, context.kernels(context.key)
+        tuning, mixture = context.tuning, context.surrogates.kernels(context.key)
         weights, experts = context.fantasize(context.with_running(context.key, mixture))
         if not tuning.integrated_variance:
             return SearchPlan([Term.single((weights, experts), log_variance)])

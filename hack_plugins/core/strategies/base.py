@@ -25,7 +25,6 @@ class SearchPlan:
         region: Where to look first. If nothing is open there, the whole region is searched.
         cheap_terms: A cheaper stand-in for the terms, with which to find the finalists.
         max_pool_rows: How many rows of a pool it can afford to score, if not all.
-        is_complete: Whether it needs none of the shared terms, and so none of their models.
         state: JSON for the host to keep, if the strategy has something new to remember.
     """
 
@@ -35,7 +34,6 @@ class SearchPlan:
     region: Region | None = None
     cheap_terms: Sequence[LogTerm] = ()
     max_pool_rows: int | None = None
-    is_complete: bool = False
     state: Any = None
 
 
@@ -45,7 +43,10 @@ class Strategy(Protocol):
     name: str
 
     def share(self, context: Context) -> float:
-        """The probability with which it wants this trial, if no earlier tier has taken it."""
+        """The probability with which it wants this trial, if no earlier tier has taken it.
+
+        It has no side effect.
+        """
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         """None leaves the trial to the next tier. The generator is this tier's own."""

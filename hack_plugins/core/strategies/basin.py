@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hack_plugins.core.gp import inverse_lengthscales
 from hack_plugins.core.history import Observations
 from hack_plugins.core.optimize import RandomSearch
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
-from hack_plugins.core.strategies.mixture_ei import ei_term
+from hack_plugins.core.strategies.mixture_ei import local_ei_term
 from hack_plugins.core.support import Array
 
 # Points this near each other are one place. A place with this many trials is exhausted.
@@ -64,27 +63,11 @@ def next_basin(
     return None
 
 
-def _scales(context: Context) -> Array:
-    """Each feature's relevance, with a norm of 1.
-
-    It comes from the specialist that is fitted to ranks or, without one, from the leading kernel.
-    A user's kernel has no known lengthscales, and all features then count alike.
-    """
-    method, snapshot = context.method, context.models.update(context.key).snapshot
-    name, params = snapshot.kernels[m := int(snapshot.weights.argmax())], snapshot.params[m]
-    if params is None or method.kernels.get(name) in method.user_kernels:
-        params = np.zeros(context.space.layout.n_lengthscales)
-    if (families := context.models.families(context.key)) is not None:
-        pairs = zip(families.names, families.params, strict=True)
-        params = next((p for k, p in pairs if method.specialists[k].expects_ties), params)
-    assert params is not None
-    scales = inverse_lengthscales(params, context.space.layout)
-    return np.asarray(scales / np.linalg.norm(scales))
-
-
 def drawn_basin(context: Context, rng: np.random.Generator) -> tuple[Array, BasinPenalty] | None:
     """The `next_basin`, at a random separation."""
-    return next_basin(context.feasible, _scales(context), rng.uniform(*SEPARATION))
+    return next_basin(
+        context.feasible, context.surrogates.relevance(context.key), rng.uniform(*SEPARATION)
+    )
 
 
 class BasinRestart:
@@ -93,20 +76,25 @@ class BasinRestart:
     name = "basin_restart"
 
     def share(self, context: Context) -> float:
+        """`basin_share` · (the kernels' weight) · t / (t + RAMP_TRIALS).
+
+        t is the number of trials for which the incumbent has stayed in place beyond the patience.
+        """
         most, patience = context.tuning.basin_share, context.tuning.basin_patience
         possible = most and context.is_single_objective and len(context.space.fine)
         if not possible or len(context.feasible) <= patience:
             return 0.0
-        overdue = max(trials_in_place(context.feasible, _scales(context)) - patience, 0)
-        families = context.models.families(context.key)
-        weight = 1.0 if families is None else float(families.weights[0])
+        overdue = max(
+            trials_in_place(context.feasible, context.surrogates.relevance(context.key)) - patience,
+            0,
+        )
+        weight = context.surrogates.group_weights(context.key)[None]
         return weight * most * overdue / (overdue + RAMP_TRIALS)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         if (found := drawn_basin(context, rng)) is None:
             return None
         point, penalty = found
-        ensemble = context.surrogate(context.key, context.kernels(context.key))
-        gain = ei_term(context, ensemble, ensemble.target_means(point[None]))
+        gain = local_ei_term(context, point)
         optimizer = RandomSearch(0.03 * penalty.radius, penalty.radius)
         return SearchPlan([gain, penalty], point[None], optimizer)

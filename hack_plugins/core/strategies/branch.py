@@ -14,7 +14,7 @@ from hack_plugins.core.history import FIRST_RESULTS, Observations
 from hack_plugins.core.space import Region, Space, parents_of
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
-from hack_plugins.core.strategies.mixture_ei import ei_term
+from hack_plugins.core.strategies.mixture_ei import local_ei_term
 from hack_plugins.core.support import Array, Indices
 
 # A study is slow if so many trials have gained less than this share of its gain over the start.
@@ -59,7 +59,7 @@ def branch_claims(
     keys = np.hstack([absent, np.nan_to_num(observed.points[:, list(range_parents)])])
     branches = np.unique(keys[order], axis=0, return_inverse=True)[1].ravel()
     members = [order[branches == k] for k in range(branches.max() + 1)]
-    claims, span = np.zeros(len(members)), _span(gains)
+    claims, span = np.zeros(len(members)), observed.half_span
     for k, rows in enumerate(members):
         gap, has = gains.max() - gains[rows[0]], ~absent[rows[0]]
         behind = min(gap / max(span, np.ptp(gains[rows])), 1.0) if gap else 0.0
@@ -70,9 +70,8 @@ def branch_claims(
     return np.array([rows[0] for rows in members]), claims
 
 
-def _span(gains: Array) -> float:
-    """The study's gain over its start."""
-    return float(gains.max() - np.median(gains[:FIRST_RESULTS]) or np.ptp(gains))
+def _claims(context: Context) -> tuple[Indices, Array]:
+    return branch_claims(context.feasible, context.allowed, context.history.domain.range_parents)
 
 
 def _n_settings(points: Array, region: Region) -> float:
@@ -89,26 +88,27 @@ class OtherBranch:
     name = "other_branch"
 
     def share(self, context: Context) -> float:
+        """`branch_share` · (the largest claim) / (1 + (g / SLOW_GAIN)²).
+
+        g is the part of the study's gain that its last `SLOW_TRIALS` have made.
+        """
         if not (context.is_single_objective and context.history.domain.parents):
             return 0.0
         gains = context.feasible.gains / 2
-        _, claims = branch_claims(
-            context.feasible, context.allowed, context.history.domain.range_parents
-        )
+        _, claims = context.once(_claims)
         if not claims.any():
             return 0.0
-        recent = (gains.max() - gains[:-SLOW_TRIALS].max()) / _span(gains)
+        recent = (gains.max() - gains[:-SLOW_TRIALS].max()) / context.feasible.half_span
         return float(context.tuning.branch_share * claims.max() / (1 + (recent / SLOW_GAIN) ** 2))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
         observed, range_parents = context.feasible, context.history.domain.range_parents
-        bests, claims = branch_claims(observed, context.allowed, range_parents)
+        bests, claims = context.once(_claims)
         point = observed.points[rng.choice(bests, p=claims / claims.sum())]
         incumbent = observed.points[observed.gains.argmax()]
         # It also starts with the incumbent's numeric values, wherever both have the parameter.
         blend = np.where(np.isnan(point + incumbent) | context.space.one_hot, point, incumbent)
-        ensemble = context.surrogate(context.key, context.kernels(context.key))
-        gain = ei_term(context, ensemble, ensemble.target_means(point[None]))
+        gain = local_ei_term(context, point)
         plan = SearchPlan([gain, BranchPenalty(context.space, point)], np.array([blend, point]))
         if not range_parents:
             return plan

@@ -18,9 +18,8 @@ RECENT_TRIALS = 8
 
 
 def build_acquisition(context: Context, plan: SearchPlan) -> tuple[Acquisition, Acquisition]:
-    """With its cheaper stand-in."""
-    shares = not plan.is_complete and context.is_modelled
-    shared = _shared_terms(context, bool(plan.terms)) if shares else []
+    """With its cheaper stand-in. The shared terms need the experts to have been fitted."""
+    shared = _shared_terms(context, bool(plan.terms)) if context.is_modelled else []
     full, cheap = Acquisition(plan.terms), Acquisition(plan.cheap_terms or plan.terms)
     return Acquisition([*shared, full]), Acquisition([*shared, cheap])
 
@@ -34,9 +33,9 @@ def _shared_terms(context: Context, has_gain: bool) -> list[LogTerm]:
         if m.observations.varies
     ]
     failed = history.failed_alone
-    n_recent = int(failed[failed | history.answered][-RECENT_TRIALS:].sum())
+    n_recent = int(failed[failed | history.has_result][-RECENT_TRIALS:].sum())
     level = has_gain * (1 + n_recent - tuning.barrier_failures)
-    terms += success_terms(context.models.failures, tuning.success_exponent, level)
+    terms += success_terms(context.surrogates.failures, tuning.success_exponent, level)
     if len(context.pending):
         terms.append(Separation(context.space.features(context.pending), tuning.min_separation))
     if has_gain:

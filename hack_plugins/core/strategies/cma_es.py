@@ -97,7 +97,7 @@ def _updated(context: Context, offspring: Offspring, gaussian: Gaussian) -> Gaus
     try:
         return offspring.selected()
     except LinAlgError:
-        context.models.notices.warn("An update of CMA-ES failed, so its covariance was reset.")
+        context.notices.warn("An update of CMA-ES failed, so its covariance was reset.")
         return replace(gaussian, shape=np.eye(len(gaussian.mean)), age=gaussian.age + 1)
 
 
@@ -108,11 +108,11 @@ def _stored(context: Context, n_results: int) -> Generation | None:
     try:
         generation = Generation.from_json(stored, context.space)
     except DamagedStateError:
-        context.models.notices.warn("The stored state of CMA-ES is damaged, so it starts afresh.")
+        context.notices.warn("The stored state of CMA-ES is damaged, so it starts afresh.")
         return None
     if generation is None or generation.n_results > n_results:
         return None
-    return generation if generation.first_row >= context.models.last_edit else None
+    return generation if generation.first_row >= context.last_edit else None
 
 
 def _start(
@@ -121,6 +121,7 @@ def _start(
     """A new run, if one is due.
 
     One is due at first, where another strategy has just found a distant incumbent, and after a run.
+    Only the first run and a local restart ask the experts, and so have them fitted.
     """
     space, numeric, incumbent = context.space, context.space.numeric, outcomes.best[0]
     usual = usual_population(len(numeric))
@@ -142,10 +143,11 @@ def _first_distribution(context: Context, outcomes: Outcomes) -> Gaussian:
     """Around the incumbent. After an edit it is wide, as the best trials cluster where they did."""
     space, numeric, best = context.space, context.space.numeric, outcomes.points[outcomes.best]
     slopes = np.zeros((0, len(numeric)))
-    if context.models.last_edit or EVOLUTION in context.request.states:
+    if context.last_edit or EVOLUTION in context.request.states:
         best = best[:1]
-    elif context.is_modelled:
-        gradient = context.kernels(context.key).leader.moments(space.features(best))[2]
+    elif (fitted := context.fitted()).is_modelled:
+        leader = fitted.surrogates.kernels(context.key).leader
+        _, _, gradient = leader.moments(space.features(best))
         slopes = gradient(np.ones(len(best)), np.zeros(len(best)))[:, : len(numeric)]
     return first_gaussian(np.nan_to_num(space.to_unit(best)[:, numeric], nan=0.5), slopes)
 
@@ -153,7 +155,7 @@ def _first_distribution(context: Context, outcomes: Outcomes) -> Gaussian:
 def _restart(context: Context, n: int, rng: np.random.Generator) -> _Start:
     """Local and global ones take turns. A global one would miss a narrow basin that was touched."""
     space, k = context.space, len(context.space.numeric)
-    if n % 2 and context.is_modelled and (basin := drawn_basin(context, rng)):
+    if n % 2 and (fitted := context.fitted()).is_modelled and (basin := drawn_basin(fitted, rng)):
         centre, penalty = basin
         mean = np.nan_to_num(space.to_unit(centre)[space.numeric], nan=0.5)
         gaussian = Gaussian.of(mean, (LOCAL_SD * penalty.radius) ** 2 * np.eye(k))

@@ -1,31 +1,27 @@
 """All that a strategy may go by in planning one trial."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.linalg import LinAlgError
 
 from hack_plugins.core.acquisition import HintPrior
 from hack_plugins.core.ensemble import (
-    LONG_HISTORY,
-    NEGLIGIBLE_WEIGHT,
-    AnyEnsemble,
     Ensemble,
     ExpertT_co,
     Mixture,
     Models,
     WarpT_co,
-    active,
-    contending,
 )
 from hack_plugins.core.evolution import Outcomes
-from hack_plugins.core.gp import NOISE_FLOOR, GaussianProcess, OutcomeTransform
-from hack_plugins.core.history import Observations, Task, is_one_of_several, is_sole_objective
+from hack_plugins.core.gp import NOISE_FLOOR, OutcomeTransform
+from hack_plugins.core.history import Observations, Task, is_sole_objective
 from hack_plugins.core.space import Region, hinted_point
+from hack_plugins.core.strategies.surrogates import DrawnSurrogates, Surrogates
 from hack_plugins.core.support import Array, generator, lazy
 
+T = TypeVar("T")
 # The newest failures that the experts are conditioned on. The classifier covers the rest.
 MAX_FAILED = 150
 
@@ -50,30 +46,64 @@ class Request:
 
 
 class Context:
-    """`pool` holds the points to choose from, if there is one.
+    """The facts of one trial, and its models behind the protocol `Surrogates`.
 
     Attributes:
+        pool: The points to choose from, if there is one.
+        is_modelled: Whether the experts have been fitted, and every objective has a model.
         key: The first objective's.
         pending: The points (·, d) whose results are to come.
         hint: The hinted coordinates (d,), and NaN for the others.
         rng: For the draws that shape the acquisition.
     """
 
-    def __init__(self, models: Models, request: Request, seed: int, pool: Array | None) -> None:
-        self.models, self.request, self.seed, self.pool = models, request, seed, pool
-        self.history, self.method, self.tuning = models.history, models.method, models.method.tuning
-        history, objectives = self.history, list(self.history.goal.objectives)
-        self.space, self.allowed = history.domain.space, request.allowed
-        self.key = next(iter(objectives), "")
+    def __init__(
+        self,
+        models: Models,
+        request: Request,
+        seed: int,
+        pool: Array | None,
+        is_modelled: bool = False,
+    ) -> None:
+        self._models = models
+        self._computed: dict[Callable[[Context], Any], Any] = {}
+        self.request = request
+        self.seed = seed
+        self.pool = pool
+        self.is_modelled = is_modelled
+        self.history = history = models.history
+        self.eligibility = models.eligibility
+        self.notices = models.notices
+        self.method = models.method
+        self.tuning = models.method.tuning
+        self.space = history.domain.space
+        self.allowed = request.allowed
+        self.key = next(iter(history.goal.objectives), "")
         self.pending = np.vstack([history.points[history.pending], request.promised])
         self.hint = hinted_point(self.method.hints, history.domain, models.notices)
         self.rng = generator(seed, request.number, "acquisition")
+        self.surrogates: Surrogates = DrawnSurrogates(models, self.rng)
 
-    @lazy
-    def is_modelled(self) -> bool:
-        """Whether the start-up is over, and every objective has a model. Asking fits them."""
-        objectives = list(self.history.goal.objectives)
-        return self.models.started and self.models.fitted(objectives) == objectives
+    def fitted(self) -> "Context":
+        """The same trial after the experts have been fitted, which takes most of its time."""
+        return Context(self._models, self.request, self.seed, self.pool, self._models.fit())
+
+    def once(self, compute: Callable[["Context"], T]) -> T:
+        """The result of a function without side effects, which several callers need."""
+        if compute not in self._computed:
+            self._computed[compute] = compute(self)
+        result: T = self._computed[compute]
+        return result
+
+    @property
+    def started(self) -> bool:
+        """Whether the start-up is over."""
+        return self._models.started
+
+    @property
+    def last_edit(self) -> int:
+        """The number of trials before the user last edited a long study, or 0."""
+        return self._models.last_edit
 
     @lazy
     def outcomes(self) -> Outcomes | None:
@@ -81,10 +111,10 @@ class Context:
         history, start = self.history, self.tuning.long_study_trials
         if start is None or self.pool is not None or self.method.task is not None:
             return None
-        is_long = history.n_results >= start and self.models.started
+        is_long = history.n_results >= start and self.started
         if not (is_long and self._varies):
             return None
-        return Outcomes.of(history, self.models.eligibility, self.allowed)
+        return Outcomes.of(history, self.eligibility, self.allowed)
 
     @property
     def _varies(self) -> bool:
@@ -114,52 +144,20 @@ class Context:
 
     @lazy
     def constraints(self) -> dict[str, Mixture]:
-        keys = self.models.fitted(self.models.eligibility.constraints if self.is_modelled else ())
-        return {key: self.kernels(key) for key in keys}
+        return self.surrogates.constraints() if self.is_modelled else {}
 
     @lazy
     def feasible(self) -> Observations:
         """The first objective's observations that are feasible, and could be run again."""
-        observed, eligibility = self.history.observations(self.key), self.models.eligibility
+        observed, eligibility = self.history.observations(self.key), self.eligibility
         eligible = (eligibility.feasible & eligibility.repeatable)[observed.rows]
         return observed.take(eligible & self.allowed.contains(observed.points))
-
-    def kernels(self, key: str) -> Mixture:
-        """The kernel experts whose acquisition counts for this trial.
-
-        In a long study, and for one objective of several, that is one expert, drawn by weight. A
-        task that reduces the variance always needs their disagreement.
-        """
-        update, observed = self.models.update(key), self.models.observations(key)
-        is_lazy = self.tuning.lazy_refit
-        is_costly = len(observed) > LONG_HISTORY or is_one_of_several(observed.task)
-        if is_lazy and is_costly and observed.task.outputs != "scaled":
-            weights = update.snapshot.weights
-            kept = active(weights)
-            drawn = self.rng.choice(len(weights), p=weights * kept / (weights @ kept))
-            if (alone := update.among(np.arange(len(weights)) == drawn)) is not None:
-                return alone
-        if (mixture := update.mixture) is None:
-            raise LinAlgError("no expert could be conditioned on the results")
-        if self.method.mode == "cat":
-            return mixture.among([int(self.rng.choice(len(mixture.weights), p=mixture.weights))])
-        kept = active(mixture.weights) if is_lazy else mixture.weights > NEGLIGIBLE_WEIGHT
-        if is_lazy and is_sole_objective(observed.task):
-            kept = contending(mixture.weights, self.tuning.min_weight_ratio)
-        return mixture.among(np.flatnonzero(kept).tolist())
-
-    def surrogate(self, key: str, base: Ensemble[GaussianProcess, OutcomeTransform]) -> AnyEnsemble:
-        """An objective's model, which builds on the sources as often as their weight says."""
-        weights = self.models.source_weights(key).weights
-        if len(weights) and self.rng.random() < weights.sum():
-            return self.with_running(key, self.models.transfer(key, base))
-        return self.with_running(key, base)
 
     def with_running(
         self, key: str, ensemble: Ensemble[ExpertT_co, WarpT_co]
     ) -> Ensemble[ExpertT_co, WarpT_co]:
         """Conditioned on the final values that running trials' reports suggest."""
-        points, values, extra_noise = self.history.previews(key)
+        points, values, extra_noise = self.history.running_forecasts(key)
         if not len(points):
             return ensemble
         features, targets = self.space.features(points), ensemble.warp.apply(values)
@@ -177,7 +175,7 @@ class Context:
         Where the task is to reduce the variance, all experts take the mixture's mean, which settles
         their disagreement there too. Otherwise each takes its own, which leaves its mean as it is.
         """
-        failed = self.history.filled_points[self.history.failed & self.models.closed]
+        failed = self.history.filled_points[self.history.failed & self._models.closed]
         points = np.vstack([self.pending, failed[-MAX_FAILED:]])
         if not len(points):
             return ensemble.weights, ensemble.experts

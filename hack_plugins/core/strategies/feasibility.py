@@ -16,9 +16,11 @@ class Feasibility:
     name = "feasibility"
 
     def share(self, context: Context) -> float:
-        constrained = any(mixture.observations.varies for mixture in context.constraints.values())
-        fails = context.models.failures.is_informative
-        return float(context.is_modelled and (constrained or fails))
+        if not context.is_modelled:
+            return 0.0
+        constraints = map(context.history.observations, context.eligibility.constraints)
+        is_constrained = any(observed.varies for observed in constraints)
+        return float(is_constrained or context.surrogates.failures.is_informative)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
         if not len(context.feasible):

@@ -12,13 +12,13 @@ class FollowUp:
     name = "follow_up"
 
     def share(self, context: Context) -> float:
-        n_worked, n_failed = context.history.answered.sum(), context.history.failed_alone.sum()
+        n_worked, n_failed = context.history.has_result.sum(), context.history.failed_alone.sum()
         enough = max(context.tuning.failures_per_success * n_worked, context.method.results_needed)
         return float(not context.is_modelled and n_worked > 0 and n_failed >= enough)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
         history = context.history
-        newest_first = history.points[history.answered][::-1]
+        newest_first = history.points[history.has_result][::-1]
         return SearchPlan(
-            [near_successes(context.models.failures)], newest_first, RandomSearch(0.05, 0.3)
+            [near_successes(context.surrogates.failures)], newest_first, RandomSearch(0.05, 0.3)
         )

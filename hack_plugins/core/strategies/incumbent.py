@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hack_plugins.core.ensemble import AnyEnsemble
-from hack_plugins.core.history import pareto_front
+from hack_plugins.core.history import meets, pareto_front
 from hack_plugins.core.strategies.context import Context
-from hack_plugins.core.support import Array, Indices
+from hack_plugins.core.support import Array, Indices, Mask
 
 # The best posterior mean is looked for among this many of the best observations.
 N_INCUMBENTS = 64
@@ -21,9 +21,9 @@ def incumbents(context: Context, objectives: Sequence[AnyEnsemble]) -> tuple[Arr
     Each expert has its own `best_f`. Against a common one, the most optimistic expert would see a
     sure gain at a point already taken, and ask for it again and again.
     """
-    history, allowed, models = context.history, context.allowed, context.models
+    history, allowed = context.history, context.allowed
     n_wanted = N_INCUMBENTS if len(objectives) == 1 else None
-    rows = models.eligibility.incumbents(context.key, allowed, n_wanted)
+    rows = context.eligibility.incumbents(context.key, allowed, n_wanted)
     points, are_observed = history.points[rows], bool(len(rows))
     if not are_observed:
         rows, points = _stand_ins(context)
@@ -31,7 +31,7 @@ def incumbents(context: Context, objectives: Sequence[AnyEnsemble]) -> tuple[Arr
     seen = np.transpose([one.warp.apply(history.values_of(key)[rows]) for key, one in pairs])
     best = pareto_front(seen) if len(objectives) > 1 else np.argsort(-seen[:, 0])[:N_INCUMBENTS]
     pending = context.pending[allowed.contains(context.pending)]
-    pending = pending[models.predicted_feasible(context.constraints, pending)]
+    pending = pending[_predicted_feasible(context, pending)]
     points = np.vstack([points[best], pending])
     targets = [ensemble.target_means(points) for ensemble in objectives]
     if not context.tuning.denoise and are_observed:
@@ -54,12 +54,22 @@ def _stand_ins(context: Context) -> tuple[Indices, Array]:
 
     An incumbent that no allowed point can beat would leave only exploration.
     """
-    history, allowed, eligibility = context.history, context.allowed, context.models.eligibility
+    history, allowed, eligibility = context.history, context.allowed, context.eligibility
     rows = np.flatnonzero(eligibility.whole)
     points = history.points[rows]
     if (eligibility.repeatable[rows] & allowed.contains(points)).any():
         return rows[:0], points[:0]
     unit = np.nan_to_num(allowed.space.to_unit(points), nan=0.5)
     points = allowed.activate(allowed.from_unit(unit))
-    met = context.models.predicted_feasible(context.constraints, points)
+    met = _predicted_feasible(context, points)
     return rows[met], points[met]
+
+
+def _predicted_feasible(context: Context, points: Array) -> Mask:
+    """Whether points without results meet every constraint, by its mixture's mean."""
+    met = np.ones(len(points), dtype=bool)
+    mixtures = context.constraints
+    for key, mixture in mixtures.items() if len(points) else ():
+        values = mixture.warp.invert(mixture.target_mean(points))
+        met &= meets(values, context.history.goal.constraints[key])
+    return met

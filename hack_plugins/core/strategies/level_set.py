@@ -16,6 +16,6 @@ class LevelSetEstimation:
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
         assert isinstance(context.task, LevelSet)
-        mixture = context.with_running(context.key, context.kernels(context.key))
+        mixture = context.with_running(context.key, context.surrogates.kernels(context.key))
         utility = level_set_utility(context.task, mixture.warp, mixture.observations.values)
         return SearchPlan([Term.single(context.fantasize(mixture), utility)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hack_plugins.core.evolution import Screen
+from hack_plugins.core.evolution import ScreeningGP
 from hack_plugins.core.space import Region
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
@@ -35,7 +35,7 @@ class LocalSearch:
             )
 
         params = stored_params(context, self.name)
-        screen = Screen.fit(inputs(outcomes.points), outcomes, params, rng)
+        screen = ScreeningGP.fit(inputs(outcomes.points), outcomes, params, rng)
 
         def candidates(attempt: int) -> Array:
             starts = parents[(len(parents) * rng.random(N_MOVES) ** 3).astype(int)]

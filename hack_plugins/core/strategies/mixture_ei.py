@@ -1,6 +1,5 @@
 """The paper's strategy: the expected improvement (EI) under the mixture of the kernels."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from hack_plugins.core.ensemble import AnyEnsemble, is_early
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
-from hack_plugins.core.strategies.shares import family_shares
+from hack_plugins.core.strategies.shares import group_share
 from hack_plugins.core.support import Array
 
 # Under lazy refits this many experts, drawn by weight, find the finalists. The mixture picks one.
@@ -43,21 +42,33 @@ def ei_plan(context: Context, ensemble: AnyEnsemble) -> SearchPlan | None:
     return replace(plan, cheap_terms=[ei_term(context, ensemble.among(few), best_f[few])])
 
 
-class MixtureEI:
-    """It also takes the share of any specialist but the `served`, which have their own strategy."""
+def local_ei_term(context: Context, point: Array) -> LogTerm:
+    """Log EI over the prediction at one point (d,), which need not be the incumbent."""
+    kernels = context.surrogates.kernels(context.key)
+    model = context.surrogates.transfer_by_weight(context.key, kernels)
+    model = context.with_running(context.key, model)
+    return ei_term(context, model, model.target_means(point[None]))
 
+
+class MixtureEI:
     name = "mixture_ei"
 
-    def __init__(self, served: Collection[str]) -> None:
-        self._served = served
-
     def share(self, context: Context) -> float:
-        shares = {k: x for k, x in family_shares(context).items() if k not in self._served}
-        for specialist in filter(None, shares):
-            context.models.notices.warn(
-                f"No strategy serves the specialist {specialist!r}, so the kernels take its trials."
-            )
-        return sum(shares.values())
+        return group_share(context, None)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        return ei_plan(context, context.kernels(context.key))
+        return ei_plan(context, context.surrogates.kernels(context.key))
+
+
+class SpecialistEI:
+    """Plain EI, for a specialist that has no strategy of its own."""
+
+    def __init__(self, specialist: str) -> None:
+        self.name = f"{specialist}_ei"
+        self._specialist = specialist
+
+    def share(self, context: Context) -> float:
+        return group_share(context, self._specialist)
+
+    def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
+        return ei_plan(context, context.surrogates.specialist(context.key, self._specialist))

@@ -26,8 +26,11 @@ class HypervolumeImprovement:
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         goal = context.history.goal
-        bases = {key: context.kernels(key) for key in goal.objectives}
-        objectives = [context.surrogate(key, base) for key, base in bases.items()]
+        bases = {key: context.surrogates.kernels(key) for key in goal.objectives}
+        objectives = [
+            context.with_running(key, context.surrogates.transfer_by_weight(key, base))
+            for key, base in bases.items()
+        ]
         points, targets = incumbents(context, objectives)
         if not len(points):
             return None

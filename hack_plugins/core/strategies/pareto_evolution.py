@@ -7,7 +7,7 @@ front. Shapes: F points of the front, K objectives, d parameters.
 
 import numpy as np
 
-from hack_plugins.core.evolution import ScaledFront, Screen
+from hack_plugins.core.evolution import ScaledFront, ScreeningGP
 from hack_plugins.core.history import leads
 from hack_plugins.core.space import Region
 from hack_plugins.core.strategies.base import SearchPlan
@@ -45,7 +45,7 @@ class ParetoEvolution:
         radius = distances[distances > 0][:RADIUS_RANK].max(initial=1e-9)
         scale = np.sqrt(origin.size) / radius
         params = stored_params(context, self.name)
-        screen = Screen.fit(scale * offsets, outcomes, params, rng)
+        screen = ScreeningGP.fit(scale * offsets, outcomes, params, rng)
 
         def candidates(attempt: int) -> Array:
             points = _offspring(relatives, region, 2.0**attempt, rng)

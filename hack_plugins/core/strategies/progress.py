@@ -21,7 +21,7 @@ CREDIT_TRIALS, RECENT_TRIALS = 300, 40
 FRONT_CREDIT_TRIALS = 100
 # A cheap strategy starts as if it had earned this credit per trial. Every rate is taken over so
 # many more trials than there were.
-PRIOR_RATE, PRIOR_TRIALS = 0.02, 10.0
+INITIAL_RATE, INITIAL_TRIALS = 0.02, 10.0
 
 
 def coarse(region: Region) -> Mask:
@@ -41,28 +41,42 @@ def _sizes(outcomes: Outcomes, region: Region) -> dict[str, int]:
 
 
 def cheap_share(context: Context, name: str) -> float:
+    return context.once(_cheap_shares).get(name, 0.0)
+
+
+def _cheap_shares(context: Context) -> dict[str, float]:
+    """Together they get c / (c + m), where c is the sum of their rates and m the model's rate.
+
+    A rate is the credit per trial, with a weight of `credit_memory` to the power of a trial's age.
+    The model keeps at least `model_share` · (`long_study_trials` / n)², after n trials since the
+    last edit. Each cheap strategy gets its part by its own rate.
+    """
     outcomes, tuning = context.outcomes, context.tuning
-    if outcomes is None or not (sizes := _sizes(outcomes, context.allowed)).get(name):
-        return 0.0
-    total = sum(sizes.values())
-    if name == PARETO_EVOLUTION:
+    if outcomes is None:
+        return {}
+    sizes = _sizes(outcomes, context.allowed)
+    n_moved = sum(sizes.values())
+    if not n_moved:
+        return {}
+    if PARETO_EVOLUTION in sizes:
         credits = _front_credits(outcomes, tuning.front_credit_lead)
     else:
         credits = _credits(outcomes)
     chosen_by = outcomes.strategies[-len(credits) :]
     weights = tuning.credit_memory ** np.arange(len(credits))[::-1]
 
-    def rate(own: Mask, prior: float) -> float:
-        earned = weights[own] @ credits[own] + prior * PRIOR_TRIALS
-        return float(earned / (weights[own].sum() + PRIOR_TRIALS))
+    def rate(own: Mask, initial: float) -> float:
+        earned = weights[own] @ credits[own] + initial * INITIAL_TRIALS
+        return float(earned / (weights[own].sum() + INITIAL_TRIALS))
 
-    rates = {k: rate(chosen_by == k, PRIOR_RATE * n / total) for k, n in sizes.items() if n}
-    model = rate(~np.isin(chosen_by, [*sizes, ""]), 0.0)
+    rates = {k: rate(chosen_by == k, INITIAL_RATE * n / n_moved) for k, n in sizes.items() if n}
+    cheap_rate = sum(rates.values())
+    model_rate = rate(~np.isin(chosen_by, [*sizes, ""]), 0.0)
     assert tuning.long_study_trials is not None
-    age = max(int(np.sum(outcomes.rows >= context.models.last_edit)), 1)
+    age = max(int(np.sum(outcomes.rows >= context.last_edit)), 1)
     least = min(tuning.model_share * (tuning.long_study_trials / age) ** 2, tuning.edited_share)
-    cheap = sum(rates.values())
-    return min(1 - least, cheap / (cheap + model)) * rates[name] / cheap
+    together = min(1 - least, cheap_rate / (cheap_rate + model_rate))
+    return {name: together * own / cheap_rate for name, own in rates.items()}
 
 
 def _credits(outcomes: Outcomes) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hack_plugins.core.evolution import START_PARAMS, Screen
+from hack_plugins.core.evolution import START_PARAMS, ScreeningGP
 from hack_plugins.core.optimize import RandomSearch, Search
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
@@ -30,7 +30,7 @@ class FirstOpen:
 
 
 def screened_plan(candidates: Callable[[int], Array], start: Array, state: object) -> SearchPlan:
-    return SearchPlan([], start[None], FirstOpen(candidates), is_complete=True, state=state)
+    return SearchPlan([], start[None], FirstOpen(candidates), state=state)
 
 
 def stored_params(context: Context, name: str) -> Array:
@@ -40,5 +40,5 @@ def stored_params(context: Context, name: str) -> Array:
     return np.array(stored if is_whole else START_PARAMS)
 
 
-def state_if_changed(before: Array, screen: Screen) -> list[float] | None:
+def state_if_changed(before: Array, screen: ScreeningGP) -> list[float] | None:
     return None if np.array_equal(before, screen.params) else screen.params.tolist()

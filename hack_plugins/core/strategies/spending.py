@@ -17,7 +17,7 @@ MIN_FITTING = 0.02
 
 def cost_terms(context: Context) -> list[LogTerm]:
     """None unless some settings are expected to cost more than others."""
-    costs = context.models.costs
+    costs = context.surrogates.costs
     if not costs.varies or not (exponent := _exponent(context)):
         return []
     return [CostPenalty(costs.log_cost, exponent)]
@@ -29,9 +29,9 @@ def _exponent(context: Context) -> float:
     Otherwise it is e / (1 + (n / h)²) after n finished trials. `Tuning` has h.
     """
     method, tuning = context.method, context.tuning
-    first = method.cost_exponent(context.models.prior)
+    first = context.surrogates.costs.first_exponent
     if method.budget is not None:
-        left = max(context.models.costs.left(context.pending), 0.0)
+        left = max(context.surrogates.costs.left(context.pending), 0.0)
         return first * left / method.budget
     n_finished = int(context.history.finished.sum())
     return first / (1 + (n_finished / tuning.cost_half_life) ** 2)
@@ -42,7 +42,7 @@ def affordable_region(context: Context) -> Region | None:
 
     None if there is no budget, if it is spent, or if it rules nothing out.
     """
-    costs, region = context.models.costs, context.request.region
+    costs, region = context.surrogates.costs, context.request.region
     if context.method.budget is None or costs.spent >= context.method.budget or not costs.varies:
         return None
     expected = costs.expected(_probes(context))

@@ -23,11 +23,11 @@ class TargetEI:
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         """None if every trial is infeasible."""
         assert isinstance(context.task, Target)
-        eligibility, history = context.models.eligibility, context.history
+        eligibility, history = context.eligibility, context.history
         rows = eligibility.incumbents(context.key, context.allowed, N_INCUMBENTS)
         if not len(rows) and not (eligibility.whole & eligibility.feasible).any():
             return None
-        mixture = context.with_running(context.key, context.kernels(context.key))
+        mixture = context.with_running(context.key, context.surrogates.kernels(context.key))
         level = float(mixture.warp.apply(context.task.centre))
         if not len(rows):
             # No trial has had the values that are fixed now, so any near result is a gain.

@@ -19,12 +19,12 @@ class TransferEI:
     def share(self, context: Context) -> float:
         if not context.is_single_objective:
             return 0.0
-        return float(context.models.source_weights(context.key).weights.sum())
+        return float(context.surrogates.sources(context.key).weights.sum())
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        key, kernels = context.key, context.kernels(context.key)
-        transfer = context.models.transfer(key, kernels)
-        lead = transfer.leader.gp.log_likelihood() - kernels.leader.log_likelihood()
+        key, kernels = context.key, context.surrogates.kernels(context.key)
+        transfer = context.surrogates.transfer(key, kernels)
+        lead = transfer.leader.log_likelihood() - kernels.leader.log_likelihood()
         if rng.random() > expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):
             return None
         return ei_plan(context, transfer)

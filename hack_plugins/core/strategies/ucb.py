@@ -10,12 +10,13 @@ from hack_plugins.core.acquisition import (
     upper_confidence_bound,
 )
 from hack_plugins.core.ensemble import LONG_HISTORY
+from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.history import Observations, plateau_width
 from hack_plugins.core.optimize import RandomSearch
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
-from hack_plugins.core.strategies.shares import family_shares
+from hack_plugins.core.strategies.shares import group_share
 
 # The bound counts this many nats per standardised unit, beside the log odds of being feasible.
 NATS_PER_UNIT = 4.0
@@ -25,10 +26,11 @@ class UpperConfidenceBound:
     name, specialist = "ucb", "rugged"
 
     def share(self, context: Context) -> float:
-        return family_shares(context).get(self.specialist, 0.0)
+        return group_share(context, self.specialist)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        tuning, base = context.tuning, context.models.specialist(context.key, self.specialist)
+        tuning, base = context.tuning, context.surrogates.specialist(context.key, self.specialist)
+        assert isinstance(base.leader, GaussianProcess)
         ensemble = context.with_running(context.key, base)
         if (incumbent := single_incumbent(context, ensemble)) is None:
             return None

@@ -10,7 +10,7 @@ from hack_plugins.core.transfer import SourceWeights, pooled
 
 
 def _weighted_sources(context: Context) -> list[SourceWeights]:
-    found = map(context.models.source_weights, context.history.goal.objectives)
+    found = map(context.surrogates.sources, context.history.goal.objectives)
     return [sources for sources in found if sources.weights.any()]
 
 

@@ -3,12 +3,21 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from hack_plugins.core.history import History
+from hack_plugins.core.support import Notices, SilentNotices
+from hack_plugins.core.transfer.matching import (
+    source_rows,
+    warn_of_renamed,
+    warn_of_unread_objectives,
+)
 from hack_plugins.core.transfer.screening import SourceScreen
+from hack_plugins.core.transfer.source_gp import fit_source
+from hack_plugins.core.transfer.source_model import SourceModel
 from hack_plugins.core.transfer.sources import Source
 
 # At most this many sources get a GP and a weight.
@@ -17,13 +26,29 @@ MAX_MODELLED = 10
 FIRST_CHOICE, GROWTH = 4, 1.5
 
 
+class FittedSource(NamedTuple):
+    """A source's model, and the log odds that its direction is right."""
+
+    model: SourceModel
+    direction_odds: float
+
+
+class _Fits:
+    """What has been fitted to the sources for one objective, under one `setting` of the study."""
+
+    def __init__(self, setting: object) -> None:
+        self.setting = setting
+        self.screen: SourceScreen | None = None
+        self.models: dict[Source, FittedSource | None] = {}
+
+
 class SourceLibrary(Sequence[Source]):
-    """It keeps each objective's screen until the space changes."""
+    """A source does not change, so the library keeps its fits until the study's space does."""
 
     def __init__(self, sources: Iterable[Source] = ()) -> None:
         self._sources = tuple(sources)
         self.named = [source for source in self._sources if not source.is_found]
-        self._screens: dict[str, tuple[object, SourceScreen]] = {}
+        self._fits: dict[str, _Fits] = {}
 
     def __len__(self) -> int:
         return len(self._sources)
@@ -34,11 +59,32 @@ class SourceLibrary(Sequence[Source]):
     def __iter__(self) -> Iterator[Source]:
         return iter(self._sources)
 
+    def _fits_for(self, history: History, key: str) -> _Fits:
+        setting = _model_setting(history, key)
+        fits = self._fits.get(key)
+        if fits is None or fits.setting != setting:
+            fits = self._fits[key] = _Fits(setting)
+        return fits
+
     def _screen(self, history: History, key: str) -> SourceScreen:
-        setting = model_setting(history, key)
-        if key not in self._screens or self._screens[key][0] != setting:
-            self._screens[key] = setting, SourceScreen(self._sources, history, key)
-        return self._screens[key][1]
+        fits = self._fits_for(history, key)
+        if fits.screen is None:
+            fits.screen = SourceScreen(self._sources, history, key)
+        return fits.screen
+
+    def modelled(self, history: History, key: str, notices: Notices) -> dict[str, FittedSource]:
+        """By label, those of the shortlist that have a model. A named one without is warned of."""
+        models = self._fits_for(history, key).models
+        found = {}
+        for source in self.shortlist(history, key):
+            own_notices = SilentNotices() if source.is_found else notices
+            if source not in models:
+                models[source] = _fitted(source, history, key, own_notices)
+            fitted = models[source]
+            _warn_of_mismatch(source, fitted is not None, history, own_notices)
+            if fitted is not None:
+                found[source.label] = fitted
+        return found
 
     def shortlist(self, history: History, key: str) -> list[Source]:
         """Those to model. A named source that shares nothing stays in, so that it is warned of."""
@@ -61,7 +107,35 @@ class SourceLibrary(Sequence[Source]):
         )
 
 
-def model_setting(history: History, key: str) -> object:
+def _fitted(source: Source, history: History, key: str, notices: Notices) -> FittedSource | None:
+    rows = source_rows(source, history, key, notices)
+    if rows is None:
+        return None
+    space = history.domain.space
+    try:
+        model = fit_source(space, rows.points, rows.gains, rows.extra_noise, rows.shared)
+    except LinAlgError:
+        return None
+    return FittedSource(model, rows.direction_odds)
+
+
+def _warn_of_mismatch(source: Source, is_fitted: bool, history: History, notices: Notices) -> None:
+    domain = history.domain
+    warn_of_unread_objectives(source, history.goal, notices)
+    # Until a trial has finished, more parameters may come.
+    if not (domain.stated or history.finished.any()):
+        return
+    if is_fitted:
+        warn_of_renamed(source, domain, history.goal, notices)
+    else:
+        notices.warn(
+            f"{source.label!r} is ignored. It needs a parameter of this study and results "
+            f"that differ. It has the parameters {list(source.params.columns)}."
+            + source.params.header_advice(next(iter(domain.parameters), ""))
+        )
+
+
+def _model_setting(history: History, key: str) -> object:
     """All that a source's model depends on. It can be compared for equality."""
     domain, goal = history.domain, history.goal
     choices = [parameter.latest.choices for parameter in domain.columns]

@@ -85,10 +85,10 @@ def _no_result(label: str) -> ValueError:
 
 def _of_history(label: str, history: History) -> Source:
     goal = history.goal
-    if not history.answered.any() or not history.domain.parameters:
+    if not history.has_result.any() or not history.domain.parameters:
         raise _no_result(label)
     metrics = [history.observations(key) for key in goal.objectives]
-    metrics = [observed.take(history.answered[observed.rows]) for observed in metrics]
+    metrics = [observed.take(history.has_result[observed.rows]) for observed in metrics]
     metrics = [observed.take(metrics[0].subset(MAX_SOURCE_ROWS)) for observed in metrics]
     names = goal.names or list(goal.objectives)
     return Source(

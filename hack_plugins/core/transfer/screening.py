@@ -50,8 +50,8 @@ class SourceScreen:
             return
         coefficients, r_squared, overlaps, odds = zip(*map(usable.get, self.sources), strict=True)
         self._coefficients, self._direction_odds = np.column_stack(coefficients), np.array(odds)
-        merits = np.array(overlaps) ** OVERLAP_POWER * r_squared
-        self._log_priors = np.log(merits) + np.log(self._support(history) @ merits)
+        relevance = np.array(overlaps) ** OVERLAP_POWER * r_squared
+        self._log_priors = np.log(relevance) + np.log(self._support(history) @ relevance)
 
     def _support(self, history: History) -> Array:
         """(S, S)."""

@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,6 @@ class Source:
         signs: 1 for an objective that it maximised, and −1 otherwise. A table has none.
         extra_noise: Above zero for a trial that was stopped early.
         trial_numbers: A table's, if it has any.
-        cache: What has been computed from it, which is not stored.
         last_trial: Of one that was found in a storage, the `fingerprint` of its last result.
     """
 
@@ -59,7 +58,6 @@ class Source:
     signs: Sequence[float]
     extra_noise: Sequence[float]
     trial_numbers: Sequence[float] = ()
-    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     last_trial: Sequence[int] = ()
 
     @property

@@ -94,6 +94,9 @@ class TransferGP:
     def learnt_noise(self) -> float:
         return self.gp.learnt_noise
 
+    def log_likelihood(self) -> float:
+        return self.gp.log_likelihood()
+
     def mean(self, queries: Array) -> Array:
         means = self.basis(queries)[0]
         return self.gp.mean(np.hstack([queries, means])) + means @ self.slopes

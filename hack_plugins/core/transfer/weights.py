@@ -7,21 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.linalg import LinAlgError
 
 from hack_plugins.core.gp import normal_scores
-from hack_plugins.core.history import History, Observations
-from hack_plugins.core.support import Array, Notices, SilentNotices, log_expit, softmax
+from hack_plugins.core.history import Observations
+from hack_plugins.core.support import Array, log_expit, softmax
 from hack_plugins.core.transfer.evidence import HELPFUL_Z, log_bayes_factors
-from hack_plugins.core.transfer.library import model_setting
-from hack_plugins.core.transfer.matching import (
-    source_rows,
-    warn_of_renamed,
-    warn_of_unread_objectives,
-)
-from hack_plugins.core.transfer.source_gp import fit_source
+from hack_plugins.core.transfer.library import FittedSource
 from hack_plugins.core.transfer.source_model import SourceModel, pooled
-from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS, Source
+from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS
 
 # The variance of this study's normal scores that is its own, however like a source it is.
 UNSHARED = 0.1
@@ -50,22 +43,21 @@ class SourceWeights:
 
 
 def weigh_sources(
-    sources: Sequence[Source],
-    priors: Mapping[str, SourceModel],
-    history: History,
-    key: str,
-    notices: Notices,
+    earlier: Mapping[str, FittedSource], priors: Mapping[str, SourceModel], results: Observations
 ) -> SourceWeights:
-    """`priors` are by label. They know which direction is good."""
-    found = {s.label: one for s in sources if (one := _modelled(s, history, key, notices))}
-    found |= {label: (model, np.inf) for label, model in priors.items()}
-    observed, models, evidence = history.observations(key).bounded(MAX_SOURCE_ROWS), [], []
+    """Both are by label. A built-in prior knows which direction is good.
+
+    A source's weight is its posterior probability of being the one that helps, divided by
+    1 + (n / HALF_LIFE)² after n results.
+    """
+    found = {**earlier, **{label: FittedSource(model, np.inf) for label, model in priors.items()}}
+    observed, models, evidence = results.bounded(MAX_SOURCE_ROWS), [], []
     for model, odds in found.values():
         same, reverse = log_expit([odds, -odds]) + _evidence(model, observed)
         models.append(model.reversed() if reverse > same else model)
         evidence.append(np.logaddexp(same, reverse) + np.log(model.r_squared))
     weights = softmax([np.log(max(len(models), 1)) - PRIOR_LOG_ODDS, *evidence])[1:]
-    decay = 1 + (len(history.observations(key)) / HALF_LIFE) ** 2
+    decay = 1 + (len(results) / HALF_LIFE) ** 2
     return SourceWeights(list(found), models, weights / decay)
 
 
@@ -80,41 +72,3 @@ def _evidence(model: SourceModel, observed: Observations) -> Array:
     scores = normal_scores(means), normal_scores(observed.task.sign * observed.values)
     correlation = np.corrcoef(*scores)[0, 1] if np.ptp(means) else 0.0
     return log_bayes_factors(correlation, helpful, len(observed))
-
-
-def _modelled(
-    source: Source, history: History, key: str, notices: Notices
-) -> tuple[SourceModel, float] | None:
-    """With the log odds of its direction. It is fitted once, unless the space changes."""
-    domain, goal = history.domain, history.goal
-    setting = model_setting(history, key)
-    notices = SilentNotices() if source.is_found else notices
-    if source.cache.get(key, (None,))[0] != setting:
-        source.cache[key] = setting, _fitted(source, history, key, notices)
-    found: tuple[SourceModel, float] | None = source.cache[key][1]
-    warn_of_unread_objectives(source, goal, notices)
-    # Until a trial has finished, more parameters may come.
-    if not (domain.stated or history.finished.any()):
-        return found
-    if found is not None:
-        warn_of_renamed(source, domain, goal, notices)
-    else:
-        notices.warn(
-            f"{source.label!r} is ignored. It needs a parameter of this study and results "
-            f"that differ. It has the parameters {list(source.params.columns)}."
-            + source.params.header_advice(next(iter(domain.parameters), ""))
-        )
-    return found
-
-
-def _fitted(
-    source: Source, history: History, key: str, notices: Notices
-) -> tuple[SourceModel, float] | None:
-    if (rows := source_rows(source, history, key, notices)) is None:
-        return None
-    try:
-        space = history.domain.space
-        model = fit_source(space, rows.points, rows.gains, rows.extra_noise, rows.shared)
-    except LinAlgError:
-        return None
-    return model, rows.direction_odds

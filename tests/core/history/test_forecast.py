@@ -38,8 +38,8 @@ def test_any_curves_give_finite_rows_and_no_record_that_was_never_seen(runs):
     observed = history.observations("loss")
     assert np.isfinite([observed.values, observed.extra_noise]).all()
     assert (observed.extra_noise >= 0).all()
-    assert np.isfinite(np.concatenate(history.previews("loss")[1:])).all()
-    assert observed.rows.tolist() == np.flatnonzero(history.answered).tolist()
+    assert np.isfinite(np.concatenate(history.running_forecasts("loss")[1:])).all()
+    assert observed.rows.tolist() == np.flatnonzero(history.has_result).tolist()
     if (finished := ~history.stopped[observed.rows]).any():
         assert observed.values.min() == observed.values[finished].min()
 

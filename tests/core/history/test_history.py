@@ -38,7 +38,7 @@ DONE = [
 def test_what_a_trial_counts_as(status, facts, counts_as, value):
     history = History([*DONE, Trial(5, status, {"x": 0.9}, **facts)], GOAL, DOMAIN)
     kinds = [
-        kind for kind in ("answered", "failed", "pending", "tried") if getattr(history, kind)[5]
+        kind for kind in ("has_result", "failed", "pending", "tried") if getattr(history, kind)[5]
     ]
     assert kinds == counts_as.split()
     assert history.observations("loss").values[5:] == pytest.approx(

@@ -1,4 +1,4 @@
-"""The hedge between the families of experts: the kernels together, and each specialist.
+"""The hedge between the expert groups: the kernels together, and each specialist.
 
 Their outcome transforms differ, so they are scored on ranks alone: by the probability that each
 gave to the gap between earlier values that the new one fell into. Shapes: M experts, r new values.
@@ -18,12 +18,15 @@ from hack_plugins.core.ensemble.schedule import (
     TRAILING_WEIGHT,
     refit_stride,
 )
-from hack_plugins.core.ensemble.snapshot import FamilyWeights
-from hack_plugins.core.gp import OutcomeTransform, fit_gp, fit_specialist, specialist_data
+from hack_plugins.core.ensemble.snapshot import GroupWeights
+from hack_plugins.core.experts import Expert, ExpertSurrogate
+from hack_plugins.core.gp import OutcomeTransform
 from hack_plugins.core.history import Observations, has_plateaus
 from hack_plugins.core.options import Method
 from hack_plugins.core.support import Array, Mask, Notices, ndtr, softmax
 
+# A specialist is fitted to at most this many observations.
+MAX_ROWS = 200
 # A replay scores this many of the newest values. Older ones would be forgotten anyway.
 MAX_SCORED = 40
 # Every prediction is mixed with this share of a uniform one, so that no single trial decides.
@@ -32,7 +35,7 @@ UNIFORM_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """One family's weights (M,), and its means and variances (M, r) with noise."""
+    """One group's weights (M,), and its means and variances (M, r) with noise."""
 
     warp: OutcomeTransform
     weights: Array
@@ -57,78 +60,91 @@ class Scored:
     kernels: Predictive
 
 
-def update_families(
-    families: FamilyWeights,
+def update_groups(
+    groups: GroupWeights,
     observed: Observations,
     new: Mask,
     scored: Scored | None,
     round_: int,
     method: Method,
     notices: Notices,
-) -> FamilyWeights:
-    """Score the `new` observations, refit the specialists, and reweight."""
-    losses, tuning = families.losses, method.tuning
+) -> GroupWeights:
+    """Score the `new` observations, refit the specialists, and reweight.
+
+    A group's loss L is multiplied by `group_memory` in each round, before that round's is added.
+    Its weight is proportional to (its initial weight) · exp(−`group_rate` · L).
+    """
+    losses, tuning = groups.losses, method.tuning
     # As for the kernels, a replay's hyperparameters and warp have seen the values that it scores.
     seen = observed.take(~new) if new.sum() == 1 else observed
     try:
-        if not families.is_fitted:
-            families = _refitted(families, seen, 0, method)
+        if not groups.is_fitted:
+            groups = _refitted(groups, seen, 0, method)
         if scored is not None:
-            predictions = [scored.kernels, *_predictions(families, seen, scored, method)]
-            for row in _losses(families, predictions, observed, new, method):
-                losses = tuning.family_memory * losses + row
-        families = replace(families, losses=losses.round(DECIMALS))
-        families = _refitted(families, observed, round_, method)
+            predictions = [scored.kernels, *_predictions(groups, seen, scored, method)]
+            for row in _losses(groups, predictions, observed, new, method):
+                losses = tuning.group_memory * losses + row
+        groups = replace(groups, losses=losses.round(DECIMALS))
+        groups = _refitted(groups, observed, round_, method)
     except LinAlgError:
         notices.warn("A specialist could not be fitted. The kernels go on alone until it can be.")
-        families = replace(families, params=(None,) * len(families.names))
-    # At first, all experts have equal weights.
-    log_prior = np.log([method.n_competing_kernels, *[1] * len(families.names)])
-    rate = tuning.family_rate if method.learning_rate is None else method.learning_rate
-    return replace(families, weights=softmax(log_prior - rate * families.losses))
+        groups = replace(groups, params=(None,) * len(groups.names))
+    initial = [method.specialists[name].initial_weight for name in groups.names]
+    log_initial = np.log([method.n_competing_kernels, *initial])
+    rate = tuning.group_rate if method.learning_rate is None else method.learning_rate
+    return replace(groups, weights=softmax(log_initial - rate * groups.losses))
+
+
+def fit_expert(
+    expert: Expert, observed: Observations, start: Array | None, n_steps: int
+) -> tuple[ExpertSurrogate, OutcomeTransform]:
+    """To as many of the observations as it may have, under its own warp of them."""
+    subset = observed.bounded(MAX_ROWS)
+    warp = expert.warp(subset)
+    return expert.fit(subset, warp, start, n_steps), warp
 
 
 def _refitted(
-    families: FamilyWeights, observed: Observations, round_: int, method: Method
-) -> FamilyWeights:
+    groups: GroupWeights, observed: Observations, round_: int, method: Method
+) -> GroupWeights:
     found, stride = [], refit_stride(observed, method.tuning)
-    for k, (name, params) in enumerate(zip(families.names, families.params, strict=True)):
-        trailing = families.weights[1 + k] < TRAILING_WEIGHT
+    for k, (name, params) in enumerate(zip(groups.names, groups.params, strict=True)):
+        trailing = groups.weights[1 + k] < TRAILING_WEIGHT
         if params is None or round_ % (stride * (TRAILING_PERIOD if trailing else 1)) == 0:
-            spec, n_steps = method.specialists[name], COLD_STEPS if params is None else 1
-            params = fit_specialist(spec, observed, params, n_steps)[0].params.round(DECIMALS)
+            n_steps = COLD_STEPS if params is None else 1
+            surrogate, _ = fit_expert(method.specialists[name], observed, params, n_steps)
+            params = surrogate.params.round(DECIMALS)
         found.append(params)
-    return replace(families, params=tuple(found))
+    return replace(groups, params=tuple(found))
 
 
 def _predictions(
-    families: FamilyWeights, seen: Observations, scored: Scored, method: Method
+    groups: GroupWeights, seen: Observations, scored: Scored, method: Method
 ) -> Iterator[Predictive]:
     """Each specialist's, of each fresh value given those before it."""
     fresh = scored.fresh
-    for name, params in zip(families.names, families.params, strict=True):
-        spec = method.specialists[name]
-        warp = spec.warp(seen)
-        gp = fit_gp(spec, specialist_data(scored.evidence, warp), 0, start=params).gp
+    for name, params in zip(groups.names, groups.params, strict=True):
+        expert = method.specialists[name]
+        warp = expert.warp(seen.bounded(MAX_ROWS))
+        surrogate = expert.fit(scored.evidence, warp, params, 0)
         if len(fresh) == 1:
-            mean, variance, _ = gp.moments(fresh.features)
-            variance = variance + gp.learnt_noise + fresh.extra_noise
+            mean, variance, _ = surrogate.moments(fresh.features)
+            variance = variance + surrogate.learnt_noise + fresh.extra_noise
         else:
-            gp = gp.condition_on(
-                fresh.features, warp.apply(fresh.values), np.nan, fresh.extra_noise
-            )
-            mean, variance = gp.sequential_moments(len(scored.evidence))
+            targets = warp.apply(fresh.values)
+            surrogate = surrogate.condition_on(fresh.features, targets, np.nan, fresh.extra_noise)
+            mean, variance = surrogate.sequential_moments(len(scored.evidence))
         yield Predictive(warp, np.ones(1), mean[None], variance[None])
 
 
 def _losses(
-    families: FamilyWeights,
+    groups: GroupWeights,
     predictions: Sequence[Predictive],
     observed: Observations,
     new: Mask,
     method: Method,
 ) -> Array:
-    """(r, families), in nats."""
+    """(r, groups), in nats."""
     n, order = min(int(new.sum()), MAX_SCORED), np.argsort(new, kind="stable")
     worse, better, tied = _gaps(observed.values[order], observed.task.sign, n)
     odds = np.transpose([prediction.between(worse, better) for prediction in predictions])
@@ -137,7 +153,7 @@ def _losses(
     if not len(observed.space.fine):
         losses[tied] = 0.0  # On a coarse grid of settings, a tie says nothing.
     elif method.tuning.tie_loss and tied.any() and has_plateaus(observed.bounded(LONG_HISTORY)):
-        expected = [False, *(method.specialists[name].expects_ties for name in families.names)]
+        expected = [False, *(method.specialists[name].expects_ties for name in groups.names)]
         losses[tied] = np.where(expected, 0.0, method.tuning.tie_loss)
     return np.asarray(losses - losses.min(axis=1, keepdims=True))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from prior_fitting.datasets import Split
+from benchmarks.problems.datasets import Split
 
 METRICS = ("log_loss", "error", "auc", "rmse", "mae")
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hack_plugins.core.ensemble.families import Predictive
+from hack_plugins.core.ensemble.groups import Predictive
 from hack_plugins.core.gp.interpolated_warp import InterpolatedWarp, asinh_transform, normal_scores
 from hack_plugins.core.gp.warp import Warp
 from hack_plugins.core.history.tasks import Optimization
