@@ -61,7 +61,8 @@ class HackAdapter(CoreAdapter, TorchAdapter):
 
     def _advance_state(self) -> None:
         """Update every metric's model. A fit during the start-up serves predictions alone."""
-        models, history = self.models, self.models.history
+        models = self.models
+        history = self.models.history
         snapshots = {**models.stored, **models.snapshots(history.metrics)}
         counts = {key: len(history.observations(key)) for key in history.metrics}
         early = {key for key, n in counts.items() if 0 < n < models.method.results_needed}
@@ -69,7 +70,8 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         self._own_generator.hack.state = State(kept, models.notices)
 
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **_: Any) -> None:
-        domain, surrogate = self.ax_space.domain, self.generator.hack
+        domain = self.ax_space.domain
+        surrogate = self.generator.hack
         mixtures = self.models.mixtures(self.models.history.metrics)
         means = experiment_data.observation_data
         self._advance_state()
@@ -115,7 +117,8 @@ class HackAdapter(CoreAdapter, TorchAdapter):
 
     def _quick_predictions(self, points: Array) -> TModelPredict | None:
         """By the best fit of each metric's leading kernel."""
-        means, variances = {}, {}
+        means = {}
+        variances = {}
         for key in self.models.fitted(self.models.history.metrics):
             update = self.models.update(key)
             weights = update.snapshot.weights
@@ -152,13 +155,15 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         fixed_features: ObservationFeatures | None = None,
     ) -> tuple[int, Arm, TModelPredictArm] | None:
         """The index, arm and prediction of the best feasible, complete trial of one objective."""
-        hack, config = self.generator.hack, config or self._optimization_config
+        hack = self.generator.hack
+        config = config or self._optimization_config
         if config is None or config.is_moo_problem:
             return None
         self._check_config(config)
         models = self._models_for(config)
         is_own = models is self.models
-        (key,), (_, weight) = models.history.goal.objectives, config.objective.metric_weights[0]
+        (key,) = models.history.goal.objectives
+        (_, weight) = config.objective.metric_weights[0]
         region = self.ax_space.region(
             self._checked_fixed(fixed_features, search_space), search_space
         )

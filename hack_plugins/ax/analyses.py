@@ -47,13 +47,16 @@ class _Card(Analysis):
     ) -> PlotlyAnalysisCard:
         if experiment is None:
             raise ValueError("experiment must be given, got None.")
-        loaded, subtitle = LoadedExperiment.of(experiment, generation_strategy), self.subtitle
+        loaded = LoadedExperiment.of(experiment, generation_strategy)
+        subtitle = self.subtitle
         key = loaded.key(self.metric)
         name = experiment.signature_to_metric[key].name
         try:
             figure, table = self._draw(loaded, key, name)
         except TooFewTrialsError as error:
-            figure, table, subtitle = message_figure(str(error)), pd.DataFrame(), str(error)
+            figure = message_figure(str(error))
+            table = pd.DataFrame()
+            subtitle = str(error)
         # Ax puts a card's title into its HTML as it is.
         title = f"{self.title} for {html.escape(name)}"
         return create_plotly_analysis_card(

@@ -51,7 +51,8 @@ def _register_by_value() -> None:
     @wraps(stock)
     def best(*args: Any, **kwargs: Any) -> Any:
         given = signature(stock).bind(*args, **kwargs).arguments
-        experiment, config = given["experiment"], given.get("optimization_config")
+        experiment = given["experiment"]
+        config = given.get("optimization_config")
         run = host.newest_run(experiment)
         has_target = run is not None and names_target(host.generator_kwargs(run).get("method"))
         if has_target and config in (None, experiment.optimization_config):
@@ -63,13 +64,12 @@ def _register_by_value() -> None:
 
 def _nearest_to_target(experiment: Experiment, trial_indices: Any) -> Any:
     """In the form of Ax's answer: the trial's index, its parameters, and its results."""
-    loaded, among = (
-        LoadedExperiment.by_last_run(experiment),
-        set(trial_indices or experiment.trials),
-    )
+    loaded = LoadedExperiment.by_last_run(experiment)
+    among = set(trial_indices or experiment.trials)
     (key,) = loaded.analyzer.history.goal.objectives
     for row in loaded.analyzer.nearest(key, loaded.region).tolist():
-        (index, name), trial = loaded.converter.arms[row], loaded.converter.trials[row]
+        (index, name) = loaded.converter.arms[row]
+        trial = loaded.converter.trials[row]
         if index in among:
             names = {k: metric.name for k, metric in experiment.signature_to_metric.items()}
             had = [k for k in names if k in trial.values or k in trial.curves]

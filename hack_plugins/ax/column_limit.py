@@ -12,7 +12,8 @@ from typing import Any
 def _check(mapper: Any, connection: Any, strategy: Any) -> None:
     from sqlalchemy import inspect
 
-    text, table = json.dumps(strategy.nodes), mapper.local_table
+    text = json.dumps(strategy.nodes)
+    table = mapper.local_table
     if connection.dialect.name not in ("mysql", "mariadb") or "HackGenerators" not in text:
         return
     columns = inspect(connection).get_columns(table.name, table.schema)

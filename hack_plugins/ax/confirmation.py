@@ -47,7 +47,8 @@ def confirm(
 def _advanced(client: Client, n_runs: int) -> Confirmation:
     """As it stands, once the next reruns have been attached."""
     loaded = LoadedExperiment.of(*host.parts(client))
-    analyzer, history = loaded.analyzer, loaded.analyzer.history
+    analyzer = loaded.analyzer
+    history = loaded.analyzer.history
     key = confirmed_key(history)
     running = [history.trials[row] for row in Reruns(history, key).running]
     pending = {trial.number: dict(trial.params) for trial in running}

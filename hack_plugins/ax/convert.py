@@ -40,7 +40,8 @@ class ExperimentConverter:
         previous: "ExperimentConverter | None" = None,
         descriptors: Descriptors = NO_DESCRIPTORS,
     ) -> None:
-        self.experiment, self._marks = experiment, _marks(experiment)
+        self.experiment = experiment
+        self._marks = _marks(experiment)
         data = experiment.lookup_data() if data is None else data
         earlier = None if previous is None else previous._converted
         self._converted: ConvertedTrials = ConvertedTrials(experiment, data, earlier)
@@ -86,7 +87,8 @@ class ExperimentConverter:
         """With this metric's values as the standard errors of the first objective."""
         if (metric := self.experiment.metrics.get(name)) is None or not goal.objectives:
             return trials
-        key, errors = next(iter(goal.objectives)), [t.last(metric.signature) for t in trials]
+        key = next(iter(goal.objectives))
+        errors = [t.last(metric.signature) for t in trials]
         return [
             replace(trial, sems={**trial.sems, key: error}) if 0 <= error < np.inf else trial
             for trial, error in zip(trials, errors, strict=True)

@@ -55,9 +55,11 @@ class CoreAdapter(Adapter):
         search_space: SearchSpace | None = None,
         data: Data | None = None,
     ) -> None:
-        self._experiment, self._own_generator = experiment, generator
+        self._experiment = experiment
+        self._own_generator = generator
         self._given: dict[str, Any] = {"search_space": search_space, "data": data}
-        self._is_unbuilt, self._is_fitted = True, False
+        self._is_unbuilt = True
+        self._is_fitted = False
         self._is_outdated = False
         self._saved: dict[str, Any] = {}
 
@@ -117,12 +119,14 @@ class CoreAdapter(Adapter):
 
     def read(self, previous: ExperimentConverter | None = None) -> None:
         """Take in the experiment as it stands. A `previous` converter of it saves time."""
-        experiment, generator = self._experiment, self._own_generator
+        experiment = self._experiment
+        generator = self._own_generator
         converter = ExperimentConverter(
             experiment, self._given["data"], previous, generator.descriptors
         )
         self.__dict__.update(converter=converter, ax_space=converter.ax_space)
-        self._is_fitted, self._optimization_config = False, experiment.optimization_config
+        self._is_fitted = False
+        self._optimization_config = experiment.optimization_config
         # Each node has a state of its own, and must not repeat what the one before has warned of.
         if generator.is_new and (run := host.newest_run(experiment)) is not None:
             generator.last_state.notices.given |= warned_in(host.state_text(run))
@@ -145,7 +149,8 @@ class CoreAdapter(Adapter):
     def _models(self, config: OptimizationConfig | None) -> Models:
         """From the last generation's state, so that looking at a model changes no later one."""
         generator = self._own_generator
-        method, state = generator.method, generator.last_state
+        method = generator.method
+        state = generator.last_state
         history = self.converter.history(config, method)
         region = self.ax_space.region({}, None, known_predicate(generator.allowed))
         return Models(history, method, state.snapshots, state.notices, generator.sources, region)
@@ -159,7 +164,8 @@ class CoreAdapter(Adapter):
         self, experiment: Experiment, data: Data | None = None
     ) -> tuple[ExperimentData, SearchSpace]:
         """Ax calls this to refit in place. The space or the objective may have changed."""
-        self._experiment, self._given["data"] = experiment, data
+        self._experiment = experiment
+        self._given["data"] = data
         self.read()
         return super()._process_and_transform_data(experiment, data)
 
@@ -185,7 +191,8 @@ class CoreAdapter(Adapter):
     ) -> GeneratorRun:
         """Up to n arms. Raises `SearchSpaceExhausted` if there is none."""
         self._validate_gen_inputs(n)
-        start, experiment = time.monotonic(), self._experiment
+        start = time.monotonic()
+        experiment = self._experiment
         space = search_space or self._given["search_space"] or self.ax_space.search_space
         config = optimization_config or experiment.optimization_config
         self._check_config(config)
@@ -235,7 +242,8 @@ class CoreAdapter(Adapter):
         planner = Planner(models, generator.seed, generator.pool, repeat_if_exhausted=False)
         if planner.candidates is not None:
             self.ax_space.check_pool(planner.candidates)
-        promised, proposals = self.ax_space.domain.encode(others), []
+        promised = self.ax_space.domain.encode(others)
+        proposals = []
         states: Mapping[str, Any] = self.converter.strategy_states(models.notices)
         for _ in range(n):
             number = len(self.converter.arms) + len(promised)

@@ -114,9 +114,11 @@ class HackEarlyStopping(BaseEarlyStoppingStrategy):
 
 def _known(history: History, row: int) -> list[Curve | float]:
     """Each objective's reports or, if it has none, a value that was given without a step."""
-    trial, known = history.trials[row], list[Curve | float]()
+    trial = history.trials[row]
+    known = list[Curve | float]()
     for key in history.goal.objectives:
-        curve, final = history.curves(key)[row], trial.values.get(key, np.nan)
+        curve = history.curves(key)[row]
+        final = trial.values.get(key, np.nan)
         known.append(final if np.isfinite(final) and not len(curve) else curve)
     return known
 
@@ -140,7 +142,8 @@ class _KeptStrategy:
     def __get__(self, client: Client | None, owner: type | None = None) -> Any:
         if client is None:
             return None
-        own, experiment = vars(client), host.experiment_if_any(client)
+        own = vars(client)
+        experiment = host.experiment_if_any(client)
         is_unset = own.get(host.EARLY_STOPPING_ATTRIBUTE) is None
         if is_unset and experiment is not None and (options := early_stopping_options(experiment)):
             own[host.EARLY_STOPPING_ATTRIBUTE] = HackEarlyStopping(**options)

@@ -33,11 +33,15 @@ class HackGenerator(BoTorchGenerator):
         allowed: str | None = None,
         descriptors: str = "{}",
     ) -> None:
-        self.method, self.seed = load_method(method), seed
+        self.method = load_method(method)
+        self.seed = seed
         self.pool = None if pool is None else load_pool(pool)
-        self.sources, self.allowed = load_related(related), allowed
-        self.descriptors, self._descriptors_text = load_descriptors(descriptors), descriptors
-        self.last_state, self.is_new = State.loads(state), state is None
+        self.sources = load_related(related)
+        self.allowed = allowed
+        self.descriptors = load_descriptors(descriptors)
+        self._descriptors_text = descriptors
+        self.last_state = State.loads(state)
+        self.is_new = state is None
         self.hack = HackSurrogate.resumed(self.method, self.last_state)
         super().__init__(surrogate=self.hack)
 

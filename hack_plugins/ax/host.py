@@ -70,7 +70,8 @@ def experiment_of(node: GenerationNode) -> Experiment | None:
 
 def take_adapter(spec: GeneratorSpec) -> Any:
     """Its fitted adapter, if any. It is left without one, so that its next fit makes a new one."""
-    adapter, spec._fitted_adapter = spec._fitted_adapter, None
+    adapter = spec._fitted_adapter
+    spec._fitted_adapter = None
     return adapter
 
 

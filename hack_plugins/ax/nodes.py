@@ -75,7 +75,8 @@ class MinResults(MinTrials):
     def num_contributing_to_threshold(
         self, experiment: Experiment, trials_from_node: set[int]
     ) -> int:
-        frame, config = experiment.lookup_data().df, experiment.optimization_config
+        frame = experiment.lookup_data().df
+        config = experiment.optimization_config
         rows = frame["trial_index"].isin(self.all_trials_to_check(experiment))
         if config is not None:
             rows &= frame["metric_name"].isin(config.metric_names)
@@ -108,7 +109,8 @@ class HackNode(GenerationNode):
 
     @property
     def _fitted_adapter(self) -> Adapter | None:
-        experiment, adapter = host.experiment_of(self), super()._fitted_adapter
+        experiment = host.experiment_of(self)
+        adapter = super()._fitted_adapter
         if self.generator_specs[0].generator_enum is HackGenerators.START:
             return self._successors_adapter(experiment) or adapter
         current = isinstance(adapter, HackAdapter) and adapter.is_current()
@@ -146,7 +148,8 @@ class _Arguments:
         allowed: Allowed | str | None,
         options: Options,
     ) -> None:
-        self.method, self.pool = Method(**options), None if pool is None else Pool.of(pool)
+        self.method = Method(**options)
+        self.pool = None if pool is None else Pool.of(pool)
         sources = sources_of(related, as_source, read_storage, "clients, experiments")
         self.method.check_related(sources)
         self.stored = {

@@ -66,7 +66,9 @@ class LoadedExperiment:
                 return cls(experiment, spec.generator_kwargs, runs[-1] if runs else None)
             if isinstance(stock := spec.generator_kwargs.get("surrogate"), HackSurrogate):
                 loaded = cls(experiment, {}, None)
-                loaded.stock, loaded.method, loaded.state = stock, stock.method, stock.state
+                loaded.stock = stock
+                loaded.method = stock.method
+                loaded.state = stock.state
                 return loaded
         raise ValueError(
             "This client does not use HACK. Call "
@@ -106,7 +108,8 @@ class LoadedExperiment:
 
     def key(self, metric: str | None) -> str:
         """The signature of a metric, given by name. By default, the objective's first."""
-        metrics, config = self.experiment.metrics, self.experiment.optimization_config
+        metrics = self.experiment.metrics
+        config = self.experiment.optimization_config
         if metric is None and config is not None:
             return str(config.objective.metric_signatures[0])
         if metric not in metrics:
@@ -198,12 +201,15 @@ def recommend(
         fixed: Values for the parameters that you cannot choose, such as `{"humidity": 0.6}`.
         metric: An objective's name. By default, the first.
     """
-    fixed, loaded = check_fixed(fixed), LoadedExperiment.of(*host.parts(client))
-    config, space = loaded.experiment.optimization_config, loaded.converter.ax_space
+    fixed = check_fixed(fixed)
+    loaded = LoadedExperiment.of(*host.parts(client))
+    config = loaded.experiment.optimization_config
+    space = loaded.converter.ax_space
     if config is None:
         raise ValueError("recommend needs an objective. Call client.configure_optimization first.")
     check_linear(loaded.experiment, config)
-    goal, parameters = loaded.analyzer.history.goal, space.search_space.parameters
+    goal = loaded.analyzer.history.goal
+    parameters = space.search_space.parameters
     key = next(iter(goal.objectives)) if metric is None else loaded.key(metric)
     maximize = key in goal.sums or dict(config.objective.metric_weights).get(key, 1.0) > 0
     disabled = {name: p.default_value for name, p in parameters.items() if p.is_disabled}

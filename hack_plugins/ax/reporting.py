@@ -25,7 +25,8 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
             hypervolume, by default 0.01.
     """
     loaded = LoadedExperiment.of(*host.parts(client))
-    experiment, analyzer = loaded.experiment, loaded.analyzer
+    experiment = loaded.experiment
+    analyzer = loaded.analyzer
     check_linear(experiment, experiment.optimization_config)
     names = dict(zip(analyzer.history.goal.objectives, analyzer.history.goal.names, strict=True))
     title = experiment.name if experiment.has_name else "Experiment"

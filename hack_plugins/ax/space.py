@@ -92,7 +92,8 @@ class AxSpace:
         self.domain = descriptors.applied(domain)
 
     def _conditions(self, modelled: Mapping[str, Parameter]) -> dict[int, Condition]:
-        names, parameters = list(modelled), self.search_space.parameters
+        names = list(modelled)
+        parameters = self.search_space.parameters
         conditions: dict[int, Condition] = {}
 
         def visit(name: str, clause: tuple[Test, ...]) -> None:
@@ -136,7 +137,8 @@ class AxSpace:
         A fidelity or a task is held at its target, unless it is `fixed` elsewhere. Those values
         must come from `checked_fixed`.
         """
-        within, region = within or self.search_space, self.domain.region
+        within = within or self.search_space
+        region = self.domain.region
         tests: list[Callable[[Array], Mask]] = []
         for j, modelled in enumerate(self.domain.columns):
             p: Any = within.parameters.get(
@@ -164,14 +166,17 @@ class AxSpace:
         matrix, bound = self._linear(within)
         # A constraint is linear in values. Rising levels are placed by theirs, and for other
         # choices and scales it is only a test.
-        slopes, limits, levels = matrix.copy(), bound.copy(), {}
+        slopes = matrix.copy()
+        limits = bound.copy()
+        levels = {}
         curved = np.zeros(len(bound), dtype=bool)
         for j in np.flatnonzero(matrix.any(axis=0)).tolist():
             legal = self.domain.columns[j].latest
             if legal.indexed and legal.ordered and (np.diff(legal.choices) > 0).all():
                 unit = (legal.choices[-1] - legal.choices[0]) / legal.high
                 levels[j] = (np.array(legal.choices) - legal.choices[0]) / unit
-                slopes[:, j], limits = matrix[:, j] * unit, limits - matrix[:, j] * legal.choices[0]
+                slopes[:, j] = matrix[:, j] * unit
+                limits = limits - matrix[:, j] * legal.choices[0]
             elif legal.indexed or legal.scale != "linear":
                 curved |= matrix[:, j] != 0
         if curved.any():

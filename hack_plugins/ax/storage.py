@@ -20,7 +20,8 @@ from hack_plugins.ax.surrogate import HackSurrogate
 
 
 def _encode_surrogate(surrogate: HackSurrogate) -> dict[str, Any]:
-    method, state = dump_method(surrogate.method), surrogate.state.dumps()
+    method = dump_method(surrogate.method)
+    state = surrogate.state.dumps()
     return {"__type": "HackSurrogate", "method": method, "state": state}
 
 

@@ -47,7 +47,8 @@ class HackSurrogate(Surrogate):
 
     def __init__(self, **options: Unpack[Options]) -> None:
         super().__init__(allow_batched_models=False)
-        self.method, self.state = Method(**options).for_a_model_alone(), State()
+        self.method = Method(**options).for_a_model_alone()
+        self.state = State()
         self.mixtures: dict[str, Mixture] = {}
         self.inputs: Inputs | None = None
         self._model: MixtureModel | None = None
@@ -57,7 +58,8 @@ class HackSurrogate(Surrogate):
     @classmethod
     def resumed(cls, method: Method, state: State) -> "HackSurrogate":
         surrogate = cls()
-        surrogate.method, surrogate.state = method, state
+        surrogate.method = method
+        surrogate.state = state
         return surrogate
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,7 +79,8 @@ class HackSurrogate(Surrogate):
             (k, v) for k, v in state.items() if k not in ("_user_kernels", "_atlases")
         )
         if isinstance(state["method"], str):  # Up to format version 3, these were objects.
-            self.method, self.state = load_method(state["method"]), State.loads(state["state"])
+            self.method = load_method(state["method"])
+            self.state = State.loads(state["state"])
             self.mixtures = {key: load_mixture(one) for key, one in state["mixtures"].items()}
             self.inputs = state["inputs"] and Inputs.load(*state["inputs"])
         self.use(self.mixtures, self.inputs)
@@ -129,7 +132,8 @@ class HackSurrogate(Surrogate):
 
     def take_in(self, observations: Mapping[str, Observations], inputs: Inputs) -> None:
         """Advance each metric. One that no expert can fit is left without a mixture."""
-        snapshots, notices = dict(self.state.snapshots), self.state.notices
+        snapshots = dict(self.state.snapshots)
+        notices = self.state.notices
         mixtures = {}
         for metric, observed in observations.items():
             if self._frozen:
@@ -144,11 +148,15 @@ class HackSurrogate(Surrogate):
         self.use(mixtures, inputs)
 
     def use(self, mixtures: Mapping[str, Mixture], inputs: Inputs | None) -> None:
-        self.mixtures, self.inputs, self._model, self._predictors = dict(mixtures), inputs, None, {}
+        self.mixtures = dict(mixtures)
+        self.inputs = inputs
+        self._model = None
+        self._predictors = {}
 
     def describe(self, datasets: Sequence[SupervisedDataset], digest: SearchSpaceDigest) -> None:
         """Record what Ax reads back from a fitted surrogate."""
-        self._training_data, self._last_search_space_digest = list(datasets), digest
+        self._training_data = list(datasets)
+        self._last_search_space_digest = digest
         self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
 
     def predictor(self, metric: str) -> Predictor:

@@ -19,7 +19,8 @@ from hack_plugins.core.support import Array, lazy
 
 # Ax's JSON and SQL storages both keep ten decimals. A metric that varies by less than the spread
 # below would lose too much, and is used as it is.
-STORED_DECIMALS, MIN_ROUNDED_SPREAD = 10, 1e-4
+STORED_DECIMALS = 10
+MIN_ROUNDED_SPREAD = 1e-4
 # Ax takes no data from these.
 _LOST = {
     TrialStatus.FAILED: Status.FAILED,
@@ -73,7 +74,8 @@ class ConvertedTrials:
 
     def _unchanged(self, previous: "ConvertedTrials") -> Mapping[int, Converted]:
         """Those of its trials that still have the same data."""
-        old, new = previous._rows, self._rows
+        old = previous._rows
+        new = self._rows
         is_alike = self._backfill == previous._backfill and self._is_rounded == previous._is_rounded
         if not is_alike or len(new) < len(old):
             return {}
@@ -93,10 +95,8 @@ class ConvertedTrials:
         # A report without a step is the final one, and sorts last.
         order = np.argsort(numbers[:, 2], kind="stable").tolist()
         for i, (mean, sem, step) in zip(order, numbers[order].tolist(), strict=True):
-            trial, key = (
-                trials.get((rows[i].trial_index, rows[i].arm_name)),
-                rows[i].metric_signature,
-            )
+            trial = trials.get((rows[i].trial_index, rows[i].arm_name))
+            key = rows[i].metric_signature
             if trial is None or trial.sealed:
                 continue
             trial.sems[key] = sem
@@ -108,9 +108,12 @@ class ConvertedTrials:
 
 def _converted(trial: BaseTrial, backfill: Mapping[str, Any]) -> Converted:
     dropped = trial.abandoned_arm_names if isinstance(trial, BatchTrial) else ()
-    began, ended = trial.time_run_started, trial.time_completed
+    began = trial.time_run_started
+    ended = trial.time_completed
     seconds = (ended - began).total_seconds() if began and ended else np.nan
-    notes, states, trials = arm_notes(trial), None, []
+    notes = arm_notes(trial)
+    states = None
+    trials = []
     for k, arm in enumerate(trial.arms):
         own = notes.get(arm.signature, {}) if notes else {}
         states = own.get(STRATEGY_STATES, states)

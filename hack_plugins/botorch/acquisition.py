@@ -37,7 +37,8 @@ class _LogUtility(_MixtureAcquisition):
 
     @t_batch_mode_transform(expected_q=1)
     def forward(self, X: Tensor) -> Tensor:
-        features, mixture = self.model.inputs.features(X).flatten(0, -2), self.model.mixtures[0]
+        features = self.model.inputs.features(X).flatten(0, -2)
+        mixture = self.model.mixtures[0]
         gradient = np.zeros(features.shape)
         term = Term.single((mixture.weights, mixture.experts), self._utility)
         with numerics():
@@ -75,7 +76,8 @@ class LogMixtureEILSE(_LogUtility):
 
     def __init__(self, model: MixtureModel, threshold: float, beta: float | None = None) -> None:
         super().__init__(model)
-        task, warp = LevelSet(threshold, "ei", beta), model.mixtures[0].warp
+        task = LevelSet(threshold, "ei", beta)
+        warp = model.mixtures[0].warp
         self._level = task.threshold
         self._utility = level_set_utility(task, warp, model.mixtures[0].observations.values)
 

@@ -85,7 +85,8 @@ class Bridge:
     """The hyperparameters are the kernel's raw parameters, end to end."""
 
     def __init__(self, source: Kernel | Callable[[int], Kernel], name: str) -> None:
-        self._source, self._name = source, name
+        self._source = source
+        self._name = name
         self._templates: dict[int, Kernel] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -153,7 +154,8 @@ class Bridge:
         @_recorded()
         def covariance(queries: Array) -> tuple[Array, Array, QueryGradient]:
             at = uncentred(to_tensor(queries), layout).requires_grad_()
-            cross, variance = module(at, x).to_dense(), module(at, diag=True)
+            cross = module(at, x).to_dense()
+            variance = module(at, diag=True)
 
             @_recorded()
             def gradient(weights: Array, by_variance: Array) -> Array:

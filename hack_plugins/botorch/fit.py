@@ -60,14 +60,18 @@ def fit_mixture(
         1.0
     """
     method = Method(**options).for_a_model_alone()
-    x, y, box = to_array(train_X).copy(), to_array(train_Y).copy(), to_array(bounds)
+    x = to_array(train_X).copy()
+    y = to_array(train_Y).copy()
+    box = to_array(bounds)
     noise = np.full(y.shape, np.nan) if train_Yvar is None else to_array(train_Yvar).copy()
     _check(x, y, noise, box, cat_dims)
     if previous is not None and len(previous.snapshots) != y.shape[1]:
         raise ValueError(f"previous must come from fit_mixture with {y.shape[1]} outputs.")
-    space, notices = box_space(box, cat_dims), previous.notices if previous else Notices()
+    space = box_space(box, cat_dims)
+    notices = previous.notices if previous else Notices()
     task = method.objective_task(maximize, y.shape[1])
-    snapshots, mixtures = [], []
+    snapshots = []
+    mixtures = []
     for k in range(y.shape[1]):
         observations = Observations(space, task, np.arange(len(x)), x, y[:, k], noise[:, k])
         before = previous.snapshots[k] if previous else None
@@ -79,7 +83,8 @@ def fit_mixture(
         snapshots.append(snapshot)
         mixtures.append(mixture)
     model = MixtureModel(mixtures, Inputs(space))
-    model.snapshots, model.notices = snapshots, notices
+    model.snapshots = snapshots
+    model.notices = notices
     return model
 
 

@@ -44,7 +44,8 @@ class _CoreMap(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, features: Tensor, map_: Scaled, params: Array, layout: Layout) -> Tensor:
         flat = to_array(features).reshape(-1, features.shape[-1])
-        ctx.pull_back, ctx.shape = partial(map_.pull_back, params, layout, flat), features.shape
+        ctx.pull_back = partial(map_.pull_back, params, layout, flat)
+        ctx.shape = features.shape
         mapped = map_.apply(params, layout, flat)
         return to_tensor(mapped).reshape(*features.shape[:-1], mapped.shape[1])
 
@@ -63,7 +64,8 @@ class MappedKernel(gpk.Kernel):
 
     def __init__(self, base_kernel: gpk.Kernel, map_: Callable[[Tensor], Tensor]) -> None:
         super().__init__()
-        self.base_kernel, self.map = base_kernel, map_
+        self.base_kernel = base_kernel
+        self.map = map_
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Any:
         return self.base_kernel(self.map(x1), self.map(x2), diag=diag)
@@ -73,7 +75,8 @@ def gpytorch_kernel(kernel: Kernel, params: Array, layout: Layout) -> gpk.Kernel
     if isinstance(kernel, Bridge):
         return MappedKernel(kernel.module(params, layout), partial(uncentred, layout=layout))
     assert isinstance(kernel, Radial | Linear)
-    base, one = PROFILES[type(kernel)]().to("cpu", torch.float64), to_tensor(1.0)
+    base = PROFILES[type(kernel)]().to("cpu", torch.float64)
+    one = to_tensor(1.0)
     if isinstance(kernel, Linear):
         base.variance = one
     else:

@@ -58,7 +58,8 @@ class Inputs:
         return whole
 
     def features(self, X: Tensor) -> Tensor:
-        space, numeric = self.space, self.space.numeric
+        space = self.space
+        numeric = self.space.numeric
         if X.shape[-1] != len(space):
             raise ValueError(f"X must have {len(space)} columns, got shape {tuple(X.shape)}.")
         x = X.to("cpu", torch.float64).reshape(-1, len(space))
@@ -94,7 +95,8 @@ class MixtureModel(Model):
 
     def __init__(self, mixtures: Sequence[Mixture], inputs: Inputs) -> None:
         super().__init__()
-        self.mixtures, self.inputs = list(mixtures), inputs
+        self.mixtures = list(mixtures)
+        self.inputs = inputs
         # What `fit_mixture` carries from one round to the next.
         self.snapshots: list[Snapshot] = []
         self.notices = Notices()
@@ -115,7 +117,8 @@ class MixtureModel(Model):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "version" not in state:  # Up to format version 3, the constructor has run already.
-            self.snapshots, self.notices = state["snapshots"], state["notices"]
+            self.snapshots = state["snapshots"]
+            self.notices = state["notices"]
             return
         check_version(state["version"])
         mixtures = list(map(load_mixture, state["mixtures"]))

@@ -48,7 +48,8 @@ def _linked(features: Tensor, expert: GaussianProcess) -> Tensor:
         moments = to_tensor([mean, variance])
         if not features.requires_grad:
             return moments
-        one, zero = np.ones(len(mean)), np.zeros(len(mean))
+        one = np.ones(len(mean))
+        zero = np.zeros(len(mean))
         slopes = np.array([pull_back(one, zero), pull_back(zero, one)])
     return moments + first_order(features, slopes).sum(dim=-1)
 
@@ -70,7 +71,8 @@ class Marginal:
     def _experts(self) -> tuple[Mixture, Tensor, Tensor]:
         """Those that matter, with their means and standard deviations (M, N) of the target."""
         kept = np.flatnonzero(self.mixture.weights > NEGLIGIBLE_WEIGHT)
-        mixture, features = self.mixture.among(kept.tolist()), self.features.flatten(0, -2)
+        mixture = self.mixture.among(kept.tolist())
+        features = self.features.flatten(0, -2)
         means, variances = torch.stack([_linked(features, e) for e in mixture.experts], dim=1)
         noise = to_tensor([[expert.typical_noise * self.noisy] for expert in mixture.experts])
         return mixture, means, (variances + noise).sqrt()
@@ -85,7 +87,9 @@ class Marginal:
 
     def covariance(self) -> Tensor:
         """(..., q, q). Under a warp, each expert keeps the correlations of its targets."""
-        mixture, shape, total = self._experts[0], self.features.shape[:-1], to_tensor(0.0)
+        mixture = self._experts[0]
+        shape = self.features.shape[:-1]
+        total = to_tensor(0.0)
         for name, weight, mean, variance in zip(
             mixture.names, mixture.weights.tolist(), *self._unwarped, strict=True
         ):
@@ -115,9 +119,11 @@ class Marginal:
         mixture, means, sds = self._experts
         level = probability if mixture.warp.sign > 0 else 1 - probability
         target = to_tensor(mixture.target_quantile(to_array(means), to_array(sds), level))
-        normal, weights = torch.distributions.Normal(means, sds), to_tensor(mixture.weights)
+        normal = torch.distributions.Normal(means, sds)
+        weights = to_tensor(mixture.weights)
         # The quantile moves with the experts as their distribution function does, over its slope.
-        below, slope = weights @ normal.cdf(target), weights @ normal.log_prob(target).exp()
+        below = weights @ normal.cdf(target)
+        slope = weights @ normal.log_prob(target).exp()
         target = target - (below - below.detach()) / slope.detach().clamp_min(1e-300)
         return unwarp(mixture.warp, target).reshape(self.features.shape[:-1])
 
@@ -146,8 +152,11 @@ class MixturePosterior(GPyTorchPosterior):
         like: Tensor,
         scalarisation: ScalarizedPosteriorTransform | None = None,
     ) -> None:
-        self._marginals, self._scalarisation = marginals, scalarisation
-        self._points_shape, self._dtype, self._device = like.shape[:-1], like.dtype, like.device
+        self._marginals = marginals
+        self._scalarisation = scalarisation
+        self._points_shape = like.shape[:-1]
+        self._dtype = like.dtype
+        self._device = like.device
         self._n_outputs = len(marginals) if scalarisation is None else 1
         self._is_mt = self._n_outputs > 1
 
@@ -227,7 +236,8 @@ class MixturePosterior(GPyTorchPosterior):
         Later metrics shuffle the runs, or the same experts would always be paired.
         """
         n = sample_shape.numel()
-        strata, rng = (np.arange(n) + 0.5) / n, np.random.default_rng(0)
+        strata = (np.arange(n) + 0.5) / n
+        rng = np.random.default_rng(0)
         positions = [strata, *(rng.permutation(strata) for _ in self._marginals[1:])]
         return self._samples(sample_shape, base_samples, np.array(positions))
 

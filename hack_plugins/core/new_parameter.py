@@ -111,7 +111,8 @@ def _built_in_values(
         found = built_in_prior(domain, str(method.prior))
         if found is None or not any(name in names for names in found.parameters.values()):
             return []
-        rng, given = generator(seed, so_far.number, f"prior {name}"), domain.encode([so_far.params])
+        rng = generator(seed, so_far.number, f"prior {name}")
+        given = domain.encode([so_far.params])
         draws = domain.region.spread(rng.random((N_PRIOR_DRAWS, len(domain.columns))))
         points = np.where(np.isnan(given), draws, given)
         # The first trial's gain is over a setting that lies one standard deviation below the mean.

@@ -202,7 +202,8 @@ class Method:
 
     def to_json(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in Options.__annotations__}
-        options["kernels"], options["hints"] = self._named, plain_hints(self.hints)
+        options["kernels"] = self._named
+        options["hints"] = plain_hints(self.hints)
         # Most studies use none of these, and Optuna stores the options with every trial.
         usual: dict[str, object] = {
             "cost": None,

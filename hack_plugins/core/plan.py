@@ -58,12 +58,10 @@ class Planner:
     def __init__(
         self, models: Models, seed: int, pool: Pool | None, repeat_if_exhausted: bool
     ) -> None:
-        self.models, self.history, self.seed, self.repeat_if_exhausted = (
-            models,
-            models.history,
-            seed,
-            repeat_if_exhausted,
-        )
+        self.models = models
+        self.history = models.history
+        self.seed = seed
+        self.repeat_if_exhausted = repeat_if_exhausted
         self.candidates = None if pool is None else Candidates(pool, self.history.domain)
 
     @lazy
@@ -71,7 +69,8 @@ class Planner:
         """But for the pool's empty rows."""
         if (candidates := self.candidates) is None:
             return None
-        usable, encoded = candidates.usable, candidates.encoded
+        usable = candidates.usable
+        encoded = candidates.encoded
         return self.history.domain.points(encoded if usable.all() else encoded[usable])
 
     def propose(self, request: Request) -> Proposal | None:
@@ -94,7 +93,8 @@ class Planner:
 
     def _with_drawn_seeds(self, request: Request) -> Request | None:
         """A seed is noise, so it is drawn at random. None if there is none to draw."""
-        region, hints = request.region, self.models.method.hints
+        region = request.region
+        hints = self.models.method.hints
         seeds = [j for j in region.space.seeds.tolist() if region.space.names[j] not in hints]
         if not seeds or self.candidates is not None:
             return None
@@ -160,7 +160,8 @@ class Planner:
         self, context: Context, acquisitions: Sequence[Acquisition], region: Region, closed: Array
     ) -> Search:
         rng = generator(self.seed, context.request.number, "search")
-        tried, (full, cheap) = Tried(region.space, closed), acquisitions
+        tried = Tried(region.space, closed)
+        (full, cheap) = acquisitions
         return Search(full, region, tried, rng, cheap, context.taken)
 
     def _in_region(
@@ -179,7 +180,8 @@ class Planner:
         self, context: Context, plan: SearchPlan, acquisitions: Sequence[Acquisition], repeats: bool
     ) -> tuple[Array, Array] | None:
         assert self.candidates is not None
-        history, region = self.history, replace(context.request.region, settle=None)
+        history = self.history
+        region = replace(context.request.region, settle=None)
         pending = history.domain.encoded_at(context.pending)
         closed = np.vstack([history.encoded[self.models.closed], pending])
         encoded, points, is_open = self.candidates.open_rows(

@@ -89,7 +89,8 @@ class _Objective:
 
     def __init__(self, history: History, key: str, comparable: Mask) -> None:
         self.sign = history.goal.task(key).sign
-        self.steps, self.curves = history.steps(key), history.curves(key)
+        self.steps = history.steps(key)
+        self.curves = history.curves(key)
         self.gains = self.sign * history.values_of(key)
         self._finals = np.sort(self.gains[history.finished])
         self._spread = FinalGains.of(self._finals)
@@ -151,12 +152,14 @@ class PruningRule:
     """It follows from the history's complete trials alone, so it holds until another completes."""
 
     def __init__(self, objectives: Sequence[_Objective], incumbents: Indices) -> None:
-        self._objectives, self._incumbents = objectives, incumbents
+        self._objectives = objectives
+        self._incumbents = incumbents
 
     @classmethod
     def of(cls, history: History, region: Region) -> "PruningRule | None":
         """None without an incumbent, or while no trial that could be compared has reported."""
-        (key, *others), eligibility = history.goal.objectives, Eligibility(history)
+        (key, *others) = history.goal.objectives
+        eligibility = Eligibility(history)
         if not isinstance(history.goal.task(key), Optimization) or not history.finished.any():
             return None
         best = eligibility.front(region) if others else eligibility.incumbents(key, region, 1)
@@ -188,7 +191,8 @@ class PruningRule:
     ) -> tuple[list[Estimate | None], Array]:
         """The estimates, and the chance of beating each of these incumbents in some objective."""
         anchor = int(rows[0]) if len(rows) == 1 else None
-        estimates, all_behind = [], np.ones(len(rows))
+        estimates = []
+        all_behind = np.ones(len(rows))
         for objective, own in zip(self._objectives, known, strict=True):
             estimates.append(objective.estimate(own, anchor))
             all_behind *= 1 - objective.chances_above(estimates[-1], rows)
@@ -206,7 +210,8 @@ class PruningRule:
         is the share of its run that stopping would save, and `spent` is `n_spent`, the reports of
         the stopped trials since the last complete one, in whole runs.
         """
-        objectives, rival = self._objectives, self._rival(known)
+        objectives = self._objectives
+        rival = self._rival(known)
         to_beat = [one.sign * float(one.gains[rival]) for one in objectives]
         if risk and any(map(_Objective.has_diverged, objectives, known, repeat(rival))):
             unknown = [np.nan] * len(objectives)

@@ -53,7 +53,8 @@ def confirm(
     key = confirmed_key(loaded.analyzer.history)
     n_in_all = len(Reruns(loaded.analyzer.history, key).rows) - len(waiting) + n_runs
     n_enqueued = len(waiting) or _enqueue(loaded, key, n_in_all)
-    pruner, study.pruner = study.pruner, NopPruner()
+    pruner = study.pruner
+    study.pruner = NopPruner()
     try:
         while n_enqueued:
             study.optimize(objective, n_enqueued, catch=catch)

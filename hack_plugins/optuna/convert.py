@@ -117,13 +117,15 @@ class TrialConverter:
 
     def copy(self) -> "TrialConverter":
         other = TrialConverter(self._method)
-        other._read, other._table = self._read, self._table
+        other._read = self._read
+        other._table = self._table
         return other
 
     def all(self, stored: Sequence[FrozenTrial]) -> TrialTable:
         sources, earlier = self._read
         changed = changed_rows(stored, sources).tolist()
-        kept, trials = list[FrozenTrial | None](stored), earlier[: len(stored)]
+        kept = list[FrozenTrial | None](stored)
+        trials = earlier[: len(stored)]
         for i in changed:
             trials[i : i + 1] = [self._of(stored[i])]
             kept[i] = stored[i] if trials[i].sealed else None
@@ -146,7 +148,8 @@ class TrialConverter:
         return {name: latest[name] for name in sorted(latest, key=str) if not latest[name].single()}
 
     def _of(self, frozen: FrozenTrial) -> Trial:
-        ranges, params = self.ranges(frozen.distributions), dict(host.by_text(frozen.params))
+        ranges = self.ranges(frozen.distributions)
+        params = dict(host.by_text(frozen.params))
         trial = Trial(frozen.number, STATUSES[frozen.state], params, ranges)
         trial.rerun_stage = str(frozen.user_attrs.get(state.RERUN_ATTR, ""))
         if curves := reports.read(frozen):
@@ -160,7 +163,8 @@ class TrialConverter:
             values = {constraint_key(k): v for k, v in host.constraints(frozen).items()}
             if frozen.state == TrialState.COMPLETE:
                 values |= {objective_key(k): v for k, v in enumerate(frozen.values)}
-            trial.values, trial.sealed = values, True
+            trial.values = values
+            trial.sealed = True
             trial.strategy = str(frozen.user_attrs.get(state.STRATEGY_ATTR, ""))
             trial.seconds = np.nan if frozen.duration is None else frozen.duration.total_seconds()
             cost, standard_error = self.attributes

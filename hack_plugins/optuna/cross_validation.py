@@ -70,7 +70,8 @@ def cross_val_score(
     splits, params = _splits(estimator, X, y, groups, cv, params)
     # scikit-learn's scores are all better when higher.
     sign = 1 if trial.study.direction == StudyDirection.MAXIMIZE else -1
-    first_step, width = reports.count(host.frozen(trial)), effective_n_jobs(n_jobs)
+    first_step = reports.count(host.frozen(trial))
+    width = effective_n_jobs(n_jobs)
     trial.set_user_attr(state.STEPS_ATTR, FOLDS)
     scores: list[float] = []
     errors: list[ValueError] = []

@@ -48,7 +48,8 @@ def fixed_params(study: Study, trial: FrozenTrial | None) -> dict[str, Any]:
     fixed: dict[str, Any] = {}
     sampler: BaseSampler = study.sampler
     while isinstance(sampler, PartialFixedSampler):
-        fixed, sampler = {**by_text(sampler._fixed_params), **fixed}, sampler._base_sampler
+        fixed = {**by_text(sampler._fixed_params), **fixed}
+        sampler = sampler._base_sampler
     return fixed if trial is None else fixed | enqueued_params(trial)
 
 

@@ -86,7 +86,10 @@ class TrialPlanner:
         asked: Mapping[str, BaseDistribution],
         expected: Mapping[str, BaseDistribution],
     ) -> None:
-        self.settings, self.converter, self.study, self.trial = settings, converter, study, trial
+        self.settings = settings
+        self.converter = converter
+        self.study = study
+        self.trial = trial
         stored = host.all_trials(study)
         rows = (i for i in reversed(range(len(stored))) if stored[i].number == trial.number)
         self._as_stored = trial if (row := next(rows, None)) is None else stored[row]
@@ -99,7 +102,8 @@ class TrialPlanner:
         self.history = History(
             others, goal, None, self._current, self._expected, settings.descriptors
         )
-        self.domain, newest = self.history.domain, state.newest(stored, settings.notices)
+        self.domain = self.history.domain
+        newest = state.newest(stored, settings.notices)
         snapshots = newest.snapshots if newest else {}
         region = settings.region(study, self.history)
         self.models = Models(
@@ -117,7 +121,8 @@ class TrialPlanner:
         self._allowed = region.fixed(self.history.expected_point(fixed))
 
     def _check_descriptors(self, newest: state.State | None) -> None:
-        settings, history = self.settings, self.history
+        settings = self.settings
+        history = self.history
         if settings.descriptors:
             complete = history.points[history.having(Status.COMPLETE)]
             n_needed = settings.method.results_needed
@@ -168,7 +173,8 @@ class TrialPlanner:
         return not self.history.having(Status.COMPLETE).any()
 
     def _plan_parameter(self, name: str) -> Any:
-        legal, parameters = self._current.ranges[name], self.domain.parameters
+        legal = self._current.ranges[name]
+        parameters = self.domain.parameters
         if name not in parameters:
             return legal.decode(legal.low)
         if (candidates := self._planner.candidates) is not None:

@@ -119,7 +119,8 @@ class HackPruner(BasePruner):
 
     def _curve(self, study: Study, trial: FrozenTrial) -> Curve:
         """Only the new reports are read. At the first, the sampler is told the kind of steps."""
-        given, known = trial.intermediate_values, self._read.pop(trial.number, None)
+        given = trial.intermediate_values
+        known = self._read.pop(trial.number, None)
         curve = None
         if known is not None and known.reports is given:
             newest = list(islice(reversed(given.items()), len(given) - known.n_reports))
@@ -137,7 +138,8 @@ class HackPruner(BasePruner):
         fitted = self._fitted
         if len(complete) == len(fitted.trials) and all(map(is_, complete, fitted.trials)):
             return fitted.rule
-        settings, table = settings_of(study.sampler), self._converter.table(complete)
+        settings = settings_of(study.sampler)
+        table = self._converter.table(complete)
         goal = replace(settings.goal(study, table), step_kind=self.steps)
         try:
             history = History(table, goal)

@@ -43,7 +43,8 @@ def should_prune(
     """
     if not isinstance(trial, BaseTrial):
         raise TypeError(f"The first argument must be the Optuna trial, got {trial!r:.60}.")
-    numbers, step = _numbers(values), check_count("step", step)
+    numbers = _numbers(values)
+    step = check_count("step", step)
     if not isinstance(trial, Trial):
         return False
     study = trial.study

@@ -27,7 +27,8 @@ class LoadedStudy:
     """A study's newest state, and the analyzer of its trials."""
 
     def __init__(self, study: Study, notices: Notices | None = None) -> None:
-        self.study, self.settings = study, settings_of(study.sampler)
+        self.study = study
+        self.settings = settings_of(study.sampler)
         self.trials = host.all_trials(study)
         self.notices = notices or Notices(self.settings.notices.given)
         self.state = state.newest(self.trials, self.notices)
@@ -44,13 +45,15 @@ class LoadedStudy:
 
     @lazy
     def analyzer(self) -> Analyzer:
-        stored, method = self.state, self._method()
+        stored = self.state
+        method = self._method()
         trials = converter_of(self.study.sampler, method).table(self.trials)
         goal = goal_of(self.study, trials, method, named=bool(self.settings.sources))
         history = History(trials, goal, descriptors=self.settings.descriptors)
         if stored and stored.has_descriptors and not self.settings.descriptors:
             self.notices.warn(state.NO_DESCRIPTORS)
-        snapshots, sources = stored.snapshots if stored else {}, self.settings.sources or None
+        snapshots = stored.snapshots if stored else {}
+        sources = self.settings.sources or None
         region = self.settings.region(self.study, history)
         return Analyzer(Models(history, method, snapshots, self.notices, sources, region))
 
@@ -155,7 +158,8 @@ def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
         {'n': 7}
     """
     loaded = LoadedStudy(study)
-    key, keys = loaded.key(metric), list(loaded.analyzer.history.goal.objectives)
+    key = loaded.key(metric)
+    keys = list(loaded.analyzer.history.goal.objectives)
     if key not in keys:
         raise ValueError(f"metric must be an objective, got the constraint {metric!r}.")
     loaded.analyzer.fit(key)
@@ -190,10 +194,13 @@ def recommend(
         >>> recommend(study, {"damp": 3}).params
         {'damp': 3, 'heat': 3}
     """
-    fixed, loaded = check_fixed(fixed), LoadedStudy(study)
-    key, analyzer = loaded.key(metric), loaded.analyzer
+    fixed = check_fixed(fixed)
+    loaded = LoadedStudy(study)
+    key = loaded.key(metric)
+    analyzer = loaded.analyzer
     analyzer.fit(key)
-    domain, keys = analyzer.history.domain, list(analyzer.history.goal.objectives)
+    domain = analyzer.history.domain
+    keys = list(analyzer.history.goal.objectives)
     maximize = key in keys and study.directions[keys.index(key)] == StudyDirection.MAXIMIZE
     constants = {name: only.decode(only.low) for name, only in domain.constants.items()}
     return recommend_within(

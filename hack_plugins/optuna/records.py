@@ -22,7 +22,8 @@ from hack_plugins.optuna import host
 CHUNK_LENGTH = 2000
 
 # Shorter records stay JSON, which starts with a brace. A packed one starts with this.
-MIN_PACKED, PACKED = 400, "~"
+MIN_PACKED = 400
+PACKED = "~"
 # What most states hold, for deflate to refer to. It is part of the format, and must never change.
 _DICTIONARY = (
     b'"related":{"related:"hints":{"allowed":true"constraint:{"trial":,"options":{"preset":'

@@ -30,7 +30,8 @@ def read(trial: FrozenTrial) -> dict[int, dict[int, float]]:
     """By the index of each objective that has any, its reports by step."""
     if trial.intermediate_values:
         return {0: trial.intermediate_values}
-    prefix, curves = _prefix(trial), dict[int, dict[int, float]]()
+    prefix = _prefix(trial)
+    curves = dict[int, dict[int, float]]()
     for key, entries in list(trial.system_attrs.items()):
         if key.startswith(prefix):
             step = int(key.removeprefix(prefix))

@@ -164,7 +164,8 @@ class HackSampler(BaseSampler):
         state = dict(vars(self))
         settings = state.pop("_settings")
         del state["_converter"], state["_withheld"]
-        method, pool = settings.method, settings.pool
+        method = settings.method
+        pool = settings.pool
         return state | {
             "_options": {
                 "version": FORMAT_VERSION,
@@ -192,7 +193,8 @@ class HackSampler(BaseSampler):
                 Predicate.of(options.get("allowed")),
                 Descriptors.loads(options.get("descriptors", "{}")),
             )
-        self._converter, self._withheld = TrialConverter(self._settings.method), {}
+        self._converter = TrialConverter(self._settings.method)
+        self._withheld = {}
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -202,7 +204,8 @@ class HackSampler(BaseSampler):
         Optuna ends a study whose objective asks for an incompatible one. So a parameter is left
         out while its latest distribution is an added trial's, and may be such.
         """
-        latest, asked = self._latest_distributions(study), host.asked_distributions(study)
+        latest = self._latest_distributions(study)
+        asked = host.asked_distributions(study)
         self._settings.remember(latest)
         if asked is None:
             return latest
@@ -217,7 +220,8 @@ class HackSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        fixed, withheld = host.fixed_params(study, None), {}
+        fixed = host.fixed_params(study, None)
+        withheld = {}
         if host.asked_distributions(study) is not None:
             latest = self._latest_distributions(study).items()
             withheld = {k: d for k, d in latest if k not in search_space and str(k) not in fixed}
@@ -256,7 +260,8 @@ class HackSampler(BaseSampler):
             trials = host.all_trials(study)
             known = any(name in host.by_text(other.distributions) for other in trials)
             if known or self._settings.pool is not None:
-                asked, settings = {param_name: param_distribution}, self._settings
+                asked = {param_name: param_distribution}
+                settings = self._settings
                 planner = TrialPlanner(settings, self._converter, study, trial, asked, {})
                 if planner.models.started or self._independent_sampler is None:
                     return planner.plan_parameter(name, is_new=not known)
@@ -344,7 +349,8 @@ def settings_of(sampler: BaseSampler) -> Settings:
 
 def converter_of(sampler: BaseSampler, method: Method) -> TrialConverter:
     """It starts from the trials that a `HackSampler` has converted, if that reads them alike."""
-    sampler, fresh = host.base_sampler(sampler), TrialConverter(method)
+    sampler = host.base_sampler(sampler)
+    fresh = TrialConverter(method)
     if isinstance(sampler, HackSampler) and sampler._converter.attributes == fresh.attributes:
         return sampler._converter.copy()
     return fresh

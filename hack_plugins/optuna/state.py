@@ -13,9 +13,11 @@ from hack_plugins.core.support import DamagedStateError, NewerFormatError, Notic
 from hack_plugins.optuna import host, records
 
 # optuna-dashboard lists a trial's user attributes on its page.
-WEIGHTS_ATTR, STRATEGY_ATTR = "hack:kernel_weights", "hack:strategy"
+WEIGHTS_ATTR = "hack:kernel_weights"
+STRATEGY_ATTR = "hack:strategy"
 # What the user has said of a trial's steps, and why the pruner stopped it.
-STEPS_ATTR, PRUNED_ATTR = "hack:steps", "hack:pruned"
+STEPS_ATTR = "hack:steps"
+PRUNED_ATTR = "hack:pruned"
 # What a trial is for, if `confirm` asked for it.
 RERUN_ATTR = "hack:rerun"
 DAMAGED = "A HACK snapshot in this study is damaged. It is rebuilt from the trials."
@@ -93,7 +95,8 @@ def _could_see(trial: FrozenTrial, number: int, trials: Sequence[FrozenTrial]) -
     """Whether a trial may have been planned after that of this number had finished."""
     if not trial.number < number < len(trials):
         return number < trial.number
-    finished, later = trials[number].datetime_complete, trial.datetime_complete
+    finished = trials[number].datetime_complete
+    later = trial.datetime_complete
     return finished is not None and (later is None or finished <= later)
 
 

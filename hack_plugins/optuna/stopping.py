@@ -36,7 +36,8 @@ class StopWhenConverged:
     """
 
     def __init__(self, tolerance: float) -> None:
-        self.tolerance, self._notices = check_tolerance(tolerance), Notices()
+        self.tolerance = check_tolerance(tolerance)
+        self._notices = Notices()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_notices": None, "_warned": sorted(self._notices.given)}

@@ -49,7 +49,8 @@ def _opened(text: str) -> Iterator[BaseStorage | None]:
     """None for an SQLite file that is yet to be made. No error repeats the URL's password."""
     import sqlalchemy
 
-    storage, problem = None, None
+    storage = None
+    problem = None
     try:
         url = _existing(sqlalchemy.make_url(text))
         if url is not None and _is_initialised(url):

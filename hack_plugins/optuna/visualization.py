@@ -166,14 +166,16 @@ def report(study: Study, path: str | os.PathLike[str], *, tolerance: float | Non
     """
     from hack_plugins.plots.report import Report
 
-    loaded, extras = LoadedStudy(study), {}
+    loaded = LoadedStudy(study)
+    extras = {}
     names = {loaded.key(k): _name(study, k) for k in range(len(study.directions))}
     if 0 < sum(len(trial.intermediate_values) for trial in loaded.trials) <= MAX_REPORTS:
         curves = optuna.visualization.plot_intermediate_values(study)
         curves.update_traces(mode="lines", line_width=1, hovertemplate=None)
         extras["Learning curves"] = curves
     title = "Study" if study.study_name.startswith("no-name-") else study.study_name
-    allowed, pool = loaded.allowed, loaded.settings.pool
+    allowed = loaded.allowed
+    pool = loaded.settings.pool
     return Report(title, loaded.analyzer, names, loaded.stored, allowed, pool, extras).write(
         path, tolerance
     )

@@ -12,7 +12,8 @@ from hack_plugins.plots.style import MIXTURE, styled, text
 
 N_BARS = 15
 # A parameter is named the most important from this chance on. From the second, it may be.
-SURE, POSSIBLE = 0.9, 0.05
+SURE = 0.9
+POSSIBLE = 0.05
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,8 @@ th, td { padding: .2rem .8rem; border-bottom: 1px solid #8884; white-space: nowr
 th, td { text-align: left; }
 pre { padding: .6rem .8rem; background: #8882; white-space: pre-wrap; user-select: all; }
 """
-_CLEAR, _GRID = "rgba(0, 0, 0, 0)", "rgba(128, 128, 128, 0.25)"
+_CLEAR = "rgba(0, 0, 0, 0)"
+_GRID = "rgba(128, 128, 128, 0.25)"
 
 
 def shown(value: object) -> str:
@@ -58,7 +59,8 @@ def shown_within(lower: float, upper: float) -> str:
 
 class Page:
     def __init__(self, title: str) -> None:
-        self._title, self._parts = html.escape(title), list[str]()
+        self._title = html.escape(title)
+        self._parts = list[str]()
 
     def heading(self, words: str) -> None:
         self._parts.append(f"<h2>{html.escape(words)}</h2>")

@@ -12,7 +12,8 @@ from hack_plugins.plots.page import Page, shown
 from hack_plugins.plots.style import LEGEND_BELOW, MIXTURE, styled, text
 from hack_plugins.plots.trials import marks
 
-MAX_FIGURES, MAX_ROWS = 3, 25
+MAX_FIGURES = 3
+MAX_ROWS = 25
 
 
 def show_front(

@@ -44,10 +44,12 @@ def _along(section: Section, prediction: Prediction) -> tuple[list[go.Scatter], 
 
 
 def _mixture_traces(section: Section, prediction: Prediction) -> list[go.Scatter]:
-    (x,), mean = section.ticks, prediction.mean
+    (x,) = section.ticks
+    mean = prediction.mean
     if section.categorical[0]:
         bars = {"array": prediction.upper - mean, "arrayminus": mean - prediction.lower}
-        name, marker = "Mixture, 95% interval", {"color": MIXTURE, "size": 11, "symbol": "diamond"}
+        name = "Mixture, 95% interval"
+        marker = {"color": MIXTURE, "size": 11, "symbol": "diamond"}
         return [go.Scatter(x=x, y=mean, error_y=bars, name=name, mode="markers", marker=marker)]
     band = go.Scatter(
         x=np.concatenate([x, x[::-1]]),
@@ -62,13 +64,15 @@ def _mixture_traces(section: Section, prediction: Prediction) -> list[go.Scatter
 
 
 def slice_figure(view: View, param: str) -> go.Figure:
-    section, mixture = Section(view, [param]), view.mixture
+    section = Section(view, [param])
+    mixture = view.mixture
     prediction = view.predictor.predict(section.points)
     figure = go.Figure(_mixture_traces(section, prediction))
     means = view.predictor.expert_means(section.points)
     shown = np.flatnonzero(active(mixture.weights)).tolist()
     for k, m in enumerate(shown):
-        (x,), label = section.ticks, f"{text(mixture.names[m])} ({mixture.weights[m]:.2f})"
+        (x,) = section.ticks
+        label = f"{text(mixture.names[m])} ({mixture.weights[m]:.2f})"
         style: dict[str, Any] = {"mode": "lines", "line": {"color": colour(m), "width": 1.3}}
         if section.categorical[0]:
             x = x + ASIDE * (k + 1) / (len(shown) + 1)
@@ -85,7 +89,8 @@ def slice_figure(view: View, param: str) -> go.Figure:
 def level_set_figure(
     view: View, params: Sequence[str] | None, threshold: float | None
 ) -> go.Figure:
-    section, task = Section(view, params), view.mixture.observations.task
+    section = Section(view, params)
+    task = view.mixture.observations.task
     if threshold is None:
         if not isinstance(task, LevelSet):
             raise ValueError("threshold must be a number, unless the task is a LevelSet.")
@@ -97,7 +102,8 @@ def level_set_figure(
 
 
 def _level_set_line(section: Section, prediction: Prediction, threshold: float) -> go.Figure:
-    (x,), above = section.ticks, prediction.mean >= threshold
+    (x,) = section.ticks
+    above = prediction.mean >= threshold
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.7, 0.3], vertical_spacing=0.05)
     trials, span = _along(section, prediction)
     figure.add_traces([*_mixture_traces(section, prediction), *trials])
@@ -130,10 +136,12 @@ def _level_set_plane(section: Section, prediction: Prediction, threshold: float)
     sides = [f"Surely below {threshold:g}", "Unsure", f"Surely above {threshold:g}"]
     bar = {"tickvals": [0.02, 0.5, 0.98], "ticktext": sides, "thickness": 14}
     scale = {"zmin": 0, "zmax": 1, "colorscale": _SIDES, "colorbar": bar}
-    ticks, mean = list(section.ticks), section.shaped(prediction.mean)
+    ticks = list(section.ticks)
+    mean = section.shaped(prediction.mean)
     for k in np.flatnonzero(section.categorical):
         # Nothing lies between two choices, so the boundary runs straight through each one's band.
-        ticks[k], mean = (ticks[k][:, None] + [-0.499, 0.499]).ravel(), mean.repeat(2, axis=1 - k)
+        ticks[k] = (ticks[k][:, None] + [-0.499, 0.499]).ravel()
+        mean = mean.repeat(2, axis=1 - k)
     boundary = go.Contour(
         x=ticks[0],
         y=ticks[1],

@@ -37,7 +37,8 @@ from hack_plugins.plots.summary import (
 )
 from hack_plugins.plots.view import Section, View
 
-N_EXPERTS, N_SLICES = 3, 2
+N_EXPERTS = 3
+N_SLICES = 2
 # So many of a parameter's untried choices are named.
 N_NAMED = 50
 
@@ -56,7 +57,8 @@ class Report:
 
     def write(self, path: str | os.PathLike[str], tolerance: float | None) -> Path:
         tolerance = None if tolerance is None else check_tolerance(tolerance)
-        page, history = Page(self.title), self.analyzer.history
+        page = Page(self.title)
+        history = self.analyzer.history
         counts = {"finished": history.finished, "pruned": history.stopped}
         counts |= {"failed": history.failed, "running": history.pending}
         each = ", ".join(f"{rows.sum()} {name}" for name, rows in counts.items() if rows.any())
@@ -87,7 +89,8 @@ class Report:
         return self.analyzer.ranking(view.key, maximize, self.allowed)
 
     def _summary(self, page: Page, views: Sequence[View], tolerance: float | None) -> None:
-        models, view = self.analyzer.models, views[0]
+        models = self.analyzer.models
+        view = views[0]
         if not has_best(view.history.goal.task(view.key)):
             return
         page.heading("Summary")
@@ -113,7 +116,9 @@ class Report:
         return f"More trials {odds} improve {gain_in_words} or more. {verdict.reason}"
 
     def _objective(self, page: Page, view: View, which: str) -> None:
-        history, key, best = view.history, view.key, None
+        history = view.history
+        key = view.key
+        best = None
         if has_best(history.goal.task(key)):
             best = best_so_far(self.analyzer.models, key, self.allowed)
         page.heading(f"Progress{which}")
@@ -143,18 +148,21 @@ class Report:
 
     def _by_time(self, page: Page, view: View, best: Array) -> None:
         """By `cost` if the user has named one, or else by wall time. Workers' times add up."""
-        name, models = self.analyzer.models.method.cost_name, self.analyzer.models
+        name = self.analyzer.models.method.cost_name
+        models = self.analyzer.models
         if name is None or name == DURATION:
             costs = np.array([trial.seconds for trial in view.history.trials])
             title = "Training time of the trials so far (seconds)"
         else:
-            costs, title = models.costs.measured, f"{text(name)} of the trials so far"
+            costs = models.costs.measured
+            title = f"{text(name)} of the trials so far"
         if np.nansum(costs) > 0:
             axis = title, np.nancumsum(costs)
             page.figure(trials.progress_figure(view.history, view.key, view.metric, best, axis))
 
     def _effects(self, page: Page, view: View) -> None:
-        history, names = view.history, view.history.domain.space.names
+        history = view.history
+        names = view.history.domain.space.names
         effects = Importances(names, *view.predictor.importances(history.domain.conditions))
         page.say(
             f"Each bar is a parameter's share of how much the model's {view.metric} varies among "
@@ -182,7 +190,8 @@ class Report:
                 f"With {cluster.name} {cluster.where}, {cluster.inside:.0%} of the trials failed. "
                 f"Elsewhere, {cluster.outside:.0%} did."
             )
-            key, section = view.key, Section(view, [cluster.name])
+            key = view.key
+            section = Section(view, [cluster.name])
             trial_numbers = np.array([trial.number for trial in history.trials], dtype=float)
             figure = go.Figure(trials.marks(history, key, section.trials[0], trial_numbers))
             figure.update_layout(xaxis=section.axis(0), yaxis_title="Trial")

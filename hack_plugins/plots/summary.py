@@ -48,7 +48,8 @@ class _Leaders:
         means, lower, upper = figures = np.array(
             [prediction.mean, prediction.lower, prediction.upper]
         )
-        reruns, n_confirming = Reruns(history, view.key), 0
+        reruns = Reruns(history, view.key)
+        n_confirming = 0
         if reruns.is_winner(rows[0]):
             with numerics():
                 confirmed = reruns.confirmation(rows[0])
@@ -61,7 +62,9 @@ class Summary:
     """`ranking` holds the rows of the feasible, complete trials, the recommended one first."""
 
     def __init__(self, view: View, ranking: Indices) -> None:
-        self._view, self._history, self._ranking = view, view.history, ranking
+        self._view = view
+        self._history = view.history
+        self._ranking = ranking
         self._leaders = _Leaders.of(view, ranking)
         self._noise = noise_near_best(view.history, view.key, view.predictor, ranking)
         self._values = view.history.values_of(view.key)
@@ -71,7 +74,8 @@ class Summary:
         self._error = 0.0 if is_exact else self._noise.sd
 
     def recommend(self, page: Page) -> None:
-        history, view = self._history, self._view
+        history = self._history
+        view = self._view
         trial = history.trials[self._ranking[0]]
         page.say(f"The recommended setting is that of trial {trial.number}:")
         params = {k: v.item() if isinstance(v, np.generic) else v for k, v in trial.params.items()}
@@ -92,7 +96,9 @@ class Summary:
         page.items(lines)
 
     def _observed(self) -> str:
-        history, ranking, values = self._history, self._ranking, self._values
+        history = self._history
+        ranking = self._ranking
+        values = self._values
         task = history.goal.task(self._view.key)
         luckiest = ranking[np.argmax(gains_of(task, values[ranking]))]
         words = f"The best observed {self._view.metric} is {rounded(values[luckiest], self._error)}"
@@ -124,25 +130,26 @@ class Summary:
         )
 
     def _gain(self) -> str:
-        leaders, observed = self._leaders, self._history.observations(self._view.key)
+        leaders = self._leaders
+        observed = self._history.observations(self._view.key)
         if isinstance(observed.task, Target):
             return self._distance(observed.task)
-        typical, sign = observed.typical_value, observed.task.sign
+        typical = observed.typical_value
+        sign = observed.task.sign
         median = rounded(typical, self._error or observed.span / 100)
         usual = f"The median of the first results is {median}."
         expected = (
             self._values[leaders.rows[0]] if self._noise.verdict == "slight" else leaders.means[0]
         )
-        gain, is_sure = (
-            sign * (expected - typical),
-            not leaders.lower[0] <= typical <= leaders.upper[0],
-        )
+        gain = sign * (expected - typical)
+        is_sure = not leaders.lower[0] <= typical <= leaders.upper[0]
         if gain > 0 and is_sure:
             return f"{usual} The recommended setting is expected to be better by {gain:.2g}."
         return f"{usual} No setting has proved better than that by more than noise."
 
     def _distance(self, target: Target) -> str:
-        leaders, observed = self._leaders, self._history.observations(self._view.key)
+        leaders = self._leaders
+        observed = self._history.observations(self._view.key)
         usual = np.median(target.distance(observed.values[:FIRST_RESULTS]))
         words = f"The first results were a median of {usual:.2g} from the target."
         farthest = target.distance(np.array([leaders.lower[0], leaders.upper[0]])).max()
@@ -171,7 +178,8 @@ class Summary:
         return words
 
     def tabulate(self, page: Page) -> None:
-        leaders, metric = self._leaders, self._view.metric
+        leaders = self._leaders
+        metric = self._view.metric
         best = [self._history.trials[row] for row in leaders.rows]
         results = [self._results_at(row) for row in leaders.rows]
         page.heading("The best settings")

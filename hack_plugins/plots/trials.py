@@ -36,7 +36,8 @@ def kinds(history: History, key: str) -> dict[str, Mask]:
 
 def marks(history: History, key: str, x: Array, y: Array, **style: Any) -> list[go.Scatter]:
     """At these places, one per trial. NaN leaves a trial out."""
-    labels, traces = np.array([f"Trial {trial.number}" for trial in history.trials]), []
+    labels = np.array([f"Trial {trial.number}" for trial in history.trials])
+    traces = []
     for name, rows in kinds(history, key).items():
         if (rows := rows & ~np.isnan(x + y)).any():
             trace = {
@@ -83,11 +84,14 @@ def progress_figure(
     """
     title, places = axis or ("Trial", np.array([t.number for t in history.trials], float))
     values = history.values_of(key)
-    low, high = np.nanmin(values), np.nanmax(values)
+    low = np.nanmin(values)
+    high = np.nanmax(values)
     observed = history.observations(key)
-    middle, has_target = observed.typical_value, isinstance(observed.task, Target)
+    middle = observed.typical_value
+    has_target = isinstance(observed.task, Target)
     if best is not None and not has_target and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
-        low, high = max(low, middle - reach), min(high, middle + reach)
+        low = max(low, middle - reach)
+        high = min(high, middle + reach)
     span, top = with_margins(low, high)
     figure = go.Figure(marks(history, key, places, np.nan_to_num(values.clip(low, high), nan=top)))
     if best is not None:

@@ -62,7 +62,8 @@ class Section:
     """
 
     def __init__(self, view: View, params: Sequence[str] | None) -> None:
-        self.view, self.space = view, view.region.space
+        self.view = view
+        self.space = view.region.space
         names = list(self.space.names)
         self.params = names[:2] if params is None else list(params)
         if len(set(self.params)) != len(self.params) or len(self.params) not in RESOLUTION:
@@ -86,11 +87,14 @@ class Section:
         self.categorical = self.space.one_hot[self.columns]
 
     def _ticks(self, j: int) -> Array:
-        d, region, n = self.space.dimensions[j], self.view.region, RESOLUTION[len(self.params)]
+        d = self.space.dimensions[j]
+        region = self.view.region
+        n = RESOLUTION[len(self.params)]
         if self.space.one_hot[j]:
             return np.arange(d.high + 1)
         ticks = Space((d,)).from_unit(np.linspace(0, 1, n)[:, None])[:, 0].clip(d.low, d.high)
-        step, origin = region.step[j], region.low[j]
+        step = region.step[j]
+        origin = region.low[j]
         return np.unique(origin + step * np.round((ticks - origin) / step)) if step else ticks
 
     def _held(self) -> Array:
@@ -102,7 +106,8 @@ class Section:
         ranked = observed.points[np.lexsort([distance, lacking])]
         # Each parameter comes from the first row that has it, for a slice that changes branch.
         held = ranked[np.isnan(ranked).argmin(axis=0), np.arange(len(self.space))]
-        domain, at = self.view.domain, [name in self.view.at for name in self.space.names]
+        domain = self.view.domain
+        at = [name in self.view.at for name in self.space.names]
         given = encode_params(domain.columns, [self.view.at])
         (point,) = domain.points(np.where(at, given, domain.encoded_at(held[None])))
         return np.where(at, point, held)
@@ -112,7 +117,8 @@ class Section:
 
     def axis(self, k: int) -> dict[str, Any]:
         """Plotly's settings for the axis of the k-th parameter."""
-        name, d = self.params[k], self.space.dimensions[self.columns[k]]
+        name = self.params[k]
+        d = self.space.dimensions[self.columns[k]]
         title = text(name) + (
             " (position in its range)" if self.view.domain.parameters[name].varies else ""
         )

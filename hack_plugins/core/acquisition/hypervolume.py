@@ -38,10 +38,12 @@ def reference_point(front: Array, thresholds: Array, margin: float) -> Array:
 
 def open_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
     """Lower and upper corners (B, K) of disjoint boxes that fill what the front leaves open."""
-    lower, upper = reference[None].copy(), np.full((1, len(reference)), np.inf)
+    lower = reference[None].copy()
+    upper = np.full((1, len(reference)), np.inf)
     for point in front[np.argsort(-front[:, -1])]:
         hit = (lower < point).all(axis=1)
-        low, up = lower[hit], upper[hit]
+        low = lower[hit]
+        up = upper[hit]
         pieces = [(lower[~hit], upper[~hit])]
         for k in reversed(range(len(point))):
             beyond = up[:, k] > point[k]
@@ -73,14 +75,16 @@ def log_hypervolume_improvement(
     With the objectives' `warps`, each box counts as in their own units, up to one common factor.
     """
     lower, upper = open_boxes(front, reference)
-    log_scales, sides = _log_volume_scales(lower, upper, warps), []
+    log_scales = _log_volume_scales(lower, upper, warps)
+    sides = []
     for low, up in zip(lower.T, upper.T, strict=True):
         edges, index = np.unique([low, up], return_inverse=True)
         # The last edge is +∞, where the excess is zero.
         sides.append((edges[:-1, None], *index.reshape(2, -1)))
 
     def utility(moments: Sequence[Moments]) -> tuple[Array, list[tuple[Array, Array]]]:
-        logs, parts = log_scales, []
+        logs = log_scales
+        parts = []
         for (weights, means, variances), (edges, low, up) in zip(moments, sides, strict=True):
             excess, *slopes = mixed(weights, *log_ei(means[:, None], variances[:, None], edges))
             padded = np.vstack([excess, np.full(excess.shape[1], -np.inf)])

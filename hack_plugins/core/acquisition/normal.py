@@ -34,7 +34,8 @@ def log_ei(mean: Array, variance: Array, level: Array | float) -> Derivatives:
         u = a[far] ** -2
         tail[far] = u * (1 - u * (3 - u * (15 - 105 * u)))
     # Below the level, the density is kept out as a logarithm, since it underflows.
-    above, log_pdf = z > 0, log_density(z)
+    above = z > 0
+    log_pdf = log_density(z)
     pdf = np.exp(log_pdf * above)
     excess = pdf * tail + z * above
     cdf = np.where(above, 1 - pdf * mills, mills)
@@ -78,9 +79,11 @@ def log_tent(mean: Array, variance: Array, level: float, gap: float) -> Derivati
 def _narrow_tent(offset: Array, variance: Array, gap: float) -> Derivatives:
     """gap² · pdf · (1 + γ² He₂(z) / 12 + γ⁴ He₄(z) / 360), where γ = gap / sd."""
     sd = np.sqrt(variance)
-    z, g2 = offset / sd, gap**2 / variance
+    z = offset / sd
+    g2 = gap**2 / variance
     z2 = z * z
-    second, fourth = g2 * (z2 - 1) / 12, g2**2 * (z2 * (z2 - 6) + 3) / 360
+    second = g2 * (z2 - 1) / 12
+    fourth = g2**2 * (z2 * (z2 - 6) + 3) / 360
     series = 1 + second + fourth
     d_z = (g2 * z / 6 + g2**2 * z * (z2 - 3) / 90) / series - z
     value = 2 * np.log(gap) + log_density(z) + np.log(series / sd)

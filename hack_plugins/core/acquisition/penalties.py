@@ -72,10 +72,12 @@ class FailureBarrier:
     share: float
 
     def __call__(self, queries: Array, gradient: Array | None) -> Array:
-        at, tried = queries * self.scales, self.features * self.scales
+        at = queries * self.scales
+        tried = self.features * self.scales
         squares = cdist(at, tried, "sqeuclidean") + 1e-30
         votes = np.where(self.success, 1.0, self.failure_weights) / squares**2
-        good, total = votes @ self.success, votes.sum(axis=1)
+        good = votes @ self.success
+        total = votes.sum(axis=1)
         lack = np.minimum(np.log(good / total / self.share), 0.0)
         if gradient is not None:
             pull = votes / squares * (1 / total[:, None] - self.success / good[:, None])

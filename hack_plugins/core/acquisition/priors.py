@@ -10,7 +10,8 @@ from hack_plugins.core.support import Array, doubled_ranks, expit
 from hack_plugins.core.transfer import SourceModel
 
 # A hint is taken to be right to about this share of the range. Two choices are 1 apart.
-HINT_WIDTH, CHOICE_WIDTH = 0.2, 0.7
+HINT_WIDTH = 0.2
+CHOICE_WIDTH = 0.7
 # In a source's standard deviations: a gain below about this hardly counts.
 SOFTNESS = 0.1
 
@@ -35,7 +36,8 @@ class HintPrior:
         return replace(self, strength=strength)
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
-        space, owner = self.space, self.space.layout.dimension
+        space = self.space
+        owner = self.space.layout.dimension
         counts = ~np.isnan(self.hint) & ~space.absent(features)
         widths = np.where(np.arange(len(owner)) < len(space.numeric), HINT_WIDTH, CHOICE_WIDTH)
         gaps = (features - space.features(self.hint[None])) * counts[:, owner] / widths
@@ -62,7 +64,8 @@ class PortfolioGain:
         return cls(sources, tasks.max(axis=0, initial=-1.0))
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
-        (values, pull_back), weights = self.sources.basis(features), self.sources.weights
+        (values, pull_back) = self.sources.basis(features)
+        weights = self.sources.weights
         excess = (values @ self.sources.loadings.T - self.best_f) / SOFTNESS
         gain = np.logaddexp(excess, 0.0) @ weights
         if gradient is not None:

@@ -17,7 +17,8 @@ SAFE_SHARE = 0.8
 def near_successes(model: FailureModel) -> LogTerm:
     """A barrier alone, for successes too few to train a classifier."""
     features, success = model.labelled
-    scales, weights = np.ones(features.shape[1]), np.ones(len(features))
+    scales = np.ones(features.shape[1])
+    weights = np.ones(len(features))
     return FailureBarrier(features, scales, success, weights, SAFE_SHARE)
 
 
@@ -29,7 +30,8 @@ def success_terms(model: FailureModel, exponent: float, barrier_level: int = 0) 
     """
     if not model.is_informative:
         return []
-    (features, success), (latent, _, systematic) = model.labelled, model.classifier
+    (features, success) = model.labelled
+    (latent, _, systematic) = model.classifier
 
     def utility(_: Array, means: Array, variances: Array) -> Derivatives:
         value, d_means, d_variances = log_pi(means, variances + BOUNDARY_VARIANCE, 0.0)

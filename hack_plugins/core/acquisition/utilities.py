@@ -48,8 +48,10 @@ def log_probability_between(low: float, high: float) -> Utility:
     def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
         # Mirrored to the side on which both tails are small, so that they do not cancel.
         side = np.where(means > (low + high) / 2, -1.0, 1.0)
-        offset, half = side * (means - (low + high) / 2), (high - low) / 2
-        near, far = log_pi(offset, variances, -half), log_pi(offset, variances, half)
+        offset = side * (means - (low + high) / 2)
+        half = (high - low) / 2
+        near = log_pi(offset, variances, -half)
+        far = log_pi(offset, variances, half)
         kept = np.maximum(-np.expm1(far[0] - near[0]), 1e-15)
         d_means, d_variances = ((near[k] - (1 - kept) * far[k]) / kept for k in (1, 2))
         return mixed(weights, near[0] + np.log(kept), side * d_means, d_variances)
@@ -91,8 +93,10 @@ def straddle(level: float) -> Utility:
 
     def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
         log_total, d_means, d_variances = log_variance(weights, means, variances)
-        width, offset = STRADDLE_WIDTH * np.exp(0.5 * log_total), weights @ means - level
-        value, tiny = width - np.abs(offset), 1e-3
+        width = STRADDLE_WIDTH * np.exp(0.5 * log_total)
+        offset = weights @ means - level
+        value = width - np.abs(offset)
+        tiny = 1e-3
         slope = 1 / np.hypot(value, tiny)
         d_means = 0.5 * width * d_means - weights[:, None] * np.sign(offset)
         return np.arcsinh(value / tiny), slope * d_means, slope * 0.5 * width * d_variances

@@ -12,7 +12,8 @@ from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.support import Array, cdist
 
 # Local errors are judged by about this many observations, and by so many of the mean error.
-N_NEIGHBOURS, PRIOR_COUNT = 4, 1.0
+N_NEIGHBOURS = 4
+PRIOR_COUNT = 1.0
 
 
 class VarianceReduction:
@@ -30,7 +31,9 @@ class VarianceReduction:
         reference: Array,
         importance: Array | float = 1.0,
     ) -> None:
-        self.weights, self.experts, self._importance = weights, experts, importance
+        self.weights = weights
+        self.experts = experts
+        self._importance = importance
         self._covariances = [gp.covariance_with(reference) for gp in experts]
         means = np.array([gp.mean(reference) for gp in experts])
         self._offsets = means - weights @ means

@@ -15,7 +15,8 @@ from hack_plugins.core.history import History, Status, has_best
 from hack_plugins.core.support import Array, Indices, generator, lazy, scipy_module
 
 # What a rerun is for. These are part of the stored format.
-RACE, ESTIMATE = "race", "estimate"
+RACE = "race"
+ESTIMATE = "estimate"
 MAX_RACED = 8
 # A metric such as accuracy may repeat a value by chance, but seldom this many times in a row.
 N_EXACT_REPEATS = 3
@@ -62,7 +63,8 @@ class Reruns:
     """Those that have come since the last ordinary trial. A setting goes by its label."""
 
     def __init__(self, history: History, key: str) -> None:
-        self._history, self._key = history, key
+        self._history = history
+        self._key = key
         self._observed = history.observations(key)
         stages = history.trials.column("stage", lambda trial: trial.rerun_stage, object)
         first = np.flatnonzero(stages == "").max(initial=-1) + 1
@@ -138,7 +140,8 @@ class Reruns:
 
     def params(self, row: int, place: int) -> dict[str, Any]:
         """For the rerun at this place in a batch. A parameter that is a seed gets a new value."""
-        domain, params = self._history.domain, dict(self._history.trials[row].params)
+        domain = self._history.domain
+        params = dict(self._history.trials[row].params)
         rng = generator(0, len(self._history.trials) + place, "rerun")
         (drawn,) = domain.region.spread(rng.random((1, len(domain.columns))))
         for j in domain.space.seeds.tolist():
@@ -151,9 +154,11 @@ class Reruns:
 
         s² is the variance of all its results, or that within all raced settings if it is greater.
         """
-        params, setting = dict(self._history.trials[row].params), self._settings[row]
+        params = dict(self._history.trials[row].params)
+        setting = self._settings[row]
         fresh = self._values[self._of(ESTIMATE)]
-        fresh, own = fresh[~np.isnan(fresh)], self._values_at(setting)
+        fresh = fresh[~np.isnan(fresh)]
+        own = self._values_at(setting)
         if self.is_deterministic:
             value = float(own[0])
             return Confirmation(params, value, value, value, fresh.tolist(), True)

@@ -80,7 +80,8 @@ def judge(analyzer: Analyzer, tolerance: float, allowed: Region, pool: Pool | No
 
     Raises a `ValueError` for a goal in which no value is better than another.
     """
-    models, history = analyzer.models, analyzer.history
+    models = analyzer.models
+    history = analyzer.history
     _check_goal(history, tolerance)
     if not (eligible := eligible_trials(models, allowed.contains)).any():
         return Verdict(False, "No feasible trial has finished yet.")
@@ -95,7 +96,8 @@ def judge(analyzer: Analyzer, tolerance: float, allowed: Region, pool: Pool | No
             True, f"The best setting's true value is within {tolerance:g} of the target."
         )
     reason = f"{gain.words} in the last {quiet} trial{'s' * (quiet != 1)}"
-    needed, keys = QUIET_TRIALS + int(allowed.free.sum()), list(history.goal.objectives)
+    needed = QUIET_TRIALS + int(allowed.free.sum())
+    keys = list(history.goal.objectives)
     if quiet < needed:
         return Verdict(
             False, f"{reason}, so it is too early to say whether the study has converged."
@@ -133,7 +135,8 @@ def _unexplored(history: History, eligible: Mask, allowed: Region) -> str | None
 
 def _untried(models: Models, allowed: Region, pool: Pool | None) -> Array | None:
     """The points that may still be tried, where they can be listed."""
-    history, closed = models.history, models.closed
+    history = models.history
+    closed = models.closed
     if pool is not None:
         candidates = Candidates(pool, history.domain)
         _, points, is_open = candidates.open_rows(allowed, history.encoded[closed], keep_fixed=True)

@@ -10,9 +10,11 @@ from hack_plugins.core.support import Array, generator
 
 # The best split must beat the best of all but this share of the shuffles of the failures. It is
 # below 5%, since a search that avoids its failures leaves them looking isolated.
-SIGNIFICANCE, N_SHUFFLES = 0.01, 999
+SIGNIFICANCE = 0.01
+N_SHUFFLES = 999
 # So many of the newest trials count, and so many thresholds of each parameter.
-MAX_TRIALS, MAX_THRESHOLDS = 1000, 100
+MAX_TRIALS = 1000
+MAX_THRESHOLDS = 100
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,13 @@ def failure_cluster(history: History) -> Cluster | None:
     Failures in an outage are left out.
     """
     rows = np.flatnonzero(history.failed_alone | history.has_result | history.stopped)[-MAX_TRIALS:]
-    failed, rng = history.failed[rows], generator(0, 0, "shuffles")
+    failed = history.failed[rows]
+    rng = generator(0, 0, "shuffles")
     if failed.all() or not failed.any():
         return None
     labels = np.transpose([failed, *(rng.permutation(failed) for _ in range(N_SHUFFLES))])
-    largest, found = np.zeros(1 + N_SHUFFLES), None
+    largest = np.zeros(1 + N_SHUFFLES)
+    found = None
     for parameter, x in zip(history.domain.columns, history.encoded[rows].T, strict=True):
         if not (splits := _splits(parameter.latest, x)):
             continue
@@ -49,7 +53,8 @@ def failure_cluster(history: History) -> Cluster | None:
 
 def _splits(legal: Range, x: Array) -> dict[str, np.ndarray]:
     """By their words. Each leaves some trials outside."""
-    levels, splits = np.unique(x[~np.isnan(x)]), dict[str, np.ndarray]()
+    levels = np.unique(x[~np.isnan(x)])
+    splits = dict[str, np.ndarray]()
     for level in levels[:: 1 + len(levels) // MAX_THRESHOLDS].tolist():
         value = repr(legal.decode(level)) if legal.indexed else f"{level:.4g}"
         if legal.ordered or level < legal.n_ranked:
@@ -67,7 +72,9 @@ def _evidence(splits: Array, labels: Array) -> Array:
         counts = failures, trials - failures
         return np.asarray(sum(k * np.log(np.maximum(k, 1e-9) / trials) for k in counts))
 
-    n, total = len(labels), labels.sum(axis=0)
-    sizes, inside = splits.sum(axis=1, keepdims=True), splits @ labels
+    n = len(labels)
+    total = labels.sum(axis=0)
+    sizes = splits.sum(axis=1, keepdims=True)
+    inside = splits @ labels
     apart = log_likelihood(inside, sizes) + log_likelihood(total - inside, n - sizes)
     return np.where(inside * n > total * sizes, apart - log_likelihood(total, n), 0.0)

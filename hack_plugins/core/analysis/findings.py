@@ -22,7 +22,8 @@ MIN_EXPLAINED = 0.12
 # Two values are told apart by a gap of this many standard deviations of their difference.
 DISTINCT_GAP = 2.0
 # A trial is at a bound within this share of the range. Most of so many best trials must be.
-NEAR_BOUND, N_LEADING = 0.05, 5
+NEAR_BOUND = 0.05
+N_LEADING = 5
 # The model must also expect a sure loss from going this share of the range inwards.
 INWARD_STEP = 0.4
 
@@ -70,10 +71,8 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
         return Noise("unknown")
     replicates = observed.replicates
     settings = np.unique(replicates.labels[np.isin(observed.rows, ranking)])
-    gains, counts = (
-        gains_of(observed.task, replicates.means(observed.values))[replicates.firsts[settings]],
-        replicates.counts[settings],
-    )
+    gains = gains_of(observed.task, replicates.means(observed.values))[replicates.firsts[settings]]
+    counts = replicates.counts[settings]
     errors = sd * np.sqrt(1 / counts + 1 / counts[gains.argmax()])
     return Noise("noisy", sd, int(np.sum(gains >= gains.max() - DISTINCT_GAP * errors)))
 
@@ -89,7 +88,8 @@ def shows_no_effect(history: History, key: str, predictor: Predictor) -> bool:
 
 def _explained_share(draw: Draw) -> float:
     """Of the variance of the results, by the leave-one-out means."""
-    targets, means = draw.gp.data.targets, draw.gp.leave_one_out()[0]
+    targets = draw.gp.data.targets
+    means = draw.gp.leave_one_out()[0]
     return float(1 - np.mean((targets - means) ** 2) / targets.var())
 
 
@@ -114,10 +114,13 @@ def pressed_bounds(
     history: History, key: str, predictor: Predictor, ranking: Indices
 ) -> list[Bound]:
     """A search sends irrelevant parameters to their bounds too, so the model must see an effect."""
-    domain, found = history.domain, []
+    domain = history.domain
+    found = []
     if not has_enough_results(history, key) or shows_no_effect(history, key, predictor):
         return []
-    space, region, task = domain.space, domain.region, history.goal.task(key)
+    space = domain.space
+    region = domain.region
+    task = history.goal.task(key)
     if isinstance(task, Target) and _has_both_sides(history, key, task):
         return []
     leading = space.to_unit(history.points[ranking[:N_LEADING]])
@@ -145,7 +148,8 @@ def pressed_bounds(
 
 def _has_both_sides(history: History, key: str, target: Target) -> bool:
     """If so, the target lies within the ranges, and none need be widened."""
-    values, (low, high) = history.observations(key).values, target.ends
+    values = history.observations(key).values
+    (low, high) = target.ends
     return bool(values.min() <= high and values.max() >= low)
 
 
@@ -153,7 +157,8 @@ def untried_choices(history: History) -> dict[str, list[object]]:
     """By parameter, the choices that no trial has had. Evenly spaced numbers are a range."""
     found: dict[str, list[object]] = {}
     for parameter, encoded in zip(history.domain.columns, history.encoded.T, strict=True):
-        choices, had = parameter.latest.choices, set(encoded[history.tried].tolist())
+        choices = parameter.latest.choices
+        had = set(encoded[history.tried].tolist())
         untried = [choice for k, choice in enumerate(choices) if k not in had]
         if parameter.latest.indexed and untried:
             found[parameter.name] = untried

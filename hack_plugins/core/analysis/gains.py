@@ -30,7 +30,9 @@ N_DRAWS = 12
 N_DIRECTIONS = 1024
 # Of so many random points and about as many near the front, the most promising so many each get
 # the third number of outcomes drawn.
-N_CANDIDATES, N_PROMISING, N_OUTCOMES = 384, 16, 200
+N_CANDIDATES = 384
+N_PROMISING = 16
+N_OUTCOMES = 200
 
 
 class Gain(Protocol):
@@ -71,7 +73,9 @@ class ValueGain:
     """Of one objective, with a tolerance in its units. The eligible trials have the `rows`."""
 
     def __init__(self, models: Models, allowed: Region, rows: Indices, tolerance: float) -> None:
-        self._models, self._allowed, self._rows = models, allowed, rows
+        self._models = models
+        self._allowed = allowed
+        self._rows = rows
         self._gains = models.history.gains[rows, 0]
         self._least = tolerance / models.history.goal.factor
         self.words = f"The best value has gained less than {tolerance:g}"
@@ -80,7 +84,8 @@ class ValueGain:
         return int(self._rows[np.argmax(self._gains >= self._gains.max() - self._least)])
 
     def chance(self, predictors: Sequence[Predictor], untried: Array | None) -> float:
-        (predictor,), history = predictors, self._models.history
+        (predictor,) = predictors
+        history = self._models.history
         assert predictor.posterior is not None
         posterior = predictor.posterior.near_best.thinned(N_DRAWS)
         gps = [draw.gp for draw in posterior.draws]
@@ -121,7 +126,8 @@ class DistanceGain(ValueGain):
 
     def chance(self, predictors: Sequence[Predictor], untried: Array | None) -> float:
         """Of a true value that is nearer by the tolerance than any trial's is expected to be."""
-        (predictor,), history = predictors, self._models.history
+        (predictor,) = predictors
+        history = self._models.history
         assert predictor.posterior is not None
         low, high = _target_of(predictor).ends
         best = history.points[self._rows[np.argsort(-self._gains)[:N_INCUMBENTS]]]
@@ -151,7 +157,10 @@ class HypervolumeGain:
 
     def __init__(self, models: Models, allowed: Region, rows: Indices, tolerance: float) -> None:
         history = models.history
-        self._models, self._allowed, self._rows, self._tolerance = models, allowed, rows, tolerance
+        self._models = models
+        self._allowed = allowed
+        self._rows = rows
+        self._tolerance = tolerance
         sound = rows if history.diverged[rows].all() else rows[~history.diverged[rows]]
         self._front_rows = sound[pareto_front(history.gains[sound])]
         self._front = ScaledFront.of(

@@ -15,7 +15,8 @@ def eligible_trials(models: Models, admits: Callable[[Array], Mask]) -> Mask:
 
     Their points must also pass the test.
     """
-    history, eligibility = models.history, models.eligibility
+    history = models.history
+    eligibility = models.eligibility
     eligible = eligibility.repeatable & eligibility.feasible & ~history.stopped
     eligible &= ~np.isnan(history.gains).any(axis=1)
     with numerics():
@@ -28,7 +29,8 @@ def best_so_far(models: Models, key: str, allowed: Region) -> Array:
 
     A trial counts although a range has since been narrowed past it.
     """
-    task, values = models.history.goal.task(key), models.history.values_of(key)
+    task = models.history.goal.task(key)
+    values = models.history.values_of(key)
     gains = np.where(eligible_trials(models, allowed.allows), gains_of(task, values), np.nan)
     is_record = gains >= np.fmax.accumulate(gains)
     rows = np.maximum.accumulate(np.where(is_record, np.arange(len(gains)), -1))
@@ -37,6 +39,7 @@ def best_so_far(models: Models, key: str, allowed: Region) -> Array:
 
 def pareto_rows(models: Models, allowed: Region) -> Indices:
     """Of the finished, feasible and allowed trials, best in the first objective first."""
-    gains, rows = models.history.gains, np.flatnonzero(eligible_trials(models, allowed.allows))
+    gains = models.history.gains
+    rows = np.flatnonzero(eligible_trials(models, allowed.allows))
     rows = rows[pareto_front(gains[rows])]
     return rows[np.argsort(-gains[rows, 0], kind="stable")]

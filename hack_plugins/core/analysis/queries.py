@@ -20,7 +20,8 @@ from hack_plugins.core.space import Pool, Region, query_points
 from hack_plugins.core.support import Array, Indices, Mask, TooFewTrialsError, numerics
 
 # Twice the range of ten values is about six standard deviations.
-N_NEIGHBOURS, NOISE_RANGES = 10, 2.0
+N_NEIGHBOURS = 10
+NOISE_RANGES = 2.0
 
 
 class Analyzer:
@@ -30,12 +31,14 @@ class Analyzer:
     """
 
     def __init__(self, models: Models, predictors: Mapping[str, Predictor] | None = None) -> None:
-        self.models, self.history = models, models.history
+        self.models = models
+        self.history = models.history
         self._predictors = dict(predictors or {})
 
     def fit(self, key: str) -> tuple[Snapshot, Mixture]:
         """Where there is no mixture to ask, an error says why."""
-        method, n_results = self.models.method, len(self.history.observations(key))
+        method = self.models.method
+        n_results = len(self.history.observations(key))
         if n_results < method.results_needed:
             raise TooFewTrialsError(n_results, method.results_needed)
         if (mixture := self.models.update(key).mixture) is None:
@@ -85,12 +88,15 @@ class Analyzer:
         """
         if (mixture := self.models.mixtures([key]).get(key)) is None:
             return np.zeros(0, dtype=np.intp)
-        observed, eligible = self.history.observations(key), self._eligible(key, within)
+        observed = self.history.observations(key)
+        eligible = self._eligible(key, within)
         if not eligible.any():
             return observed.rows[eligible]
-        candidates, task = observed.take(eligible), observed.task
+        candidates = observed.take(eligible)
+        task = observed.task
         predicted, variances = self._predictor(key, mixture).moments(candidates.points)
-        replicates, tuning = candidates.replicates, self.models.method.tuning
+        replicates = candidates.replicates
+        tuning = self.models.method.tuning
         share = tuning.observed_share / (1 + (len(observed) / tuning.observed_half_life) ** 2)
         with numerics():
             pooled = replicates.means(candidates.values)
@@ -101,7 +107,8 @@ class Analyzer:
                 pooled_gains = -task.loss(pooled)
             else:
                 sign = 1 if maximize else -1
-                losses, pooled_gains = -sign * means, sign * pooled
+                losses = -sign * means
+                pooled_gains = sign * pooled
             worse = _is_clearly_worse(candidates.features, candidates.values, pooled_gains)
             untypical = np.abs(candidates.values - pooled)
         unconfirmed = np.ones(len(candidates), dtype=bool)
@@ -118,7 +125,8 @@ class Analyzer:
 
     def _eligible(self, key: str, within: Region | None) -> Mask:
         """Which observations may be recommended."""
-        history, eligibility = self.history, self.models.eligibility
+        history = self.history
+        eligibility = self.models.eligibility
         observed = history.observations(key)
         with numerics():
             finished = history.having(Status.COMPLETE) & ~history.stopped & ~history.failed

@@ -14,9 +14,11 @@ from hack_plugins.core.space import Candidates, Domain, Pool, Region, Tried, nea
 from hack_plugins.core.support import Array, generator, numerics
 
 # A grid of up to this many points is scored whole. Otherwise the search starts from so many.
-MAX_GRID, N_RANDOM = 4096, 1024
+MAX_GRID = 4096
+N_RANDOM = 1024
 # Each round moves the best so many points by up to one of these unit lengths.
-N_LEADERS, MOVES = 4, (0.5, 0.3, 0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.01)
+N_LEADERS = 4
+MOVES = (0.5, 0.3, 0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.01)
 # A setting must be nearly as likely to be feasible, and not to fail, as the safest one is.
 SAFE_SHARE = 0.9
 
@@ -77,12 +79,14 @@ def recommend(
 
     `decode` gives the parameters of an encoded point.
     """
-    history, predictor = analyzer.history, analyzer.predictor(key)
+    history = analyzer.history
+    predictor = analyzer.predictor(key)
     if key not in history.goal.objectives:
         raise ValueError("metric must be an objective, and no constraint or tracked metric.")
     with numerics():
         odds = Acquisition(odds_of_counting(analyzer.models))
-        tried, rng = Tried(region.space, history.points[:0]), generator(0, 0, "recommend")
+        tried = Tried(region.space, history.points[:0])
+        rng = generator(0, 0, "recommend")
         search = Search(odds, region, tried, rng, known=history.points)
         ranked = _Ranked(search, lambda points: expected_gains(predictor, points, maximize))
         if pool is not None:
@@ -102,7 +106,8 @@ def recommend(
         analyzer.models.notices.warn(
             "The recommended setting is more likely than not to break a constraint or to fail."
         )
-    prediction, params = predictor.predict(point), decode(history.domain.encoded_at(point)[0])
+    prediction = predictor.predict(point)
+    params = decode(history.domain.encoded_at(point)[0])
     figures = prediction.mean, prediction.lower, prediction.upper
     return Recommendation(params, *(float(one[0]) for one in figures))
 
@@ -111,9 +116,11 @@ class _Ranked:
     """The candidates that the region allows: the safe ones first, and each by its expected gain."""
 
     def __init__(self, search: Search, gain: Callable[[Array], Array]) -> None:
-        self._search, self._gain = search, gain
+        self._search = search
+        self._gain = gain
         self.points = np.zeros((0, len(search.space)))
-        self.log_odds, self._gains = np.zeros(0), np.zeros(0)
+        self.log_odds = np.zeros(0)
+        self._gains = np.zeros(0)
 
     def add(self, candidates: Array) -> None:
         log_odds = self._search.score(candidates)
@@ -125,4 +132,6 @@ class _Ranked:
         gains = np.append(self._gains, self._gain(self._search.region.activate(allowed)))
         is_risky = log_odds < log_odds.max() + np.log(SAFE_SHARE)
         order = np.lexsort([-gains, is_risky])
-        self.points, self.log_odds, self._gains = points[order], log_odds[order], gains[order]
+        self.points = points[order]
+        self.log_odds = log_odds[order]
+        self._gains = gains[order]

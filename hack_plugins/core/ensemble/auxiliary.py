@@ -7,7 +7,8 @@ from hack_plugins.core.history import History
 from hack_plugins.core.support import Array, Indices
 
 # It has no state, and is fitted anew in so many Newton steps on so many of the newest trials.
-AUXILIARY_STEPS, AUXILIARY_ROWS = 3, 100
+AUXILIARY_STEPS = 3
+AUXILIARY_ROWS = 100
 _SPEC = ModelSpec(
     BUILT_IN["matern52"],
     output_scale=Normal(0.0, 1.0),

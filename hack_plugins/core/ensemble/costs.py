@@ -39,8 +39,10 @@ class CostModel:
     def __init__(
         self, history: History, method: Method, prior: BuiltInPrior | None, notices: Notices
     ) -> None:
-        self._history, self._method = history, method
-        self._prior, self._notices = prior, notices
+        self._history = history
+        self._method = method
+        self._prior = prior
+        self._notices = notices
 
     @property
     def first_exponent(self) -> float:
@@ -50,7 +52,8 @@ class CostModel:
     @lazy
     def measured(self) -> Array:
         """What each trial has cost. NaN where that is unknown."""
-        history, name = self._history, self._method.cost_name
+        history = self._history
+        name = self._method.cost_name
         if name is None:
             return np.full(len(history.trials), np.nan)
         costs = history.trials.column("cost", lambda trial: _positive(trial.cost), float)
@@ -72,7 +75,8 @@ class CostModel:
 
     @lazy
     def _fit(self) -> _Fit:
-        history, rows = self._history, self._rows
+        history = self._history
+        rows = self._rows
         if not len(rows):
             return _Fit()
         log_shares = np.log(history.progress[rows])
@@ -81,7 +85,8 @@ class CostModel:
         centred = predicted - predicted.mean()
         slope = (SLOPE_STRENGTH + centred @ logs) / (SLOPE_STRENGTH + centred @ centred)
         residuals = logs - slope * predicted
-        level, spread = float(residuals.mean()), float(residuals.std())
+        level = float(residuals.mean())
+        spread = float(residuals.std())
         if len(rows) < 2:
             return _Fit(level, slope)
         if not spread > 1e-9:
@@ -104,7 +109,8 @@ class CostModel:
         """(q,) less the level, and its gradient (q, D)."""
         fit = self._fit
         values, gradient = self._by_prior(features)
-        values, gradient = fit.slope * values, fit.slope * gradient
+        values = fit.slope * values
+        gradient = fit.slope * gradient
         if fit.gp is not None:
             mean, pull_back = fit.gp.mean_with_gradient(features)
             values += fit.spread * mean
@@ -113,7 +119,8 @@ class CostModel:
 
     def expected(self, points: Array) -> Array:
         """The mean of the log-normal cost at these points. NaN until a cost has been measured."""
-        fit, features = self._fit, self._history.domain.space.features(points)
+        fit = self._fit
+        features = self._history.domain.space.features(points)
         if not len(self._rows):
             return np.full(len(points), np.nan)
         variance = 1.0 if fit.gp is None else fit.gp.moments(features)[1] + fit.gp.learnt_noise
@@ -124,7 +131,8 @@ class CostModel:
     @lazy
     def spent(self) -> float:
         """By all trials that have ended. One whose cost is unknown counts as expected."""
-        history, costs = self._history, self.measured
+        history = self._history
+        costs = self.measured
         unknown = np.flatnonzero(np.isnan(costs) & (history.finished | history.stopped))
         total = np.nansum(costs[~history.pending])
         if len(unknown):

@@ -43,7 +43,8 @@ class FailureModel:
         have been rejected on purpose, so it is retried only as part of an outage.
         """
         history = self.history
-        chance, rows = history.outages > 0, np.flatnonzero(history.failed_alone)
+        chance = history.outages > 0
+        rows = np.flatnonzero(history.failed_alone)
         worked_since = np.logical_or.accumulate(history.has_result[::-1])[::-1]
         crashed = history.failed_alone & history.having(Status.FAILED) & worked_since
         if crashed.any():

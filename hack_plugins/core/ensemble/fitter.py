@@ -35,10 +35,12 @@ MAX_FIT_ROWS = 256
 # The paper refits to convergence.
 THOROUGH_STEPS = 8
 # Up to this many experts, of at least this weight, are refitted in every round.
-MAX_LEADERS, LEADING_WEIGHT = 2, 0.05
+MAX_LEADERS = 2
+LEADING_WEIGHT = 0.05
 # Choosing the warp and restarting an expert each cost about as much as all of a round's refits.
 WARP_PERIOD = 3
-RESTART_PERIOD, LATE_RESTART_PERIOD = 3, 6
+RESTART_PERIOD = 3
+LATE_RESTART_PERIOD = 6
 # With few experts, each restarts no more often than it would among six.
 MIN_RESTART_CYCLE = 6
 # A first fit may move the warp by one shape per this many observations. Few cannot justify more.
@@ -51,7 +53,10 @@ class EnsembleFitter:
     def __init__(
         self, method: Method, params: Sequence[Array | None], shape: float, notices: Notices
     ) -> None:
-        self.method, self.params, self.shape, self.notices = method, list(params), shape, notices
+        self.method = method
+        self.params = list(params)
+        self.shape = shape
+        self.notices = notices
         self.names = list(method.kernels)
         self.specs = [ModelSpec(kernel) for kernel in method.kernels.values()]
         # The GPs that scored a new observation have factorised what a refit and the mixture need.
@@ -92,7 +97,8 @@ class EnsembleFitter:
     def fit_afresh(self, observed: Observations, rng: np.random.Generator) -> None:
         """Fit every expert from its prior, under the warp that suits the first."""
         observed = observed.bounded(MAX_FIT_ROWS)
-        self.params, self._latest = [None] * len(self.params), {}
+        self.params = [None] * len(self.params)
+        self._latest = {}
         self._fit(0, self._data(observed), rng, 0, restart=True)
         # A choice moves to a neighbouring warp at most. A longer history justifies more moves.
         for _ in SHAPES[: 1 + len(observed) // ROWS_PER_WARP_MOVE]:
@@ -114,24 +120,28 @@ class EnsembleFitter:
 
         They are due less often while the kernels are `trailing` the specialists.
         """
-        tuning, n_experts = self.method.tuning, len(self.params)
+        tuning = self.method.tuning
+        n_experts = len(self.params)
         is_lazy = tuning.lazy_refit
         stride = refit_stride(observed, tuning) if is_lazy else 1
         n_refits, skipped = divmod(round_, max(stride, TRAILING_PERIOD) if trailing else stride)
         if skipped and all(params is not None for params in self.params):
             return
         late = is_lazy and is_sole_objective(observed.task) and not is_early(observed, tuning)
-        observed, old_shape = observed.bounded(MAX_FIT_ROWS), self.shape
+        observed = observed.bounded(MAX_FIT_ROWS)
+        old_shape = self.shape
         if n_refits % WARP_PERIOD == 0:
             self._choose_shape(int(np.argmax(weights)), observed)
         data = self._data(observed)
         # One expert at a time also restarts, in case it is stuck at a poor mode.
         n_restarts, waiting = divmod(n_refits, LATE_RESTART_PERIOD if late else RESTART_PERIOD)
-        cycle, leaders = max(n_experts, MIN_RESTART_CYCLE), np.argsort(-weights)[:MAX_LEADERS]
+        cycle = max(n_experts, MIN_RESTART_CYCLE)
+        leaders = np.argsort(-weights)[:MAX_LEADERS]
         counts = contending(weights, tuning.min_weight_ratio) if late else weights >= LEADING_WEIGHT
         for m in range(n_experts):
             restart = self.params[m] is None or (not waiting and n_restarts % cycle == m)
-            leads, due = m in leaders and counts[m], (n_refits + m) % TRAILING_PERIOD == 0
+            leads = m in leaders and counts[m]
+            due = (n_refits + m) % TRAILING_PERIOD == 0
             if leads or due or restart or self.shape != old_shape or not is_lazy:
                 self._fit(m, data, rng, WARM_STEPS if is_lazy else THOROUGH_STEPS, restart)
             if due and data.layout.n_numeric == 1:
@@ -139,7 +149,8 @@ class EnsembleFitter:
 
     def _try_guesses(self, m: int, data: Data) -> None:
         """With one numeric parameter a kernel's guesses are reliable, and await no restart."""
-        spec, params = self.specs[m], self.params[m]
+        spec = self.specs[m]
+        params = self.params[m]
         if params is not None and (guesses := initial_guesses(spec, data)):
             with self._or_leave_out(m):
                 fits = [fit_gp(spec, data, 0, start=params)]
@@ -149,7 +160,9 @@ class EnsembleFitter:
     def _fit(
         self, m: int, data: Data, rng: np.random.Generator, n_steps: int, restart: bool
     ) -> None:
-        spec, params, fits = self.specs[m], self.params[m], []
+        spec = self.specs[m]
+        params = self.params[m]
+        fits = []
         with self._or_leave_out(m):
             if params is not None:
                 fits.append(fit_gp(spec, data, n_steps, start=params, reuse=self._latest.get(m)))

@@ -46,7 +46,8 @@ class Predictive:
         """The probability of each gap, for as many of the last values. NaN is an open end."""
         ends = np.array([self.warp.apply(worse), self.warp.apply(better)])
         ends = np.where(np.isnan([worse, better]), [[-np.inf], [np.inf]], ends)
-        means, variances = self.means[:, -len(worse) :], self.variances[:, -len(worse) :]
+        means = self.means[:, -len(worse) :]
+        variances = self.variances[:, -len(worse) :]
         below = ndtr((ends[:, None] - means) / np.sqrt(variances))
         return np.nan_to_num(self.weights @ (below[1] - below[0]))
 
@@ -74,7 +75,8 @@ def update_groups(
     A group's loss L is multiplied by `group_memory` in each round, before that round's is added.
     Its weight is proportional to (its initial weight) · exp(−`group_rate` · L).
     """
-    losses, tuning = groups.losses, method.tuning
+    losses = groups.losses
+    tuning = method.tuning
     # As for the kernels, a replay's hyperparameters and warp have seen the values that it scores.
     seen = observed.take(~new) if new.sum() == 1 else observed
     try:
@@ -107,7 +109,8 @@ def fit_expert(
 def _refitted(
     groups: GroupWeights, observed: Observations, round_: int, method: Method
 ) -> GroupWeights:
-    found, stride = [], refit_stride(observed, method.tuning)
+    found = []
+    stride = refit_stride(observed, method.tuning)
     for k, (name, params) in enumerate(zip(groups.names, groups.params, strict=True)):
         trailing = groups.weights[1 + k] < TRAILING_WEIGHT
         if params is None or round_ % (stride * (TRAILING_PERIOD if trailing else 1)) == 0:
@@ -145,7 +148,8 @@ def _losses(
     method: Method,
 ) -> Array:
     """(r, groups), in nats."""
-    n, order = min(int(new.sum()), MAX_SCORED), np.argsort(new, kind="stable")
+    n = min(int(new.sum()), MAX_SCORED)
+    order = np.argsort(new, kind="stable")
     worse, better, tied = _gaps(observed.values[order], observed.task.sign, n)
     odds = np.transpose([prediction.between(worse, better) for prediction in predictions])
     losses = -np.log((1 - UNIFORM_SHARE) * odds + UNIFORM_SHARE / len(order))

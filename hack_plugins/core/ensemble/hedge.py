@@ -44,7 +44,8 @@ def hedge_weights(rate: float | None, state: HedgeState, among: list[int] | None
 
 def hedge_update(rate: float | None, state: HedgeState, losses: Array) -> HedgeState:
     """The state after one round. The round's mix loss is the rise of the cumulative one."""
-    eta, after = learning_rate(rate, state), state.cumulative_losses + losses
+    eta = learning_rate(rate, state)
+    after = state.cumulative_losses + losses
     played, mix_before = _mix(eta, state.cumulative_losses)
     gap = max(0.0, float(played @ losses) - (_mix(eta, after)[1] - mix_before))
     return HedgeState(after, state.mixability_gap + gap)

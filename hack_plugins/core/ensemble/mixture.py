@@ -114,7 +114,8 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
 
     def unwarp(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """Each expert's mean and variance in the metric's units, from those of the target."""
-        moments, (nodes, node_weights) = np.empty((2, *means.shape)), self.quadrature
+        moments = np.empty((2, *means.shape))
+        (nodes, node_weights) = self.quadrature
         with numerics():
             for part in chunks(means.shape[1]):
                 targets = means[:, part, None] + np.sqrt(variances[:, part, None]) * nodes
@@ -134,7 +135,8 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
         """The threshold defaults to that of a level set task."""
         threshold = None if threshold is None else check_number("threshold", threshold)
         means, variances = self.target_moments(points, noisy)
-        sds, task = np.sqrt(variances), self.observations.task
+        sds = np.sqrt(variances)
+        task = self.observations.task
         if threshold is None and isinstance(task, LevelSet):
             threshold = task.threshold
         with numerics():
@@ -148,9 +150,11 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
 
     def target_quantile(self, means: Array, sds: Array, probability: float) -> Array:
         each = means + ndtri(probability) * sds
-        low, high = each.min(axis=0), each.max(axis=0)
+        low = each.min(axis=0)
+        high = each.max(axis=0)
         for _ in range(40):
             middle = (low + high) / 2
             below = self.weights @ ndtr((middle - means) / sds) < probability
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
+            low = np.where(below, middle, low)
+            high = np.where(below, high, middle)
         return (low + high) / 2

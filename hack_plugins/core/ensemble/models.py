@@ -42,8 +42,12 @@ class Models:
         sources: SourceLibrary | None = None,
         region: Region | None = None,
     ) -> None:
-        self.history, self.method, self.stored, self.notices = history, method, stored, notices
-        self.sources, self.failures = sources, FailureModel(history)
+        self.history = history
+        self.method = method
+        self.stored = stored
+        self.notices = notices
+        self.sources = sources
+        self.failures = FailureModel(history)
         self._region = region
         self.eligibility = Eligibility(history)
         self._source_weights: dict[str, SourceWeights] = {}
@@ -75,7 +79,8 @@ class Models:
 
         It is 0 for any other study, and for an edit that came while the study was short.
         """
-        history, start = self.history, self.method.tuning.long_study_trials
+        history = self.history
+        start = self.method.tuning.long_study_trials
         tasks = history.goal.objectives
         if start is None or history.n_results < start or len(tasks) > 1:
             return 0
@@ -101,7 +106,8 @@ class Models:
     def update(self, key: str) -> EnsembleUpdate:
         """The metric must have a result. What was stored before the last edit is replayed."""
         if key not in self._updates:
-            stored, n_before = self.stored.get(key), self.last_edit
+            stored = self.stored.get(key)
+            n_before = self.last_edit
             if (
                 stored
                 and n_before

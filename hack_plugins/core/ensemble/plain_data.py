@@ -31,7 +31,8 @@ def _dimension(stored: Sequence[Any]) -> Dimension:
 
 def dump_mixture(mixture: Mixture) -> dict[str, Any]:
     """A built-in kernel is stored as None, and a user's kernel as itself."""
-    seen, experts = mixture.observations, []
+    seen = mixture.observations
+    experts = []
     for name, gp in zip(mixture.names, mixture.experts, strict=True):
         data = gp.data.features, gp.data.targets, gp.data.noise, gp.data.extra_noise
         kernel = None if gp.kernel == BUILT_IN.get(name) else gp.kernel

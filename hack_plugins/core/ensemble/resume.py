@@ -14,7 +14,8 @@ from hack_plugins.core.options import Method
 def resumed(snapshot: Snapshot | None, observed: Observations, method: Method) -> Snapshot:
     """A blank one, unless its losses still count."""
     snapshot = _with_kernels(snapshot, method, observed.task)
-    names, groups = method.specialist_names(observed.task), snapshot.groups
+    names = method.specialist_names(observed.task)
+    groups = snapshot.groups
     n = len(names)
     if groups is None or groups.names != names:
         groups = GroupWeights(names, (None,) * n, np.zeros(1 + n), np.full(1 + n, 1 / (1 + n)))
@@ -25,7 +26,8 @@ def resumed(snapshot: Snapshot | None, observed: Observations, method: Method) -
 
 def _with_kernels(snapshot: Snapshot | None, method: Method, task: Task) -> Snapshot:
     """A kernel that the preset has gained since it was stored joins with the leader's loss."""
-    names, n_added = tuple(method.kernels), len(method.added_kernels)
+    names = tuple(method.kernels)
+    n_added = len(method.added_kernels)
     scoring = _scoring_digest(names, method, task)
     if snapshot is not None and snapshot.scoring == scoring:
         return snapshot

@@ -11,13 +11,15 @@ TRAILING_WEIGHT = 0.1
 # One more observation changes a fit less and less: periods grow by one round per this many.
 ROWS_PER_STRIDE = 120
 # Beyond this many observations a history is long, and every period is the second number longer.
-LONG_HISTORY, LONG_STRIDE = 200, 8
+LONG_HISTORY = 200
+LONG_STRIDE = 8
 # After the early trials, a value that is not among this many best hardly moves a fit.
 TOP_ROWS = 5
 # In a long history, a single new observation is predicted from this many around it.
 NEARBY_ROWS = 100
 # Newton steps from the prior, and from the last round's values.
-COLD_STEPS, WARM_STEPS = 12, 2
+COLD_STEPS = 12
+WARM_STEPS = 2
 # Keeps a snapshot short. The experts use the rounded values, so a resumed run is the same.
 DECIMALS = 5
 

@@ -94,7 +94,9 @@ class Snapshot:
         return {name: weight for name, (weight, _) in self.weights_and_losses().items()}
 
     def weights_and_losses(self) -> WeightsAndLosses:
-        names, weights, losses = self.kernels, self.weights, self.hedge_state.cumulative_losses
+        names = self.kernels
+        weights = self.weights
+        losses = self.hedge_state.cumulative_losses
         if (groups := self.groups) is not None:
             names = names + groups.names
             weights = np.append(weights * groups.weights[0], groups.weights[1:])

@@ -27,7 +27,8 @@ class EnsembleUpdate:
     """The snapshot after the newest trials. Its experts are conditioned once they are needed."""
 
     def __init__(self, snapshot: Snapshot, fitter: EnsembleFitter, observed: Observations) -> None:
-        self._fitter, self._observed = fitter, observed
+        self._fitter = fitter
+        self._observed = observed
         self.snapshot = _closed(snapshot, fitter, observed)
 
     @property
@@ -41,7 +42,9 @@ class EnsembleUpdate:
 
     def among(self, wanted: Mask) -> Mixture | None:
         """The mixture of these experts alone. One that fails here also leaves the snapshot."""
-        fitter, observed, state = self._fitter, self._observed, self.snapshot.hedge_state
+        fitter = self._fitter
+        observed = self._observed
+        state = self.snapshot.hedge_state
         rate = fitter.method.learning_rate
         with numerics():
             warp = fitter.warp(observed)
@@ -91,7 +94,8 @@ def update_ensemble(
             fitter.fit_afresh(observed, rng)
         elif snapshot.space != observed.space.digest or not _sizes_match(fitter, observed):
             fitter.fit_afresh(observed.take(~new), rng)
-        groups, scored = snapshot.groups, None
+        groups = snapshot.groups
+        scored = None
         if new.any():
             losses, scored = _losses(fitter, snapshot, observed, new, replay)
             snapshot = _with_losses(snapshot, losses, method)
@@ -123,7 +127,8 @@ def _with_noise(observed: Observations, method: Method) -> Observations:
 
 def _sizes_match(fitter: EnsembleFitter, observed: Observations) -> bool:
     """Whether the stored vectors suit the kernels: a name may have been registered anew."""
-    layout, point = observed.space.layout, observed.features[0]
+    layout = observed.space.layout
+    point = observed.features[0]
     return all(
         params is None or len(params[KERNEL]) == len(spec.kernel.prior(layout, point).mean)
         for spec, params in zip(fitter.specs, fitter.params, strict=True)
@@ -134,13 +139,15 @@ def _losses(
     fitter: EnsembleFitter, snapshot: Snapshot, observed: Observations, new: Mask, replay: bool
 ) -> tuple[Array, Scored | None]:
     """The kernels' losses (rounds, M) on the new values, each predicted from those before it."""
-    method, seen = fitter.method, observed.take(~new)
+    method = fitter.method
+    seen = observed.take(~new)
     fresh_rows = np.flatnonzero(new)[-MAX_MINOR_ROWS:]
     fresh = observed.take(fresh_rows)
     earlier = np.flatnonzero(~new)[evidence_rows(seen, fresh, method.tuning)]
     warp = fitter.warp(observed if replay else seen)
     data = Data.of(observed.take(np.concatenate([earlier, fresh_rows])), warp)
-    experts, first = fitter.experts([data] * len(fitter.params)), len(earlier)
+    experts = fitter.experts([data] * len(fitter.params))
+    first = len(earlier)
     if not experts:
         return np.zeros((len(fresh), len(fitter.params))), None
     means, variances = np.stack([gp.sequential_moments(first) for gp in experts.values()], axis=1)
@@ -163,7 +170,8 @@ def _with_losses(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
     state = snapshot.hedge_state
     for round_losses in losses:
         state = hedge_update(method.learning_rate, state, round_losses)
-    n_scored, n_rounds = snapshot.n_scored + len(losses), snapshot.n_rounds + 1
+    n_scored = snapshot.n_scored + len(losses)
+    n_rounds = snapshot.n_rounds + 1
     return replace(snapshot, hedge_state=state, n_scored=n_scored, n_rounds=n_rounds)
 
 

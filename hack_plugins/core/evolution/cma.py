@@ -37,7 +37,8 @@ class _Rates(NamedTuple):
 @lru_cache(maxsize=16)
 def _rates(d: int, population: int) -> _Rates:
     raw = np.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
-    good, poor = raw[: population // 2], raw[population // 2 :]
+    good = raw[: population // 2]
+    poor = raw[population // 2 :]
     mu, poor_mu = (float(part.sum() ** 2 / np.square(part).sum()) for part in (good, poor))
     faster = (d + 2) / 3 if d > MAX_CORRELATED else 1.0
     rank_one = faster * 2 / ((d + 1.3) ** 2 + mu)
@@ -99,8 +100,10 @@ class Gaussian:
 
     def updated(self, z: Array) -> "Gaussian":
         """From the offspring's draws (λ, d), best first."""
-        d, rates = len(self.mean), _rates(len(self.mean), len(z))
-        weights, step = rates.weights, np.maximum(rates.weights, 0.0) @ z
+        d = len(self.mean)
+        rates = _rates(len(self.mean), len(z))
+        weights = rates.weights
+        step = np.maximum(rates.weights, 0.0) @ z
 
         def extended(path: Array, rate: float, step: Array) -> Array:
             return np.asarray(

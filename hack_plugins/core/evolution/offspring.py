@@ -30,7 +30,9 @@ KEPT_TRIALS = 20
 
 def bounded(gaussian: Gaussian, region: Region) -> Gaussian:
     """Inside the region, and with a margin for the integers (after Hamano et al., 2022)."""
-    space, numeric, unit = region.space, region.space.numeric, np.zeros(len(region.space))
+    space = region.space
+    numeric = region.space.numeric
+    unit = np.zeros(len(region.space))
     unit[numeric] = gaussian.mean
     unit = region.project(unit, *region.bounds)
     cells = np.where(region.discrete, space.to_unit(space.from_unit(unit) + region.step) - unit, 0)
@@ -52,7 +54,9 @@ class Offspring:
         parent: Array,
         rng: np.random.Generator,
     ) -> None:
-        self._generation, self._region, self._numeric = generation, region, region.space.numeric
+        self._generation = generation
+        self._region = region
+        self._numeric = region.space.numeric
         self._parent = region.space.to_unit(np.where(np.isnan(parent), region.low, parent))
         if generation.population > usual_population(len(self._numeric)):
             in_run = outcomes.rows >= generation.first_row
@@ -85,7 +89,8 @@ class Offspring:
 
     def selected(self) -> Gaussian:
         """The distribution after this generation. What is not allowed ranks last."""
-        region, gaussian = self._region, self._generation.gaussian
+        region = self._region
+        gaussian = self._generation.gaussian
         moves = np.nan_to_num(self._wanted - self._unit[:, self._numeric]) / gaussian.sds
         outside = np.square(moves[:, (region.free & ~region.discrete)[self._numeric]]).sum(axis=1)
         scores = self.ranking.scores(0.0) + OUTSIDE_PENALTY * self.ranking.means.std() * outside

@@ -11,11 +11,13 @@ from hack_plugins.core.support import Array
 # Most offspring are only ranked by the screening model, so there are more than usual.
 POPULATION_FACTOR = 2
 # In unit lengths: the sd after a restart, and that at which a run has converged.
-RESTART_SD, MIN_SD = 0.2, 1e-10
+RESTART_SD = 0.2
+MIN_SD = 1e-10
 # It has also converged once its newest values differ by this share of its gap to the incumbent.
 GAP_TOLERANCE = 1e-3
 # It has stalled after so many default populations and trials per parameter without progress.
-STALL_POPULATIONS, STALL_PER_PARAMETER = 10, 30
+STALL_POPULATIONS = 10
+STALL_PER_PARAMETER = 30
 # A point is out of a run's reach beyond this many times the length of a long step.
 REACH = 3.0
 # Of the first covariance, which is to stay positive definite where the best points share a value.

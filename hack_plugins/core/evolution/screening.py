@@ -15,13 +15,17 @@ from hack_plugins.core.evolution.outcomes import Outcomes
 from hack_plugins.core.support import Array, Indices, cdist, dpotrf, dtrtrs
 
 # It is fitted to so many of the nearest trials per input, within these bounds.
-ROWS_PER_INPUT, MIN_ROWS, MAX_ROWS = 12, 40, 200
+ROWS_PER_INPUT = 12
+MIN_ROWS = 40
+MAX_ROWS = 200
 # The log lengthscale and the log noise variance: their start, their bounds and their moves.
-START_PARAMS, _BOUNDS = (1.0, -8.0), ((-2.0, -27.0), (5.0, 1.0))
+START_PARAMS = (1.0, -8.0)
+_BOUNDS = ((-2.0, -27.0), (5.0, 1.0))
 _MOVES = np.array([(0.4, 0), (0, 1.5), (-0.4, 0), (0, -1.5), (0.4, -1.5), (-0.4, 1.5)])
 # The width of the lower confidence bound by which a trial is chosen, in standard deviations.
 # With several objectives it counts in each at once, and so is the second number.
-BOUND_WIDTH, FRONT_BOUND_WIDTH = 1.0, 0.5
+BOUND_WIDTH = 1.0
+FRONT_BOUND_WIDTH = 0.5
 # A target is ln(u + c), where u is 0 at the lowest loss and 1 at the median. The fit picks c.
 _SHAPES = np.array([1e3, 2.0, 0.4, 0.08, 0.01])
 
@@ -46,14 +50,16 @@ class _Fit(NamedTuple):
 
 def _fit(distances: Array, targets: Array, log_slopes: Array, params: Array) -> _Fit | None:
     """`targets` has each objective under each warp, and then the constraints' margins."""
-    n, n_warped = len(targets), len(log_slopes)
+    n = len(targets)
+    n_warped = len(log_slopes)
     gram = _matern52(distances, params[0])
     gram.flat[:: n + 1] += np.exp(params[1])
     factor, failed = dpotrf(gram.T, lower=1, overwrite_a=1, clean=0)
     if failed:
         return None
     solved = dtrtrs(factor, np.column_stack([np.ones(n), targets]), lower=1)[0]
-    ones, solved = solved[:, 0], solved[:, 1:]
+    ones = solved[:, 0]
+    solved = solved[:, 1:]
     means = ones @ solved / (ones @ ones)
     residuals = solved - np.outer(ones, means)
     misfits = np.square(residuals[:, :n_warped]).mean(axis=0) + 1e-300
@@ -118,7 +124,8 @@ class ScreeningGP:
         squares[len(squares) - min(n_newest, size // 2) :] = -1.0
         order = np.argsort(squares, kind="stable")
         failed = outcomes.failed[order]
-        rows, failures = order[~failed][:size], order[failed][:size]
+        rows = order[~failed][:size]
+        failures = order[failed][:size]
         lowest = outcomes.losses[rows].min(axis=0)
         excess = outcomes.losses[rows] - lowest
         unit = np.array([np.median(own) or own.max() or 1.0 for own in excess.T])
@@ -146,7 +153,8 @@ class ScreeningGP:
 
         A candidate counts as infeasible too if the trial nearest to it failed.
         """
-        fit, distances = self._fit, _distances(self.inputs, inputs)
+        fit = self._fit
+        distances = _distances(self.inputs, inputs)
         solved = dtrtrs(fit.factor, _matern52(distances, fit.params[0]), lower=1)[0]
         means, margins = np.hsplit(fit.means + solved.T @ fit.residuals, [len(self.unit)])
         unexplained = np.maximum(1 - np.square(solved).sum(axis=0), 0.0)

@@ -18,14 +18,17 @@ from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array, Mask, log_density, ndtr
 
 # Undamped parallel EP oscillates. This many sweeps settle it, between refits of the lengthscales.
-SWEEPS, DAMPING = 8, 0.6
-REFITS, REFIT_STEPS = 2, 2
+SWEEPS = 8
+DAMPING = 0.6
+REFITS = 2
+REFIT_STEPS = 2
 # The width of the boundary, as a variance beside the latent function's variance of 1.
 BOUNDARY_VARIANCE = 1e-6
 # A label that says nothing still needs a finite noise.
 MIN_PRECISION = 1e-3
 # The crash rate is expected to be this, with the weight of this many trials.
-PRIOR_CRASH_RATE, PRIOR_TRIALS = 0.1, 2.0
+PRIOR_CRASH_RATE = 0.1
+PRIOR_TRIALS = 2.0
 _SPEC = ModelSpec(BUILT_IN["matern52"])
 
 
@@ -39,13 +42,15 @@ class Classifier(NamedTuple):
 
 def fit_classifier(layout: Layout, features: Array, success: Mask) -> Classifier:
     """The latent function has a mean of 0 and a variance of 1."""
-    n, kernel = len(features), _SPEC.kernel
+    n = len(features)
+    kernel = _SPEC.kernel
     sites = Data(layout, features, np.zeros(n), np.full(n, 1 / MIN_PRECISION))
     params = np.append(kernel.prior(layout, features[0]).start, [0.0, 0.0])
     found = _propagate(GaussianProcess(kernel, params, sites, 0.0), success, PRIOR_CRASH_RATE)
     for _ in range(REFITS):
         # At EP's fixed point, the evidence has the gradient of a regression on the sites.
-        sites, params = found.latent.data, params.copy()
+        sites = found.latent.data
+        params = params.copy()
         params[KERNEL] = fit_gp(_SPEC, sites, REFIT_STEPS, start=params).gp.params[KERNEL]
         found = _propagate(GaussianProcess(kernel, params, sites, 0.0), success, found.crash_rate)
     return found
@@ -59,7 +64,8 @@ def _propagate(latent: GaussianProcess, success: Mask, crash_rate: float) -> Cla
         variance = np.maximum(variance - sites.noise, 0.0) + BOUNDARY_VARIANCE
         sd = np.sqrt(variance)
         z = mean / sd
-        works, crashes = (1 - crash_rate) * ndtr(z), crash_rate * ndtr(z)
+        works = (1 - crash_rate) * ndtr(z)
+        crashes = crash_rate * ndtr(z)
         evidence = np.maximum(np.where(success, works, crashes + ndtr(-z)), 1e-300)
         slope = np.where(success, 1, -1) * (1 - crash_rate) * np.exp(log_density(z)) / evidence
         shrink = np.clip(slope * (slope + z), 0.0, 0.99)

@@ -95,7 +95,8 @@ def fit_gp(
 
 def hyperprior(spec: ModelSpec, data: Data) -> Prior:
     """The prior of all the hyperparameters, in the order of `GaussianProcess.params`."""
-    incumbent, d = data.features[np.argmax(data.targets)], data.layout.n_lengthscales
+    incumbent = data.features[np.argmax(data.targets)]
+    d = data.layout.n_lengthscales
     prior = spec.kernel.prior(data.layout, incumbent) + SCALE_PRIOR + NOISE_PRIOR
     lengthscales = spec.lengthscales
     if lengthscales is not None and np.ndim(lengthscales.mean) == 0:
@@ -120,7 +121,8 @@ def _evaluate(
     kernel: Kernel, prior: Prior, params: Array, data: Data, reuse: GaussianProcess | None = None
 ) -> Fit:
     params = np.minimum(np.maximum(params, prior.low), prior.high)
-    gp, z = GaussianProcess(kernel, params, data, reuse=reuse), (params - prior.mean) / prior.sd
+    gp = GaussianProcess(kernel, params, data, reuse=reuse)
+    z = (params - prior.mean) / prior.sd
     return Fit(gp, gp.log_likelihood() - 0.5 * float(z @ z))
 
 

@@ -17,7 +17,9 @@ from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array, dpotrf, dtrmm, dtrsv, dtrtri, lazy
 
 # The parts of a vector of hyperparameters. Their order is part of the stored format.
-KERNEL, LOG_SCALE, LOG_NOISE = slice(-2), -2, -1
+KERNEL = slice(-2)
+LOG_SCALE = -2
+LOG_NOISE = -1
 # In standardised units. Low enough to resolve an optimum finely, and high enough to factorise.
 NOISE_FLOOR = 1e-8
 # Keeps z-scores finite where rounding makes a posterior variance zero or negative.
@@ -86,7 +88,9 @@ class GaussianProcess:
         constant: float | None = None,
         reuse: "GaussianProcess | None" = None,
     ) -> None:
-        self.kernel, self.params, self.data = kernel, params, data
+        self.kernel = kernel
+        self.params = params
+        self.data = data
         self.output_scale = float(np.exp(params[LOG_SCALE]))
         self.learnt_noise = float(np.exp(params[LOG_NOISE]))
         self.noise = self.noise_variance(data.noise) + data.extra_noise
@@ -152,7 +156,8 @@ class GaussianProcess:
         The latter, ½ (∂ᵢK α)ᵀ K⁻¹ (∂ⱼK α), stands in for the negative Hessian. It is never
         indefinite, and it needs no further n³ work.
         """
-        inverse, alpha = self._inverse_factor, self._alpha
+        inverse = self._inverse_factor
+        alpha = self._alpha
         weights = np.outer(alpha, alpha) - inverse.T @ inverse
         gradient, product = self._derivatives(weights, alpha)
         learnt = self.learnt_noise * np.isnan(self.data.noise)
@@ -173,7 +178,8 @@ class GaussianProcess:
         Row i of the Cholesky factor holds the regression of target i on the earlier ones. The
         constant mean, too, is estimated from the earlier targets alone.
         """
-        ones, targets = self._white_ones, self._white_targets
+        ones = self._white_ones
+        targets = self._white_targets
         constants = (np.cumsum(ones * targets) / np.cumsum(ones * ones))[first - 1 : -1]
         sd = self._factor.diagonal()[first:]
         surprise = sd * (targets[first:] - constants * ones[first:])
@@ -189,10 +195,8 @@ class GaussianProcess:
 
     def mean_with_gradient(self, queries: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Also the map from ∂/∂mean (q,) to ∂/∂queries (q, D)."""
-        (cross, prior_variance, pull_back), alpha = (
-            self._cross(queries),
-            self.output_scale * self._alpha,
-        )
+        (cross, prior_variance, pull_back) = self._cross(queries)
+        alpha = self.output_scale * self._alpha
         return self.constant + cross @ alpha, lambda d: pull_back(
             np.outer(d, alpha), 0 * prior_variance
         )

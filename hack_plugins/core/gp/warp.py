@@ -49,7 +49,8 @@ class Warp:
     def fit(cls, values: Array, sign: float, shape: float = np.inf, squash: bool = False) -> "Warp":
         # Distinct values, so that a plateau or a repeated penalty does not become the median.
         distinct = np.unique(sign * values)
-        best, worst = distinct[-1], distinct[0]
+        best = distinct[-1]
+        worst = distinct[0]
         typical = distinct[min(len(distinct) // 2, len(distinct) - 2)] if squash else worst
         half_spread = (best / 2 - typical / 2) or max(abs(best), 1.0)
         warp = cls(sign, shape, TAIL_START if squash else np.inf, best, half_spread, worst)

@@ -28,13 +28,16 @@ N_GRID = 24
 # s, and a winner's trend, come from so many of the best trials.
 N_LEADING = 3
 # The shares of their remaining gain, and of the gap, that make the prior of the residuals.
-REMAINING_SPREAD, GAP_SPREAD = 0.3, 0.2
+REMAINING_SPREAD = 0.3
+GAP_SPREAD = 0.2
 # The prior λ = 1 has the weight of this many trials, and the prior b = 1 this standard deviation.
-PRIOR_DOF, SLOPE_SPREAD = 3.0, 0.5
+PRIOR_DOF = 3.0
+SLOPE_SPREAD = 0.5
 # Residuals never show λ² to be below this.
 MIN_SCALE = 1e-6
 # A finished trial was a slow starter if it lay this many s behind in this first share of the run.
-SLOW_START, START_SHARE = 2.0, 1 / 3
+SLOW_START = 2.0
+START_SHARE = 1 / 3
 # A trial has stalled if the later half of its steps closed less than this share of its gap.
 STALLED = 0.05
 # Where curves differ in length, a trial is never taken to be further on than this.
@@ -90,7 +93,8 @@ class CurveForecaster:
 
     def _level(self, curve: Curve, n_reports: int) -> float:
         """After so many reports."""
-        values, sign = curve.values[:n_reports], self._steps.sign
+        values = curve.values[:n_reports]
+        sign = self._steps.sign
         if self._steps.summary == "best":
             return float(values.max() if sign > 0 else -values.min())
         return sign * float(values[-1])
@@ -100,7 +104,8 @@ class CurveForecaster:
         if not (n_reports := int(curve.steps.searchsorted(step))):
             return self._level(curve, 1)
         low, high = curve.steps[n_reports - 1 : n_reports + 1].tolist()
-        before, after = self._level(curve, n_reports), self._level(curve, n_reports + 1)
+        before = self._level(curve, n_reports)
+        after = self._level(curve, n_reports + 1)
         return before + (after - before) * (step - low) / (high - low)
 
     def __call__(self, curve: Curve) -> Estimate:
@@ -109,7 +114,8 @@ class CurveForecaster:
         That lead in the later half of its steps, once for each doubling of its steps still to come,
         is added to its error. Until slow starters have finished, one that improves is untested.
         """
-        step, level = curve.end, self._level(curve, len(curve))
+        step = curve.end
+        level = self._level(curve, len(curve))
         winner, slope, variance, by_gap, usual_trend = (
             float(np.interp(step, self._grid, one)) for one in (*self._regression, self._trend)
         )

@@ -15,7 +15,9 @@ SHORT_CURVES = ("auto", "pruned", "final")
 SHORT = 0.9
 # A pruner is recognised once there are this many short curves, of which the first share ended
 # behind the curves that went on, and the second share were still improving.
-MIN_SHORT, BEHIND_SHARE, IMPROVING_SHARE = 3, 0.75, 0.4
+MIN_SHORT = 3
+BEHIND_SHARE = 0.75
+IMPROVING_SHARE = 0.4
 # A curve still improves if it ends on its best, and its last quarter gave this share of its gain.
 LATE_GAIN = 0.02
 # Curves are compared with this many of the newest others.
@@ -40,7 +42,8 @@ class Curve:
     def of(cls, reports: Mapping[Any, float]) -> "Curve":
         steps, values = (np.fromiter(x, float, len(reports)) for x in (reports, reports.values()))
         order = np.argsort(steps)
-        steps, values = steps[order], values[order]
+        steps = steps[order]
+        values = values[order]
         kept = np.flatnonzero(np.isfinite(values))
         n_diverged = len(steps) - 1 - int(kept[-1]) if len(kept) else len(steps)
         return cls(steps[kept], values[kept], n_diverged, steps[-1] if len(steps) else -np.inf)
@@ -129,7 +132,8 @@ def _follows_a_parameter(lengths: Array, encoded: Array) -> bool:
     """Whether they rise or fall in step with one, as with epochs or a batch size."""
     for x in encoded.T:
         order = np.argsort(x)[: np.isfinite(x).sum()]
-        moves, changes = np.diff(x[order]) > 0, np.diff(lengths[order])
+        moves = np.diff(x[order]) > 0
+        changes = np.diff(lengths[order])
         steady = (changes >= 0).all() or (changes <= 0).all()
         if (
             steady

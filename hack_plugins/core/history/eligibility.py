@@ -34,7 +34,8 @@ class Eligibility:
     @lazy
     def repeatable(self) -> Mask:
         """The trials that have today's parameters, and no choice that is no longer offered."""
-        history, domain = self._history, self._history.domain
+        history = self._history
+        domain = self._history.domain
         repeatable = np.ones(len(history.trials), dtype=bool)
         for j, parameter in enumerate(domain.columns if len(history.trials) else ()):
             if not (parameter.name in domain.optional or parameter.latest.choices):
@@ -77,7 +78,8 @@ class Eligibility:
         Where none are stated, an objective may set one for a single branch or choice. So a trial is
         exempt if it has a trait that several trials without a value had, and none with one.
         """
-        history, exempt = self._history, dict[str, Mask]()
+        history = self._history
+        exempt = dict[str, Mask]()
         for key in self.constraints:
             has_value = ~np.isnan(history.values_of(key))
             lacking = history.finished & ~has_value & np.logical_or.accumulate(has_value)
@@ -129,7 +131,8 @@ class Eligibility:
         gains = gains_of(history.goal.task(key), history.values_of(key)[rows])
         rows = rows[np.argsort(-gains, kind="stable")]
         wanted = len(rows) if n is None else n
-        found, n_asked = rows[:0], 0
+        found = rows[:0]
+        n_asked = 0
         while len(found) < wanted and n_asked < len(rows):
             asked = rows[n_asked : 2 * n_asked + wanted]
             found = np.append(found, asked[region.contains(history.points[asked])])

@@ -21,7 +21,8 @@ from hack_plugins.core.support import Array
 N_REFERENCE = 6
 # Before residuals are seen, s is this share of the spread between folds. That guess has the weight
 # of so many degrees of freedom.
-PRIOR_SHARE, PRIOR_DOF = 0.2, 2.0
+PRIOR_SHARE = 0.2
+PRIOR_DOF = 2.0
 # The share of a trial's gap that adds to its residuals.
 GAP_SPREAD = 0.3
 
@@ -30,11 +31,13 @@ class FoldForecaster:
     """From finished trials' curves and gains, the incumbent first."""
 
     def __init__(self, steps: Steps, curves: Sequence[Curve], gains: Array) -> None:
-        self._steps, self._best_gain = steps, float(gains[0])
+        self._steps = steps
+        self._best_gain = float(gains[0])
         folds = max(curves, key=len).steps
         whole = [i for i, curve in enumerate(curves) if np.array_equal(curve.steps, folds)]
         reports = np.array([steps.gains(curves[i]) for i in whole])
-        means, gaps = reports.mean(axis=1), gains[0] - gains[whole]
+        means = reports.mean(axis=1)
+        gaps = gains[0] - gains[whole]
         self._units = units_per_gain(means, gains[whole], steps)
         self._best_mean = float(means[0] + self._units * gaps[0])
 
@@ -50,15 +53,18 @@ class FoldForecaster:
         share = dof / (dof + PRIOR_DOF)
         spread = max(seen, 0.01 * guess) ** share * guess ** (1 - share)
 
-        self._folds, self._offsets = folds, offsets
+        self._folds = folds
+        self._offsets = offsets
         self._variance = float(spread**2 * (1 + 1 / weights.sum()))
-        self._between, self._dof = between, dof + PRIOR_DOF
+        self._between = between
+        self._dof = dof + PRIOR_DOF
         # Where the reports are another metric, even all of them miss the objective.
         misses = means[:N_REFERENCE] - self._best_mean + self._units * gaps[:N_REFERENCE]
         self._mismatch = 0.0 if steps.is_objective else float(np.mean(misses**2))
 
     def __call__(self, curve: Curve) -> Estimate:
-        k, n_folds = len(curve), len(self._offsets)
+        k = len(curve)
+        n_folds = len(self._offsets)
         places = self._folds.searchsorted(curve.steps) % n_folds
         is_known = self._folds[places] == curve.steps
         mean = float(self._steps.gains(curve).sum() - self._offsets[places] @ is_known) / k

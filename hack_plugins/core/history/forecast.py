@@ -44,7 +44,8 @@ def steps_of(curves: Sequence[Curve], gains: Array, task: Task, kind: str) -> St
     """None unless a trial has both a report and a final gain. `gains` is NaN for the others."""
     if not len(rows := _reference_rows(curves, gains)):
         return None
-    finished, finals = [curves[i] for i in rows.tolist()], task.sign * gains[rows]
+    finished = [curves[i] for i in rows.tolist()]
+    finals = task.sign * gains[rows]
     if is_one_of_several(task) and are_constant(finished, finals):
         return Steps("constant", task.sign, True)
     return read_steps(finished, finals, task.sign, kind)
@@ -111,13 +112,15 @@ class Forecast:
 def forecast(steps: Steps | None, curves: Sequence[Curve], gains: Array, wanted: Mask) -> Forecast:
     """For the `wanted` trials. Some of the `gains` must be known."""
     gains, known = gains.copy(), ~np.isnan(gains)
-    reliability, progress = known.astype(float), known.astype(float)
+    reliability = known.astype(float)
+    progress = known.astype(float)
     rows = [i for i in np.flatnonzero(wanted).tolist() if len(curves[i]) and not curves[i].diverged]
     if not rows:
         return Forecast(gains, reliability, progress)
     if steps is None or not any(len(curves[i]) for i in np.flatnonzero(known).tolist()):
         # Nothing to compare with. All that is known is that they were stopped.
-        gains[rows], reliability[rows] = gains[known].min(), 0.5
+        gains[rows] = gains[known].min()
+        reliability[rows] = 0.5
         return Forecast(gains, reliability, progress)
     estimate = forecaster(steps, curves, gains)
     centres, sds, least_sds, _, progress[rows], _ = np.transpose(

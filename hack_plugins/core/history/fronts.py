@@ -49,7 +49,8 @@ def front_bounds(front: Array) -> tuple[Array, Array]:
 
 def _extent(front: Array) -> Array:
     """A single point has none, and its own size stands in."""
-    extent, size = np.ptp(front, axis=0), np.abs(front[0])
+    extent = np.ptp(front, axis=0)
+    size = np.abs(front[0])
     return np.where(extent > 0, extent, np.where(size > 0, size, 1.0))
 
 

@@ -20,7 +20,8 @@ from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors, Domain, Range, 
 from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
 # Pruned trials are similar within this share of the box's diagonal. The newest so many count.
-SIMILAR_DISTANCE, MAX_SIMILAR = 0.1, 300
+SIMILAR_DISTANCE = 0.1
+MAX_SIMILAR = 300
 # The further noise variance of a refuted value, in units of the variance of all.
 REFUTED_NOISE = 100.0
 
@@ -54,13 +55,15 @@ class History:
         descriptors: Descriptors = NO_DESCRIPTORS,
     ) -> None:
         trials = trials if isinstance(trials, TrialTable) else TrialTable(trials)
-        self.trials, self.goal = trials, goal
+        self.trials = trials
+        self.goal = goal
         if domain is None:
             domain, encoded = learnt_domain(trials, current, expected or {})
             domain = descriptors.applied(domain)
         else:
             encoded = activate(domain.conditions, encoded_trials(trials, domain.columns))
-        self.domain, self.encoded = domain, encoded[: len(trials)]
+        self.domain = domain
+        self.encoded = encoded[: len(trials)]
         ranges = [trial.ranges for trial in trials] if domain.dependent_ranges else []
         self.points = domain.points(self.encoded, ranges).copy()
         self._statuses = trials.column("status", lambda trial: trial.status.value, int)
@@ -84,7 +87,8 @@ class History:
         return np.where(np.isnan(point), planned, point)
 
     def _sort(self) -> None:
-        n, objectives = len(self.trials), self._results.values()
+        n = len(self.trials)
+        objectives = self._results.values()
         # A stated space with nothing to tune still has its one point.
         placed = ~np.isnan(self.points).all(axis=1) | (
             self.domain.stated and not self.domain.columns
@@ -95,8 +99,11 @@ class History:
         )
         failed = self.having(Status.FAILED) | self.having(Status.ABANDONED)
         # Beside a penalty, the other objectives' values are placeholders. Beside NaN they are real.
-        self._void, has_result = failed.copy(), np.full(n, bool(objectives))
-        reported, stopped, informative = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
+        self._void = failed.copy()
+        has_result = np.full(n, bool(objectives))
+        reported = np.zeros(n, bool)
+        stopped = np.zeros(n, bool)
+        informative = np.ones(n, bool)
         for metric in objectives:
             failed |= metric.reported & np.isnan(metric.values)
             self._void |= metric.penalised
@@ -108,7 +115,8 @@ class History:
         sealed = self.trials.column("sealed", lambda trial: trial.sealed, bool)
         failed |= self.having(Status.STOPPED) & ~reported & (silent | sealed)
         awaited = self.having(Status.RUNNING) | (self.having(Status.COMPLETE) & silent)
-        self.failed, self.has_result = placed & failed, placed & has_result & ~failed
+        self.failed = placed & failed
+        self.has_result = placed & has_result & ~failed
         self.pending = placed & awaited & ~failed & ~has_result
         # What came before the first result was run for another goal, and may be worth a new run.
         since = np.logical_or.accumulate(self.has_result)
@@ -127,10 +135,12 @@ class History:
 
         Those played no part in the failure, and so must not tell it apart from a new point.
         """
-        failed, region = self.points[self.failed], self.domain.region
+        failed = self.points[self.failed]
+        region = self.domain.region
         if not np.isnan(failed).any():
             return self.points
-        points, fillers = self.points.copy(), np.random.default_rng(0).random(failed.shape)
+        points = self.points.copy()
+        fillers = np.random.default_rng(0).random(failed.shape)
         failed = np.where(np.isnan(failed), region.spread(fillers), failed)
         points[self.failed] = region.activate(failed)
         return points
@@ -138,7 +148,8 @@ class History:
     @lazy
     def outages(self) -> Indices:
         """The number of the outage in which each trial failed, from 1, and 0 for other trials."""
-        labels, rows = np.zeros(len(self.trials), np.intp), self.failed | self.has_result
+        labels = np.zeros(len(self.trials), np.intp)
+        rows = self.failed | self.has_result
         # Abandoning is seldom the setting's fault, so that two such trials make an outage.
         weights = self.failed * (self.having(Status.FAILED) + 2.0 * self.having(Status.ABANDONED))
         if weights.sum() > 2:
@@ -205,12 +216,11 @@ class History:
         """A refuted value gives way to that of its repeats, and counts for next to nothing."""
         if not (medians := refuted_values(observed)):
             return observed
-        values, extra_noise, places = (
-            observed.values.copy(),
-            observed.extra_noise.copy(),
-            list(medians),
-        )
-        values[places], extra_noise[places] = list(medians.values()), REFUTED_NOISE
+        values = observed.values.copy()
+        extra_noise = observed.extra_noise.copy()
+        places = list(medians)
+        values[places] = list(medians.values())
+        extra_noise[places] = REFUTED_NOISE
         self._refuted[key] = observed.rows[places]
         return replace(observed, values=values, extra_noise=extra_noise)
 
@@ -239,7 +249,8 @@ class History:
 
     def values_of(self, key: str) -> Array:
         """A row per trial: its value, or the one that it was heading for, or NaN."""
-        observed, values = self.observations(key), np.full(len(self.trials), np.nan)
+        observed = self.observations(key)
+        values = np.full(len(self.trials), np.nan)
         values[observed.rows] = observed.values
         return values
 

@@ -51,14 +51,16 @@ def learnt_domain(
 
     encoded_running = encode_params(columns, [trial.params for trial in running])
     encoded = np.vstack([encoded_trials(table, columns), encoded_running])
-    ends, n_before_change = {}, 0
+    ends = {}
+    n_before_change = 0
     for j, p in enumerate(columns):
         if len(changes := runs[p.name]) > 1 and not p.latest.indexed:
             seen = np.full((len(trials), 2), np.nan)
             for one, stretches in changes:
                 seen[list(chain(*stretches))] = one.low, one.high
             if _varies(seen, np.delete(encoded, j, 1), [*columns[:j], *columns[j + 1 :]]):
-                ends[j], columns[j] = seen, replace(p, varies=True)
+                ends[j] = seen
+                columns[j] = replace(p, varies=True)
             else:
                 _, stretches = changes[-2]
                 n_before_change = max(n_before_change, stretches[-1].stop)
@@ -118,7 +120,8 @@ def _varies(ends: Array, encoded: Array, others: Sequence[Parameter]) -> bool:
     """
     rows = ~np.isnan(ends[:, 0])
     kinds = np.unique(ends[rows], axis=0, return_inverse=True)[1].ravel()
-    n_kinds, n_changes = kinds.max() + 1, np.count_nonzero(np.diff(kinds))
+    n_kinds = kinds.max() + 1
+    n_changes = np.count_nonzero(np.diff(kinds))
     if n_kinds == 1 or not others:
         return False
     if n_changes >= max(3, len(kinds) / 2) or n_changes > n_kinds:

@@ -12,7 +12,8 @@ from hack_plugins.core.support import Array, Indices, Mask, lazy
 # A study's gain is measured from the median of this many first results. Later ones cluster.
 FIRST_RESULTS = 10
 # Thinning keeps one trial per cell of this size: in unit lengths, and as a share of the span.
-CELL_WIDTH, CELL_HEIGHT = 0.1, 0.01
+CELL_WIDTH = 0.1
+CELL_HEIGHT = 0.01
 # Runs have diverged beyond a gap, over which the distance from the best grows so many times.
 DIVERGED_RATIO = 8.0
 

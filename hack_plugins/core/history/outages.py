@@ -13,11 +13,14 @@ import numpy as np
 from hack_plugins.core.support import Array, Indices, Mask, cdist
 
 # The log odds of an outage rise by this much per failure beyond the second, up to a limit.
-LOG_ODDS_PER_FAILURE, MAX_LOG_ODDS = 0.5, 1.5
+LOG_ODDS_PER_FAILURE = 0.5
+MAX_LOG_ODDS = 1.5
 # Near such a run, trials fail at about the first rate if a region caused it, and else the second.
-REGION_RATE, CHANCE_RATE = 0.5, 0.15
+REGION_RATE = 0.5
+CHANCE_RATE = 0.15
 # A run is judged by this many trials on either side. Another run counts as at most two of them.
-WINDOW, MAX_PER_RUN = 40, 2
+WINDOW = 40
+MAX_PER_RUN = 2
 
 
 def _runs(failed: Mask) -> Iterator[Indices]:
@@ -31,7 +34,8 @@ def outages(features: Array, failed: Mask, weights: Array) -> Indices:
     A failure counts towards the length of its run by its weight. One of weight 0 is the setting's
     fault for certain, and is in no run.
     """
-    labels, runs = np.zeros(len(failed), dtype=np.intp), list(_runs(weights > 0))
+    labels = np.zeros(len(failed), dtype=np.intp)
+    runs = list(_runs(weights > 0))
     counts = failed.copy()
     for run in runs:
         counts[run[MAX_PER_RUN:]] = False
@@ -39,7 +43,8 @@ def outages(features: Array, failed: Mask, weights: Array) -> Indices:
         prior = min(LOG_ODDS_PER_FAILURE * (weights[run].sum() - 2), MAX_LOG_ODDS)
         has_ended = not failed[run[-1] :].all()
         if prior > 0 and has_ended and prior + _evidence(features, failed, counts, run) > 0:
-            labels[run], counts[run] = label, False
+            labels[run] = label
+            counts[run] = False
     return labels
 
 

@@ -34,7 +34,8 @@ def _penalties(gains: Array) -> Mask:
     distinct = np.unique(gains[np.isfinite(gains)]) / 2
     if len(distinct) >= 4:
         cut = int(np.argmax(np.diff(distinct)))
-        bad, good = distinct[: cut + 1], distinct[cut + 1 :]
+        bad = distinct[: cut + 1]
+        good = distinct[cut + 1 :]
         if len(good) >= 3 and (good[0] - bad[-1]) / PENALTY_GAP > max(np.ptp(bad), np.ptp(good)):
             return gains / 2 <= bad[-1]
     return np.isneginf(gains)

@@ -18,14 +18,16 @@ MIN_LEADS = (4.0, 1.0)
 # With its decimal point moved, it lies within so many.
 MAX_MOVED_SCORE = 5.0
 # Trials this near the best one, in unit lengths, count as its repeats if there are three.
-NEAR, MIN_NEAR = 0.005, 3
+NEAR = 0.005
+MIN_NEAR = 3
 
 
 def refuted_values(observed: Observations) -> dict[int, float]:
     """By the row of each refuted value, the median of its repeats. A setting has one at most."""
     if len(observed) < 3:
         return {}
-    found, values = {}, observed.values
+    found = {}
+    values = observed.values
     with np.errstate(all="ignore"):
         for rows in _groups(observed):
             suspect = int(rows[np.argmax(np.abs(values[rows] - np.median(values[rows])))])
@@ -37,10 +39,12 @@ def refuted_values(observed: Observations) -> dict[int, float]:
 
 def _groups(observed: Observations) -> list[Indices]:
     """The rows of each setting with three final results, and those around a far better value."""
-    replicates, is_final = observed.replicates, observed.extra_noise == 0
+    replicates = observed.replicates
+    is_final = observed.extra_noise == 0
     labels = np.flatnonzero(replicates.counts >= 3).tolist()
     groups = [np.flatnonzero((replicates.labels == label) & is_final) for label in labels]
-    gains, best = observed.gains, int(observed.gains.argmax())
+    gains = observed.gains
+    best = int(observed.gains.argmax())
     second = np.partition(gains, -2)[-2]
     if isinstance(observed.task, Optimization) and gains[best] - second > second - gains.min():
         distances = np.linalg.norm(observed.features - observed.features[best], axis=1)
@@ -51,12 +55,17 @@ def _groups(observed: Observations) -> list[Indices]:
 
 def _is_refuted(observed: Observations, suspect: int, repeats: Array) -> bool:
     """It must also lie further from them than the study's other values usually vary."""
-    value, centre, sd = observed.values[suspect], np.median(repeats), repeats.std(ddof=1)
-    sd, others = np.fmax(sd, np.sqrt(observed.noise[suspect])), np.delete(observed.gains, suspect)
-    gap, min_score = abs(value - centre), MIN_SCORES[min(len(repeats) - 2, len(MIN_SCORES) - 1)]
+    value = observed.values[suspect]
+    centre = np.median(repeats)
+    sd = repeats.std(ddof=1)
+    sd = np.fmax(sd, np.sqrt(observed.noise[suspect]))
+    others = np.delete(observed.gains, suspect)
+    gap = abs(value - centre)
+    min_score = MIN_SCORES[min(len(repeats) - 2, len(MIN_SCORES) - 1)]
     if not gap > min_score * sd or not gap > others.std():
         return False
-    lead, min_lead = observed.gains[suspect] - others.max(), MIN_LEADS[len(repeats) > 2]
+    lead = observed.gains[suspect] - others.max()
+    min_lead = MIN_LEADS[len(repeats) > 2]
     if isinstance(observed.task, Optimization) and lead > min_lead * others.std():
         return True
     moved = value / 10 ** np.round(np.log10(value / centre))

@@ -11,7 +11,8 @@ from hack_plugins.core.support import Array, pdist
 # A plateau reaches as far as this share of the pairs that are nearer had equal values.
 TIED_SHARE = 0.15
 # Where the metric is coarse, it takes this share, and so many pairs more.
-COARSE_TIED_SHARE, COARSE_SURPLUS = 0.5, 1.0
+COARSE_TIED_SHARE = 0.5
+COARSE_SURPLUS = 1.0
 
 
 def is_coarse(values: Array) -> bool:

@@ -52,7 +52,8 @@ class Results:
 
 def results(trials: TrialTable, key: str, goal: Goal, encoded: Array) -> Results:
     """A complete trial's last report is its value. A stopped one's is where it was heading."""
-    task, n = goal.task(key), len(trials)
+    task = goal.task(key)
+    n = len(trials)
     if key in goal.sums:
         trials = TrialTable([_summed(trial, key, goal.sums[key]) for trial in trials])
     reported = trials.column(("reported", key), lambda t: _final(t, key) is not None, bool)
@@ -60,7 +61,8 @@ def results(trials: TrialTable, key: str, goal: Goal, encoded: Array) -> Results
     values = usable(given, task)
     penalised = np.isnan(values) & ~np.isnan(given)
     noise = np.square(trials.column(("sem", key), lambda t: t.sems.get(key, np.nan), float))
-    nothing, ones = np.full(n, np.nan), np.ones(n)
+    nothing = np.full(n, np.nan)
+    ones = np.ones(n)
     plain = Results(values, noise, reported, penalised, reported & False, ones, ones, nothing)
     if not trials.column(("curve", key), lambda t: bool(t.curves.get(key)), bool).any():
         return plain
@@ -71,7 +73,9 @@ def results(trials: TrialTable, key: str, goal: Goal, encoded: Array) -> Results
 def _with_curves(
     plain: Results, trials: TrialTable, key: str, goal: Goal, encoded: Array
 ) -> Results:
-    task, finals, curves = goal.task(key), plain.values.copy(), [t.curve(key) for t in trials]
+    task = goal.task(key)
+    finals = plain.values.copy()
+    curves = [t.curve(key) for t in trials]
     lacks_result = ~plain.reported & [bool(trial.curves.get(key)) for trial in trials]
     stopped, running = (
         lacks_result & [trial.status is status for trial in trials]
@@ -79,7 +83,8 @@ def _with_curves(
     )
     stated = (trial.step_kind for trial in reversed(trials[:]) if trial.step_kind in (FOLDS, CURVE))
     kind = next(stated, AUTO) if goal.step_kind == AUTO else goal.step_kind
-    steps, done = steps_of(curves, task.sign * finals, task, kind), ~np.isnan(finals)
+    steps = steps_of(curves, task.sign * finals, task, kind)
+    done = ~np.isnan(finals)
     judged = isinstance(task, Optimization) and (steps is None or steps.summary != "constant")
     if judged and steps is not None and steps.kind == FOLDS:
         stopped |= cut_folds(curves, done, encoded, goal.short_curves)

@@ -67,7 +67,8 @@ def read_steps(curves: Sequence[Curve], finals: Array, sign: float, kind: str) -
                 return way * sign
         return 0.0
 
-    by_mean, by_last = direction(means), direction(lasts)
+    by_mean = direction(means)
+    by_last = direction(lasts)
     if by_mean and kind != CURVE and (kind == FOLDS or not by_last):
         return Steps("mean", by_mean, True)
     if by_last and (kind == FOLDS or (kind == AUTO and _are_running_means(curves, by_last))):

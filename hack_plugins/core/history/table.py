@@ -20,7 +20,8 @@ class TrialTable(Sequence[Trial]):
     """A trial that has the same row in the `previous` table is not read again."""
 
     def __init__(self, trials: Sequence[Trial], previous: "TrialTable | None" = None) -> None:
-        self._trials, self._columns = list(trials), dict[Hashable, np.ndarray]()
+        self._trials = list(trials)
+        self._columns = dict[Hashable, np.ndarray]()
         self._previous = previous._columns if previous else {}
         self._changed = changed_rows(self._trials, previous._trials if previous else [])
 

@@ -29,7 +29,8 @@ def ascend(
     the open space, which stalls one joint L-BFGS over all starts.
     """
     n_starts, d = starts.shape
-    x, each = starts, np.arange(n_starts)
+    x = starts
+    each = np.arange(n_starts)
     low, high = (np.where(movable, bound, starts) for bound in region.bounds)
     value, gradient = objective(x)
     gradient = gradient * movable

@@ -46,20 +46,24 @@ def _along_the_edge(search: Search, finalists: Array) -> Array:
 
     Such a point is pulled back towards the best one that passes, and random moves then go on.
     """
-    region, space = search.region, search.space
+    region = search.region
+    space = search.space
     if not len(refused := finalists[~search.passes(finalists)]):
         return finalists
     if np.isfinite((scores := search.score(finalists, cheaply=True)).max()):
-        good, bad = space.to_unit(finalists[[scores.argmax()]]), space.to_unit(refused)
+        good = space.to_unit(finalists[[scores.argmax()]])
+        bad = space.to_unit(refused)
         edge = bisected(good, bad, lambda unit: search.passes(region.from_unit(unit)))
         finalists = np.vstack([finalists, region.from_unit(edge)])
-    scores, around = search.score(finalists, cheaply=True), refused[::-1]
+    scores = search.score(finalists, cheaply=True)
+    around = refused[::-1]
     for _ in range(EDGE_ROUNDS):
         moved = search.perturbed(around, *MOVES)
         finalists = np.vstack([finalists, moved])
         scores = np.append(scores, search.score(moved, cheaply=True))
         best = np.argsort(-scores, kind="stable")[: 2 * N_OPTIMIZED]
-        finalists, scores = finalists[best], scores[best]
+        finalists = finalists[best]
+        scores = scores[best]
         around = finalists[np.isfinite(scores)] if np.isfinite(scores[0]) else around
     return finalists
 
@@ -68,7 +72,8 @@ def _optimized(
     search: Search, points: Array, starts: Array, continuous_only: bool = False
 ) -> Array:
     """A point's first step is the shorter the nearer it is to one of the `starts`."""
-    region, space = search.region, search.space
+    region = search.region
+    space = search.space
     smooth = ~space.categorical & (region.n_levels > FINE_GRID)
     smooth &= ~(region.discrete & continuous_only)
     absent = np.isnan(region.activate(points))
@@ -81,7 +86,8 @@ def _optimized(
         if region.conditions:
             x = np.where(np.resize(absent, x.shape), np.nan, x)
         features = space.unit_features(x)
-        by_feature, gradient = np.zeros_like(features), np.zeros_like(x)
+        by_feature = np.zeros_like(features)
+        gradient = np.zeros_like(x)
         values = search.cheap(features, by_feature)
         gradient[:, space.numeric] = by_feature[:, : len(space.numeric)]
         gradient[~np.isfinite(gradient)] = 0.0
@@ -95,16 +101,19 @@ def _optimized(
 
 def _discrete_search(search: Search, starts: Array) -> Array:
     """Move each start to its best neighbour, one discrete parameter at a time."""
-    points, scores = starts.copy(), search.score(starts)
+    points = starts.copy()
+    scores = search.score(starts)
     moving = np.arange(len(points))
     for _ in range(MAX_MOVES):
         near = _neighbours(search.region, points[moving], search.rng)
         found = search.score(near.reshape(-1, near.shape[2])).reshape(near.shape[:2])
         better = found.max(axis=1) > scores[moving] + 1e-3
-        moving, best = moving[better], found.argmax(axis=1)[better]
+        moving = moving[better]
+        best = found.argmax(axis=1)[better]
         if not len(moving):
             break
-        points[moving], scores[moving] = near[better, best], found[better, best]
+        points[moving] = near[better, best]
+        scores[moving] = found[better, best]
     return points
 
 
@@ -120,7 +129,8 @@ def _neighbours(region: Region, points: Array, rng: np.random.Generator) -> Arra
         )
     ]
     column, jump = rng.permutation(np.array(moves))[:MAX_NEIGHBOURS].T
-    low, step = region.low[column], region.step[column]
+    low = region.low[column]
+    step = region.step[column]
     level = (np.round((points[:, column] - low) / step) + jump) % region.n_levels[column]
     near = np.repeat(points[:, None], len(column), axis=1)
     near[:, np.arange(len(column)), column] = np.minimum(low + level * step, region.high[column])

@@ -16,7 +16,8 @@ N_BISECTIONS = 10
 
 def exchanged(unit: Array, discrete: Mask, rng: np.random.Generator) -> Array:
     """In each point, two coordinates have swapped values, or one has given some to the other."""
-    rows, moved = np.arange(len(unit)), unit.copy()
+    rows = np.arange(len(unit))
+    moved = unit.copy()
     i = rng.integers(unit.shape[1], size=len(unit))
     differs = (unit != unit[rows, i, None]) & (discrete == discrete[i, None])
     j = (rng.random(unit.shape) * differs).argmax(axis=1)
@@ -56,5 +57,6 @@ def bisected(good: Array, bad: Array, passes: Callable[[Array], Mask]) -> Array:
     for _ in range(N_BISECTIONS):
         middle = (good + bad) / 2
         passed = passes(middle)[:, None]
-        good, bad = np.where(passed, middle, good), np.where(passed, bad, middle)
+        good = np.where(passed, middle, good)
+        bad = np.where(passed, bad, middle)
     return good

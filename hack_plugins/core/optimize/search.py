@@ -17,12 +17,15 @@ from hack_plugins.core.support import Array, Mask, chunks
 # Few candidates are enough, because the best of them are then optimised.
 N_RANDOM = N_PERTURBED = 192
 # A grid this small is scored whole. The larger limit serves once it seems used up.
-SMALL_GRID, LARGE_GRID = 512, 1 << 18
+SMALL_GRID = 512
+LARGE_GRID = 1 << 18
 # Random candidates are drawn again until this many pass the region's test. The times that this is
 # done, multiplied by the parameters, stay below the second number.
-ENOUGH_ADMITTED, REDRAW_BUDGET = 8, 36
+ENOUGH_ADMITTED = 8
+REDRAW_BUDGET = 36
 # If too few have passed by then, a random walk takes so many steps from the newest known points.
-WALK_STEPS, MAX_KNOWN = 6, 200
+WALK_STEPS = 6
+MAX_KNOWN = 200
 
 
 class Search:
@@ -40,8 +43,12 @@ class Search:
         cheap: Acquisition | None = None,
         known: Array | None = None,
     ) -> None:
-        self.acquisition, self.region, self.tried, self.rng = acquisition, region, tried, rng
-        self.cheap, self.space = cheap or acquisition, region.space
+        self.acquisition = acquisition
+        self.region = region
+        self.tried = tried
+        self.rng = rng
+        self.cheap = cheap or acquisition
+        self.space = region.space
         self._known = np.zeros((0, len(self.space))) if known is None else known[-MAX_KNOWN:]
         # The region's test may be the user's function, so it is asked once per random candidate.
         self._verdicts: dict[bytes, bool] = {}
@@ -120,11 +127,14 @@ class Search:
 
     def _walked(self, anchors: Array, n: int) -> Array:
         """Up to n points that pass. Those that do not yet take every move, and others stay."""
-        region, space, rng = self.region, self.space, self.rng
+        region = self.region
+        space = self.space
+        rng = self.rng
         passed = np.full(n, bool(len(anchors)))
         points = anchors[rng.integers(len(anchors), size=n)] if len(anchors) else self._uniform(n)
         for _ in range(WALK_STEPS):
-            unit, uniform = space.to_unit(points), space.to_unit(self._uniform(n))
+            unit = space.to_unit(points)
+            uniform = space.to_unit(self._uniform(n))
             moved = region.from_unit(moves(unit, uniform, region.bounds, space.categorical, rng))
             passes = self.passes(moved)
             points = np.where((passes | ~passed)[:, None], moved, points)
@@ -136,7 +146,9 @@ class Search:
 
         The moves have log-uniform sizes between these unit lengths.
         """
-        rng, space, shape = self.rng, self.space, (N_PERTURBED, len(self.space))
+        rng = self.rng
+        space = self.space
+        shape = (N_PERTURBED, len(self.space))
         origins = space.to_unit(starts)[(len(starts) * rng.random(N_PERTURBED) ** 2).astype(int)]
         size = np.exp(rng.uniform(np.log(smallest), np.log(largest), (N_PERTURBED, 1)))
         # On a coarse grid, a small move would be rounded away.

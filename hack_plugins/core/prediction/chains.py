@@ -19,7 +19,9 @@ from hack_plugins.core.support import Array, generator
 MAX_CHAIN_ROWS = 160
 # The draws and the steps of all chains together. Beyond so many results they cost more and differ
 # less, and there are fewer in proportion.
-N_DRAWS, N_STEPS, FEW_ROWS = 28, 480, 80
+N_DRAWS = 28
+N_STEPS = 480
+FEW_ROWS = 80
 MIN_STEPS = 80
 # The Newton steps of a fit that may find the function smooth.
 SMOOTH_STEPS = 20
@@ -27,7 +29,8 @@ SMOOTH_STEPS = 20
 
 def kernel_draws(mixture: Mixture, warps: Sequence[AnyWarp]) -> Draws:
     """The kernels keep their weights, which they have earned on results not yet seen."""
-    results, each = _results(mixture.observations, warps), []
+    results = _results(mixture.observations, warps)
+    each = []
     shapes = [warp.shape if isinstance(warp, Warp) else None for warp in warps]
     search_warp = shapes.index(mixture.warp.shape) if mixture.warp.shape in shapes else 0
     for m, (gp, weight) in enumerate(zip(mixture.experts, mixture.weights, strict=True)):
@@ -37,9 +40,11 @@ def kernel_draws(mixture: Mixture, warps: Sequence[AnyWarp]) -> Draws:
 
 def best_kernels_draws(mixture: Mixture, warp: AnyWarp, weight: float) -> Draws:
     """Under one warp, of the kernel that fits best there."""
-    results, fits = _results(mixture.observations, [warp]), []
+    results = _results(mixture.observations, [warp])
+    fits = []
     for gp in mixture.experts:
-        spec, rng = ModelSpec(gp.kernel, output_scale=EXACT_SCALE), generator(0, 0, "smooth fit")
+        spec = ModelSpec(gp.kernel, output_scale=EXACT_SCALE)
+        rng = generator(0, 0, "smooth fit")
         fits.append(fit_gp(spec, results[0].data, SMOOTH_STEPS, rng=rng))
     m = int(np.argmax([fit.log_posterior for fit in fits]))
     return _run(mixture, m, results, (fits[m].gp.params, 0), weight)
@@ -61,7 +66,8 @@ def _run(
 ) -> Draws:
     """Kernel m's chain, with steps and draws in proportion to this weight."""
     effort = weight * FEW_ROWS / max(len(mixture.observations), FEW_ROWS)
-    n_draws, n_steps = math.ceil(effort * N_DRAWS), max(int(effort * N_STEPS), MIN_STEPS)
+    n_draws = math.ceil(effort * N_DRAWS)
+    n_steps = max(int(effort * N_STEPS), MIN_STEPS)
     rng = generator(m, len(results), "posterior")
     draws = draw_hyperparameters(mixture.experts[m].kernel, results, fitted, n_draws, n_steps, rng)
     return Draws(draws, np.full(n_draws, 1 / n_draws), np.full(n_draws, mixture.names[m]))

@@ -61,7 +61,8 @@ class Draws:
     def marginals(self, points: Array, noisy: bool) -> Marginals:
         """Of the true values or, if `noisy`, of new results."""
         observed = self.draws[0].results.observed
-        features, settings = observed.space.features(points), observed.replicates.find(points)
+        features = observed.space.features(points)
+        settings = observed.replicates.find(points)
         quantiles = np.empty((len(self.draws), len(points), 2, len(Z_SCORES)))
         for s, draw in enumerate(self.draws):
             mean, variance = draw.target_moments(features, settings)

@@ -19,7 +19,8 @@ from hack_plugins.core.prediction.warps import AnyWarp
 from hack_plugins.core.support import Array, Indices, lazy
 
 # Gauss-Hermite quadrature of three nodes.
-_NODES, _NODE_WEIGHTS = np.array([-(3**0.5), 0.0, 3**0.5]), np.array([1, 4, 1]) / 6
+_NODES = np.array([-(3**0.5), 0.0, 3**0.5])
+_NODE_WEIGHTS = np.array([1, 4, 1]) / 6
 
 
 class Pooled(NamedTuple):
@@ -59,7 +60,8 @@ class WarpedResults:
 
     def pooled(self, learnt: float) -> Pooled:
         """With this variance for the results whose noise is unknown."""
-        targets, noise = self.data.targets, self.row_noise(learnt) + self.data.extra_noise
+        targets = self.data.targets
+        noise = self.row_noise(learnt) + self.data.extra_noise
         if len(self.features) == len(targets):
             return Pooled(targets, noise, 0.0)
         labels = self.observed.replicates.labels
@@ -104,7 +106,8 @@ class Draw:
     @lazy
     def gp(self) -> GaussianProcess:
         """The posterior of f. Raises `LinAlgError` if its covariance cannot be factorised."""
-        pooled, results = self._pooled, self.results
+        pooled = self._pooled
+        results = self.results
         noise = pooled.noise + self.roughness
         data = Data(results.data.layout, results.features, pooled.targets, noise)
         return GaussianProcess(self.kernel, self.params, data, reuse=self.reuse)

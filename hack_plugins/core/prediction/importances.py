@@ -19,7 +19,8 @@ def importances(
 
     A trial that changes branch borrows the other parameters there from trials that have them.
     """
-    space, points = observed.space, observed.points[observed.subset(MAX_POINTS)]
+    space = observed.space
+    points = observed.points[observed.subset(MAX_POINTS)]
     for j in conditions:
         if not (absent := np.isnan(points[:, j])).all():
             points[absent, j] = np.resize(points[~absent, j], absent.sum())
@@ -28,7 +29,8 @@ def importances(
         features = space.features(activate(conditions, at))
         return np.array([gp.mean(features) for gp in gps])
 
-    before, effects = means(points), np.empty((len(gps), len(space)))
+    before = means(points)
+    effects = np.empty((len(gps), len(space)))
     for j in range(len(space)):
         swapped = points.copy()
         swapped[:, j] = np.roll(points[:, j], len(points) // 2)

@@ -41,7 +41,8 @@ class Marginals:
         """Of some draws together: their weight, mean and variance (q,)."""
         median, below, above = _half_normals(self.quantiles[among])
         shift = (above - below) / np.sqrt(2 * np.pi)
-        means, variances = median + shift, (below**2 + above**2) / 2 - shift**2
+        means = median + shift
+        variances = (below**2 + above**2) / 2 - shift**2
         weights = self.weights[among] + _TINY
         mean = np.average(means, axis=0, weights=weights)
         variance = np.average(variances + (means - mean) ** 2, axis=0, weights=weights)
@@ -55,11 +56,13 @@ class Marginals:
     def quantile(self, probability: float) -> Array:
         median, below, above = self._halves
         each = median + ndtri(probability) * (below if probability < 0.5 else above)
-        low, high = each.min(axis=0), each.max(axis=0)
+        low = each.min(axis=0)
+        high = each.max(axis=0)
         for _ in range(N_BISECTIONS):
             middle = low / 2 + high / 2
             is_low = self.probability_above(middle) > 1 - probability
-            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+            low = np.where(is_low, middle, low)
+            high = np.where(is_low, high, middle)
         return np.asarray(low / 2 + high / 2)
 
 

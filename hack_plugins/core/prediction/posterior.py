@@ -24,7 +24,8 @@ from hack_plugins.core.support import Array, lazy
 LINEAR_SHARE = 0.35
 # There is no noise where its variance, with that of the roughness, is below this. Without a warp,
 # a few poor values set the unit, and so the second number holds.
-NO_NOISE, NO_LINEAR_NOISE = 1e-3, 1e-6
+NO_NOISE = 1e-3
+NO_LINEAR_NOISE = 1e-6
 # Where no two settings have differed, they may by so many times the noise or the value.
 UNSEEN_SPREAD = 5.0
 
@@ -88,7 +89,8 @@ class Posterior:
         free = self.free.marginals(points, noisy)
         if self.linear is None:
             return free
-        linear, chance = self.linear.marginals(points, noisy), self._chance_of_noise
+        linear = self.linear.marginals(points, noisy)
+        chance = self._chance_of_noise
         by_variance = np.nan_to_num(
             1 / (1 + (linear.moments()[2] / free.moments()[2]) ** 2), nan=0.5
         )
@@ -97,9 +99,12 @@ class Posterior:
 
     def kernel_means(self, points: Array) -> dict[str, Array]:
         """The mean (q,) if each kernel were the only one beside the linear draws."""
-        marginals, free, means = self.marginals(points, False), self.free, {}
+        marginals = self.marginals(points, False)
+        free = self.free
+        means = {}
         for name in dict.fromkeys(free.kernels.tolist()):
-            is_own, weights = free.kernels == name, marginals.weights.copy()
+            is_own = free.kernels == name
+            weights = marginals.weights.copy()
             weights[: len(is_own)] *= (is_own / (free.weights @ is_own))[:, None]
             means[name] = replace(marginals, weights=weights).moments()[1]
         return means
@@ -112,7 +117,8 @@ def _with_unseen_variation(draws: Draws, observed: Observations) -> Draws:
     chance that they will not is 1 / (m + 2). That goes to a draw with the prior's lengthscales, and
     an output scale that reaches the threshold.
     """
-    task, n_settings = observed.task, len(observed.replicates.firsts)
+    task = observed.task
+    n_settings = len(observed.replicates.firsts)
     usual = draws.thinned(1)
     (draw,) = usual.draws
     spread = 0.0 if observed.varies and n_settings > 1 else UNSEEN_SPREAD
@@ -121,6 +127,8 @@ def _with_unseen_variation(draws: Draws, observed: Observations) -> Draws:
     if not spread:
         return draws
     params = hyperprior(ModelSpec(draw.kernel), draw.results.data).start
-    params[LOG_SCALE], params[LOG_NOISE] = 2 * np.log(min(spread, 1e8)), draw.params[LOG_NOISE]
-    unseen, chance = replace(usual, draws=[replace(draw, params=params)]), 1 / (n_settings + 2)
+    params[LOG_SCALE] = 2 * np.log(min(spread, 1e8))
+    params[LOG_NOISE] = draw.params[LOG_NOISE]
+    unseen = replace(usual, draws=[replace(draw, params=params)])
+    chance = 1 / (n_settings + 2)
     return Draws.joined([draws, unseen], [1 - chance, chance])

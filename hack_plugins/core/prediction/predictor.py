@@ -86,7 +86,8 @@ class Predictor:
             threshold = check_number("threshold", threshold)
         elif isinstance(task := self.mixture.observations.task, LevelSet):
             threshold = task.threshold
-        summary, above = np.empty((5, len(points))), np.empty(len(points))
+        summary = np.empty((5, len(points)))
+        above = np.empty(len(points))
         with numerics():
             for part in chunks(len(points)):
                 marginals = self.posterior.marginals(points[part], noisy)
@@ -103,10 +104,12 @@ class Predictor:
         """The draws' weights (S,), and under each the parameters' shares (S, d) of the effects."""
         observed = self.mixture.observations
         if self.posterior is None:
-            weights, gps = self.mixture.weights, self.mixture.experts
+            weights = self.mixture.weights
+            gps = self.mixture.experts
         else:
             draws = self.posterior.anywhere
-            weights, gps = draws.weights, tuple(draw.gp for draw in draws.draws)
+            weights = draws.weights
+            gps = tuple(draw.gp for draw in draws.draws)
         with numerics():
             return weights, importances(gps, observed, conditions)
 

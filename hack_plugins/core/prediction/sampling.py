@@ -29,29 +29,38 @@ from hack_plugins.core.support import Array
 PRIOR_DOF = 4.0
 # The search's priors favour long lengthscales and no noise, and so let few results be interpolated.
 # These expect noise of half the values' spread, and that most parameters matter somewhat.
-OUTPUT_SCALE, NOISE = Normal(0.0, 2.2), Normal(-1.3, 1.0)
-LENGTHSCALE_SHIFT, LENGTHSCALE_SD = 1.0, 1.1
+OUTPUT_SCALE = Normal(0.0, 2.2)
+NOISE = Normal(-1.3, 1.0)
+LENGTHSCALE_SHIFT = 1.0
+LENGTHSCALE_SD = 1.1
 ROUGHNESS = Normal(-6.0, 2.0)
 # In nats, against any warp but the linear one.
 WARP_PENALTY = 2.0
 # The log of the noise variance lies about so far from what the folds of trials suggest.
 FOLD_NOISE_SD = 1.5
 # The shares of the steps that move the warp, and the variances. The others move the kernel.
-WARP_STEPS, VARIANCE_STEPS = 0.1, 0.35
+WARP_STEPS = 0.1
+VARIANCE_STEPS = 0.35
 # A step moves so many hyperparameters on average, by these multiples of their priors' scales.
-N_MOVED, MIN_STEP, MAX_STEP = 2.0, 0.15, 2.0
+N_MOVED = 2.0
+MIN_STEP = 0.15
+MAX_STEP = 2.0
 # This share of a chain is discarded.
 BURN_IN = 0.3
 # The Newton steps of a chain's own start. A fit without noise has a high and narrow peak, so it
 # must lead that start by the second number of nats.
-START_STEPS, HEAD_START = 8, 6.0
+START_STEPS = 8
+HEAD_START = 6.0
 # The likelihood counts to this power, because real noise is seldom normal under any warp.
 TEMPERING = 0.7
 # A fit with less noise than the first number shows that there is none, if its log likelihood leads
 # by the second, and by the third per hyperparameter. It is then sampled without tempering, and
 # under priors for a smooth function.
-EXACT_NOISE, DECISIVE_LEAD, OVERFIT = 1e-4, 6.0, 2.0
-EXACT_SCALE, NO_SCATTER = Normal(3.0, 3.0), Normal(-15.0, 2.0)
+EXACT_NOISE = 1e-4
+DECISIVE_LEAD = 6.0
+OVERFIT = 2.0
+EXACT_SCALE = Normal(3.0, 3.0)
+NO_SCATTER = Normal(-15.0, 2.0)
 # The output scale, the noise and the roughness.
 _N_VARIANCES = 3
 
@@ -76,10 +85,12 @@ def draw_hyperparameters(
     The chain starts at a fit of its own, or at the `fitted` parameters and warp if those are well
     ahead. Raises `LinAlgError` if neither can be factorised.
     """
-    spec, tempering = _cautious_spec(kernel, results[0]), TEMPERING
+    spec = _cautious_spec(kernel, results[0])
+    tempering = TEMPERING
     if isinstance(results[0].observed.task, LevelSet | ActiveLearning):
         # Where no winner is chosen, no luck needs allowing for, and caution only blurs the map.
-        spec, tempering = ModelSpec(kernel), 1.0
+        spec = ModelSpec(kernel)
+        tempering = 1.0
     chain = _Chain(spec, ROUGHNESS, tempering, results)
     own = chain.start(fit_gp(spec, results[0].data, START_STEPS).gp.params, 0)
     other = chain.start(*fitted)
@@ -109,7 +120,9 @@ class _Chain:
     def __init__(
         self, spec: ModelSpec, roughness: Normal, tempering: float, results: Sequence[WarpedResults]
     ) -> None:
-        self._kernel, self._tempering, self._results = spec.kernel, tempering, results
+        self._kernel = spec.kernel
+        self._tempering = tempering
+        self._results = results
         self._prior = hyperprior(spec, results[0].data) + Prior.of(1, *roughness, (-25.0, 1.0))
 
     def start(self, params: Array, warp: int) -> _State | None:
@@ -130,7 +143,8 @@ class _Chain:
 
     def _proposals(self, n: int, rng: np.random.Generator) -> tuple[Array, list[int]]:
         """For each step, the move of the vector, and another warp or −1."""
-        size, kinds = len(self._prior.mean), rng.random((n, 1))
+        size = len(self._prior.mean)
+        kinds = rng.random((n, 1))
         of_warp = (kinds < WARP_STEPS) & (len(self._results) > 1)
         is_variance = np.arange(size) >= size - _N_VARIANCES
         movable = np.where(kinds < WARP_STEPS + VARIANCE_STEPS, is_variance, True) & ~of_warp
@@ -166,7 +180,8 @@ def _log_t(z: Array) -> float:
 
 def _cautious_spec(kernel: Kernel, results: WarpedResults) -> ModelSpec:
     """A user's own kernel keeps its priors."""
-    lengthscales, data = None, results.data
+    lengthscales = None
+    data = results.data
     if isinstance(kernel, Radial):
         usual = kernel.prior(data.layout, data.features[0]).mean[: data.layout.n_lengthscales]
         lengthscales = Normal(usual + LENGTHSCALE_SHIFT, LENGTHSCALE_SD)

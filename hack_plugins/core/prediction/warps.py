@@ -35,7 +35,8 @@ AnyWarp = Warp | MirroredWarp
 
 def candidate_warps(observed: Observations, may_warp: bool) -> list[AnyWarp]:
     """The most nearly linear comes first. It is the only one unless the method `may_warp`."""
-    values, task = observed.values, observed.task
+    values = observed.values
+    task = observed.task
     linear = Warp.fit(values, task.sign, squash=may_warp and task.outputs != "scaled")
     if not may_warp or not observed.varies or isinstance(task, ActiveLearning):
         return [linear]

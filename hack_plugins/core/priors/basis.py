@@ -20,7 +20,8 @@ MIN_ODDS = 0.25
 # Beyond a known range, in halves of its width, a setting is taken to get no worse after this far.
 MAX_EXCESS = 2.0
 # In nats, and as a share of its width: how far the best value may lie from the middle of a range.
-CENTRE_SD, RANGE_SHARE = 0.7, 0.2
+CENTRE_SD = 0.7
+RANGE_SHARE = 0.2
 
 
 class ModelBasis:

@@ -21,7 +21,8 @@ class ColumnMap:
             for k, values in enumerate(one.columns.T)
         ]
         dimensions, columns, knots, values = zip(*edges, strict=True)
-        self._space, self._dimensions = space, list(dimensions)
+        self._space = space
+        self._dimensions = list(dimensions)
         self._to_columns = np.eye(n_columns)[list(columns)]
         self._is_numeric = ~space.categorical[self._dimensions]
         # A numeric parameter's unit coordinate, or a choice's index, is linear in the features.

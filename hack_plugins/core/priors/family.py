@@ -18,7 +18,9 @@ from hack_plugins.core.support import Array, lazy
 
 DATA = Path(__file__).with_name("data")
 # How strongly a spelling speaks for its family. `recognition` adds these up.
-DISTINCTIVE, COMMON, AMBIGUOUS = 3.0, 1.5, 0.5
+DISTINCTIVE = 3.0
+COMMON = 1.5
+AMBIGUOUS = 0.5
 # A name that belongs to a setup multiplies its odds by this.
 NAME_ODDS = 8.0
 # By default a predicted cost only parts settings that are nearly as good. At 0.5, fine-tuning ran

@@ -53,7 +53,8 @@ def match(family: Family, parameter: Parameter) -> Match | None:
     bases = next((_BASES[word] for word in words if word in _BASES), ())
     words = [word for word in words if word not in _BASES]
     for spelling, rest in _readings(family, words):
-        one, (knots, values) = family.by_spelling[spelling], _knots(parameter)
+        one = family.by_spelling[spelling]
+        (knots, values) = _knots(parameter)
         if (columns := _columns(one, spelling, values, bases)) is not None:
             prefix = tuple(word for word in rest if not _NEUTRAL.fullmatch(word))
             return Match(one, spelling, prefix, knots, columns)
@@ -86,7 +87,9 @@ def _readings(family: Family, words: list[str]) -> Iterator[tuple[str, list[str]
 
 def _knots(parameter: Parameter) -> tuple[Array, Sequence[Any]]:
     """Unit coordinates, and the values there."""
-    legal, low, high = parameter.latest, parameter.low, parameter.high
+    legal = parameter.latest
+    low = parameter.low
+    high = parameter.high
     if legal.indexed:
         width = max(high, 1) if legal.ordered or legal.n_ranked else 1
         return np.arange(len(legal.choices)) / width, legal.choices

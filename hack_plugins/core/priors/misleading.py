@@ -8,12 +8,14 @@ from hack_plugins.core.support import Array
 # It takes this many results at chance level, or this many failed trials.
 MIN_TRIALS = 2
 # The usual numbers of classes, and the share by which a result may miss their chance level.
-CLASSES, TOLERANCE = np.array([2, 3, 4, 5, 10, 100]), 0.03
+CLASSES = np.array([2, 3, 4, 5, 10, 100])
+TOLERANCE = 0.03
 
 
 def has_misled(history: History, key: str) -> bool:
     """Whether most trials have diverged or failed, or all results are equal or at chance level."""
-    observed, n_failed = history.observations(key), int(history.failed_alone.sum())
+    observed = history.observations(key)
+    n_failed = int(history.failed_alone.sum())
     if n_failed >= max(MIN_TRIALS, len(observed) + 1):
         return True
     values = observed.values[~history.stopped[observed.rows]]

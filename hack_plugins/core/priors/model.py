@@ -18,21 +18,25 @@ from hack_plugins.core.support import Array, generator, lazy
 from hack_plugins.core.transfer import SourceModel
 
 PRIOR = "prior:"
-N_REFERENCE, N_TASKS = 256, 256
+N_REFERENCE = 256
+N_TASKS = 256
 # So many principal components of the tasks are kept, beside their mean, per model.
 N_COMPONENTS = 10
 # In standard deviations of a task: the loss for a setting beyond the known range by half its width.
 EXCESS_LOSS = 1.5
 # A parameter's inverse squared lengthscale is about the first number times its share of the
 # variance, plus the second.
-RELEVANCE_SCALE, MIN_RELEVANCE = 7.0, 0.2
+RELEVANCE_SCALE = 7.0
+MIN_RELEVANCE = 0.2
 N_BEST_POINTS = 5
 # The cost model explains about this share of a time or a size. What it leaves is smooth, with about
 # this log inverse squared lengthscale.
-COST_R_SQUARED, COST_LENGTHSCALE = 0.7, -1.0
+COST_R_SQUARED = 0.7
+COST_LENGTHSCALE = -1.0
 # The best value of a parameter is looked for among this many, and lies at the top of its range
 # within this share of it.
-N_SWEPT, EDGE = 21, 0.07
+N_SWEPT = 21
+EDGE = 0.07
 
 
 def unmatched_message(prior: str, domain: Domain) -> str:
@@ -72,7 +76,8 @@ class _Branches:
     """The models of a space. At a point, those count that its own parameters are recognised as."""
 
     def __init__(self, recogniser: Recogniser, space: Space, features: Array) -> None:
-        self.recogniser, self.space = recogniser, space
+        self.recogniser = recogniser
+        self.space = space
         merged: dict[object, Recognised] = {}
         for absent in np.unique(space.absent(features), axis=0):
             for one in recogniser.among(np.flatnonzero(~absent).tolist()):
@@ -95,7 +100,8 @@ class _Branches:
 
     def __call__(self, features: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Each model's basis and a constant, side by side."""
-        active, found = self.active(features)[..., None], [basis(features) for basis in self.bases]
+        active = self.active(features)[..., None]
+        found = [basis(features) for basis in self.bases]
         parts = [
             np.hstack([on * values, on]) for on, (values, _) in zip(active, found, strict=True)
         ]
@@ -112,19 +118,23 @@ class BuiltInPrior:
     """`parameters` holds the names of those that it covers, by family."""
 
     def __init__(self, domain: Domain, branches: _Branches, candidates: Array) -> None:
-        self._domain, self._branches, self._candidates = domain, branches, candidates
+        self._domain = domain
+        self._branches = branches
+        self._candidates = candidates
         self.parameters: dict[str, list[str]] = {}
         for one in sorted((basis.model for basis in branches.bases), key=lambda one: one.key):
             names = [domain.space.names[j] for j in one.matches]
             self.parameters.setdefault(one.family.name, []).extend(names)
-        features, rng = self._features(candidates), generator(0, 0, "prior tasks")
+        features = self._features(candidates)
+        rng = generator(0, 0, "prior tasks")
         active = branches.active(features) > 0
         pairs = zip(branches.bases, active, strict=True)
         blocks, shares = zip(*(_tasks(one, features[on], rng) for one, on in pairs), strict=True)
         for block in () if active.all() else blocks:
             # Nothing is known of how one branch compares with another.
             block[:, -1] += rng.standard_normal(N_TASKS)
-        self._loadings, self._explained = np.hstack(blocks), float(np.mean(shares))
+        self._loadings = np.hstack(blocks)
+        self._explained = float(np.mean(shares))
         pairs = zip(branches.bases, active, strict=True)
         self._typical_costs = [np.median(one.log_cost(features[on])[0]) for one, on in pairs]
 
@@ -158,8 +168,10 @@ class BuiltInPrior:
 
     def log_cost(self, features: Array) -> tuple[Array, Array]:
         """(q,) relative to a typical setting of the same model, and its gradient (q, D)."""
-        values, gradient = np.zeros(len(features)), np.zeros_like(features)
-        bases, active = self._branches.bases, self._branches.active(features)
+        values = np.zeros(len(features))
+        gradient = np.zeros_like(features)
+        bases = self._branches.bases
+        active = self._branches.active(features)
         shares = active / np.maximum(active.sum(axis=0), 1)
         for basis, share, typical in zip(bases, shares, self._typical_costs, strict=True):
             logs, slopes = basis.log_cost(features)
@@ -175,7 +187,8 @@ class BuiltInPrior:
         found: list[object] = []
         active = self._branches.active(self._features(self._candidates)) > 0
         for basis, on in zip(self._branches.bases, active, strict=True):
-            model, points = basis.model, self._candidates[on]
+            model = basis.model
+            points = self._candidates[on]
             for j, one in model.matches.items():
                 is_scale = one.input.name == model.family.scale_input
                 if is_scale and model.family.size_inputs and not model.is_certain:
@@ -185,7 +198,8 @@ class BuiltInPrior:
 
     def _best_position(self, points: Array, j: int) -> float:
         """From 0 to 1: where in its range dimension j is best, on average over these points."""
-        region, positions = self._domain.region, np.linspace(0, 1, N_SWEPT)
+        region = self._domain.region
+        positions = np.linspace(0, 1, N_SWEPT)
         unit = np.repeat(region.space.to_unit(points), N_SWEPT, axis=0)
         low, high = region.bounds[:, j]
         unit[:, j] = np.tile(low + positions * (high - low), len(points))
@@ -194,7 +208,9 @@ class BuiltInPrior:
 
     @lazy
     def model(self) -> SourceModel:
-        branches, candidates, space = self._branches, self._candidates, self._domain.space
+        branches = self._branches
+        candidates = self._candidates
+        space = self._domain.space
         values = branches(self._features(candidates))[0]
         reduction, loadings = _principal(values, self._loadings, N_COMPONENTS * len(branches.bases))
 
@@ -224,9 +240,11 @@ class BuiltInPrior:
     @lazy
     def cost_model(self) -> SourceModel:
         """One task: minus the log cost, standardised over the study's ranges."""
-        features, space = self._features(self._candidates), self._domain.space
+        features = self._features(self._candidates)
+        space = self._domain.space
         logs = self.log_cost(features)[0]
-        centre, sd = logs.mean(), logs.std()
+        centre = logs.mean()
+        sd = logs.std()
 
         def basis(queries: Array) -> tuple[Array, Callable[[Array], Array]]:
             values, gradient = self.log_cost(queries)
@@ -269,11 +287,13 @@ def _recognised(domain: Domain, recogniser: Recogniser) -> BuiltInPrior | None:
 
 def _tasks(basis: ModelBasis, features: Array, rng: np.random.Generator) -> tuple[Array, float]:
     """Loadings (T, ·) of the basis and a constant, and the share of the variance they explain."""
-    network, n_setups = basis.network, len(basis.weights)
+    network = basis.network
+    n_setups = len(basis.weights)
     weights = np.cumsum(np.outer(basis.weights, network.weights))
     drawn = weights.searchsorted(weights[-1] * (rng.permutation(N_TASKS) + 0.5) / N_TASKS)
     loadings = np.kron(np.eye(n_setups), network.loadings)[drawn]
-    values, noise = basis(features)[0], np.tile(network.noise, n_setups)[drawn]
+    values = basis(features)[0]
+    noise = np.tile(network.noise, n_setups)[drawn]
     variances = (values[:, :-1] @ loadings.T).var(axis=0)
     loadings = loadings / np.sqrt(variances + noise**2)[:, None]
     loadings = np.column_stack([loadings, np.full(N_TASKS, -EXCESS_LOSS)])

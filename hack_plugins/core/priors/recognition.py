@@ -84,7 +84,8 @@ class Recognised:
     @property
     def seems_larger(self) -> bool:
         """Whether its ranges are those of a larger relative, whose sizes the prior never saw."""
-        family, tuned = self.family, {one.input.name for one in self.matches.values()}
+        family = self.family
+        tuned = {one.input.name for one in self.matches.values()}
         if not family.size_inputs:
             return False
         middles = [one.columns[len(one.columns) // 2, 0] for one in self.matches.values()]
@@ -105,7 +106,8 @@ class Recogniser:
     def __init__(
         self, parameters: Sequence[Parameter], prior: str, ruled_out: Collection[object] = ()
     ) -> None:
-        self._is_auto, self._ruled_out = prior == AUTO, ruled_out
+        self._is_auto = prior == AUTO
+        self._ruled_out = ruled_out
         self._signs = list(map(signs_of, parameters))
         sized = [family for family in map(load_family, family_names()) if family.size_inputs]
         self._beyond = {f: {j for j, p in enumerate(parameters) if is_beyond(f, p)} for f in sized}
@@ -115,7 +117,8 @@ class Recogniser:
             for words in (words_of(p.name) for p in parameters)
         ]
         families = sorted(map(load_family, family_names()), key=lambda family: family.rank)
-        self._needed, self._matches = DISTINCTIVE if prior == AUTO else AMBIGUOUS, {}
+        self._needed = DISTINCTIVE if prior == AUTO else AMBIGUOUS
+        self._matches = {}
         for family in families:
             if prior in (family.name, AUTO):
                 found = {j: one for j, p in enumerate(parameters) if (one := match(family, p))}
@@ -129,7 +132,8 @@ class Recogniser:
 
     def among(self, present: Sequence[int]) -> list[Recognised]:
         """The models of a trial that has these dimensions. Each dimension serves one."""
-        found, left = [], set(present)
+        found = []
+        left = set(present)
         names = {ending for j in present for ending in self._endings[j]}
         signs = {sign for j in present for sign in self._signs[j]}
         while candidates := [

@@ -25,7 +25,8 @@ class Candidates:
     """
 
     def __init__(self, pool: Pool, domain: Domain) -> None:
-        self.pool, self.domain = pool, domain
+        self.pool = pool
+        self.domain = domain
         self.encoded = np.empty((len(pool.filled), len(domain.columns)))
         for j, parameter in enumerate(domain.columns):
             self.encoded[:, j] = pool[parameter.name].encode(parameter.latest)
@@ -45,14 +46,16 @@ class Candidates:
         return np.nan_to_num(self.encoded, nan=-1.0, posinf=-1.0, neginf=-1.0)
 
     def _vet(self, parameter: Parameter, encoded: Array, rows: Mask) -> None:
-        name, latest = parameter.name, parameter.latest
+        name = parameter.name
+        latest = parameter.latest
         misfits = np.isnan(encoded) if parameter.varies else ~latest.holds(encoded)
         self._refuse(name, latest, rows & (misfits if self.domain.stated else np.isinf(encoded)))
         self.unverified |= rows & misfits
 
     def check_asked(self, name: str, legal: Range, earlier: Mapping[str, Any]) -> None:
         """A trial that has these `earlier` values asks for a parameter: so would rows like it."""
-        encoded, (given,) = self.pool[name].encode(legal), self.domain.encode([earlier])
+        encoded = self.pool[name].encode(legal)
+        (given,) = self.domain.encode([earlier])
         known = np.flatnonzero(~np.isnan(given))
         alike = self.usable & (self.encoded[:, known] == given[known]).all(axis=1)
         self._refuse(name, legal, alike & ~legal.holds(encoded))
@@ -64,7 +67,8 @@ class Candidates:
         """A host asks nothing of a range with one value, so a finished trial's is checked here."""
         earlier: dict[str, Any] = {}
         for name, value in values.items():
-            parameter, legal = self.domain.parameters.get(name), ranges.get(name)
+            parameter = self.domain.parameters.get(name)
+            legal = ranges.get(name)
             if parameter and parameter.varies and legal and legal.low == legal.high:
                 self.check_asked(name, legal, earlier)
             earlier[name] = value
@@ -102,7 +106,8 @@ class Candidates:
         Values may have been fixed from outside that no row has. With `keep_fixed`, the rows
         then give the other parameters.
         """
-        domain, encoded = self.domain, self.encoded
+        domain = self.domain
+        encoded = self.encoded
         is_open = self.usable & region.agreeing(points := domain.points(encoded))
         if keep_fixed and not is_open.any():
             encoded, points = (np.where(region.free, x, region.low) for x in (encoded, points))

@@ -48,7 +48,8 @@ def as_number(cell: Any) -> float:
 
 def _choice(cell: Any, choices: Sequence[Any]) -> float:
     """The index of the one choice that the cell is, by the strictest test that finds any."""
-    text, number = folded(cell), as_number(cell)
+    text = folded(cell)
+    number = as_number(cell)
     tests: list[Callable[[Any], bool]] = [
         lambda c: type(c) is type(cell) and c == cell,
         lambda c: not isinstance(cell, str) and c == cell,

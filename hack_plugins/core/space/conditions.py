@@ -105,12 +105,15 @@ def _best_split(present: Mask, column: Array, parent: int, categorical: bool) ->
     levels, group = np.unique(np.where(np.isnan(column), -np.inf, column), return_inverse=True)
     if len(levels) == 1:
         return np.inf, Test(parent)
-    sizes, hits = np.bincount(group), np.bincount(group, present)
+    sizes = np.bincount(group)
+    hits = np.bincount(group, present)
     order = np.arange(len(levels))
     if categorical:
         order = np.argsort(np.where(np.isinf(levels), -1, hits / sizes), kind="stable")
-    size, hit = np.cumsum(sizes[order])[:-1], np.cumsum(hits[order])[:-1]
-    other_size, other_hit = len(present) - size, present.sum() - hit
+    size = np.cumsum(sizes[order])[:-1]
+    hit = np.cumsum(hits[order])[:-1]
+    other_size = len(present) - size
+    other_hit = present.sum() - hit
     impurity = hit * (1 - hit / size) + other_hit * (1 - other_hit / other_size)
     cut = int(np.argmin(impurity))
     if categorical:

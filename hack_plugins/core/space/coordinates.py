@@ -97,7 +97,8 @@ class Layout:
     @lazy
     def lengthscale_dimension(self) -> Indices:
         """The one that each lengthscale belongs to."""
-        ranked, described = self.owner[list(self.ranks)], [j for j, _ in self.blocks]
+        ranked = self.owner[list(self.ranks)]
+        described = [j for j, _ in self.blocks]
         return np.array([*range(self.n_dimensions), *ranked, *described], dtype=np.intp)
 
     @lazy

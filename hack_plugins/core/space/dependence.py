@@ -85,7 +85,8 @@ class Lookup:
         def error(parents: list[int]) -> float:
             gaps = _distances(encoded, encoded, parents, widths)
             np.fill_diagonal(gaps, np.inf)
-            nearest, misses = gaps == gaps.min(axis=1)[:, None], np.abs(ends[:, None] - ends)
+            nearest = gaps == gaps.min(axis=1)[:, None]
+            misses = np.abs(ends[:, None] - ends)
             # Equal parents with unequal ends prove that a parent is lacking.
             wrong = (misses * (gaps == 0)).sum()
             return float(wrong + ((misses * nearest).sum(axis=1) / nearest.sum(axis=1)).sum())
@@ -103,10 +104,12 @@ class Lookup:
             seen, newest = np.unique(self.encoded[:, j], return_index=True)
             x = np.nan_to_num(encoded[:, j], nan=seen[0])
             return np.interp(x, seen, self.ends[newest]), np.isin(x, seen)
-        ends, sure = np.empty(len(encoded)), np.empty(len(encoded), dtype=bool)
+        ends = np.empty(len(encoded))
+        sure = np.empty(len(encoded), dtype=bool)
         for part in chunks(len(encoded)):
             gaps = _distances(encoded[part], self.encoded, self.parents, self.widths)
-            ends[part], sure[part] = self.ends[gaps.argmin(axis=1)], gaps.min(axis=1) == 0
+            ends[part] = self.ends[gaps.argmin(axis=1)]
+            sure[part] = gaps.min(axis=1) == 0
         return ends, sure
 
 
@@ -118,7 +121,8 @@ class DependentRange:
 
     def __call__(self, encoded: Array) -> tuple[Array, Array, Mask]:
         """The ends (q,) of the range, and whether both are more than a guess."""
-        (low, sure), (high, also_sure) = self.low(encoded), self.high(encoded)
+        (low, sure) = self.low(encoded)
+        (high, also_sure) = self.high(encoded)
         if self.step == round(self.step) > 0 and not isinstance(self.low, Sum):
             low = np.round(low)
         if self.step:

@@ -41,7 +41,8 @@ class DescriptorTable:
     """Which column holds the choices is known only once the parameter is."""
 
     def __init__(self, name: str, cells: Pool) -> None:
-        self.name, self.cells = name, cells
+        self.name = name
+        self.cells = cells
         self._argument = f"descriptors[{name!r}]"
         self._latest: Described | None = None
 
@@ -113,7 +114,8 @@ class DescriptorTable:
 
     def _rows(self, key: Column, others: list[Column], legal: Range) -> Indices:
         """The row of each choice, or −1. A choice may have several rows only if they agree."""
-        rows, among = np.full(len(legal.choices), -1), Range.among(legal.choices)
+        rows = np.full(len(legal.choices), -1)
+        among = Range.among(legal.choices)
         for row in range(len(key.cells)):
             if np.isnan(key.cells[row]) and all(np.isnan(one.cells[row]) for one in others):
                 continue
@@ -133,7 +135,9 @@ class DescriptorTable:
 
         With them comes a warning of the first cell that has digits and yet counts as empty.
         """
-        numbers, kinds, warnings = [], [], []
+        numbers = []
+        kinds = []
+        warnings = []
         for column in columns:
             if column.labels is None:
                 numbers.append(column.cells[rows])
@@ -223,7 +227,8 @@ def _n_matches(column: Column, legal: Range) -> int:
 
 def _best_key(cells: Pool, name: str, legal: Range) -> tuple[Column, int]:
     """The column that holds the most choices, and their number. Row numbers must hold all."""
-    columns, named = list(cells.columns.values()), find_column(cells.columns, name)
+    columns = list(cells.columns.values())
+    named = find_column(cells.columns, name)
     columns.sort(key=lambda one: (one.name != named, one.name != INDEX or _counts_rows(one)))
     if all(np.isnan(as_number(choice)) for choice in legal.choices):
         columns = [one for one in columns if one.labels is not None] or columns[:1]

@@ -88,10 +88,12 @@ class Domain:
         """A range that varies is that of the row's own `ranges` or, lacking one, the learnt one."""
         points = encoded.copy() if self.dependent_ranges else encoded
         for j, dependent in self.dependent_ranges.items():
-            parameter, (low, high, _) = self.columns[j], dependent(encoded)
+            parameter = self.columns[j]
+            (low, high, _) = dependent(encoded)
             for i, trial_ranges in enumerate(ranges):
                 if (known := trial_ranges.get(parameter.name)) is not None:
-                    low[i], high[i] = known.low, known.high
+                    low[i] = known.low
+                    high[i] = known.high
             points[:, j] = parameter.position(encoded[:, j], low, high)
         return points
 

@@ -88,7 +88,8 @@ class Embedding:
 def _standardised(numbers: Array) -> Array:
     """The columns that vary, with a mean of 0 and a variance of 1. An empty cell is the mean."""
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
-    low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+    low = np.fmin.reduce(numbers)
+    high = np.fmax.reduce(numbers)
     size = np.maximum(np.abs(low), np.abs(high))
     # A constant that was computed may differ in its last digits.
     varies = high / 2 - low / 2 > 1e-12 * size

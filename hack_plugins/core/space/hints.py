@@ -61,7 +61,8 @@ def warn_of_unknown(
     hints: Mapping[str, Any], domain: Domain, seen: Array, notices: Notices
 ) -> None:
     """Where the space is learnt, it waits for the choices that the `seen` points lack."""
-    names, (owner, choice, _) = [*domain.parameters, *domain.constants], domain.space.indicators
+    names = [*domain.parameters, *domain.constants]
+    (owner, choice, _) = domain.space.indicators
     if not (domain.stated or len(seen) >= PATIENCE or (seen[:, owner] == choice).any(axis=0).all()):
         return
     for name in hints:

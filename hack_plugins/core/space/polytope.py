@@ -20,15 +20,20 @@ def walked(
 
     `bounds` is (2, d), and `linear` is (A, b) with rows of unit length, for A · x ≤ b.
     """
-    (matrix, bound), (low, high), axes = linear, bounds, np.eye(starts.shape[1])
+    (matrix, bound) = linear
+    (low, high) = bounds
+    axes = np.eye(starts.shape[1])
     opposite = (matrix @ matrix.T < THIN - 1) & (bound[:, None] + bound < THIN)
     pinned = np.vstack([matrix[opposite.any(axis=1)], axes[low >= high]])
     directions = (axes - np.linalg.pinv(pinned) @ pinned if len(pinned) else axes)[matrix.any(0)]
-    faces, limits = np.vstack([matrix, axes, -axes]), np.concatenate([bound, high, -low])
-    points, slack = starts.copy(), np.maximum(limits - starts @ faces.T, 0.0)
+    faces = np.vstack([matrix, axes, -axes])
+    limits = np.concatenate([bound, high, -low])
+    points = starts.copy()
+    slack = np.maximum(limits - starts @ faces.T, 0.0)
     moves = [(direction, faces @ direction) for direction in directions]
     for direction, rates in moves * SWEEPS:
-        rising, falling = rates > THIN, rates < -THIN
+        rising = rates > THIN
+        falling = rates < -THIN
         if rising.any() and falling.any():
             ahead = (slack[:, rising] / rates[rising]).min(axis=1)
             behind = (slack[:, falling] / rates[falling]).max(axis=1)
@@ -43,12 +48,14 @@ def nearest_inside(point: Array, bounds: Array, linear: tuple[Array, Array]) -> 
 
     It is least-distance programming (Lawson and Hanson, 1974), on the coordinates that can move.
     """
-    (matrix, bound), (low, high) = linear, bounds
+    (matrix, bound) = linear
+    (low, high) = bounds
     free = (low < high) & matrix.any(axis=0) & ~np.isnan(point)
     axes = np.eye(int(free.sum()))
     faces = np.vstack([matrix[:, free], axes, -axes])
     slack = [bound - matrix @ np.nan_to_num(point), (high - point)[free], (point - low)[free]]
-    system, last = -np.vstack([faces.T, np.concatenate(slack) + SLACK]), np.eye(len(axes) + 1)[-1]
+    system = -np.vstack([faces.T, np.concatenate(slack) + SLACK])
+    last = np.eye(len(axes) + 1)[-1]
     try:
         residual = system @ nnls(system, last)[0] - last
     except (RuntimeError, LinAlgError):  # It did not converge, and the point stays outside.

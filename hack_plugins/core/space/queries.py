@@ -33,7 +33,8 @@ def query_points(domain: Domain, table: Any, seen: Array, pool: Pool | None = No
     _check_names(domain, rows, spare, frame)
     encoded = np.full((len(rows), len(domain.columns)), np.nan)
     for j, parameter in enumerate(domain.columns):
-        name, legal = parameter.name, parameter.latest
+        name = parameter.name
+        legal = parameter.latest
         cells = [encode_cell(row[name], legal) if name in row else np.nan for row in rows]
         encoded[:, j] = snapped(np.array(cells, dtype=float), legal)
     with np.errstate(all="ignore"):
@@ -78,8 +79,10 @@ def _check_names(
 def _check_values(
     domain: Domain, j: int, encoded: Array, rows: Sequence[Mapping[str, Any]], seen: Array
 ) -> None:
-    parameter, column = domain.columns[j], encoded[:, j]
-    latest, known = parameter.latest, seen[~np.isnan(seen[:, j]), j]
+    parameter = domain.columns[j]
+    column = encoded[:, j]
+    latest = parameter.latest
+    known = seen[~np.isnan(seen[:, j]), j]
     low = np.full(len(column), known.min(initial=parameter.low))
     high = np.full(len(column), known.max(initial=parameter.high))
     if j in domain.dependent_ranges:
@@ -107,9 +110,11 @@ def _check_presence(
     seen: Array,
     fresh: Mask,
 ) -> None:
-    parameter, given = domain.columns[j], ~np.isnan(encoded[:, j])
+    parameter = domain.columns[j]
+    given = ~np.isnan(encoded[:, j])
     condition = domain.conditions.get(j, ALWAYS)
-    exists, sure = holds(condition, domain.points(encoded)), fresh.copy()
+    exists = holds(condition, domain.points(encoded))
+    sure = fresh.copy()
     if condition in (ALWAYS, NEVER):
         # One that was added or dropped on resume may be given or not.
         sure &= parameter.name not in domain.optional
@@ -129,9 +134,11 @@ def _check_presence(
 
 def _neighbours(domain: Domain, condition: Condition, encoded: Array, seen: Array) -> list[Array]:
     """With each parent moved down to a value that a trial had, and up. ∞ is an untried choice."""
-    below, above = encoded.copy(), encoded.copy()
+    below = encoded.copy()
+    above = encoded.copy()
     for j in {test.parent for clause in condition for test in clause}:
-        x, levels = encoded[:, j], np.unique(seen[~np.isnan(seen[:, j]), j])
+        x = encoded[:, j]
+        levels = np.unique(seen[~np.isnan(seen[:, j]), j])
         for side, index in (
             (below, levels.searchsorted(x, "right") - 1),
             (above, levels.searchsorted(x)),

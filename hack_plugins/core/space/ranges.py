@@ -120,11 +120,13 @@ class Range:
 
     def _between_choices(self, value: float) -> float:
         """A value that is not offered lies between its neighbours, or so many steps past an end."""
-        order, levels = np.argsort(self.choices), np.sort(np.array(self.choices, dtype=float))
+        order = np.argsort(self.choices)
+        levels = np.sort(np.array(self.choices, dtype=float))
         if len(levels) < 2 or not math.isfinite(value):
             return np.nan
         if levels[0] > 0 and _unevenness(np.log(levels)) < _unevenness(levels) and value > 0:
-            levels, value = np.log(levels), math.log(value)
+            levels = np.log(levels)
+            value = math.log(value)
         k = int(np.clip(levels.searchsorted(value), 1, len(levels) - 1))
         share = (value - levels[k - 1]) / (levels[k] - levels[k - 1])
         return float(order[k - 1] + share * (order[k] - order[k - 1]))
@@ -204,7 +206,8 @@ class Parameter:
 
     def at_position(self, positions: Any, low: Any, high: Any) -> Array:
         """The encoded values there, on the grid."""
-        (forward, back), step = SCALES[self.latest.scale], self.latest.step
+        (forward, back) = SCALES[self.latest.scale]
+        step = self.latest.step
         with np.errstate(all="ignore"):
             encoded = back(forward(low) + positions * (forward(high) - forward(low)))
         if step:
@@ -213,7 +216,8 @@ class Parameter:
 
     def encode(self, rows: Sequence[Mapping[str, Any]]) -> Array:
         """Its encoded value in each row: NaN where it is missing, or of another kind."""
-        name, latest = self.name, self.latest
+        name = self.name
+        latest = self.latest
         if not latest.indexed:
             values = [row.get(name, np.nan) for row in rows]
             if set(map(type, values)) <= {float, int}:  # The usual case, and much faster.

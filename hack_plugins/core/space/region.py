@@ -97,7 +97,8 @@ class Region:
         """Unit coordinates with each of the `levels` at its own position, or the way `back`."""
         unit = unit.copy() if self.levels else unit
         for j, positions in self.levels.items():
-            uneven, even = positions / positions[-1], np.linspace(0, 1, len(positions))
+            uneven = positions / positions[-1]
+            even = np.linspace(0, 1, len(positions))
             unit[..., j] = np.interp(unit[..., j], *((uneven, even) if back else (even, uneven)))
         return unit
 
@@ -105,7 +106,8 @@ class Region:
         """The nearest legal points: in range, and on the grid."""
         points = np.clip(points, self.low, self.high)
         if (on := self.discrete).any():
-            low, step = self.low[on], self.step[on]
+            low = self.low[on]
+            step = self.step[on]
             level = np.round((points[:, on] - low) / step)
             points[:, on] = np.minimum(low + level * step, self.high[on])
         return points
@@ -145,7 +147,8 @@ class Region:
         if self.linear is None or not self.discrete.any():
             return points
         # Rounding may have crossed a constraint, which the continuous parameters can make good.
-        unit, smooth = self.space.to_unit(points), self.free & ~self.discrete
+        unit = self.space.to_unit(points)
+        smooth = self.free & ~self.discrete
         unit = self.project(unit, *(np.where(smooth, bound, unit) for bound in self.bounds))
         return self.snap(np.where(smooth, self.space.from_unit(unit), points))
 
@@ -196,7 +199,8 @@ class Region:
     def contains(self, points: Array) -> Mask:
         inside = np.empty(len(points), dtype=bool)
         for part in chunks(len(points)):
-            unit, (low, high) = self.space.to_unit(points[part]), self.bounds
+            unit = self.space.to_unit(points[part])
+            (low, high) = self.bounds
             beyond = ((unit < low - ROUNDING) | (unit > high + ROUNDING)).any(axis=1)
             inside[part] = ~beyond & self.allows(points[part])
         return inside

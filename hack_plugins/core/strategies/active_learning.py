@@ -22,11 +22,13 @@ class VarianceSampling:
         return float(isinstance(context.task, ActiveLearning))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        tuning, mixture = context.tuning, context.surrogates.kernels(context.key)
+        tuning = context.tuning
+        mixture = context.surrogates.kernels(context.key)
         weights, experts = context.fantasize(context.with_running(context.key, mixture))
         if not tuning.integrated_variance:
             return SearchPlan([Term.single((weights, experts), log_variance)])
-        reference, leader = _reference(context), experts[int(weights.argmax())]
+        reference = _reference(context)
+        leader = experts[int(weights.argmax())]
         importance = local_errors(leader, reference) if tuning.weight_by_errors else 1.0
         terms = [VarianceReduction(weights, experts, reference, importance)]
         return SearchPlan(terms, context.pending[:0], RandomSearch(), max_pool_rows=N_CANDIDATES)
@@ -34,7 +36,9 @@ class VarianceSampling:
 
 def _reference(context: Context) -> Array:
     """Features that represent all that is to be learnt: the pool, or the allowed region."""
-    points, allowed, rng = context.pool, context.allowed, context.rng
+    points = context.pool
+    allowed = context.allowed
+    rng = context.rng
     if points is None:
         points = allowed.spread(sobol_points(len(context.space), N_REFERENCE, rng))
     elif len(points) > N_REFERENCE:

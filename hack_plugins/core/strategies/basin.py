@@ -16,7 +16,8 @@ from hack_plugins.core.strategies.mixture_ei import local_ei_term
 from hack_plugins.core.support import Array
 
 # Points this near each other are one place. A place with this many trials is exhausted.
-SAME_PLACE, ENOUGH_TRIALS = 0.02, 6
+SAME_PLACE = 0.02
+ENOUGH_TRIALS = 6
 # A point is the best of a basin if no better one is nearer than a draw from this range.
 SEPARATION = (0.1, 0.3)
 # This many trials after its patience has run out, the strategy wants half of its largest share.
@@ -52,7 +53,8 @@ def next_basin(
     observed: Observations, scales: Array, separation: float
 ) -> tuple[Array, BasinPenalty] | None:
     """The best point of the best basin that is neither the incumbent's nor exhausted."""
-    places, rows = observed.features * scales, observed.subset(MAX_COMPARED)
+    places = observed.features * scales
+    rows = observed.subset(MAX_COMPARED)
     order = rows[np.argsort(-observed.gains[rows], kind="stable")]
     ranked = places[order]
     for rank, row in enumerate(order[1:].tolist(), start=1):
@@ -80,7 +82,8 @@ class BasinRestart:
 
         t is the number of trials for which the incumbent has stayed in place beyond the patience.
         """
-        most, patience = context.tuning.basin_share, context.tuning.basin_patience
+        most = context.tuning.basin_share
+        patience = context.tuning.basin_patience
         possible = most and context.is_single_objective and len(context.space.fine)
         if not possible or len(context.feasible) <= patience:
             return 0.0

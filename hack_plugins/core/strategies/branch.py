@@ -18,7 +18,8 @@ from hack_plugins.core.strategies.mixture_ei import local_ei_term
 from hack_plugins.core.support import Array, Indices
 
 # A study is slow if so many trials have gained less than this share of its gain over the start.
-SLOW_TRIALS, SLOW_GAIN = 6, 0.1
+SLOW_TRIALS = 6
+SLOW_GAIN = 0.1
 # The nats that a branch's claim falls by, per trial and parameter, if it lacks that whole gain.
 CLAIM_DECAY = 2.0
 # So many results of a branch, however bad, do not count against it.
@@ -52,16 +53,19 @@ def branch_claims(
     where `behind` is its gap as a share of the study's gain or the spread of its own values.
     """
     # Halves, because the difference of two huge floats can overflow.
-    absent, gains = np.isnan(observed.points), observed.gains / 2
+    absent = np.isnan(observed.points)
+    gains = observed.gains / 2
     if len(gains) < FIRST_RESULTS or not np.ptp(gains):
         return observed.rows[:0], gains[:0]
     order = np.argsort(-gains, kind="stable")
     keys = np.hstack([absent, np.nan_to_num(observed.points[:, list(range_parents)])])
     branches = np.unique(keys[order], axis=0, return_inverse=True)[1].ravel()
     members = [order[branches == k] for k in range(branches.max() + 1)]
-    claims, span = np.zeros(len(members)), observed.half_span
+    claims = np.zeros(len(members))
+    span = observed.half_span
     for k, rows in enumerate(members):
-        gap, has = gains.max() - gains[rows[0]], ~absent[rows[0]]
+        gap = gains.max() - gains[rows[0]]
+        has = ~absent[rows[0]]
         behind = min(gap / max(span, np.ptp(gains[rows])), 1.0) if gap else 0.0
         if len(rows) < _n_settings(observed.points[rows], region):
             n_counted = max(len(rows) - FREE_TRIALS, 0)
@@ -102,7 +106,8 @@ class OtherBranch:
         return float(context.tuning.branch_share * claims.max() / (1 + (recent / SLOW_GAIN) ** 2))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        observed, range_parents = context.feasible, context.history.domain.range_parents
+        observed = context.feasible
+        range_parents = context.history.domain.range_parents
         bests, claims = context.once(_claims)
         point = observed.points[rng.choice(bests, p=claims / claims.sum())]
         incumbent = observed.points[observed.gains.argmax()]

@@ -20,13 +20,15 @@ RECENT_TRIALS = 8
 def build_acquisition(context: Context, plan: SearchPlan) -> tuple[Acquisition, Acquisition]:
     """With its cheaper stand-in. The shared terms need the experts to have been fitted."""
     shared = _shared_terms(context, bool(plan.terms)) if context.is_modelled else []
-    full, cheap = Acquisition(plan.terms), Acquisition(plan.cheap_terms or plan.terms)
+    full = Acquisition(plan.terms)
+    cheap = Acquisition(plan.cheap_terms or plan.terms)
     return Acquisition([*shared, full]), Acquisition([*shared, cheap])
 
 
 def _shared_terms(context: Context, has_gain: bool) -> list[LogTerm]:
     """The odds that a trial counts. Cost and hints only modify a gain, and so need one."""
-    history, tuning = context.history, context.tuning
+    history = context.history
+    tuning = context.tuning
     terms: list[LogTerm] = [
         Term.single(context.fantasize(m), log_feasibility(history.goal.constraints[key], m.warp))
         for key, m in context.constraints.items()

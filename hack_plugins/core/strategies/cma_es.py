@@ -53,7 +53,9 @@ class EvolutionStrategy:
         return cheap_share(context, self.name)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        outcomes, history, k = context.outcomes, context.history, len(context.space.numeric)
+        outcomes = context.outcomes
+        history = context.history
+        k = len(context.space.numeric)
         assert outcomes is not None
         # Unlike the allowed region, it does not hold what is fixed for this trial alone.
         whole = replace(
@@ -75,14 +77,16 @@ class EvolutionStrategy:
         assert generation is not None
         parent = outcomes.points[outcomes.best[0]]
         offspring = Offspring(generation, outcomes, context.allowed, parent, rng)
-        n_tried, population = n_results - generation.n_results, generation.population
+        n_tried = n_results - generation.n_results
+        population = generation.population
         is_ranked = offspring.ranking.reliability >= context.tuning.min_reliability
         needed = max(TRIED_SHARE * (population - usual_population(k)), 1)
         if n_tried >= (needed if is_ranked else population):
             gaussian = bounded(_updated(context, offspring, generation.gaussian), whole)
             params = offspring.screen.params
             generation = replace(generation, gaussian=gaussian, n_results=n_results, params=params)
-        gaussian, draws = generation.gaussian, generation.draws()
+        gaussian = generation.gaussian
+        draws = generation.draws()
 
         def candidates(attempt: int) -> Array:
             z = 2 ** (attempt - 1) * rng.standard_normal((4 * population, k)) if attempt else draws
@@ -123,7 +127,9 @@ def _start(
     One is due at first, where another strategy has just found a distant incumbent, and after a run.
     Only the first run and a local restart ask the experts, and so have them fitted.
     """
-    space, numeric, incumbent = context.space, context.space.numeric, outcomes.best[0]
+    space = context.space
+    numeric = context.space.numeric
+    incumbent = outcomes.best[0]
     usual = usual_population(len(numeric))
     if stored is None:
         return _Start(_first_distribution(context, outcomes), usual, 0)
@@ -141,7 +147,9 @@ def _start(
 
 def _first_distribution(context: Context, outcomes: Outcomes) -> Gaussian:
     """Around the incumbent. After an edit it is wide, as the best trials cluster where they did."""
-    space, numeric, best = context.space, context.space.numeric, outcomes.points[outcomes.best]
+    space = context.space
+    numeric = context.space.numeric
+    best = outcomes.points[outcomes.best]
     slopes = np.zeros((0, len(numeric)))
     if context.last_edit or EVOLUTION in context.request.states:
         best = best[:1]
@@ -154,7 +162,8 @@ def _first_distribution(context: Context, outcomes: Outcomes) -> Gaussian:
 
 def _restart(context: Context, n: int, rng: np.random.Generator) -> _Start:
     """Local and global ones take turns. A global one would miss a narrow basin that was touched."""
-    space, k = context.space, len(context.space.numeric)
+    space = context.space
+    k = len(context.space.numeric)
     if n % 2 and (fitted := context.fitted()).is_modelled and (basin := drawn_basin(fitted, rng)):
         centre, penalty = basin
         mean = np.nan_to_num(space.to_unit(centre)[space.numeric], nan=0.5)

@@ -108,7 +108,8 @@ class Context:
     @lazy
     def outcomes(self) -> Outcomes | None:
         """None unless objectives are optimised in a region, and the study is long."""
-        history, start = self.history, self.tuning.long_study_trials
+        history = self.history
+        start = self.tuning.long_study_trials
         if start is None or self.pool is not None or self.method.task is not None:
             return None
         is_long = history.n_results >= start and self.started
@@ -149,7 +150,8 @@ class Context:
     @lazy
     def feasible(self) -> Observations:
         """The first objective's observations that are feasible, and could be run again."""
-        observed, eligibility = self.history.observations(self.key), self.eligibility
+        observed = self.history.observations(self.key)
+        eligibility = self.eligibility
         eligible = (eligibility.feasible & eligibility.repeatable)[observed.rows]
         return observed.take(eligible & self.allowed.contains(observed.points))
 
@@ -160,7 +162,8 @@ class Context:
         points, values, extra_noise = self.history.running_forecasts(key)
         if not len(points):
             return ensemble
-        features, targets = self.space.features(points), ensemble.warp.apply(values)
+        features = self.space.features(points)
+        targets = ensemble.warp.apply(values)
         experts = (e.condition_on(features, targets, np.nan, extra_noise) for e in ensemble.experts)
         return replace(ensemble, experts=tuple(experts))
 
@@ -179,7 +182,8 @@ class Context:
         points = np.vstack([self.pending, failed[-MAX_FAILED:]])
         if not len(points):
             return ensemble.weights, ensemble.experts
-        features, means = self.space.features(points), ensemble.target_means(points)
+        features = self.space.features(points)
+        means = ensemble.target_means(points)
         if ensemble.observations.task.outputs == "scaled":
             means[:] = ensemble.weights @ means
         pairs = zip(ensemble.experts, means, strict=True)

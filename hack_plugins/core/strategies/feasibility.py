@@ -9,7 +9,8 @@ from hack_plugins.core.strategies.space_filling import design_plan
 
 # On a constant objective, a trial is the best of this many points of the design. Its distance is
 # taken from the newest so many trials.
-N_DESIGN_POINTS, N_COMPARED = 32, 1000
+N_DESIGN_POINTS = 32
+N_COMPARED = 1000
 
 
 class Feasibility:

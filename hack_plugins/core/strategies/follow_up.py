@@ -12,7 +12,8 @@ class FollowUp:
     name = "follow_up"
 
     def share(self, context: Context) -> float:
-        n_worked, n_failed = context.history.has_result.sum(), context.history.failed_alone.sum()
+        n_worked = context.history.has_result.sum()
+        n_failed = context.history.failed_alone.sum()
         enough = max(context.tuning.failures_per_success * n_worked, context.method.results_needed)
         return float(not context.is_modelled and n_worked > 0 and n_failed >= enough)
 

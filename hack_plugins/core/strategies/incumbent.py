@@ -21,10 +21,12 @@ def incumbents(context: Context, objectives: Sequence[AnyEnsemble]) -> tuple[Arr
     Each expert has its own `best_f`. Against a common one, the most optimistic expert would see a
     sure gain at a point already taken, and ask for it again and again.
     """
-    history, allowed = context.history, context.allowed
+    history = context.history
+    allowed = context.allowed
     n_wanted = N_INCUMBENTS if len(objectives) == 1 else None
     rows = context.eligibility.incumbents(context.key, allowed, n_wanted)
-    points, are_observed = history.points[rows], bool(len(rows))
+    points = history.points[rows]
+    are_observed = bool(len(rows))
     if not are_observed:
         rows, points = _stand_ins(context)
     pairs = zip(history.goal.objectives, objectives, strict=True)
@@ -54,7 +56,9 @@ def _stand_ins(context: Context) -> tuple[Indices, Array]:
 
     An incumbent that no allowed point can beat would leave only exploration.
     """
-    history, allowed, eligibility = context.history, context.allowed, context.eligibility
+    history = context.history
+    allowed = context.allowed
+    eligibility = context.eligibility
     rows = np.flatnonzero(eligibility.whole)
     points = history.points[rows]
     if (eligibility.repeatable[rows] & allowed.contains(points)).any():

@@ -11,7 +11,8 @@ from hack_plugins.core.strategies.screened import screened_plan, state_if_change
 from hack_plugins.core.support import Array
 
 # So many moves start from so many of the best trials, the better ones more often.
-N_MOVES, N_PARENTS = 128, 5
+N_MOVES = 128
+N_PARENTS = 5
 
 
 class LocalSearch:
@@ -23,7 +24,9 @@ class LocalSearch:
         return cheap_share(context, self.name)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        outcomes, region, space = context.outcomes, context.allowed, context.space
+        outcomes = context.outcomes
+        region = context.allowed
+        space = context.space
         assert outcomes is not None
         parents = outcomes.points[outcomes.best[:N_PARENTS]]
         origin = space.features(parents[:1])
@@ -52,7 +55,8 @@ def with_other_choices(
     movable = coarse(region) & ~np.isnan(points)
     places = np.where(movable, rng.random(points.shape), np.inf).argsort(axis=1).argsort(axis=1)
     moved = movable & (places < rng.geometric(1 / mean_moved, (len(points), 1)))
-    n_levels, step = np.where(coarse(region), region.n_levels, 2).astype(int), region.step
+    n_levels = np.where(coarse(region), region.n_levels, 2).astype(int)
+    step = region.step
     levels = np.round((points - region.low) / step) + rng.integers(1, n_levels, points.shape)
     points = np.where(moved, region.low + levels % n_levels * step, points)
     points = np.where(np.isnan(points), region.spread(rng.random(points.shape)), points)

@@ -34,7 +34,8 @@ def ei_plan(context: Context, ensemble: AnyEnsemble) -> SearchPlan | None:
     ensemble = context.with_running(context.key, ensemble)
     if (incumbent := single_incumbent(context, ensemble)) is None:
         return None
-    (starts, best_f), n = incumbent, len(ensemble.experts)
+    (starts, best_f) = incumbent
+    n = len(ensemble.experts)
     plan = SearchPlan([ei_term(context, ensemble, best_f)], starts)
     if n <= N_CHEAP_EXPERTS or not context.tuning.lazy_refit:
         return plan

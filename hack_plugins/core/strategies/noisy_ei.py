@@ -15,7 +15,8 @@ from hack_plugins.core.strategies.shares import group_share
 
 
 class NoisyEI:
-    name, specialist = "noisy_ei", "noisy"
+    name = "noisy_ei"
+    specialist = "noisy"
 
     def share(self, context: Context) -> float:
         return group_share(context, self.specialist)

@@ -18,10 +18,12 @@ from hack_plugins.core.strategies.screened import screened_plan, state_if_change
 from hack_plugins.core.support import Array, Indices
 
 # The parent is the least crowded of so many points of the front. It has so many neighbours.
-N_CONTESTANTS, N_NEIGHBOURS = 4, 8
+N_CONTESTANTS = 4
+N_NEIGHBOURS = 8
 N_OFFSPRING = 128
 # The shortest and longest mutations, in unit lengths.
-MIN_MUTATION, MAX_MUTATION = 1e-3, 0.3
+MIN_MUTATION = 1e-3
+MAX_MUTATION = 0.3
 # The screening model measures lengths by the distance from the parent to its so-manyth neighbour.
 RADIUS_RANK = 30
 
@@ -35,7 +37,9 @@ class ParetoEvolution:
         return cheap_share(context, self.name)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        outcomes, region, space = context.outcomes, context.allowed, context.space
+        outcomes = context.outcomes
+        region = context.allowed
+        space = context.space
         assert outcomes is not None
         front = outcomes.front
         relatives = outcomes.points[outcomes.best[_parent_and_neighbours(front, rng)]]
@@ -72,7 +76,8 @@ def _offspring(relatives: Array, region: Region, reach: float, rng: np.random.Ge
 
     The share that the coarse parameters have of all gives the share that also changes choices.
     """
-    space, shape = region.space, (N_OFFSPRING, len(region.space))
+    space = region.space
+    shape = (N_OFFSPRING, len(region.space))
     parent, *_ = unit = space.to_unit(relatives)
     towards = np.nan_to_num(unit[rng.integers(len(unit), size=N_OFFSPRING)] - parent)
     steps = rng.uniform(-0.5, 1.0, (N_OFFSPRING, 1)) * towards

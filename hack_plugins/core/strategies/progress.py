@@ -13,15 +13,19 @@ from hack_plugins.core.space import FINE_GRID, Region
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Mask
 
-EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION = "cma_es", "local_search", "pareto_evolution"
+EVOLUTION = "cma_es"
+LOCAL_SEARCH = "local_search"
+PARETO_EVOLUTION = "pareto_evolution"
 CHEAP_STRATEGIES = EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION
 # Credit is counted over this many trials, and a gain is set against those of the second number.
-CREDIT_TRIALS, RECENT_TRIALS = 300, 40
+CREDIT_TRIALS = 300
+RECENT_TRIALS = 40
 # With several objectives, each trial is compared with a whole front, and so fewer count.
 FRONT_CREDIT_TRIALS = 100
 # A cheap strategy starts as if it had earned this credit per trial. Every rate is taken over so
 # many more trials than there were.
-INITIAL_RATE, INITIAL_TRIALS = 0.02, 10.0
+INITIAL_RATE = 0.02
+INITIAL_TRIALS = 10.0
 
 
 def coarse(region: Region) -> Mask:
@@ -51,7 +55,8 @@ def _cheap_shares(context: Context) -> dict[str, float]:
     The model keeps at least `model_share` · (`long_study_trials` / n)², after n trials since the
     last edit. Each cheap strategy gets its part by its own rate.
     """
-    outcomes, tuning = context.outcomes, context.tuning
+    outcomes = context.outcomes
+    tuning = context.tuning
     if outcomes is None:
         return {}
     sizes = _sizes(outcomes, context.allowed)
@@ -92,8 +97,10 @@ def _front_credits(outcomes: Outcomes, full_lead: float) -> Array:
 
     Nearly every trial adds something to a front, so here the size of a gain counts.
     """
-    gains, front = outcomes.front.scaled(outcomes.feasible_losses), outcomes.front
-    earlier, newest = gains[:-FRONT_CREDIT_TRIALS], gains[-FRONT_CREDIT_TRIALS:]
+    gains = outcomes.front.scaled(outcomes.feasible_losses)
+    front = outcomes.front
+    earlier = gains[:-FRONT_CREDIT_TRIALS]
+    newest = gains[-FRONT_CREDIT_TRIALS:]
     ahead = leads(newest, newest)
     ahead[np.triu_indices(len(newest))] = np.inf
     over_earlier = leads(newest, earlier[pareto_front(earlier)]).min(axis=1, initial=np.inf)

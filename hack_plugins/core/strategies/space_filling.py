@@ -13,14 +13,17 @@ from hack_plugins.core.strategies.spending import cost_terms
 from hack_plugins.core.support import Array, generator
 
 # These start-up trials are the nearest to the hints of so many points.
-HINTED_TRIALS, N_NEAR_HINTS = (0, 1, 3), 64
+HINTED_TRIALS = (0, 1, 3)
+N_NEAR_HINTS = 64
 # With a cost, a start-up trial is the cheapest of this many points.
 N_CHEAPEST = 4
 
 
 def design_plan(context: Context, terms: Sequence[LogTerm] = (), n: int = 1) -> SearchPlan:
     """The best of this trial's n points of the design."""
-    d, seed, number = len(context.space), context.seed, context.request.number
+    d = len(context.space)
+    seed = context.seed
+    number = context.request.number
 
     def design() -> Array:
         if context.tuning.space_filling:

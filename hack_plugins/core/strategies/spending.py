@@ -28,7 +28,8 @@ def _exponent(context: Context) -> float:
 
     Otherwise it is e / (1 + (n / h)²) after n finished trials. `Tuning` has h.
     """
-    method, tuning = context.method, context.tuning
+    method = context.method
+    tuning = context.tuning
     first = context.surrogates.costs.first_exponent
     if method.budget is not None:
         left = max(context.surrogates.costs.left(context.pending), 0.0)
@@ -42,7 +43,8 @@ def affordable_region(context: Context) -> Region | None:
 
     None if there is no budget, if it is spent, or if it rules nothing out.
     """
-    costs, region = context.surrogates.costs, context.request.region
+    costs = context.surrogates.costs
+    region = context.request.region
     if context.method.budget is None or costs.spent >= context.method.budget or not costs.varies:
         return None
     expected = costs.expected(_probes(context))
@@ -61,7 +63,8 @@ def affordable_region(context: Context) -> Region | None:
 
 
 def _probes(context: Context) -> Array:
-    region, rng = context.request.region, generator(0, 0, "budget")
+    region = context.request.region
+    rng = generator(0, 0, "budget")
     if context.pool is not None:
         return context.pool[rng.permutation(len(context.pool))[:N_PROBES]]
     return region.activate(region.spread(rng.random((N_PROBES, len(region.space)))))

@@ -23,7 +23,8 @@ class TargetEI:
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         """None if every trial is infeasible."""
         assert isinstance(context.task, Target)
-        eligibility, history = context.eligibility, context.history
+        eligibility = context.eligibility
+        history = context.history
         rows = eligibility.incumbents(context.key, context.allowed, N_INCUMBENTS)
         if not len(rows) and not (eligibility.whole & eligibility.feasible).any():
             return None

@@ -22,7 +22,8 @@ class TransferEI:
         return float(context.surrogates.sources(context.key).weights.sum())
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        key, kernels = context.key, context.surrogates.kernels(context.key)
+        key = context.key
+        kernels = context.surrogates.kernels(context.key)
         transfer = context.surrogates.transfer(key, kernels)
         lead = transfer.leader.log_likelihood() - kernels.leader.log_likelihood()
         if rng.random() > expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):

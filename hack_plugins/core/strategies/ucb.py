@@ -23,13 +23,15 @@ NATS_PER_UNIT = 4.0
 
 
 class UpperConfidenceBound:
-    name, specialist = "ucb", "rugged"
+    name = "ucb"
+    specialist = "rugged"
 
     def share(self, context: Context) -> float:
         return group_share(context, self.specialist)
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        tuning, base = context.tuning, context.surrogates.specialist(context.key, self.specialist)
+        tuning = context.tuning
+        base = context.surrogates.specialist(context.key, self.specialist)
         assert isinstance(base.leader, GaussianProcess)
         ensemble = context.with_running(context.key, base)
         if (incumbent := single_incumbent(context, ensemble)) is None:
@@ -44,7 +46,8 @@ class UpperConfidenceBound:
 
 
 def _proximity_penalty(context: Context, observed: Observations) -> ProximityPenalty:
-    tuning, space = context.tuning, context.space
+    tuning = context.tuning
+    space = context.space
     tried = np.vstack([observed.features, space.features(context.pending)])
     width = plateau_width(observed)
     most = tuning.plateau_radius if width else tuning.proximity_radius

@@ -14,7 +14,8 @@ from hack_plugins.core.support import Array, generator
 
 # The untried choices are looked for among this many random points, and `allowed` is asked about
 # the second number of them.
-N_DRAWS, N_ASKED = 256, 32
+N_DRAWS = 256
+N_ASKED = 32
 # A choice that may open a branch waits until random search would have tried it this many times.
 EXPECTED_TRIES = 2
 
@@ -44,7 +45,8 @@ def _due_choices(context: Context) -> Iterator[tuple[int, Array]]:
 
     A choice is due at once if its parameter is known to decide on branches, or has not yet varied.
     """
-    domain, region = context.history.domain, context.request.region
+    domain = context.history.domain
+    region = context.request.region
     for j in np.flatnonzero(context.space.one_hot & region.free).tolist():
         is_parent = j in domain.parents
         if not is_parent and (domain.stated or not context.space.categorical[j]):

@@ -6,7 +6,8 @@ from hack_plugins.core.support import Array
 
 # Correlations are compared as Fisher's z. That of a helpful source is about the first number, that
 # of a useless one is zero, and either varies by the second.
-HELPFUL_Z, Z_SD = 0.6, 0.15
+HELPFUL_Z = 0.6
+Z_SD = 0.15
 # Trials cluster, so that however many there are, they count as fewer than this.
 MAX_EFFECTIVE_TRIALS = 30
 

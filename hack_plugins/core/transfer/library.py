@@ -23,7 +23,8 @@ from hack_plugins.core.transfer.sources import Source
 # At most this many sources get a GP and a weight.
 MAX_MODELLED = 10
 # A new choice may need new fits, so it is made only when the results have grown by this factor.
-FIRST_CHOICE, GROWTH = 4, 1.5
+FIRST_CHOICE = 4
+GROWTH = 1.5
 
 
 class FittedSource(NamedTuple):
@@ -90,7 +91,8 @@ class SourceLibrary(Sequence[Source]):
         """Those to model. A named source that shares nothing stays in, so that it is warned of."""
         if len(self.named) == len(self) <= MAX_MODELLED:
             return self.named
-        screen, observed = self._screen(history, key), history.observations(key)
+        screen = self._screen(history, key)
+        observed = history.observations(key)
         ranked = screen.best_first(observed.take(np.arange(_n_consulted(len(observed)))))
         others = (source for source in ranked if not source.is_copy_of(history))
         return [*islice(others, MAX_MODELLED), *screen.named_but_unfit]
@@ -137,7 +139,8 @@ def _warn_of_mismatch(source: Source, is_fitted: bool, history: History, notices
 
 def _model_setting(history: History, key: str) -> object:
     """All that a source's model depends on. It can be compared for equality."""
-    domain, goal = history.domain, history.goal
+    domain = history.domain
+    goal = history.goal
     choices = [parameter.latest.choices for parameter in domain.columns]
     return domain.space, choices, goal.task(key), list(goal.objectives), goal.names
 

@@ -29,11 +29,13 @@ class SourceRows(NamedTuple):
 
 def source_rows(source: Source, history: History, key: str, notices: Notices) -> SourceRows | None:
     """None without a parameter of this study, or without results that differ."""
-    domain, ranking = history.domain, source.ranking(history.goal, key)
+    domain = history.domain
+    ranking = source.ranking(history.goal, key)
     encoded, readable = _encoded(source, domain, notices)
     rows = np.flatnonzero(readable & ~np.isnan(ranking.gains))
     rows = rows[bounded_rows(len(rows), -ranking.gains[rows], MAX_SOURCE_ROWS)]
-    points, gains = domain.points(encoded[rows]), ranking.gains[rows]
+    points = domain.points(encoded[rows])
+    gains = ranking.gains[rows]
     shared = np.asarray(~np.isnan(points).all(axis=0))
     if not shared.any() or len(np.unique(gains)) < 2:
         return None
@@ -68,7 +70,8 @@ def _warn_of_choices(
     source: Source, column: Column, parameter: Parameter, cells: Array, notices: Notices
 ) -> None:
     """A choice that this study lacks is just another one, unless all are, or it is misspelt."""
-    choices, rows = parameter.latest.choices, np.flatnonzero(np.isinf(cells))
+    choices = parameter.latest.choices
+    rows = np.flatnonzero(np.isinf(cells))
     unknown = [column[row] for row in rows[np.unique(column.cells[rows], True)[1]].tolist()]
     if np.isfinite(cells).any():
         spellings = [_letters(choice) for choice in choices]
@@ -86,7 +89,8 @@ def _letters(choice: object) -> str:
 
 def warn_of_unread_objectives(source: Source, goal: Goal, notices: Notices) -> None:
     """If a study has more objectives than this one, and no names tell which are meant."""
-    n_own, n_wanted = len(source.signs), len(goal.objectives)
+    n_own = len(source.signs)
+    n_wanted = len(goal.objectives)
     if n_own > n_wanted and not goal.names:
         notices.warn(
             f"{source.label!r} has {n_own} objectives, and this study has {n_wanted}, so it is "

@@ -23,8 +23,10 @@ from hack_plugins.core.transfer.sources import (
 
 MAX_NAME = 40
 # The columns of Optuna's `trials_dataframe()` and of Ax's `summarize()`, and their states.
-_STATE, _NUMBER = ("state", "trial_status"), ("number", "trial_index")
-_WHOLE, _CUT = ("COMPLETE", "COMPLETED", ""), ("PRUNED", "EARLY_STOPPED")
+_STATE = ("state", "trial_status")
+_NUMBER = ("number", "trial_index")
+_WHOLE = ("COMPLETE", "COMPLETED", "")
+_CUT = ("PRUNED", "EARLY_STOPPED")
 _NO_RESULT = ("FAIL", "FAILED", "ABANDONED", "STALE", "RUNNING", "WAITING", "CANDIDATE", "STAGED")
 
 
@@ -107,7 +109,8 @@ def _of_table(label: str, table: Any) -> Source:
         header(name): column
         for name, column in Pool.of(table, f"The table {label!r} of related").columns.items()
     }
-    n, bookkeeping = len(next(iter(columns.values())).cells), (*_STATE, *_NUMBER)
+    n = len(next(iter(columns.values())).cells)
+    bookkeeping = (*_STATE, *_NUMBER)
     columns = {
         k.lower() if k.lower() in bookkeeping else k: column for k, column in columns.items()
     }
@@ -125,7 +128,8 @@ def _of_table(label: str, table: Any) -> Source:
             if (name in names if names else name not in bookkeeping)
         )
 
-    results, stopped = part(VALUE, strip=False), np.isin(states[kept], _CUT)
+    results = part(VALUE, strip=False)
+    stopped = np.isin(states[kept], _CUT)
     named = [column for name, column in results.columns.items() if VALUE.match(name)]
     if not kept.any() or any(np.isnan(result_values(label, column)).all() for column in named):
         raise _no_result(label)

@@ -26,7 +26,8 @@ OVERLAP_POWER = 4.0
 # A source from a storage needs this share of the greatest overlap.
 MIN_OVERLAP = 0.5
 # Another source supports one by their correlation over so many random settings, to this power.
-N_REFERENCE, SUPPORT_POWER = 128, 4
+N_REFERENCE = 128
+SUPPORT_POWER = 4
 RIDGE = 0.1
 
 
@@ -49,7 +50,8 @@ class SourceScreen:
         if not self.sources:
             return
         coefficients, r_squared, overlaps, odds = zip(*map(usable.get, self.sources), strict=True)
-        self._coefficients, self._direction_odds = np.column_stack(coefficients), np.array(odds)
+        self._coefficients = np.column_stack(coefficients)
+        self._direction_odds = np.array(odds)
         relevance = np.array(overlaps) ** OVERLAP_POWER * r_squared
         self._log_priors = np.log(relevance) + np.log(self._support(history) @ relevance)
 
@@ -103,7 +105,8 @@ def _regression(source: Source, history: History, key: str) -> _Regression | Non
     n_own = len(source.params.columns) if source.signs else int(rows.shared.sum())
     overlap = max(common.sum(), 0.5) / (len(space) + n_own - rows.shared.sum())
     terms = _terms(space.features(rows.points) * rows.shared[space.layout.dimension])
-    terms, targets = terms - terms.mean(axis=0), normal_scores(rows.gains)
+    terms = terms - terms.mean(axis=0)
+    targets = normal_scores(rows.gains)
     targets = targets - targets.mean()
     solution = np.linalg.solve(terms.T @ terms + RIDGE * np.eye(terms.shape[1]), terms.T)
     coefficients = solution @ targets

@@ -28,7 +28,8 @@ def fit_source(
     space: Space, points: Array, gains: Array, extra_noise: Array, shared: Mask
 ) -> SourceModel:
     """`shared` (d,) marks the parameters that it has. The others make no difference to it."""
-    seen, targets = shared[space.layout.dimension], normal_scores(gains)
+    seen = shared[space.layout.dimension]
+    targets = normal_scores(gains)
     # A range may have been far wider. Its far end must not set the lengthscale.
     features = space.features(points).clip(-2.0, 2.0) * seen
     spec = ModelSpec(

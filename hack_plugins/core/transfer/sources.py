@@ -14,7 +14,8 @@ from hack_plugins.core.support import Array, doubled_ranks
 
 # A table does not say whether high or low is good. These are the log odds that it is as in this
 # study, and the most that a trend over its trials can add or take.
-SAME_DIRECTION, MAX_TREND = 3.5, 8.0
+SAME_DIRECTION = 3.5
+MAX_TREND = 8.0
 # The columns of results in Optuna's `trials_dataframe()`.
 VALUE = re.compile(r"values?(_|$)", re.I)
 # What a source's model trains on: its best trials, and a sample of the rest.
@@ -101,13 +102,16 @@ class Source:
 
     def ranking(self, goal: Goal, key: str) -> Ranking:
         """Raises a `ValueError` if its results cannot be matched with the goal's objectives."""
-        k, extra_noise = list(goal.objectives).index(key), np.array(self.extra_noise, dtype=float)
+        k = list(goal.objectives).index(key)
+        extra_noise = np.array(self.extra_noise, dtype=float)
         values = result_values(self.label, self.results.columns[name := self.matched(goal)[k]])
         if self.signs:
             sign = self.signs[list(self.results.columns).index(name)]
             return Ranking(sign * values, extra_noise, np.inf)
-        gains, whole = goal.objectives[key].sign * values, ~np.isnan(values) & (extra_noise == 0)
-        gains[whole], odds = doubled_ranks(gains[whole]), SAME_DIRECTION
+        gains = goal.objectives[key].sign * values
+        whole = ~np.isnan(values) & (extra_noise == 0)
+        gains[whole] = doubled_ranks(gains[whole])
+        odds = SAME_DIRECTION
         if len(self.trial_numbers) and whole.sum() > 3 and np.ptp(gains[whole]):
             # Any sampler but a random one finds better values as it goes.
             times = doubled_ranks(
@@ -123,7 +127,8 @@ class Source:
 
     def matched(self, goal: Goal) -> list[str]:
         """A column for each objective: by name if all are there, and otherwise in order."""
-        columns, wanted = list(self.results.columns), goal.names or list(goal.objectives)
+        columns = list(self.results.columns)
+        wanted = goal.names or list(goal.objectives)
         bare = {VALUE.sub("", name, 1) if VALUE.match(name) else name: name for name in columns}
         found = [bare[key] for name in wanted if (key := find_column(bare, name)) is not None]
         if len(found) == len(wanted):

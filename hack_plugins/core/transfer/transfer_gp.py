@@ -26,7 +26,9 @@ _RESIDUAL = BUILT_IN["matern52"]
 TRANSFER_STEPS = 3
 # The prior of the regression on the sources' tasks: the slope on their weighted mean, its sd, and
 # the sd of each task's own slope, per root of its weight.
-SLOPE, SHARED_SD, SINGLE_SD = 0.7, 0.5, 0.7
+SLOPE = 0.7
+SHARED_SD = 0.5
+SINGLE_SD = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,13 @@ class _WithRegression:
 
     def cross(self, params: Array, layout: Layout, features: Array) -> Cross:
         inputs, means = np.hsplit(features, [len(layout.owner)])
-        residual, loads = _RESIDUAL.cross(params, layout, inputs), means @ self.covariance
+        residual = _RESIDUAL.cross(params, layout, inputs)
+        loads = means @ self.covariance
 
         def covariance(queries: Array) -> tuple[Array, Array, QueryGradient]:
             at, at_means = np.hsplit(queries, [len(layout.owner)])
-            (cross, variance, pull_back), spread = residual(at), at_means @ self.covariance
+            (cross, variance, pull_back) = residual(at)
+            spread = at_means @ self.covariance
 
             def gradient(weights: Array, by_variance: Array) -> Array:
                 by_means = weights @ loads + 2 * by_variance[:, None] * spread
@@ -77,9 +81,12 @@ class TransferGP:
     @classmethod
     def fit(cls, base: GaussianProcess, sources: SourceModel) -> "TransferGP":
         """On the data of the `base` GP, with about its noise and the sources' lengthscales."""
-        data, mean = base.data, sources.weights @ sources.loadings
-        values, slopes = sources.basis(data.features)[0], SLOPE * mean
-        features, residuals = np.hstack([data.features, values]), data.targets - values @ slopes
+        data = base.data
+        mean = sources.weights @ sources.loadings
+        values = sources.basis(data.features)[0]
+        slopes = SLOPE * mean
+        features = np.hstack([data.features, values])
+        residuals = data.targets - values @ slopes
         products = (sources.loadings.T * sources.weights) @ sources.loadings
         spec = ModelSpec(
             _WithRegression(SHARED_SD**2 * np.outer(mean, mean) + SINGLE_SD**2 * products),
@@ -115,5 +122,6 @@ class TransferGP:
         self, features: Array, targets: Array, noise: float, extra_noise: Array | float = 0.0
     ) -> "TransferGP":
         means = self.basis(features)[0]
-        features, residuals = np.hstack([features, means]), targets - means @ self.slopes
+        features = np.hstack([features, means])
+        residuals = targets - means @ self.slopes
         return replace(self, gp=self.gp.condition_on(features, residuals, noise, extra_noise))

@@ -23,7 +23,8 @@ PRIOR_LOG_ODDS = 3.5
 # After this many results, the sources keep half of their weight.
 HALF_LIFE = 35
 # At most this many sources choose a point, each with at least this share of the leader's weight.
-MAX_LEADING, MIN_SHARE = 5, 0.02
+MAX_LEADING = 5
+MIN_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,9 @@ def weigh_sources(
     1 + (n / HALF_LIFE)² after n results.
     """
     found = {**earlier, **{label: FittedSource(model, np.inf) for label, model in priors.items()}}
-    observed, models, evidence = results.bounded(MAX_SOURCE_ROWS), [], []
+    observed = results.bounded(MAX_SOURCE_ROWS)
+    models = []
+    evidence = []
     for model, odds in found.values():
         same, reverse = log_expit([odds, -odds]) + _evidence(model, observed)
         models.append(model.reversed() if reverse > same else model)

@@ -6,16 +6,19 @@ from hack_plugins.core.support import Array, cdist
 
 # A matrix product costs a pair as much as differences in this many features do. It repays its
 # overhead once it saves the second number of differences.
-PRODUCT_FEATURES, MIN_SAVED = 8, 200_000
+PRODUCT_FEATURES = 8
+MIN_SAVED = 200_000
 # A product loses digits where a square is below this share of the squared norms, as it is near
 # an optimum. Those pairs are done by differences, and so are all if over the second share are.
-CLOSE, MANY_CLOSE = 1e-5, 0.05
+CLOSE = 1e-5
+MANY_CLOSE = 0.05
 
 
 def squared_distances(a: Array, b: Array) -> Array:
     """(m, n), of points (m, D) and (n, D), to ten digits or more."""
     if len(a) * len(b) * (a.shape[1] - PRODUCT_FEATURES) >= MIN_SAVED:
-        norms_a, norms_b = np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b)
+        norms_a = np.einsum("ij,ij->i", a, a)
+        norms_b = np.einsum("ij,ij->i", b, b)
         squares: Array = (-2 * a) @ b.T
         squares += norms_a[:, None]
         squares += norms_b

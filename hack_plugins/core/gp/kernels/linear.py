@@ -25,7 +25,8 @@ class Linear:
 
         def derivatives(weights: Array, a: Array) -> tuple[Array, Array]:
             tangents = self.map.tangents(params, layout, features, mapped)
-            t, phi = tangents.values, mapped[:, tangents.column]
+            t = tangents.values
+            phi = mapped[:, tangents.column]
             gradient = 2 * ((weights @ phi) * t).sum(axis=0)
             product = t * (a @ phi) + phi * (a @ t)
             return tangents.collect(gradient, len(params)), tangents.collect(product, len(params))

@@ -15,13 +15,15 @@ from hack_plugins.core.support import Array, Indices
 
 # The prior of a log inverse squared lengthscale. It is wide, so that a parameter can be switched
 # off or resolved finely, and favours long lengthscales, which did better on noisy tuning tables.
-LENGTHSCALE_CENTRE, LENGTHSCALE_SD = -1.5, 2.5
+LENGTHSCALE_CENTRE = -1.5
+LENGTHSCALE_SD = 2.5
 # A fit starts at shorter lengthscales, from where it is less apt to explain everything as noise.
 START_SHIFT = 2.5
 # A shear has a hyperparameter per pair of numeric parameters. Trials cannot settle more.
 MAX_SHEARED = 12
 # The log of how much finer one end of a range is than the other: its prior's sd, and its bound.
-STRETCH_SD, MAX_STRETCH = 2.5, 9.0
+STRETCH_SD = 2.5
+MAX_STRETCH = 9.0
 # The periodogram's frequencies, in cycles per range. Noise alone has a mean power of 1.
 CYCLES = np.arange(1.5, 16.0, 0.2)
 CLEAR_POWER = 4.0
@@ -132,16 +134,19 @@ class Circle(Scaled):
         return 2 * np.pi * np.exp(-params[layout.n_lengthscales :])
 
     def apply(self, params: Array, layout: Layout, features: Array) -> Array:
-        k, scale = layout.n_numeric, inverse_lengthscales(params, layout)
+        k = layout.n_numeric
+        scale = inverse_lengthscales(params, layout)
         angle = features[:, :k] * self._frequencies(params, layout)
         return np.hstack(
             [np.sin(angle) * scale[:k], features[:, k:] * scale[k:], np.cos(angle) * scale[:k]]
         )
 
     def tangents(self, params: Array, layout: Layout, features: Array, mapped: Array) -> Tangents:
-        k, end = layout.n_numeric, len(layout.owner)
+        k = layout.n_numeric
+        end = len(layout.owner)
         angle = features[:, :k] * self._frequencies(params, layout)
-        sine, cosine = mapped[:, :k], mapped[:, end:]
+        sine = mapped[:, :k]
+        cosine = mapped[:, end:]
         return (
             super().tangents(params, layout, features, mapped)
             + Tangents(0.5 * cosine, end + np.arange(k), layout.owner[:k])
@@ -150,7 +155,8 @@ class Circle(Scaled):
         )
 
     def pull_back(self, params: Array, layout: Layout, features: Array, gradient: Array) -> Array:
-        k, end = layout.n_numeric, len(layout.owner)
+        k = layout.n_numeric
+        end = len(layout.owner)
         frequencies = self._frequencies(params, layout)
         angle = features[:, :k] * frequencies
         along = gradient[:, :end].copy()
@@ -186,7 +192,8 @@ class Focus(Scaled):
         return super().apply(params, layout, moved)
 
     def tangents(self, params: Array, layout: Layout, features: Array, mapped: Array) -> Tangents:
-        k, offsets = layout.n_numeric, self._offsets(params, layout, features)
+        k = layout.n_numeric
+        offsets = self._offsets(params, layout, features)
         slope = inverse_lengthscales(params, layout)[:k] / np.sqrt(1 + offsets**2)
         return (
             super().tangents(params, layout, features, mapped)
@@ -229,7 +236,8 @@ class Stretched(Scaled):
 
     def tangents(self, params: Array, layout: Layout, features: Array, mapped: Array) -> Tangents:
         a, rise, u, beyond = self._parts(params, layout, features)
-        k, height = layout.n_numeric, 1 + rise * u
+        k = layout.n_numeric
+        height = 1 + rise * u
         slope = (
             (1 + rise) * (u + beyond / height) / height * inverse_lengthscales(params, layout)[:k]
         )
@@ -266,7 +274,8 @@ class Sheared(Scaled):
         return super().prior(layout, incumbent) + Prior.of(n_pairs, 0.0, 0.4, (-20.0, 20.0))
 
     def apply(self, params: Array, layout: Layout, features: Array) -> Array:
-        mapped, shear = super().apply(params, layout, features), self._shear(params, layout)
+        mapped = super().apply(params, layout, features)
+        shear = self._shear(params, layout)
         mapped[:, : len(shear)] = features[:, : len(shear)] @ shear
         return mapped
 
@@ -277,6 +286,7 @@ class Sheared(Scaled):
         return super().tangents(params, layout, features, mapped) + shear
 
     def pull_back(self, params: Array, layout: Layout, features: Array, gradient: Array) -> Array:
-        along, shear = gradient * inverse_lengthscales(params, layout), self._shear(params, layout)
+        along = gradient * inverse_lengthscales(params, layout)
+        shear = self._shear(params, layout)
         along[:, : len(shear)] = gradient[:, : len(shear)] @ shear.T
         return along

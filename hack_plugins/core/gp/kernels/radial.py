@@ -61,7 +61,8 @@ class Radial:
     def _in_blocks(self, s: Array, shape: Array) -> Array:
         if s.size <= BLOCK_SIZE:
             return self.profile(s, shape)
-        f, n_rows = np.empty_like(s), max(BLOCK_SIZE // s.shape[1], 1)
+        f = np.empty_like(s)
+        n_rows = max(BLOCK_SIZE // s.shape[1], 1)
         for start in range(0, len(s), n_rows):
             f[start : start + n_rows] = self.profile(s[start : start + n_rows], shape)
         return f
@@ -77,14 +78,17 @@ class Radial:
             tangents = self.map.tangents(map_params, layout, features, mapped)
             slope = self.slope(s, f, shape)
             slope.flat[:: len(s) + 1] = 0.0
-            t, phi = tangents.values, mapped[:, tangents.column]
-            g, h = weights * slope, slope * a
+            t = tangents.values
+            phi = mapped[:, tangents.column]
+            g = weights * slope
+            h = slope * a
             pull = (g.sum(axis=1)[:, None] * mapped - g @ mapped)[:, tangents.column]
             push = (h.sum(axis=1)[:, None] * mapped - h @ mapped)[:, tangents.column]
             gradient = tangents.collect(4 * (pull * t).sum(axis=0), len(params))
             product = tangents.collect(2 * (t * push - phi * (h @ t) + h @ (phi * t)), len(params))
             for i, change in enumerate(self.shape_slopes(s, f, shape), len(map_params)):
-                gradient[i], product[:, i] = np.vdot(weights, change), change @ a
+                gradient[i] = np.vdot(weights, change)
+                product[:, i] = change @ a
             return gradient, product
 
         return f, derivatives
