@@ -47,7 +47,7 @@ benchmarks: .venv/ready
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/pip install --quiet -e ".[plots]" scikit-learn
+	.venv-demo/bin/pip install --quiet -e ".[plots]" scikit-learn lightgbm
 	touch $@
 
 # uv takes an eighth of pip's processor time for the rest, and keeps the torch that pip chose.

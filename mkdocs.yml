@@ -50,9 +50,9 @@ nav:
       - cross-validation.md
       - priors.md
       - noise.md
-      - crashes.md
-      - budget.md
-      - earlier.md
+      - failed-trials.md
+      - cost-and-stopping.md
+      - warm-start.md
       - multi-objective.md
       - long-studies.md
       - workers.md
@@ -63,7 +63,7 @@ nav:
   - Reference:
       - optuna.md
       - ax.md
-      - pictures.md
+      - plots.md
       - options.md
       - api.md
       - changelog.md

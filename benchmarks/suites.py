@@ -198,9 +198,9 @@ SUITES = {
     "folds": Suite(
         training_time.folds,
         FOLDS_FOR_FIGURES,
-        _each(2, "hack/hack", "hack/none")
-        | _each(1, "tpe/hack", "tpe/none", "cfo", "hack/worst_fold")
-        | _each(1, *_with_pruners("median", "hyperband", "halving", "wilcoxon")),
+        _each(1, "tpe/hack", "tpe/none", "cfo", "hack/worst_fold")
+        | _each(1, *_with_pruners("median", "hyperband", "halving", "wilcoxon"))
+        | _each(2, "hack/hack", "hack/none", "tpe/median", "tpe/none", "gp/median"),
         own_seeds=True,
     ),
     "curves": Suite(
@@ -280,7 +280,7 @@ SUITES = {
     "campaigns": Suite(
         campaigns.to_the_best,
         CAMPAIGNS,
-        _each(40, "hack", "labels", "shuffled", "one_gp", "tpe") | {"baybe": 10},
+        _each(40, "hack", "labels", "shuffled", "one_gp", "tpe") | {"baybe": 5},
         own_seeds=True,
     ),
     "targets": Suite(

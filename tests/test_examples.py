@@ -10,7 +10,7 @@ from tests.helpers import ROOT, python
 
 # Each example's arguments, the label of a figure that it prints, and the range that is right.
 EXAMPLES = {
-    "demo.py": (["7", "1"], "HACK's median log loss", 0, 0.2),
+    "demo.py": (["0.3", "1"], r"breast cancer +HACK", 0, 0.5),
     "optuna_pruning.py": ([], "Best log loss", 0, 0.1),
     "optuna_dask.py": ([], "Best value", 0, 0.1),
     "ax_tuning.py": ([], "Best accuracy", 0.96, 1),
@@ -30,7 +30,7 @@ def test_an_example_prints_a_good_result(path, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
     else:
         printed = python(path, *arguments, cwd=tmp_path)
-    assert low <= float(re.search(rf"{label}: ([\d.]+)", printed)[1]) <= high
+    assert low <= float(re.search(rf"{label}:? +([\d.]+)", printed)[1]) <= high
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -8,7 +8,7 @@ import optunahub
 import pytest
 
 import hack_plugins
-from tests.helpers import ROOT
+from tests.helpers import ROOT, python
 
 HUB = ROOT / "hub" / "package"
 
@@ -29,6 +29,16 @@ def test_the_guides_searches_each_reach_the_model(tmp_path, monkeypatch):
     assert [n for n in modelled if n] == [12 - 5, 7 - 5, 20 - 5]
     assert names["search"].best_score_ > 0.97
     assert 1e-4 <= names["best"].hyperparameters["learning_rate"] <= 0.3
+
+
+def test_hydras_sweeper_takes_the_sampler(tmp_path):
+    page = (ROOT / "docs" / "frameworks.md").read_text()
+    for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.DOTALL):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    printed = python(tmp_path / "train.py", "--multirun", cwd=tmp_path)
+    assert "Sampler: HackSampler" in printed
+    assert float(re.search(r"Best value: (\S+)", printed)[1]) < 0.01
 
 
 def test_the_optunahub_package_loads_and_its_example_runs(monkeypatch):

@@ -12,6 +12,7 @@ from benchmarks.report import (
     findings,
     fronts,
     headline,
+    held_out,
     intervals,
     large_models,
     long_studies,
@@ -59,7 +60,7 @@ def write_pages(results: Path, docs: Path) -> list[Path]:
     data = _load(results)
     parts = {
         k: text
-        for section in (overview, ablations, *SECTIONS)
+        for section in (held_out, headline, overview, ablations, *SECTIONS)
         for k, text in section.parts(data).items()
     }
     figures.draw(data, docs / "images")
@@ -71,7 +72,7 @@ def write_pages(results: Path, docs: Path) -> list[Path]:
 
 
 def readme_text(results: Path, readme: Path) -> str:
-    return headline.with_table(readme, _load(results))
+    return headline.with_tables(readme, _load(results))
 
 
 def targets(results: Path) -> str:

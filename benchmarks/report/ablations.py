@@ -29,7 +29,7 @@ def parts(data: Results) -> dict[str, str]:
         where = _name(worst.suite) + ("" if worst.trials == FINAL else ", mean")
         others = ", ".join(f"`{s}`" for s in rows["suite"].unique() if s != worst.suite)
         time = f"{rows['time_ratio'].mean():.2f}"
-        each.append([ablation.part, _loss(worst), where, others, time, ablation.outcome])
+        each.append([ablation.part, _loss(worst), where, others, time, ablation.fault])
     finals = {a.part: measured[a.part] for a in ALONE if a.part in measured}
     finals = {part: rows[rows["trials"] == FINAL] for part, rows in finals.items()}
     suites = next((rows["suite"].tolist() for rows in finals.values()), [])
@@ -38,6 +38,8 @@ def parts(data: Results) -> dict[str, str]:
         for part, rows in finals.items()
     ]
     return {
-        "ablations": markdown(["Switched off", "loss", "on", "also run", "time", "outcome"], each),
+        "ablations": markdown(
+            ["Switched off", "loss", "on", "also run", "time", "the fault that it mends"], each
+        ),
         "alone": markdown(["", *map(_name, suites), "time"], alone),
     }

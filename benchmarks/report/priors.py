@@ -20,6 +20,12 @@ FAMILY_NAMES = {
     "forest": "Random forests",
     "svm": "Support vector machines",
 }
+BOOSTING_LIBRARIES = {
+    "lightgbm": "LightGBM",
+    "xgboost": "XGBoost",
+    "catboost": "CatBoost",
+    "histogram": "scikit-learn's boosting",
+}
 LEFT_OUT = ("catboost", "histogram", "mlp")
 
 
@@ -59,6 +65,16 @@ def groups(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
     families = np.array([MODELS[kind].family for kind in kinds])
     found = {family: scores[families == family] for family in FAMILY_NAMES if family in families}
     return found | {"left-out libraries": scores[np.isin(kinds, LEFT_OUT)]}
+
+
+def by_library(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Boosted trees by their library, since those differ, and the other models by their family."""
+    kinds = np.array([problem.split("/")[0] for problem in scores.index])
+    found = {name: scores[kinds == kind] for kind, name in BOOSTING_LIBRARIES.items()}
+    families = groups(scores)
+    found |= {name: families[k] for k, name in FAMILY_NAMES.items() if k in families}
+    found.pop(FAMILY_NAMES["boosting"], None)
+    return {name: own for name, own in found.items() if len(own)}
 
 
 def _cell(scores: pd.Series | None) -> str:

@@ -112,6 +112,7 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         predictions = None
         if any(proposal.strategy not in CHEAP_STRATEGIES for proposal in proposals):
             predictions = self._quick_predictions(np.array([one.point for one in proposals]))
+        if predictions is not None or any(proposal.snapshots for proposal in proposals):
             self._advance_state()
         return {WEIGHTS: dump_weights(self._own_generator.hack.state)}, predictions
 

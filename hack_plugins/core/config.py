@@ -68,6 +68,8 @@ class Tuning:
     # A kernel takes part from this share of the leader's weight. EIs differ by orders of
     # magnitude, so that a wide prediction of small weight would otherwise decide.
     min_weight_ratio: float = 0.5
+    # So many kernels, drawn by weight, find the finalists of a search. The mixture picks one.
+    finalist_kernels: int = 2
 
     # As a study stalls, the kernels hand up to this share of their trials to the specialists, and
     # half of that after this many trials without a new incumbent.

@@ -28,9 +28,9 @@ from hack_plugins.core.support import Array, Indices, generator
 N_DRAWS = 12
 # A hypervolume is a mean over so many directions.
 N_DIRECTIONS = 1024
-# Of so many random points and about as many near the front, the most promising so many each get
-# the third number of outcomes drawn.
+# The candidates are this many random points, and about as many near the front.
 N_CANDIDATES = 384
+# So many of the most promising ones each get `N_OUTCOMES` outcomes drawn.
 N_PROMISING = 16
 N_OUTCOMES = 200
 

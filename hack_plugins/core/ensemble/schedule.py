@@ -10,8 +10,9 @@ TRAILING_PERIOD = 4
 TRAILING_WEIGHT = 0.1
 # One more observation changes a fit less and less: periods grow by one round per this many.
 ROWS_PER_STRIDE = 120
-# Beyond this many observations a history is long, and every period is the second number longer.
+# Beyond this many observations a history is long.
 LONG_HISTORY = 200
+# Every period is then this many times as long.
 LONG_STRIDE = 8
 # After the early trials, a value that is not among this many best hardly moves a fit.
 TOP_ROWS = 5

@@ -23,8 +23,8 @@ START_PARAMS = (1.0, -8.0)
 _BOUNDS = ((-2.0, -27.0), (5.0, 1.0))
 _MOVES = np.array([(0.4, 0), (0, 1.5), (-0.4, 0), (0, -1.5), (0.4, -1.5), (-0.4, 1.5)])
 # The width of the lower confidence bound by which a trial is chosen, in standard deviations.
-# With several objectives it counts in each at once, and so is the second number.
 BOUND_WIDTH = 1.0
+# With several objectives it counts in each at once, and so is smaller.
 FRONT_BOUND_WIDTH = 0.5
 # A target is ln(u + c), where u is 0 at the lowest loss and 1 at the median. The fit picks c.
 _SHAPES = np.array([1e3, 2.0, 0.4, 0.08, 0.01])

@@ -19,9 +19,9 @@ N_RANDOM = N_PERTURBED = 192
 # A grid this small is scored whole. The larger limit serves once it seems used up.
 SMALL_GRID = 512
 LARGE_GRID = 1 << 18
-# Random candidates are drawn again until this many pass the region's test. The times that this is
-# done, multiplied by the parameters, stay below the second number.
+# Random candidates are drawn again until this many pass the region's test.
 ENOUGH_ADMITTED = 8
+# The number of such draws, multiplied by the number of parameters, stays below this.
 REDRAW_BUDGET = 36
 # If too few have passed by then, a random walk takes so many steps from the newest known points.
 WALK_STEPS = 6

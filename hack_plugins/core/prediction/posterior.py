@@ -22,9 +22,9 @@ from hack_plugins.core.support import Array, lazy
 # Under noise, the draws that keep to the linear warp have this weight. Values that crowd under a
 # ceiling speak for a strong warp, which then denies that a run at the best setting can fail.
 LINEAR_SHARE = 0.35
-# There is no noise where its variance, with that of the roughness, is below this. Without a warp,
-# a few poor values set the unit, and so the second number holds.
+# There is no noise where its variance, with that of the roughness, is below this.
 NO_NOISE = 1e-3
+# The same without a warp, where a few poor values set the unit.
 NO_LINEAR_NOISE = 1e-6
 # Where no two settings have differed, they may by so many times the noise or the value.
 UNSEEN_SPREAD = 5.0

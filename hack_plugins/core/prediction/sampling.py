@@ -47,16 +47,16 @@ MIN_STEP = 0.15
 MAX_STEP = 2.0
 # This share of a chain is discarded.
 BURN_IN = 0.3
-# The Newton steps of a chain's own start. A fit without noise has a high and narrow peak, so it
-# must lead that start by the second number of nats.
+# The Newton steps of a chain's own start.
 START_STEPS = 8
+# A fit without noise has a high and narrow peak, so it must lead that start by this many nats.
 HEAD_START = 6.0
 # The likelihood counts to this power, because real noise is seldom normal under any warp.
 TEMPERING = 0.7
-# A fit with less noise than the first number shows that there is none, if its log likelihood leads
-# by the second, and by the third per hyperparameter. It is then sampled without tempering, and
-# under priors for a smooth function.
+# A fit with less noise than this may show that there is none. It is then sampled without
+# tempering, and under hyperpriors for a smooth function.
 EXACT_NOISE = 1e-4
+# For that, its log likelihood must lead by DECISIVE_LEAD + OVERFIT · (its hyperparameters).
 DECISIVE_LEAD = 6.0
 OVERFIT = 2.0
 EXACT_SCALE = Normal(3.0, 3.0)

@@ -24,8 +24,8 @@ N_TASKS = 256
 N_COMPONENTS = 10
 # In standard deviations of a task: the loss for a setting beyond the known range by half its width.
 EXCESS_LOSS = 1.5
-# A parameter's inverse squared lengthscale is about the first number times its share of the
-# variance, plus the second.
+# A parameter's inverse squared lengthscale is about
+# RELEVANCE_SCALE · (its share of the variance) + MIN_RELEVANCE.
 RELEVANCE_SCALE = 7.0
 MIN_RELEVANCE = 0.2
 N_BEST_POINTS = 5

@@ -17,9 +17,6 @@ from hack_plugins.core.strategies.incumbent import single_incumbent
 from hack_plugins.core.strategies.shares import group_share
 from hack_plugins.core.support import Array
 
-# Under lazy refits this many experts, drawn by weight, find the finalists. The mixture picks one.
-N_CHEAP_EXPERTS = 2
-
 
 def ei_term(context: Context, ensemble: AnyEnsemble, best_f: Array) -> LogTerm:
     """Log EI over each expert's `best_f` (M, 1)."""
@@ -37,9 +34,11 @@ def ei_plan(context: Context, ensemble: AnyEnsemble) -> SearchPlan | None:
     (starts, best_f) = incumbent
     n = len(ensemble.experts)
     plan = SearchPlan([ei_term(context, ensemble, best_f)], starts)
-    if n <= N_CHEAP_EXPERTS or not context.tuning.lazy_refit:
+    if n <= context.tuning.finalist_kernels or not context.tuning.lazy_refit:
         return plan
-    few = context.rng.choice(n, N_CHEAP_EXPERTS, replace=False, p=ensemble.weights).tolist()
+    few = context.rng.choice(
+        n, context.tuning.finalist_kernels, replace=False, p=ensemble.weights
+    ).tolist()
     return replace(plan, cheap_terms=[ei_term(context, ensemble.among(few), best_f[few])])
 
 

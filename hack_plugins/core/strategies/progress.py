@@ -17,8 +17,9 @@ EVOLUTION = "cma_es"
 LOCAL_SEARCH = "local_search"
 PARETO_EVOLUTION = "pareto_evolution"
 CHEAP_STRATEGIES = EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION
-# Credit is counted over this many trials, and a gain is set against those of the second number.
+# Credit is counted over this many trials.
 CREDIT_TRIALS = 300
+# A gain is set against the gains of this many trials.
 RECENT_TRIALS = 40
 # With several objectives, each trial is compared with a whole front, and so fewer count.
 FRONT_CREDIT_TRIALS = 100

@@ -12,9 +12,9 @@ from hack_plugins.core.space import Region, ancestors
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, generator
 
-# The untried choices are looked for among this many random points, and `allowed` is asked about
-# the second number of them.
+# The untried choices are looked for among this many random points.
 N_DRAWS = 256
+# `allowed` is asked about this many of them.
 N_ASKED = 32
 # A choice that may open a branch waits until random search would have tried it this many times.
 EXPECTED_TRIES = 2

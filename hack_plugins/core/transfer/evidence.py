@@ -4,9 +4,9 @@ import numpy as np
 
 from hack_plugins.core.support import Array
 
-# Correlations are compared as Fisher's z. That of a helpful source is about the first number, that
-# of a useless one is zero, and either varies by the second.
+# Correlations are compared as Fisher's z. That of a helpful source is about this.
 HELPFUL_Z = 0.6
+# That of a useless source is zero, and either varies by this much.
 Z_SD = 0.15
 # Trials cluster, so that however many there are, they count as fewer than this.
 MAX_EFFECTIVE_TRIALS = 30

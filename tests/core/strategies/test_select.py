@@ -1,14 +1,18 @@
+import os
 import re
+import shutil
+import subprocess
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from hack_plugins import ActiveLearning, HackWarning, LevelSet
 from hack_plugins.core.config import PRESETS, Tuning
+from hack_plugins.core.ensemble import models
 from hack_plugins.core.strategies import select
 from hack_plugins.core.strategies.base import SearchPlan
-from hack_plugins.core.strategies.mixture_ei import MixtureEI
-from hack_plugins.core.strategies.noisy_ei import NoisyEI
 from hack_plugins.optuna import weight_history
 from tests.helpers import ROOT, bowl, run
 
@@ -120,12 +124,49 @@ def test_a_plans_region_is_searched_first(monkeypatch):
     assert second.params != first.params
 
 
-def test_the_kernels_take_the_trials_of_a_specialist_that_no_strategy_serves(monkeypatch):
-    tiers = [[MixtureEI(["noisy"]), NoisyEI()], select.STRATEGIES[-1]]
-    monkeypatch.setattr(select, "STRATEGIES", tiers)
-    with pytest.warns(HackWarning, match="No strategy serves the specialist 'rugged'"):
-        study = run(bowl, 9, kernels=["rugged"])
-    assert set(chosen_by(study)[5:]) == {"mixture_ei"}
+def test_asking_for_a_share_fits_nothing_and_draws_nothing(monkeypatch):
+    asked = []
+
+    def watched(share):
+        def checked(self, context):
+            state, n_fits = context.rng.bit_generator.state, fits.call_count
+            asked.append(share(self, context))
+            assert (context.rng.bit_generator.state, fits.call_count) == (state, n_fits)
+            return asked[-1]
+
+        return checked
+
+    monkeypatch.setattr(models, "update_ensemble", fits := mock.Mock(wraps=models.update_ensemble))
+    for kind in {type(one) for tier in select.BEFORE_FITTING + select.STRATEGIES for one in tier}:
+        monkeypatch.setattr(kind, "share", watched(kind.share))
+    run(conditional, 15)
+    assert fits.call_count == 10
+    assert any(0 < share < 1 for share in asked)
+
+
+def test_a_new_expert_needs_one_file_and_one_line(tmp_path):
+    """Those of the architecture's page, in a copy of the package."""
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    section = page[page.index("## Adding an expert") :]
+    file, line = re.findall(r"```(?:py|text)\n(.*?)```", section, re.S)[:2]
+    shutil.copytree(ROOT / "hack_plugins", tmp_path / "hack_plugins")
+    folder = tmp_path / "hack_plugins" / "core" / "experts"
+    (folder / "trend.py").write_text(file)
+    table = (folder / "table.py").read_text().replace("\n}", f"\n{line}}}")
+    (folder / "table.py").write_text(table.replace("\nEXPERTS", "\nfrom .trend import *\nEXPERTS"))
+    script = """
+import optuna
+from hack_plugins import HackSampler
+from hack_plugins.optuna import kernel_weights, weight_history
+for kernels in (None, ["trend"]):
+    study = optuna.create_study(sampler=HackSampler(seed=0, kernels=kernels))
+    study.optimize(lambda t: sum(t.suggest_float(name, 0, 1) for name in "abcdef"), 12)
+    assert kernel_weights(study)["trend"] > 0
+assert set(weight_history(study, strategies=True)["strategy"]) == {"trend_ei"}
+assert study.best_value < 0.5
+"""
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
 
 
 def test_a_strategy_in_numerical_trouble_is_named_and_leaves_its_trial_to_the_next(monkeypatch):
