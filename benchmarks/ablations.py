@@ -46,6 +46,7 @@ _RECORDED = _on("recorded", 3)
 _DEEPAR = _on("deepar", 16)
 _FUNCTIONS = _on("functions", 4)
 _LCBENCH = _on("surrogates", 3, "lcbench*")
+_MORE_LCBENCH = _on("surrogates", 7, "lcbench*")
 _LEARNING = _on("active_learning", 4)
 _FAILING = _on("studies", 8, "failing_region")
 _FRONTS = _on("front_functions", 2)
@@ -55,23 +56,34 @@ ABLATIONS = [
     Ablation("`noisy`, with noisy EI", _without("noisy"), _NOISY),
     Ablation("`rugged`, with UCB", _without("rugged"), _RECORDED + _DEEPAR),
     Ablation("Kernels drawn to find the finalists", {"finalist_kernels": 99}, _LCBENCH),
-    Ablation("The sources' model giving way", {"transfer_slack": 1e9}, _on("related", 2) + _LARGE),
+    Ablation(
+        "The sources' model giving way", {"transfer_slack": 1e9}, _on("misleading", 4, "smooth*")
+    ),
     Ablation("More trials for the specialists in a stall", {"stall_share": 0}, _DEEPAR + _NOISY),
     Ablation("UCB's boundary penalty", {"irrelevant_boundary_penalty": 0}, _RECORDED + _DEEPAR),
-    Ablation("`noisy`'s boundary penalty", {"boundary_penalty": 0}, _NOISY + _DEEPAR),
+    Ablation(
+        "These two together",
+        {"stall_share": 0, "irrelevant_boundary_penalty": 0},
+        _RECORDED + _DEEPAR,
+    ),
+    Ablation("`noisy`'s boundary penalty", {"boundary_penalty": 0}, _on("noisy", 12) + _RECORDED),
     Ablation("`noisy`'s low prior mean", {"pessimism": 0}, _NOISY + _DEEPAR),
     Ablation("`noisy`'s outliers", {"outlier_threshold": 1e9}, _NOISY),
-    Ablation("`matern52`", _without("matern52"), _LEARNING + _LCBENCH),
+    Ablation("`matern52`", _without("matern52"), _LEARNING + _MORE_LCBENCH),
     Ablation("`stretched`", {"optimization_kernels": []}, _LCBENCH),
-    Ablation("`rotated`", _without("rotated"), _on("moved", 4)),
-    Ablation("`focus`", _without("focus"), _LEARNING + _FUNCTIONS),
+    Ablation("`rotated`", _without("rotated"), _on("moved", 10)),
+    Ablation("`focus`", _without("focus"), _on("active_learning", 10) + _FUNCTIONS),
     Ablation("`per`", _without("per"), _LEARNING, "A periodic metric is not learnt."),
     Ablation("The warp, and with it the specialists", {"warp": False}, _FUNCTIONS),
-    Ablation("EI's wider early variances", {"ei_variance_scale": 1}, _LCBENCH),
-    Ablation("The losses' wider early variances", {"loss_variance_scale": 1}, _FUNCTIONS),
+    Ablation("EI's wider early variances", {"ei_variance_scale": 1}, _MORE_LCBENCH),
+    Ablation("The losses' wider early variances", {"loss_variance_scale": 1}, _on("functions", 10)),
     Ablation("Only leading kernels in EI", {"min_weight_ratio": 0.03}, _LCBENCH),
     Ablation("The built-in priors", {"prior": None}, _LARGE),
-    Ablation("The distance between their first trials", {"portfolio_separation": 1e-6}, _LARGE),
+    Ablation(
+        "The distance between their first trials",
+        {"portfolio_separation": 1e-6},
+        _LARGE + _on("related", 1),
+    ),
     Ablation("Dividing by the cost", {"cost_exponent": 0}, _on("cost", 4)),
     Ablation("The hints' pull", {"hint_strength": 0}, _on("hints", 3)),
     Ablation("Other branches", {"branch_share": 0}, _on("surrogates", 1, "rbv2*")),

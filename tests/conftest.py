@@ -1,5 +1,4 @@
 import logging
-import os
 
 import optuna
 from hypothesis import settings
@@ -9,4 +8,4 @@ from tests.seeds import shift_seeds
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 optuna.logging.set_verbosity(logging.ERROR)
-shift_seeds(int(os.environ.get("SEED_SHIFT", "0")))
+shift_seeds()

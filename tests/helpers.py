@@ -78,6 +78,11 @@ def run(objective, n_trials, seed=0, *, directions=("minimize",), storage=None, 
     return study
 
 
+def stop_below(value):
+    """A callback, so that a test can allow many trials and seldom needs them."""
+    return lambda study, trial: trial.value is not None and trial.value < value and study.stop()
+
+
 def open_storage(kind, place):
     if kind == "journal":
         return optuna.storages.JournalStorage(

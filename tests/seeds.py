@@ -1,9 +1,10 @@
 """Shift every seed in the suite, to find the tests that pass by luck: `SEED_SHIFT=1 make test`.
 
 That covers the seeds of HACK in both hosts, those that a test gives to NumPy, torch or Optuna's
-samplers, and Hypothesis. A process that a test starts keeps its own.
+samplers, and Hypothesis. A process that a test starts keeps its own, unless it calls this too.
 """
 
+import os
 import sys
 from functools import wraps
 
@@ -18,7 +19,8 @@ from hack_plugins.optuna import sampler
 STRIDE = 1000
 
 
-def shift_seeds(shift):
+def shift_seeds():
+    shift = int(os.environ.get("SEED_SHIFT", "0"))
     if not shift:
         return
     offset = STRIDE * shift

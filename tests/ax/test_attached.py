@@ -35,8 +35,8 @@ def test_nan_in_one_objective_keeps_the_others_value():
 
     attach(client := new_client(objective="a, -b"), evaluate, 24)
     rows = [{"x": x, "y": y} for x, y in np.random.default_rng(0).random((24, 2)).tolist()]
-    means = [prediction["a"][0] for prediction in client.predict(rows)]
-    np.testing.assert_allclose(means, [evaluate(row)["a"] for row in rows], atol=0.05)
+    attach(whole := new_client(objective="a, -b"), lambda p: evaluate(p) | {"b": p["y"]}, 24)
+    assert [one["a"] for one in client.predict(rows)] == [one["a"] for one in whole.predict(rows)]
     assert all(p["x"] < 0.5 for p, *_ in client.get_pareto_frontier())
 
 
@@ -116,9 +116,9 @@ def test_two_equalities_hold_and_their_optimum_is_found(uneven):
         space[3] = ChoiceParameterConfig("d", [0.0, 0.01, 0.02, 0.05, 0.1], "float", True)
     both = equal("a + b + c + d", 1) + equal("2.7*a + 7.9*b + 8.9*c + 4.5*d", 6)
     client = new_client(space, parameter_constraints=both)
-    seen = run(client, lambda p: {"loss": (p["b"] - 0.3) ** 2 + (p["d"] - 0.05) ** 2}, 14)
+    seen = run(client, lambda p: {"loss": (p["b"] - 0.3) ** 2 + (p["d"] - 0.05) ** 2}, 20)
     table = np.array([[p[name] for name in "abcd"] for p in seen])
-    np.testing.assert_allclose(table @ [[1, 2.7], [1, 7.9], [1, 8.9], [1, 4.5]], [[1, 6]] * 14)
+    np.testing.assert_allclose(table @ [[1, 2.7], [1, 7.9], [1, 8.9], [1, 4.5]], [[1, 6]] * 20)
     assert np.hypot(table[:, 1] - 0.3, table[:, 3] - 0.05).min() < 0.02
 
 

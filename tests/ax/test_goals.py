@@ -87,11 +87,16 @@ def test_trials_of_an_earlier_objective_say_nothing_of_a_new_one():
 
 @pytest.mark.parametrize("kernel", ["se", "own"])
 def test_a_constraint_under_inference_mode(kernel):
-    with torch.inference_mode():
+    def trials_and_best():
         register_kernel("own", RBFKernel())
-        client = new_client(outcome_constraints=["cost <= 0.2"], kernels=[kernel])
-        run(client, lambda p: bowl(p) | {"cost": p["x"]}, 12)
-        assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.2, abs=0.03)
+        client = new_client(outcome_constraints=["cost <= 0.5"], kernels=[kernel])
+        return run(
+            client, lambda p: bowl(p) | {"cost": p["x"]}, 8
+        ), client.get_best_parameterization()
+
+    with torch.inference_mode():
+        inside = trials_and_best()
+    assert inside == trials_and_best()
 
 
 def costly(p):

@@ -246,6 +246,6 @@ def test_a_users_kernel_needs_a_name_and_is_then_an_expert():
     with pytest.raises(ValueError, match="register_kernel"):
         hack_generation_strategy(kernels=["se", RBFKernel()])
     register_kernel("quadratic", PolynomialKernel(2))
-    client = new_client(kernels=["matern12", "quadratic"], warp=False)
+    client = new_client(kernels=["matern12", "quadratic"], warp=False, n_startup_trials=12)
     run(client, bowl, 15)
     assert kernel_weights(client)["quadratic"] > 0.9

@@ -43,7 +43,7 @@ def test_a_bridged_kernel_has_right_gradients_and_a_gpytorch_model(kernel):
 def test_a_users_kernel_wins_the_weight_in_optuna_where_it_fits(monkeypatch):
     register_kernel("quadratic", gpk.PolynomialKernel(2))
     before = torch.get_rng_state()
-    study = run(bowl, 14, kernels=["matern12", "quadratic"], warp=False)
+    study = run(bowl, 16, kernels=["matern12", "quadratic"], warp=False, n_startup_trials=12)
     assert kernel_weights(study)["quadratic"] > 0.9
     assert study.best_value < 1e-5
     assert torch.equal(torch.get_rng_state(), before)

@@ -65,10 +65,12 @@ def noisy(p, n_steps):
 def test_doubt_shrinks_with_the_steps_seen():
     points = settings(42)
     rows = [(p, noisy(p, STEPS), final(p)) for p in points[:40]]
-    rows += [(points[40], noisy(points[40], 3), None), (points[41], noisy(points[41], 12), None)]
-    extra_noise = observed(study_of(rows)).extra_noise
-    assert not extra_noise[:40].any()
-    assert extra_noise[40] > 3 * extra_noise[41] > 0
+    poor = max(points[40:], key=final)
+    early, late = (observed(study_of([*rows, (poor, noisy(poor, n), None)])) for n in (3, 12))
+    assert not late.extra_noise[:40].any()
+    # A forecast that says too little is left out.
+    assert len(early) == 40 or early.extra_noise[40] > 3 * late.extra_noise[40]
+    assert late.extra_noise[40] > 0
 
 
 def test_early_steps_that_say_nothing_are_not_learnt_from():

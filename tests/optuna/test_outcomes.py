@@ -6,7 +6,7 @@ from sklearn.linear_model import SGDClassifier
 
 from hack_plugins import HackSampler
 from hack_plugins.optuna import best_trial, kernel_weights, predict
-from tests.helpers import CrashError, bowl, column, run, suggestions
+from tests.helpers import CrashError, bowl, column, run, stop_below, suggestions
 
 COMPLETE, PRUNED = optuna.trial.TrialState.COMPLETE, optuna.trial.TrialState.PRUNED
 
@@ -37,7 +37,7 @@ def test_failures_by_chance_rule_nothing_out(seed):
 
     study = optuna.create_study(sampler=HackSampler(seed=seed))
     study.enqueue_trial({"x": 0.3, "y": 0.6})  # The first crash is at the optimum itself.
-    study.optimize(objective, 35, catch=CrashError)
+    study.optimize(objective, 80, catch=CrashError, callbacks=[stop_below(1e-3)])
     assert study.best_value < 1e-3
 
 

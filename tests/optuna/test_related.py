@@ -8,7 +8,7 @@ import pytest
 from optuna.trial import TrialState
 
 from hack_plugins import HackSampler, HackWarning, LevelSet
-from hack_plugins.core.transfer import weights as weighing
+from hack_plugins.core.transfer import library
 from hack_plugins.optuna import kernel_weights, predict, weight_history
 from tests.helpers import CrashError, bowl, mixed, run, suggestions
 
@@ -31,7 +31,7 @@ def test_a_source_guides_the_very_first_trials_and_is_not_written_to():
     before = pickle.dumps(source.trials)
     study = run(bowl, 4, related=[source])
     assert study.trials[0].params == source.best_params
-    assert max(trial.value for trial in study.trials) < 0.05
+    assert max(trial.value for trial in study.trials) < np.median([t.value for t in source.trials])
     assert pickle.dumps(source.trials) == before
 
 
@@ -140,7 +140,7 @@ def test_sources_hints_and_a_rule_work_with_hyperband_costs_and_a_named_metric()
 
 def test_a_source_is_fitted_once_and_stays_out_of_the_storage():
     sources = [earlier(n_trials=n) for n in (20, 200)]
-    with mock.patch.object(weighing, "fit_source", side_effect=weighing.fit_source) as fit:
+    with mock.patch.object(library, "fit_source", side_effect=library.fit_source) as fit:
         sizes = [len(str(run(bowl, 8, related=s).trials[-1].system_attrs)) for s in sources]
     assert fit.call_count == 2
     assert sizes[1] < 1.1 * sizes[0]

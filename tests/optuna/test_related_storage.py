@@ -14,7 +14,7 @@ from optuna.storages import InMemoryStorage, JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
 from hack_plugins import HackSampler, LevelSet
-from hack_plugins.core.transfer import weights
+from hack_plugins.core.transfer import library
 from hack_plugins.optuna import kernel_weights
 from tests.helpers import bowl, run, suggestions
 
@@ -158,7 +158,7 @@ def test_ten_like_studies_are_found_among_ninety_others_and_few_are_modelled():
         add_study(storage, f"like {k}", BEST + 0.05 * rng.standard_normal(4))
     for k in range(90):
         add_study(storage, f"unlike {k}", rng.random(4), ["abcd", "abxy", "wxyz"][k % 3])
-    with mock.patch.object(weights, "fit_source", wraps=weights.fit_source) as fits:
+    with mock.patch.object(library, "fit_source", wraps=library.fit_source) as fits:
         study = run(objective, 10, related=storage)
     assert fits.call_count <= 30
     assert len(sources(study)) == 10

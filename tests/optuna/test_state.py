@@ -16,6 +16,8 @@ RESUME = """
 import sys, optuna
 from hack_plugins import HackSampler
 from tests.helpers import mixed, open_storage
+from tests.seeds import shift_seeds
+shift_seeds()
 storage, sampler = open_storage(*sys.argv[1:]), HackSampler(seed=0, mode="cat")
 optuna.load_study(study_name="test", storage=storage, sampler=sampler).optimize(mixed, 7)
 """

@@ -35,7 +35,7 @@ def test_the_best_trial_is_told_apart_only_by_a_real_lead(lead):
 
     def objective(trial):
         n = trial.suggest_int("n", 0, 29)
-        return rng.normal(0, 0.1) - lead * 1.2 * max(n - 27, 0) ** 2 / 3 + (n < 10)
+        return rng.normal(0, 0.1) - lead * 0.6 * max(n - 27, 0) ** 2 + (n < 10)
 
     study = optuna.create_study(sampler=optuna.samplers.GridSampler({"n": range(30)}, seed=0))
     study.optimize(objective)
@@ -61,7 +61,7 @@ def test_the_interval_holds_the_exact_value_at_a_cusp():
     assert [findings("cusp", "hack", seed, 40)["score"] for seed in (203, 205, 206)] == [1, 1, 1]
 
 
-@pytest.mark.parametrize(("region", "expected"), [(0.0, range(3)), (0.6, range(36, 41))])
+@pytest.mark.parametrize(("region", "expected"), [(0.0, range(3)), (0.9, range(36, 41))])
 def test_a_failing_region_is_named_only_if_there_is_one(region, expected):
     def named(seed):
         rng = np.random.default_rng([seed, 1])

@@ -129,8 +129,8 @@ class Target:
         high: The upper end of that range.
 
     Example:
-        >>> Target(550, 570).distance(np.array([500.0, 560.0, 575.0])).tolist()
-        [50.0, 0.0, 5.0]
+        >>> from hack_plugins import HackSampler, Target
+        >>> sampler = HackSampler(task=Target(550, 570))
     """
 
     low: float

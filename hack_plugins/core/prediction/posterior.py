@@ -32,10 +32,14 @@ UNSEEN_SPREAD = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The draws that may take any warp and, if there is a choice, those that keep to the linear."""
+    """The draws that may take any warp and, if there is a choice, those that keep to the linear.
+
+    Under noise, the latter have the weight `noisy_share`.
+    """
 
     free: Draws
     linear: Draws | None = None
+    noisy_share: float = LINEAR_SHARE
 
     @classmethod
     def of(cls, mixture: Mixture, may_warp: bool) -> "Posterior":
@@ -50,13 +54,19 @@ class Posterior:
         # Under noise the far tail stays squashed, or one diverged run would widen everything.
         if posterior._chance_of_noise > 0.5 and mixture.warp.has_tail:
             posterior = cls(free, best_kernels_draws(mixture, warps[0], LINEAR_SHARE))
+        elif mixture.warp.has_tail:
+            posterior = replace(posterior, noisy_share=0.0)
         return posterior.given(observed)
 
     def given(self, observed: Observations) -> "Posterior":
-        return Posterior(self.free.given(observed), self.linear and self.linear.given(observed))
+        return replace(
+            self, free=self.free.given(observed), linear=self.linear and self.linear.given(observed)
+        )
 
     def thinned(self, n: int) -> "Posterior":
-        return Posterior(self.free.thinned(n), self.linear and self.linear.thinned(n // 2))
+        return replace(
+            self, free=self.free.thinned(n), linear=self.linear and self.linear.thinned(n // 2)
+        )
 
     @lazy
     def _chance_of_noise(self) -> float:
@@ -69,7 +79,7 @@ class Posterior:
         """All the draws, with the weights that they have among the best trials."""
         if self.linear is None:
             return self.free
-        share = LINEAR_SHARE * self._chance_of_noise
+        share = self.noisy_share * self._chance_of_noise
         return Draws.joined([self.free, self.linear], [1 - share, share])
 
     @lazy
@@ -77,7 +87,7 @@ class Posterior:
         """All the draws, with weights that suit the whole space."""
         if self.linear is None:
             return self.free
-        share = 1 - (1 - LINEAR_SHARE) * self._chance_of_noise
+        share = 1 - (1 - self.noisy_share) * self._chance_of_noise
         return Draws.joined([self.free, self.linear], [1 - share, share])
 
     def marginals(self, points: Array, noisy: bool) -> Marginals:
@@ -94,7 +104,7 @@ class Posterior:
         by_variance = np.nan_to_num(
             1 / (1 + (linear.moments()[2] / free.moments()[2]) ** 2), nan=0.5
         )
-        share = chance * LINEAR_SHARE + (1 - chance) * by_variance
+        share = chance * self.noisy_share + (1 - chance) * by_variance
         return Marginals.joined([free, linear], [1 - share, share])
 
     def kernel_means(self, points: Array) -> dict[str, Array]:

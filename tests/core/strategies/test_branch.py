@@ -69,7 +69,7 @@ def context_after(value_of):
     history = History(trials, Goal({"y": Optimization(True)}))
     region = history.domain.region
     request = Request(36, region, region, np.zeros((0, 3)))
-    return Context(Models(history, Method(), {}, Notices()), request, 0, None)
+    return Context(Models(history, Method(), {}, Notices()), request, 0, None).fitted()
 
 
 def test_other_branches_wait_while_the_leading_one_gains_fast():
