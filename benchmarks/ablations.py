@@ -57,7 +57,9 @@ ABLATIONS = [
     Ablation("`rugged`, with UCB", _without("rugged"), _RECORDED + _DEEPAR),
     Ablation("Kernels drawn to find the finalists", {"finalist_kernels": 99}, _LCBENCH),
     Ablation(
-        "The sources' model giving way", {"transfer_slack": 1e9}, _on("misleading", 4, "smooth*")
+        "The sources' model giving way",
+        {"transfer_slack": 1e9},
+        _on("misleading", 4, "unrelated/*"),
     ),
     Ablation("More trials for the specialists in a stall", {"stall_share": 0}, _DEEPAR + _NOISY),
     Ablation("UCB's boundary penalty", {"irrelevant_boundary_penalty": 0}, _RECORDED + _DEEPAR),

@@ -47,7 +47,7 @@ def test_axs_own_answers_during_the_start():
 
 
 @pytest.mark.parametrize("warp", [True, False])
-def test_intervals_cover_about_95_percent_of_held_out_points(warp):
+def test_intervals_cover_held_out_points_and_are_not_much_wider_than_the_noise(warp):
     covered = []
     for seed in range(3):
         rng = np.random.default_rng(seed)
@@ -62,4 +62,7 @@ def test_intervals_cover_about_95_percent_of_held_out_points(warp):
         values = np.array([noisy(p)["loss"] for p in held_out])
         belief = predict(client, held_out, noisy=True)
         covered.append(((belief.lower <= values) & (values <= belief.upper)).mean())
-    assert 0.91 < np.mean(covered) < 0.98
+        signals = np.array([np.sin(4 * p["x"]) + p["y"] for p in held_out])
+        least = 2 * np.exp(signals) * np.sinh(1.96 * 0.2) if warp else 2 * 1.96 * 0.2
+        assert np.median((belief.upper - belief.lower) / least) < 2
+    assert np.mean(covered) > 0.91

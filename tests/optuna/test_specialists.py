@@ -7,7 +7,9 @@ from scipy.spatial import KDTree
 
 from hack_plugins import ActiveLearning, HackSampler
 from hack_plugins.core.config import PRESETS, Tuning
+from hack_plugins.core.history import has_plateaus
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
+from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, run
 
 KERNELS = ["matern52", "per", "focus", "rotated"]
@@ -116,12 +118,11 @@ def test_a_polished_basin_is_left_for_a_deeper_one(long_study_trials, n_trials, 
 
 
 def test_accuracy_on_a_small_validation_set_is_not_taken_for_plateaus():
-    shares = []
-    for seed in range(4):
-        rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
 
-        def error(trial, rng=rng):
-            return rng.binomial(150, 0.1 + 0.3 * np.mean((point(trial, 4) - 0.3) ** 2)) / 150
+    def error(trial):
+        return rng.binomial(150, 0.1 + 0.3 * np.mean((point(trial, 4) - 0.3) ** 2)) / 150
 
-        shares.append(weight_history(run(error, 35, seed))["rugged"].iloc[-10:].mean())
-    assert np.mean(shares) < 0.7
+    observed = LoadedStudy(run(error, 35)).analyzer.history.observations("objective:0")
+    assert len(set(observed.values)) < len(observed)
+    assert not has_plateaus(observed)

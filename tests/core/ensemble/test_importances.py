@@ -9,7 +9,7 @@ def test_a_branchs_worth_goes_to_its_parent_and_not_to_an_idle_child():
             return 1 + 0.1 * x
         return 0.1 * x + 0 * trial.suggest_float("idle", 0, 1)
 
-    analyzer = LoadedStudy(run(objective, 16, n_startup_trials=16)).analyzer
+    analyzer = LoadedStudy(run(objective, 40, n_startup_trials=40)).analyzer
     conditions = analyzer.history.domain.conditions
     weights, shares = analyzer.predictor("objective:0").importances(conditions)
     idle, kind, x = weights @ shares
