@@ -12,7 +12,7 @@ from hack_plugins.core.ensemble import models
 from hack_plugins.core.evolution import Gaussian
 from hack_plugins.optuna import best_trial, records, weight_history
 from hack_plugins.optuna.convert import TrialConverter
-from tests.helpers import CrashError, bowl, column, open_storage, suggestions
+from tests.helpers import CrashError, bowl, column, open_storage, stop_below, suggestions
 
 CHEAP = ("cma_es", "local_search")
 
@@ -145,7 +145,8 @@ def test_integers_keep_a_margin_and_branches_their_parameters():
             return value + trial.suggest_float("a", 1, 2)
         return value + (trial.suggest_float("b", 0, 1) - 0.3) ** 2
 
-    study = long_run(objective, 100)
+    study = long_run(objective, 60)
+    study.optimize(objective, 300, callbacks=[stop_below(1e-7)])
     assert study.best_value < 1e-7
     assert_no_repeats(study)
 

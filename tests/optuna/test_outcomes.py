@@ -27,11 +27,9 @@ def test_a_failing_region_is_avoided_and_its_edge_is_found(outcome):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_failures_by_chance_rule_nothing_out(seed):
-    rng = np.random.default_rng(seed)
-
     def objective(trial):
         value = bowl(trial)
-        if trial.number == 0 or rng.random() < 0.3:
+        if trial.number % 3 == 0:
             raise CrashError
         return value
 
@@ -178,7 +176,11 @@ def test_a_first_success_among_crashes_is_followed_up(seed):
             raise CrashError
         return np.sum((x - [0.2, 0.4, 0.6, 0.8]) ** 2)
 
-    assert len(run(objective, 80, seed).get_trials(states=[COMPLETE])) >= 25
+    study = optuna.create_study(sampler=HackSampler(seed=seed))
+    study.enqueue_trial({"a": 0.1, "b": 0.35, "c": 0.5, "d": 0.9})
+    study.optimize(objective, 70, catch=CrashError)
+    # Random points would give three more.
+    assert len(study.get_trials(states=[COMPLETE])) >= 25
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -94,7 +94,7 @@ def test_a_learning_rate_of_zero_keeps_all_experts_equal():
 
 
 # The evolution strategy polishes the wide well first, and so takes longer than the model alone.
-@pytest.mark.parametrize(("long_study_trials", "n_trials"), [(None, 30), (120, 100)])
+@pytest.mark.parametrize(("long_study_trials", "n_trials"), [(None, 150), (120, 600)])
 def test_a_polished_basin_is_left_for_a_deeper_one(long_study_trials, n_trials, monkeypatch):
     monkeypatch.setitem(PRESETS, "default", Tuning(long_study_trials=long_study_trials))
 

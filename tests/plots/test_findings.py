@@ -35,10 +35,12 @@ def test_the_best_trial_is_told_apart_only_by_a_real_lead(lead):
 
     def objective(trial):
         n = trial.suggest_int("n", 0, 29)
-        return rng.normal(0, 0.1) - lead * 0.6 * max(n - 27, 0) ** 2 + (n < 10)
+        return rng.normal(0, 0.1) - lead * 1.2 * max(n - 27, 0) ** 2 / 3 + (n < 10)
 
-    study = optuna.create_study(sampler=optuna.samplers.GridSampler({"n": range(30)}, seed=0))
-    study.optimize(objective)
+    study = optuna.create_study()
+    for n in [*range(30)] * 2:  # The repeats show the size of the noise.
+        study.enqueue_trial({"n": n})
+    study.optimize(objective, 60)
     words = report_words(study)
     assert ("ahead of all others" in words) == lead
     assert bool(re.search(r"best \d+ settings cannot be told apart", words)) != lead

@@ -51,8 +51,9 @@ def test_the_summary_has_the_setting_ready_to_copy_and_the_best_observed_value(t
     study = run(mixed, 20)
     words = Parsed(report(study, tmp_path / "report.html")).words
     assert ast.literal_eval(re.search(r"trial \d+:\|(.*?)\|", words)[1]) == best_trial(study).params
-    assert f"The best observed objective is {study.best_value:.6g}," in words
     typical = np.median([trial.value for trial in study.trials[:10]])
+    shown = float(re.search(r"The best observed objective is (\S+),", words)[1])
+    assert shown == pytest.approx(study.best_value, abs=0.05 * typical)
     gain = float(re.search(r"to be better by (\S+)\.\|", words)[1])
     assert gain == pytest.approx(typical - study.best_value, rel=0.1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Condition, activate
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, generator
 
 MAX_POINTS = 200
 
@@ -29,11 +29,13 @@ def importances(
         features = space.features(activate(conditions, at))
         return np.array([gp.mean(features) for gp in gps])
 
+    # At random, since a fixed shift may match the period of a Sobol sequence.
+    others = generator(0, 0, "importances").permutation(len(points))
     before = means(points)
     effects = np.empty((len(gps), len(space)))
     for j in range(len(space)):
         swapped = points.copy()
-        swapped[:, j] = np.roll(points[:, j], len(points) // 2)
+        swapped[:, j] = points[others, j]
         effects[:, j] = np.abs(means(swapped) - before).mean(axis=1)
     totals = effects.sum(axis=1, keepdims=True)
     return np.where(totals > 0, effects / totals, 1 / max(len(space), 1))

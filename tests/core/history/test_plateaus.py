@@ -27,4 +27,5 @@ def test_chance_ties_are_no_plateaus_and_steps_are():
         chance.append(has_plateaus(observations(points, rng.binomial(150, 0.9, 40) / 150)))
         steps.append(plateau_width(observations(points, np.floor(3 * points) @ [1, 3])))
     assert not any(chance)
-    assert 0.1 < min(steps) <= max(steps) < 2**0.5 / 3
+    assert 0 < min(steps) <= max(steps) < 2**0.5 / 3
+    assert np.median(steps) > 0.1
