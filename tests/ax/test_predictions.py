@@ -20,7 +20,7 @@ def test_axs_own_answers_are_in_the_users_units_and_change_nothing():
     point = {"x": 0.5, "y": 0.5}
     ((mean, sem),) = client.predict([point])[0].values()
     assert mean == pytest.approx(steep(point)["loss"], rel=0.02)
-    assert 0 < sem < 50
+    assert 0 < sem < 0.2 * mean
     folds = cross_validate(adapter)
     errors = [abs(fold.predicted.means[0] / fold.observed.data.means[0] - 1) for fold in folds]
     assert 1e-5 < np.median(errors) < 0.05

@@ -41,7 +41,7 @@ def test_shares_of_a_total_never_repeat_and_can_be_asked_about(seed, pool):
 
 def test_a_pools_row_beyond_its_own_range_is_named():
     with pytest.raises(ValueError, match=r"Row 4 .* 'b' is 5"):
-        run(shares, 5, pool=[*SHARES[::80], {"a": 10, "b": 5, "c": 0}])
+        run(shares, 6, pool=[*SHARES[::80], {"a": 10, "b": 5, "c": 0}])
 
 
 def test_a_range_that_is_no_sum_of_its_parents():

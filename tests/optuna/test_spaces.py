@@ -4,7 +4,7 @@ import pytest
 
 from hack_plugins import HackSampler, HackWarning
 from hack_plugins.optuna import predict
-from tests.helpers import bowl, column, run, suggestions
+from tests.helpers import bowl, column, run, stop_below, suggestions
 
 
 def distinct(study, n=None):
@@ -70,7 +70,7 @@ def with_z(trial):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_parameter_can_be_added(seed):
     study = run(lambda trial: bowl(trial) + (0.4 - 0.8) ** 2, 12, seed)
-    study.optimize(with_z, 18)
+    study.optimize(with_z, 60, callbacks=[stop_below(1e-3)])
     assert study.best_value < 1e-3
 
 

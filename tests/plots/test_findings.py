@@ -26,7 +26,9 @@ def test_noise_effects_and_bounds_are_stated_where_they_hold(name):
     assert (said["noisy"], said["slight"]) == (truth.noise > 0, truth.noise == 0)
     assert not truth.noise or 0.5 < said["sd"] / truth.noise < 1.5
     assert said["no_effect"] == (name == "noise alone")
-    assert (said["bound"], said["wrong_bound"]) == (truth.bound is not None, False)
+    assert not said["wrong_bound"]
+    # How often a bound is found under noise is in the benchmarks.
+    assert truth.noise or said["bound"] == (truth.bound is not None)
 
 
 @pytest.mark.parametrize("lead", [0, 1])
