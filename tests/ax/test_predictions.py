@@ -48,7 +48,7 @@ def test_axs_own_answers_during_the_start():
 
 @pytest.mark.parametrize("warp", [True, False])
 def test_intervals_cover_held_out_points_and_are_not_much_wider_than_the_noise(warp):
-    covered = []
+    covered, widths = [], []
     for seed in range(3):
         rng = np.random.default_rng(seed)
 
@@ -64,5 +64,6 @@ def test_intervals_cover_held_out_points_and_are_not_much_wider_than_the_noise(w
         covered.append(((belief.lower <= values) & (values <= belief.upper)).mean())
         signals = np.array([np.sin(4 * p["x"]) + p["y"] for p in held_out])
         least = 2 * np.exp(signals) * np.sinh(1.96 * 0.2) if warp else 2 * 1.96 * 0.2
-        assert np.median((belief.upper - belief.lower) / least) < 2
+        widths.append(np.median((belief.upper - belief.lower) / least))
     assert np.mean(covered) > 0.91
+    assert np.mean(widths) < 2

@@ -34,7 +34,7 @@ def test_good_hints_help_and_bad_ones_fade():
             [run(wide_bowl, n_trials, seed, hints=hints).best_value for seed in (0, 1, 2)]
         )
 
-    assert best(15, 0.72) < 0.5 * best(15, None)
+    assert best(6, 0.72) < 0.5 * best(6, None)
     assert run(bowl, 22, hints={"x": 1.0, "y": 0.0}).best_value < 1e-4
 
 

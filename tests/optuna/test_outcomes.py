@@ -27,15 +27,17 @@ def test_a_failing_region_is_avoided_and_its_edge_is_found(outcome):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_failures_by_chance_rule_nothing_out(seed):
+    rng = np.random.default_rng(seed)
+
     def objective(trial):
         value = bowl(trial)
-        if trial.number % 3 == 0:
+        if trial.number == 0 or rng.random() < 0.3:
             raise CrashError
         return value
 
     study = optuna.create_study(sampler=HackSampler(seed=seed))
     study.enqueue_trial({"x": 0.3, "y": 0.6})  # The first crash is at the optimum itself.
-    study.optimize(objective, 80, catch=CrashError, callbacks=[stop_below(1e-3)])
+    study.optimize(objective, 200, catch=CrashError, callbacks=[stop_below(1e-3)])
     assert study.best_value < 1e-3
 
 

@@ -67,6 +67,7 @@ def test_misleading_sources_are_dropped():
     assert sum(w for k, w in kernel_weights(study).items() if k.startswith("related:")) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:.*has no column for 'n'")
 def test_a_source_may_have_other_ranges_and_parameters_and_pruned_and_failed_trials():
     def other(trial):
         value = (trial.suggest_float("x", -2, 3) - 0.3) ** 2 + 0.01 * trial.suggest_int("old", 0, 3)

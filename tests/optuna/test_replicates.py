@@ -9,6 +9,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution
 
 from benchmarks.findings import report_words
 from hack_plugins import HackSampler, HackWarning, LevelSet
+from hack_plugins.core.prediction.draw_sets import HEAVY_TAIL
 from hack_plugins.optuna import best_trial, predict
 from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, run
@@ -94,7 +95,8 @@ def test_a_stated_standard_error_sets_the_interval():
         prediction = predict(study_of(results, standard_error="sem"), [results[0][0]])
         return (prediction.upper - prediction.lower).item()
 
-    assert width(0.01) == pytest.approx(2 * 1.96 * 0.01, rel=0.3)
+    # An objective's interval has a heavy tail on its bad side.
+    assert width(0.01) == pytest.approx((1 + HEAVY_TAIL) * 1.96 * 0.01, rel=0.3)
     assert width(10.0) > 5
 
 

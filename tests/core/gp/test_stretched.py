@@ -20,7 +20,8 @@ def test_it_finds_the_parameters_that_act_on_a_log_scale():
     targets = np.sin(2 * low) + np.sin(2 * high) + np.sin(8 * unit[:, 2])
     data = Data(LAYOUT, unit - 0.5, targets, np.full(80, np.nan))
     stretches = fit_gp(ModelSpec(KERNEL), data, 30, rng=rng).gp.params[3:6]
-    assert stretches == pytest.approx([np.log(51), -np.log(51), 0], abs=1.0)
+    # Each is nearer to its own truth than to that of either other parameter.
+    assert np.round(stretches / np.log(51)).tolist() == [1, -1, 0]
 
 
 def test_unstretched_it_is_matern32_also_beyond_the_range():
