@@ -220,7 +220,7 @@ def bounded_rows(name: str, method: str, seed: int, limit: int) -> Figures:
     study = optuna.create_study()
     study.add_trials(history(problem, 1600 if limit > 50 else limit, seed))
     limits = ["ensemble.update.MAX_ROWS", "ensemble.update.MAX_MINOR_ROWS"]
-    limits += ["strategies.context.LONG_HISTORY"]
+    limits += ["strategies.surrogates.LONG_HISTORY"]
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(PRESETS, default=Tuning(long_study_trials=None)))
         study.sampler = HackSampler(seed=seed)
