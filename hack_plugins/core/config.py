@@ -33,9 +33,6 @@ class Tuning:
     lazy_refit: bool = True
     # With up to this many results of a single objective, a fit is overconfident.
     early_trials: int = 64
-    # Early squared errors are about five times the predicted variances. Scored as they are, the
-    # widest prediction would win, and the most accurate would lose.
-    loss_variance_scale: float = 5.0
     # The learning rate between the kernels and the specialists. It is below 1, which would be
     # Bayes' rule, because none of them is the true model.
     group_rate: float = 0.7
@@ -71,16 +68,9 @@ class Tuning:
     # So many kernels, drawn by weight, find the finalists of a search. The mixture picks one.
     finalist_kernels: int = 2
 
-    # As a study stalls, the kernels hand up to this share of their trials to the specialists, and
-    # half of that after this many trials without a new incumbent.
-    stall_share: float = 0.6
-    stall_trials: int = 15
-
     # The rugged specialist's upper confidence bound (UCB).
     # Its width, in standard deviations.
     ucb_width: float = 2.0
-    # Its penalty per irrelevant numeric parameter at an end of its range.
-    irrelevant_boundary_penalty: float = 2.0
     # Its penalty on top of a tried point, and the most that this reaches, as a share of the
     # diagonal of the box. Without it, half the trials on a step function repeat a value.
     proximity_penalty: float = 50.0
@@ -142,9 +132,6 @@ class Tuning:
     level_set_acquisition: str = "straddle"
     # Active learning goes by the variance removed everywhere, in place of that at the query.
     integrated_variance: bool = True
-    # It counts a region by the leave-one-out errors there, since a real map has flat parts and
-    # rough ones.
-    weight_by_errors: bool = True
 
     # The recommended trial. What a model takes for noise includes detail that it is too coarse to
     # follow, so a setting's observed mean counts for this share. It has halved after this many
@@ -161,7 +148,6 @@ PRESETS = {
         default_specialists=False,
         default_warp=False,
         lazy_refit=False,
-        loss_variance_scale=1.0,
         default_prior=False,
         space_filling=False,
         denoise=False,

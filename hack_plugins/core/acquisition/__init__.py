@@ -25,4 +25,4 @@ from hack_plugins.core.acquisition.utilities import (
     upper_confidence_bound,
     with_scaled_variance,
 )
-from hack_plugins.core.acquisition.variance_reduction import VarianceReduction, local_errors
+from hack_plugins.core.acquisition.variance_reduction import VarianceReduction

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hack_plugins.core.gp import GaussianProcess, inverse_lengthscales
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, cdist
 
@@ -28,13 +27,6 @@ class BoundaryPenalty:
     def uniform(cls, space: Space, penalty: float) -> "BoundaryPenalty":
         """The same for every numeric parameter that is continuous, or nearly."""
         return cls(space.fine, np.full(len(space.fine), penalty))
-
-    @classmethod
-    def where_irrelevant(cls, gp: GaussianProcess, penalty: float) -> "BoundaryPenalty":
-        """It rises with the lengthscale, and is half of `penalty` where that equals the range."""
-        layout = gp.data.layout
-        relevance = np.square(inverse_lengthscales(gp.params, layout)[: layout.n_numeric])
-        return cls(np.arange(layout.n_numeric), penalty / (1 + relevance))
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
         offsets = 2 * features[:, self.columns]

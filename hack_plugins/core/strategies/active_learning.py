@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hack_plugins.core.acquisition import Term, VarianceReduction, local_errors, log_variance
+from hack_plugins.core.acquisition import Term, VarianceReduction, log_variance
 from hack_plugins.core.history import ActiveLearning
 from hack_plugins.core.optimize import RandomSearch, sobol_points
 from hack_plugins.core.strategies.base import SearchPlan
@@ -22,15 +22,11 @@ class VarianceSampling:
         return float(isinstance(context.task, ActiveLearning))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
-        tuning = context.tuning
         mixture = context.surrogates.kernels(context.key)
         weights, experts = context.fantasize(context.with_running(context.key, mixture))
-        if not tuning.integrated_variance:
+        if not context.tuning.integrated_variance:
             return SearchPlan([Term.single((weights, experts), log_variance)])
-        reference = _reference(context)
-        leader = experts[int(weights.argmax())]
-        importance = local_errors(leader, reference) if tuning.weight_by_errors else 1.0
-        terms = [VarianceReduction(weights, experts, reference, importance)]
+        terms = [VarianceReduction(weights, experts, _reference(context))]
         return SearchPlan(terms, context.pending[:0], RandomSearch(), max_pool_rows=N_CANDIDATES)
 
 

@@ -3,14 +3,12 @@
 import numpy as np
 
 from hack_plugins.core.acquisition import (
-    BoundaryPenalty,
     LogTerm,
     ProximityPenalty,
     Term,
     upper_confidence_bound,
 )
 from hack_plugins.core.ensemble import LONG_HISTORY
-from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.history import Observations, plateau_width
 from hack_plugins.core.optimize import RandomSearch
 from hack_plugins.core.strategies.base import SearchPlan
@@ -32,7 +30,6 @@ class UpperConfidenceBound:
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
         tuning = context.tuning
         base = context.surrogates.specialist(context.key, self.specialist)
-        assert isinstance(base.leader, GaussianProcess)
         ensemble = context.with_running(context.key, base)
         if (incumbent := single_incumbent(context, ensemble)) is None:
             return None
@@ -40,7 +37,6 @@ class UpperConfidenceBound:
         terms: list[LogTerm] = [
             Term.single(context.fantasize(ensemble), utility),
             _proximity_penalty(context, base.observations.bounded(LONG_HISTORY)),
-            BoundaryPenalty.where_irrelevant(base.leader, tuning.irrelevant_boundary_penalty),
         ]
         return SearchPlan(terms, incumbent[0], RandomSearch(0.1, 0.6))
 

@@ -2,21 +2,12 @@ import numpy as np
 import pytest
 
 from hack_plugins.core.acquisition.penalties import BoundaryPenalty, ProximityPenalty
-from tests.helpers import observations, specialist_gp
 
 
 def test_an_end_costs_its_nats_and_the_middle_nothing():
     penalty = BoundaryPenalty(np.array([0, 2]), np.array([1.0, 3.0]))
     features = np.array([[0.0, 0.5, 0.0], [-0.5, 0.0, 0.0], [0.25, 0.0, 0.5]])
     assert penalty(features, None) == pytest.approx([0, -1, -1 / 16 - 3])
-
-
-def test_a_relevant_parameter_goes_to_its_end_more_cheaply_than_an_irrelevant_one():
-    points = np.random.default_rng(0).random((40, 2))
-    gp, _ = specialist_gp("rugged", observations(points, np.sin(8 * points[:, 0])), 12)
-    relevant, irrelevant = -BoundaryPenalty.where_irrelevant(gp, 2.0)(0.5 * np.eye(2), None)
-    assert 0 < relevant < 0.2
-    assert 1 < irrelevant < 2
 
 
 def test_the_proximity_penalty_falls_to_zero_at_its_radius():

@@ -1,6 +1,6 @@
 import numpy as np
 
-from hack_plugins.core.acquisition.variance_reduction import VarianceReduction, local_errors
+from hack_plugins.core.acquisition.variance_reduction import VarianceReduction
 from hack_plugins.core.ensemble.update import advance
 from hack_plugins.core.options import Method
 from hack_plugins.core.support.notices import Notices
@@ -18,13 +18,3 @@ def test_the_variance_removed_is_that_of_conditioning_on_the_query():
     removed = (expert.moments(reference)[1] - after).sum(axis=1)
     term = VarianceReduction(np.ones(1), [expert], reference)
     np.testing.assert_allclose(np.exp(term(queries, None)), removed, rtol=1e-6)
-
-
-def test_the_rough_part_of_a_map_counts_for_more_than_the_flat_one():
-    rng = np.random.default_rng(0)
-    points = rng.random((80, 2))
-    observed = observations(points, (points[:, 0] > 0.5) * rng.normal(size=80))
-    mixture = advance(None, observed, Method(kernels=["matern32"]), Notices())[1]
-    reference = rng.random((200, 2)) - 0.5
-    errors = local_errors(mixture.leader, reference)
-    assert errors[reference[:, 0] > 0.1].mean() > 3 * errors[reference[:, 0] < -0.1].mean()
