@@ -84,11 +84,6 @@ ABLATIONS = [
     Ablation("Other branches", {"branch_share": 0}, _on("surrogates", 1, "rbv2*")),
     Ablation("CMA-ES and the local search", {"long_study_trials": None}, _on("features", 1)),
     Ablation("The boundary penalty of a front", {"front_interior_share": 0}, _FRONTS),
-    Ablation(
-        "A reference point that varies, on a disconnected front",
-        {"reference_margins": [0.5, 0.5]},
-        _on("front_functions", 12, "zdt3"),
-    ),
     Ablation("Integrated variance", {"integrated_variance": False}, _on("surveys", 4)),
     Ablation(
         "EI over the best posterior mean",
