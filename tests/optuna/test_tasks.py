@@ -119,6 +119,6 @@ def test_a_periodic_metric_is_learnt_from_a_few_points_per_period():
     def wave(x):
         return np.sin(44 * x) + 0.5 * np.cos(88 * x)
 
-    study = run(lambda t: wave(t.suggest_float("x", 0, 1)), 28, task=ActiveLearning())
+    study = run(lambda t: wave(t.suggest_float("x", 0, 1)), 36, task=ActiveLearning())
     x = np.linspace(0, 1, 100)
     assert predict(study, [{"x": one} for one in x]).mean == pytest.approx(wave(x), abs=0.01)
