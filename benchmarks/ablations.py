@@ -71,6 +71,12 @@ ABLATIONS = [
     Ablation("`per`", _without("per"), _LEARNING, "A periodic metric is not learnt."),
     Ablation("The warp, and with it the specialists", {"warp": False}, _FUNCTIONS),
     Ablation("EI's wider early variances", {"ei_variance_scale": 1}, _MORE_LCBENCH),
+    Ablation(
+        "The losses' wider early variances",
+        {"loss_variance_scale": 1},
+        _on("functions", 10),
+        "An Ax client that a release stored opens with other weights.",
+    ),
     Ablation("Only leading kernels in EI", {"min_weight_ratio": 0.03}, _LCBENCH),
     Ablation("The built-in priors", {"prior": None}, _LARGE),
     Ablation(

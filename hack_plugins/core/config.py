@@ -33,6 +33,9 @@ class Tuning:
     lazy_refit: bool = True
     # With up to this many results of a single objective, a fit is overconfident.
     early_trials: int = 64
+    # Early squared errors are about five times the predicted variances. Scored as they are, the
+    # widest prediction would win. A stored study's weights depend on this factor.
+    loss_variance_scale: float = 5.0
     # The learning rate between the kernels and the specialists. It is below 1, which would be
     # Bayes' rule, because none of them is the true model.
     group_rate: float = 0.7
@@ -148,6 +151,7 @@ PRESETS = {
         default_specialists=False,
         default_warp=False,
         lazy_refit=False,
+        loss_variance_scale=1.0,
         default_prior=False,
         space_filling=False,
         denoise=False,

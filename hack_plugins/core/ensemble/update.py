@@ -10,7 +10,7 @@ from hack_plugins.core.ensemble.hedge import hedge_update, hedge_weights
 from hack_plugins.core.ensemble.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.ensemble.mixture import Mixture, active
 from hack_plugins.core.ensemble.resume import resumed
-from hack_plugins.core.ensemble.schedule import TRAILING_WEIGHT, evidence_rows
+from hack_plugins.core.ensemble.schedule import TRAILING_WEIGHT, evidence_rows, is_early
 from hack_plugins.core.ensemble.snapshot import Snapshot
 from hack_plugins.core.gp import KERNEL, Data
 from hack_plugins.core.history import Observations
@@ -152,9 +152,10 @@ def _losses(
         return np.zeros((len(fresh), len(fitter.params))), None
     means, variances = np.stack([gp.sequential_moments(first) for gp in experts.values()], axis=1)
     targets = data.targets[first:]
-    losses = nll_loss(means, variances, targets, method.nll_scale)
+    scale = method.tuning.loss_variance_scale if is_early(seen, method.tuning) else 1.0
+    losses = nll_loss(means, scale * variances, targets, method.nll_scale)
     if (levels := event_levels(observed.task, warp, data.targets)) is not None:
-        brier = brier_loss(means, variances, targets, levels[first:])
+        brier = brier_loss(means, scale * variances, targets, levels[first:])
         losses = method.alpha * brier + (1 - method.alpha) * losses
     losses = np.nan_to_num(losses, nan=1.0)
     # An expert that is left out does no better than the worst of the others.
