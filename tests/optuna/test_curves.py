@@ -194,7 +194,7 @@ def test_the_best_that_the_pruner_lets_finish_is_found():
                 raise optuna.TrialPruned
         return value
 
-    bests = [run(objective, 45, seed).best_value for seed in range(3)]
+    bests = [run(objective, 45, seed).best_value for seed in range(9)]
     assert np.median(bests) == pytest.approx(0.04, abs=0.015)
 
 
