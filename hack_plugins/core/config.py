@@ -128,7 +128,7 @@ class Tuning:
     front_interior_share: float = 0.5
     front_boundary_penalty: float = 0.8
     # The reference point lies beyond the front by this share of its extent. A nearer one refines
-    # the front, and a further one finds its ends.
+    # the front, and a further one finds its ends and any pieces beyond a gap.
     reference_margin: float = 0.5
     # In a long study, full credit is for lying this share of its extent beyond a front.
     front_credit_lead: float = 0.1
