@@ -165,7 +165,7 @@ SUITES = {
     "bbob": Suite(
         long_studies.bbob,
         BBOB,
-        _each(4, "hack", "cmaes", "cmaes_restarts") | _each(1, "tpe", "gp"),
+        {"hack": 2} | _each(4, "cmaes", "cmaes_restarts") | _each(1, "tpe", "gp"),
         part={"gp": slice(0, 24, 2)},
         own_seeds=True,
     ),
