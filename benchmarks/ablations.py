@@ -90,6 +90,11 @@ ABLATIONS = [
     Ablation("Other branches", {"branch_share": 0}, _on("surrogates", 1, "rbv2*")),
     Ablation("CMA-ES and the local search", {"long_study_trials": None}, _on("features", 1)),
     Ablation("The boundary penalty of a front", {"front_interior_share": 0}, _FRONTS),
+    Ablation(
+        "A reference point that varies, on a front that a constraint cuts",
+        {"reference_margins": [0.5, 0.5]},
+        _on("front_functions", 16, "zdt1/constrained"),
+    ),
     Ablation("Integrated variance", {"integrated_variance": False}, _on("surveys", 4)),
     Ablation(
         "EI over the best posterior mean",

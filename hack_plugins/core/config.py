@@ -127,9 +127,9 @@ class Tuning:
     # of its range. The others can reach a front that does lie there.
     front_interior_share: float = 0.5
     front_boundary_penalty: float = 0.8
-    # The reference point lies beyond the front by this share of its extent. A nearer one refines
-    # the front, and a further one finds its ends and any pieces beyond a gap.
-    reference_margin: float = 0.5
+    # The reference point lies beyond the front by a share of its extent from this range. A near one
+    # refines the front, and a far one finds its ends and any pieces beyond a gap.
+    reference_margins: tuple[float, float] = (0.15, 1.5)
     # In a long study, full credit is for lying this share of its extent beyond a front.
     front_credit_lead: float = 0.1
     level_set_acquisition: str = "straddle"

@@ -40,7 +40,7 @@ class HypervolumeImprovement:
         warps = [base.warp for base in bases.values()]
         thresholds = [m.warp.apply(goal.thresholds.get(key, np.nan)) for key, m in bases.items()]
         direction = np.abs(context.rng.standard_normal(len(objectives)))
-        margin = context.tuning.reference_margin
+        margin = np.exp(rng.uniform(*np.log(context.tuning.reference_margins)))
         reference = reference_point(values[front], np.array(thresholds), margin)
         utility = front_utility(values[front], reference, direction, warps)
         terms: list[LogTerm] = [Term(list(map(context.fantasize, objectives)), utility)]
