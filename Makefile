@@ -42,7 +42,7 @@ pictures: .venv/ready
 
 benchmarks: .venv/ready
 	.venv/bin/pip install --quiet --no-deps HEBO disjoint-set
-	.venv/bin/pip install --quiet syne-tune huggingface_hub h5py catboost flaml peft baybe
+	.venv/bin/pip install --quiet syne-tune huggingface_hub h5py catboost flaml peft
 	.venv/bin/python -m benchmarks
 
 .venv-demo/ready: pyproject.toml

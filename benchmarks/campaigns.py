@@ -1,8 +1,8 @@
-"""Campaigns in batches of five. The score is the number of experiments to reach the best 1%."""
+"""Campaigns in batches of five, scored by the best result after 20, 30 and 50 experiments."""
 
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from benchmarks.baselines import make_sampler
 from benchmarks.problems.campaigns import Campaign, campaign
 from benchmarks.runs import Figures
 
-BATCH, MAX_EXPERIMENTS, BEST_SHARE = 5, 150, 0.01
+BATCH, MARKS = 5, (20, 30, 50)
 # The plain GP's noise variance. Its output scale is 1, and so is its lengthscale.
 PLAIN_NOISE = 0.01
 # Each gives the losses of one batch after another.
@@ -43,10 +43,13 @@ def _optuna(method: str, task: Campaign, seed: int) -> Batches:
 def _plain_gp(task: Campaign, seed: int) -> Batches:
     """Matérn-5/2 on standardised descriptors, with EI and the kriging believer."""
     blocks = []
-    for name, table in task.descriptors.items():
+    for name, choices in task.choices.items():
+        table = task.descriptors.get(name, pd.DataFrame(choices, choices))
         scores = ((table - table.mean()) / table.std(ddof=0)).dropna(axis=1)
-        rows = scores.loc[task.losses.index.get_level_values(name)].to_numpy()
-        blocks.append(rows / np.sqrt(2 * scores.shape[1] * len(task.descriptors)))
+        # The principal components keep all distances, in far fewer columns.
+        left, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+        rows = (left * sizes)[scores.index.get_indexer(task.losses.index.get_level_values(name))]
+        blocks.append(rows / np.sqrt(2 * scores.shape[1] * len(task.choices)))
     x, losses = np.hstack(blocks), task.losses.to_numpy()
     tried = np.random.default_rng(seed).choice(len(x), BATCH, replace=False).tolist()
     while True:
@@ -64,39 +67,14 @@ def _plain_gp(task: Campaign, seed: int) -> Batches:
             targets = np.append(targets, mean[tried[-1]])
 
 
-def _baybe(task: Campaign, seed: int) -> Batches:
-    """With its default recommender, and its own decorrelation of the descriptors."""
-    import baybe
-    from baybe.parameters import CustomDiscreteParameter
-    from baybe.searchspace import SearchSpace
-    from baybe.targets import NumericalTarget
-
-    baybe.Settings(random_seed=seed % 2**31).activate()
-    parameters = [
-        CustomDiscreteParameter(name, table.loc[:, table.nunique() > 1])
-        for name, table in task.descriptors.items()
-    ]
-    objective = NumericalTarget("loss", minimize=True).to_objective()
-    run = baybe.Campaign(SearchSpace.from_product(parameters), objective)
-    while True:
-        batch = run.recommend(BATCH)
-        keys = pd.MultiIndex.from_frame(batch[list(task.descriptors)])
-        run.add_measurements(batch.assign(loss=task.losses[keys].to_numpy()))
-        yield task.losses[keys].tolist()
-
-
-_OTHER_HOSTS: dict[str, Callable[[Campaign, int], Batches]] = {"one_gp": _plain_gp, "baybe": _baybe}
-
-
-def to_the_best(name: str, method: str, seed: int, limit: int) -> Figures:
-    """A run that has not got there after `MAX_EXPERIMENTS` counts as that many."""
-    task, n_run = campaign(name), 0
-    bar = task.losses.quantile(BEST_SHARE)
-    for losses in _OTHER_HOSTS.get(method, partial(_optuna, method))(task, seed):
-        n_run += len(losses)
-        if min(losses) <= bar or n_run >= min(MAX_EXPERIMENTS, limit):
-            break
-    return {"score": n_run}
+def campaign_run(name: str, method: str, seed: int, limit: int) -> Figures:
+    """At each of the `MARKS`, the `best` loss and ln of its rank. The score is their mean."""
+    task = campaign(name)
+    batches = _plain_gp(task, seed) if method == "one_gp" else _optuna(method, task, seed)
+    losses = np.concatenate(list(islice(batches, max(min(MARKS[-1], limit) // BATCH, 1))))
+    best = np.minimum.accumulate(losses).take(np.subtract(MARKS, 1), mode="clip")
+    ranks = np.log1p(np.sort(task.losses).searchsorted(best))
+    return {"score": ranks.mean(), "ranks": ranks.tolist(), "best": best.tolist()}
 
 
 def against_labels(size: str, method: str, seed: int, limit: int) -> Figures:

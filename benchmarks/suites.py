@@ -21,6 +21,7 @@ from benchmarks import (
     long_studies,
     priors,
     runs,
+    scripts,
     speed,
     targets,
     training_time,
@@ -243,6 +244,9 @@ SUITES = {
     "hints": Suite(warm_start.hinted, LCBENCH, _each(1, "cold", "near", "worst")),
     "hints_hartmann": Suite(warm_start.hinted, ["hartmann"], _each(10, "cold", "near", "worst")),
     "defaults": Suite(warm_start.from_defaults, list(LEARNERS), _each(4, "cold", "defaults")),
+    "scripts": Suite(
+        scripts.script, scripts.FOR_FIGURES, _each(6, "hack", "no_prior", "tpe"), own_seeds=True
+    ),
     "models": Suite(
         priors.short_live_model,
         FOR_FIGURES,
@@ -287,9 +291,9 @@ SUITES = {
         _each(1, "hack/5000", "nsga2/5000", "nsga3/5000", "tpe/1000"),
     ),
     "campaigns": Suite(
-        campaigns.to_the_best,
+        campaigns.campaign_run,
         CAMPAIGNS,
-        _each(40, "hack", "labels", "shuffled", "one_gp", "tpe") | {"baybe": 5},
+        _each(30, "hack", "labels", "one_gp") | _each(10, "shuffled", "tpe"),
         own_seeds=True,
     ),
     "targets": Suite(

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from benchmarks.problems.datasets import FITTED, Split, split
+from benchmarks.problems.datasets import FITTED, LARGE_FITTED, Split, split
 from benchmarks.problems.large_models import HELD_OUT_RUNS
-from prior_fitting import learners
+from prior_fitting import boosters, learners
 from prior_fitting.finetuning import FITTED_ENCODERS, HELD_OUT_ENCODERS, SMALL_ENCODERS, finetune
 from prior_fitting.learners import Draw, Row
 
@@ -32,14 +32,26 @@ def _tabular(train: Callable[[Split, Draw], Iterator[Row]], n_runs: int) -> Lear
     return Learner(lambda name, draw: train(split(name), draw), list(FITTED), n_runs)
 
 
+def _by_size(
+    train: Callable[[Split, Draw, bool], Iterator[Row]], is_large: bool, n_runs: int
+) -> Learner:
+    """`train` is told whether the data sets are the large ones."""
+    tasks = list(LARGE_FITTED if is_large else FITTED)
+    return Learner(lambda name, draw: train(split(name), draw, is_large), tasks, n_runs)
+
+
 LEARNERS = {
-    "lightgbm": _tabular(learners.lightgbm, 152),
-    "xgboost": _tabular(learners.xgboost, 102),
-    "catboost": _tabular(learners.catboost, 45),
+    "lightgbm": _by_size(boosters.lightgbm, False, 152),
+    "xgboost": _by_size(boosters.xgboost, False, 102),
+    "catboost": _by_size(boosters.catboost, False, 45),
+    "large_lightgbm": _by_size(boosters.lightgbm, True, 60),
+    "large_xgboost": _by_size(boosters.xgboost, True, 36),
+    "large_catboost": _by_size(boosters.catboost, True, 24),
     "random_forest": _tabular(partial(learners.forest, extra=False), 57),
     "extra_trees": _tabular(partial(learners.forest, extra=True), 28),
     "svm": _tabular(learners.support_vectors, 140),
-    "network": _tabular(learners.network, 35),
+    "network": _by_size(learners.network, False, 35),
+    "large_network": _by_size(learners.network, True, 60),
     "encoders": Learner(finetune, FITTED_ENCODERS, 12),
     "small_encoders": Learner(finetune, SMALL_ENCODERS, 18),
     "encoders_held_out": Learner(finetune, HELD_OUT_ENCODERS, 32),

@@ -8,6 +8,7 @@ import torch
 from torch import nn
 from tqdm import trange
 
+from benchmarks.problems.datasets import DATA_SETS, split
 from benchmarks.problems.metrics import METRICS
 from hack_plugins.core.gp import normal_scores
 from hack_plugins.core.priors.family import DATA, Family, load_family
@@ -30,6 +31,7 @@ class Examples:
     targets: np.ndarray
     tasks: np.ndarray
     task_weights: np.ndarray
+    task_rows: np.ndarray
 
 
 def _encoded(family: Family, runs: pd.DataFrame) -> np.ndarray:
@@ -40,19 +42,27 @@ def _encoded(family: Family, runs: pd.DataFrame) -> np.ndarray:
     return np.hstack(columns).clip(-1, 1)
 
 
+def _scores(losses: pd.Series) -> np.ndarray:
+    scores = normal_scores(-losses.fillna(np.inf).to_numpy())
+    return np.maximum(scores, POOR_SCALE * scores)
+
+
 def examples_of(family: Family, collections: list[Collection]) -> Examples:
-    columns, targets, weights = [], [], []
+    columns, targets, weights, sizes = [], [], [], []
     for collection in collections:
-        for _, runs in (by_task := collection.runs.groupby("task")):
+        for task, runs in (by_task := collection.runs.groupby("task")):
             encoded = _encoded(family, runs)
+            groups = runs["group"].to_numpy() if "group" in runs else np.zeros(len(runs))
             metrics = [m for m in METRICS if m in runs and runs[m].nunique() > 1]
             for metric in metrics:
-                scores = normal_scores(-runs[metric].fillna(np.inf).to_numpy())
                 columns.append(encoded)
-                targets.append(np.maximum(scores, POOR_SCALE * scores))
+                targets.append(runs[metric].groupby(groups).transform(_scores).to_numpy())
                 weights.append(collection.weight / len(by_task) / len(metrics))
+                sizes.append(len(split(task).train_y) if task in DATA_SETS else np.nan)
     tasks = np.repeat(np.arange(len(targets)), list(map(len, targets)))
-    return Examples(np.vstack(columns), np.concatenate(targets), tasks, np.array(weights))
+    return Examples(
+        np.vstack(columns), np.concatenate(targets), tasks, np.array(weights), np.array(sizes)
+    )
 
 
 def fit(examples: Examples, title: str) -> dict[str, np.ndarray]:
@@ -95,6 +105,7 @@ def fit(examples: Examples, title: str) -> dict[str, np.ndarray]:
             "loadings": log_scale.exp()[:, None] * (common + own),
             "noise": (torch.bincount(tasks, errors(torch.arange(len(y)))) / sizes).sqrt(),
             "weights": weights / weights.sum(),
+            "rows": torch.tensor(examples.task_rows),
         }
         return {name: a.detach().numpy().astype(np.float32) for name, a in arrays.items()}
 

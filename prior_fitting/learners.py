@@ -1,10 +1,11 @@
-"""One training run of each kind of model, at a random setting from wide ranges.
+"""One training run of a forest, an SVM or a network, at a random setting from wide ranges.
 
 Settings have the priors' own parameter names. A parameter is often left at the library's default,
-as it is in real studies. A run reports at several numbers of rounds, trees or epochs, each
+as it is in real studies. A run reports at several numbers of trees or epochs, each
 with the processor `seconds` that its training had taken by then.
 """
 
+import math
 import time
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, softmax
 from sklearn import ensemble, svm
 from sklearn.exceptions import ConvergenceWarning
 
@@ -21,6 +21,8 @@ from benchmarks.problems.datasets import Split, first_rows, standardised
 from benchmarks.problems.metrics import losses
 
 Row = dict[str, Any]
+# A network's training rows, on small and on large data sets.
+NETWORK_ROWS = (2000, 4000)
 # A network's run ends at the first report after this many steps.
 MAX_STEPS = 400
 
@@ -46,132 +48,8 @@ class Draw:
         return default if self.rng.random() < share else other
 
 
-def _doublings(first: int, last: int) -> list[int]:
+def doublings(first: int, last: int) -> list[int]:
     return [first << k for k in range((last // first).bit_length())]
-
-
-def _boosting(draw: Draw) -> tuple[Row, list[int]]:
-    setting = {
-        "learning_rate": draw.default(0.7, draw.log(0.01, 0.5), draw.log(3e-4, 1.0)),
-        "subsample": draw.default(0.3, 1.0, draw.uniform(0.15, 1.0)),
-        "colsample": draw.default(0.25, 1.0, draw.uniform(0.1, 1.0)),
-        "colsample_level": draw.default(0.75, 1.0, draw.uniform(0.1, 1.0)),
-        "l1": draw.default(0.45, 0.0, draw.log(1e-3, 200)),
-        "l2": draw.default(0.25, 0.0, draw.log(1e-2, 1000)),
-        "min_split_gain": draw.default(0.6, 0.0, draw.log(1e-3, 30)),
-    }
-    odds = (3, 3, 2, 2) if setting["learning_rate"] < 0.05 else (5, 3, 1.5, 0.7)
-    return setting, _doublings(8, draw.choice([128, 256, 512, 1024], odds))
-
-
-def _staged(
-    data: Split, setting: Row, stages: Sequence[int], reports: Iterator[tuple[np.ndarray, float]]
-) -> Iterator[Row]:
-    """A report is the margins of the validation rows, and the seconds so far."""
-    for n, (margin, seconds) in zip(stages, reports, strict=True):
-        if data.n_classes:
-            margin = expit(margin) if data.n_classes == 2 else softmax(margin, axis=1)
-        yield setting | {"n_estimators": n, "seconds": seconds} | losses(data, margin)
-
-
-def lightgbm(data: Split, draw: Draw) -> Iterator[Row]:
-    import lightgbm as library
-
-    setting, stages = _boosting(draw)
-    setting |= {
-        "num_leaves": draw.default(0.15, 31, draw.integer(2, 400)),
-        "max_depth": draw.default(0.45, 32, draw.integer(1, 16)),
-        "min_samples_leaf": draw.default(0.15, 20, draw.integer(1, 300)),
-        "min_child_weight": draw.default(0.7, 1e-3, draw.log(1e-2, 200)),
-        "max_bin": draw.default(0.75, 255, draw.integer(8, 512)),
-        "extra_trees": draw.default(0.88, False, True),
-    }
-    names = {"colsample": "feature_fraction", "colsample_level": "feature_fraction_bynode"}
-    names |= {"l1": "lambda_l1", "l2": "lambda_l2"}
-    params = {names.get(k, k): value for k, value in setting.items()}
-    params["objective"] = {0: "l2", 2: "binary"}.get(data.n_classes, "multiclass")
-    params |= {"num_class": data.n_classes} if data.n_classes > 2 else {}
-    params |= {"bagging_freq": 1, "num_threads": 1, "verbose": -1, "force_col_wise": True}
-    params |= {"seed": int(draw.rng.integers(2**30)), "feature_pre_filter": False}
-    clock = [time.process_time()]
-    ticks = [lambda _: clock.append(time.process_time())]
-    train = library.Dataset(data.train_x, data.train_y)
-    model = library.train(params, train, stages[-1], callbacks=ticks)
-
-    def reports() -> Iterator[tuple[np.ndarray, float]]:
-        total = 0.0
-        for start, end in zip([0, *stages], stages, strict=False):
-            if start < model.current_iteration():
-                total = total + model.predict(data.valid_x, start, end - start, True, num_threads=1)
-            yield total, clock[end] - clock[0]
-
-    return _staged(data, setting, stages, reports())
-
-
-def xgboost(data: Split, draw: Draw) -> Iterator[Row]:
-    import xgboost as library
-
-    setting, stages = _boosting(draw)
-    setting |= {
-        "max_depth": draw.default(0.5, int(draw.rng.integers(3, 11)), draw.integer(1, 16)),
-        "min_child_weight": draw.default(0.3, 1.0, draw.log(0.03, 200)),
-    }
-    names = {"colsample": "colsample_bytree", "colsample_level": "colsample_bylevel"}
-    names |= {"l1": "alpha", "l2": "lambda", "min_split_gain": "gamma"}
-    params = {names.get(k, k): value for k, value in setting.items()}
-    objectives = {0: "reg:squarederror", 2: "binary:logistic"}
-    params["objective"] = objectives.get(data.n_classes, "multi:softprob")
-    params |= {"num_class": data.n_classes} if data.n_classes > 2 else {}
-    params |= {"nthread": 1, "seed": int(draw.rng.integers(2**30))}
-    start = time.process_time()
-    train, valid = library.DMatrix(data.train_x, data.train_y), library.DMatrix(data.valid_x)
-    model = library.Booster(params, [train, valid])
-    reports = []
-    for i in range(stages[-1]):
-        model.update(train, i)
-        if i + 1 in stages:
-            margin = model.predict(valid, output_margin=True).astype(float)
-            reports.append((margin, time.process_time() - start))
-    return _staged(data, setting, stages, iter(reports))
-
-
-def catboost(data: Split, draw: Draw) -> Iterator[Row]:
-    """With its default symmetric trees, which ignore `min_samples_leaf`."""
-    import catboost as library
-
-    data = first_rows(data, 3000)
-    is_bayesian = draw.default(0.3, True, False)
-    setting = {
-        "learning_rate": draw.default(0.75, draw.log(0.01, 0.5), draw.log(3e-4, 1.0)),
-        "max_depth": draw.default(0.6, int(draw.rng.integers(4, 9)), draw.integer(1, 11)),
-        "l2": draw.default(0.15, 3.0, draw.default(0.8, draw.log(0.1, 300), draw.log(1e-4, 1))),
-        "colsample_level": draw.default(0.5, 1.0, draw.uniform(0.05, 1.0)),
-        "subsample": 1.0 if is_bayesian else draw.default(0.4, 0.8, draw.uniform(0.15, 1.0)),
-        "bagging_temperature": draw.log(0.05, 10) if is_bayesian else 0.0,
-        "random_strength": draw.default(0.3, 1.0, draw.log(0.01, 30)),
-        "max_bin": draw.default(0.25, 254, draw.integer(8, 254)),
-        "min_samples_leaf": draw.integer(1, 300),
-    }
-    # A round's time doubles with each level, so deep trees get fewer rounds.
-    odds = (4, 4, 2, 1) if setting["max_depth"] < 8 else (3, 1, 0, 0)
-    stages = _doublings(8, draw.choice([128, 256, 512, 1024], odds))
-    names = {"l2": "l2_leaf_reg", "colsample_level": "rsm", "min_samples_leaf": "min_data_in_leaf"}
-    params = {names.get(k, k): value for k, value in setting.items()}
-    del params["subsample" if is_bayesian else "bagging_temperature"]
-    usual = "Bernoulli" if data.n_classes > 2 else "MVS"
-    params["bootstrap_type"] = "Bayesian" if is_bayesian else usual
-    params["loss_function"] = {0: "RMSE", 2: "Logloss"}.get(data.n_classes, "MultiClass")
-    params |= {"iterations": stages[-1], "random_seed": int(draw.rng.integers(2**30))}
-    params |= {"thread_count": 1, "verbose": False, "allow_writing_files": False}
-    start = time.process_time()
-    try:
-        model = library.CatBoost(params).fit(data.train_x, data.train_y)
-    except library.CatBoostError:  # Its sampling fails once every gradient is zero.
-        return iter(())
-    per_round = (time.process_time() - start) / stages[-1]
-    predict = partial(model.predict, data.valid_x, "RawFormulaVal", thread_count=1)
-    reports = ((predict(ntree_end=n), n * per_round) for n in stages)
-    return _staged(data, setting, stages, reports)
 
 
 def forest(data: Split, draw: Draw, extra: bool) -> Iterator[Row]:
@@ -192,7 +70,7 @@ def forest(data: Split, draw: Draw, extra: bool) -> Iterator[Row]:
     kind = ("ExtraTrees" if extra else "RandomForest") + (
         "Classifier" if data.n_classes else "Regressor"
     )
-    stages = _doublings(4, draw.choice([32, 64, 128], (2, 2, 1)))
+    stages = doublings(4, draw.choice([32, 64, 128], (2, 2, 1)))
     model = getattr(ensemble, kind)(stages[-1], random_state=draw.rng.integers(2**30), **params)
     start = time.process_time()
     trees = model.fit(data.train_x, data.train_y).estimators_
@@ -237,11 +115,12 @@ def support_vectors(data: Split, draw: Draw) -> Iterator[Row]:
     yield setting | {name: found[name] for name in ("error", "auc")}
 
 
-def network(data: Split, draw: Draw) -> Iterator[Row]:
+def network(data: Split, draw: Draw, is_large: bool) -> Iterator[Row]:
+    """On large data sets it gets more rows, and most runs follow a one-cycle schedule."""
     import torch
     from torch import nn
 
-    data = standardised(first_rows(data, 2000), target_too=True)
+    data = standardised(first_rows(data, NETWORK_ROWS[is_large]), target_too=True)
     optimizer = draw.choice(["adam", "sgd", "rmsprop", "adamw"], (4.5, 3, 1.2, 1.3))
     usual = draw.log(1e-3, 0.5) if optimizer == "sgd" else draw.log(2e-4, 0.05)
     setting = {
@@ -255,6 +134,14 @@ def network(data: Split, draw: Draw) -> Iterator[Row]:
         "depth": draw.integer(1, 6),
         "activation": draw.choice(["relu", "tanh", "sigmoid"], (7, 2, 1)),
     }
+    n_epochs = 64
+    if is_large:
+        setting["learning_rate"] = draw.log(2e-3, 1) if optimizer == "sgd" else draw.log(1e-4, 0.2)
+        setting |= {"batch_size": draw.integer(32, 512), "width": draw.integer(12, 200)}
+        setting |= {"depth": draw.integer(1, 4), "schedule": draw.default(0.65, 1, 0)}
+    if setting.get("schedule"):
+        per_epoch = math.ceil(len(data.train_y) / setting["batch_size"])
+        n_epochs = min(max(draw.integer(80, 1000) // per_epoch, 2), n_epochs)
     torch.set_flush_denormal(True)  # Weights that decay towards zero would slow it down.
     torch.manual_seed(int(draw.rng.integers(2**30)))
     activation = {"relu": nn.ReLU, "tanh": nn.Tanh, "sigmoid": nn.Sigmoid}[setting["activation"]]
@@ -271,13 +158,25 @@ def network(data: Split, draw: Draw) -> Iterator[Row]:
     x, valid = (torch.tensor(one, dtype=torch.float32) for one in (data.train_x, data.valid_x))
     y = torch.tensor(data.train_y)
     y, loss = (y.long(), nn.CrossEntropyLoss()) if data.n_classes else (y.float(), nn.MSELoss())
+    schedule = torch.optim.lr_scheduler.ConstantLR(step, 1.0)
+    reported = doublings(2, n_epochs)
+    if setting.get("schedule"):
+        schedule = torch.optim.lr_scheduler.OneCycleLR(
+            step,
+            setting["learning_rate"],
+            n_epochs * per_epoch,
+            pct_start=0.15,
+            cycle_momentum=False,
+        )
+        reported = [n_epochs]
     start = time.process_time()
-    for epoch in range(1, 65):
+    for epoch in range(1, n_epochs + 1):
         for rows in (batches := torch.randperm(len(x)).split(setting["batch_size"])):
             step.zero_grad()
             loss(model.train()(x[rows]).squeeze(1), y[rows]).backward()
             step.step()
-        if epoch in _doublings(2, 64):
+            schedule.step()
+        if epoch in reported:
             with torch.no_grad():
                 out = model.eval()(valid).double()
             predicted = out.softmax(1) if data.n_classes else out[:, 0]

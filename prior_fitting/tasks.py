@@ -8,18 +8,22 @@ import pandas as pd
 
 from benchmarks.problems.families import FAMILIES
 from benchmarks.problems.large_models import LARGE_MODELS
-from benchmarks.problems.metrics import METRICS
 from benchmarks.problems.yahpo import SURROGATES, Surrogate
+from prior_fitting.boosters import PATIENCE
 from prior_fitting.collect import read_runs
+from prior_fitting.learners import doublings
 
 N_SURROGATE_SETTINGS = 400
+LIMITS = (128, 256, 512, 1024, 3000)
+_LIBRARIES = {"lightgbm": {}, "xgboost": {"is_xgboost": 1}, "catboost": {"is_catboost": 1}}
 _OWN = "Runs by the hack-plugins authors on data from Rdatasets (Arel-Bundock)"
+_OWN_LARGE = f"{_OWN}, and from PMLB (Olson et al., 2017; MIT)"
 
 
 @dataclass(frozen=True)
 class Collection:
     """`runs` has a column per input that is not at its default, `task`, and losses by metric.
-    Runs that were timed have their `seconds`.
+    Runs that were timed have their `seconds`. With a `group`, ranks are taken within each.
 
     `weight` is the share of the prior that its tasks have together.
     """
@@ -41,10 +45,31 @@ def _recorded(family: str, **inputs: object) -> pd.DataFrame:
     return runs.rename(columns={"loss": "error"}).assign(**inputs)
 
 
-def _with_early_stopping(runs: pd.DataFrame) -> pd.DataFrame:
-    stopped = runs.assign(early_stopping=1)
-    stopped[list(METRICS)] = runs.groupby(["task", "run"])[list(METRICS)].cummin()
-    return pd.concat([runs.assign(early_stopping=0), stopped])
+def _stopped_early(runs: pd.DataFrame) -> pd.DataFrame:
+    """The same runs with early stopping, under those `LIMITS` on the rounds that they show."""
+    watched = runs["log_loss"].fillna(runs["rmse"])
+    by_run = watched.groupby([runs["task"], runs["run"]])
+    best = runs.loc[by_run.idxmin()]
+    last = runs.groupby(["task", "run"]).last()
+    n_best, n_last = best["n_estimators"].to_numpy(), last["n_estimators"].to_numpy()
+    seconds = last["seconds"].to_numpy() * (n_best + PATIENCE) / n_last
+    ended = best.assign(seconds=seconds)[n_best + PATIENCE <= n_last]
+    ended = [ended[ended["n_estimators"] < limit].assign(n_estimators=limit) for limit in LIMITS]
+    is_improving = runs["n_estimators"] <= by_run.transform("idxmin").map(runs["n_estimators"])
+    cut = runs[is_improving & runs["n_estimators"].isin(LIMITS)]
+    stopped = pd.concat([*ended, cut]).assign(early_stopping=1)
+    # The cost model is too simple for a limit that binds only at low rates, and people set it high.
+    return stopped.assign(seconds=stopped["seconds"].where(stopped["n_estimators"] > 1000))
+
+
+def _boosters(size: str) -> pd.DataFrame:
+    """A study compares runs of one library, which all stop early or all do not. So do the ranks."""
+    tables = []
+    for library, flags in _LIBRARIES.items():
+        runs = _own(size + library, **flags)
+        fixed = runs[runs["n_estimators"].isin(doublings(8, 1024))].assign(early_stopping=0)
+        tables += [fixed.assign(group=library), _stopped_early(runs).assign(group=f"{library}+")]
+    return pd.concat(tables)
 
 
 def _yahpo_xgboost() -> pd.DataFrame:
@@ -62,12 +87,12 @@ def _yahpo_xgboost() -> pd.DataFrame:
 
 
 def _boosting() -> Iterator[Collection]:
-    own = [_own("lightgbm"), _own("xgboost", is_xgboost=1), _own("catboost", is_catboost=1)]
-    yield Collection(pd.concat(map(_with_early_stopping, own)), 0.8, _OWN)
+    yield Collection(_boosters(""), 0.4, _OWN)
+    yield Collection(_boosters("large_"), 0.45, _OWN_LARGE)
     names = {"feature_fraction": "colsample", "min_data_in_leaf": "min_samples_leaf"}
     runs = _recorded("lightgbm", n_estimators=3000, early_stopping=1).rename(columns=names)
-    yield Collection(runs, 0.1, "TabRepo (Salinas and Erickson; Apache-2.0)")
-    yield Collection(_yahpo_xgboost(), 0.1, "YAHPO Gym (Pfisterer et al., 2022; Apache-2.0)")
+    yield Collection(runs, 0.08, "TabRepo (Salinas and Erickson; Apache-2.0)")
+    yield Collection(_yahpo_xgboost(), 0.07, "YAHPO Gym (Pfisterer et al., 2022; Apache-2.0)")
 
 
 def _forest() -> Iterator[Collection]:
@@ -76,17 +101,22 @@ def _forest() -> Iterator[Collection]:
     yield Collection(_recorded("forest"), 0.3, "OpenML (van Rijn and Hutter, 2018; BSD-3-Clause)")
 
 
-def _network() -> Iterator[Collection]:
-    runs = _own("network")
-    # An optimiser gets random values of what it does not use, so that those make no difference.
+def _own_networks(learner: str) -> pd.DataFrame:
+    """An optimiser gets random values of what it does not use, so that those make no difference."""
+    runs = _own(learner)
     unused = np.random.default_rng(0).permutation(runs["momentum"].to_numpy())
     runs["beta1"] = runs["momentum"].where(runs["optimizer"].str.startswith("adam"), unused)
     runs["momentum"] = runs["momentum"].where(runs["optimizer"] == "sgd", unused)
-    yield Collection(runs, 0.7, _OWN)
-    runs = _recorded("network", optimizer="sgd", epochs=50)
+    return runs
+
+
+def _network() -> Iterator[Collection]:
+    yield Collection(_own_networks("network"), 0.3, _OWN)
+    yield Collection(_own_networks("large_network"), 0.5, _OWN_LARGE)
+    runs = _recorded("network", optimizer="sgd", epochs=50, schedule=1)
     runs = runs.rename(columns={"max_units": "width", "num_layers": "depth"})
     runs["dropout"] = runs["max_dropout"] / 2
-    yield Collection(runs, 0.3, "LCBench (Zimmer et al., 2021; Apache-2.0)")
+    yield Collection(runs, 0.2, "LCBench (Zimmer et al., 2021; Apache-2.0)")
 
 
 def _large(family: str, names: dict[str, str] | None = None, **inputs: object) -> pd.DataFrame:

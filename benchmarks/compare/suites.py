@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from benchmarks import runs
+from benchmarks import runs, scripts
 from benchmarks.problems.folds import BOOSTING_FOR_TUNING, FOLDS_FOR_TUNING
 from benchmarks.problems.loops import LOOPS_FOR_TUNING
 from benchmarks.problems.models import FOR_TUNING
@@ -81,6 +81,7 @@ COMPARED = {
         Compared(
             "boosting_time", 1, slice(1), ("tpe",), "{}/none/10", True, 1, BOOSTING_FOR_TUNING
         ),
+        Compared("scripts", 4, _every(8), _SAMPLERS, own_problems=scripts.FOR_TUNING),
         Compared("large_models", 4, _every(4), _SAMPLERS),
         Compared("misleading", 2, _every(8), _SAMPLERS),
         Compared("studies", 4, _every(1), ("gp", "tpe", "random"), relative=True),
@@ -96,7 +97,7 @@ COMPARED = {
         Compared("front_functions", 2, _every(8), ("gp", "tpe", "random")),
         Compared("front_models", 2, _every(8), ("gp", "tpe", "random")),
         Compared("front_pruning", 1, slice(1), ("tpe",), "{}/hack"),
-        Compared("campaigns", 20, _every(1), ("tpe",), relative=True),
+        Compared("campaigns", 20, _every(1), ("tpe",)),
         Compared("targets", 4, _every(3)),
         Compared("ax_goals", 2, slice(0, 4, 3), ("ax",), relative=True),
         Compared("level_set", 6, _every(1), sign=-1),

@@ -1,4 +1,8 @@
-"""Screens of materials in which every combination was computed (Olympus; Hickman et al., 2023)."""
+"""Screens in which every combination was tried, with descriptors of the choices.
+
+The materials were computed (Olympus; Hickman et al., 2023), and the reactions were run (Shields et
+al., 2021). Each reagent has hundreds of raw descriptors, from DFT or from Mordred.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +19,7 @@ _OBJECTIVES = {
     "redoxmers/ered": 1,
     "redoxmers/gsol": 1,
 }
-CAMPAIGNS = list(_OBJECTIVES)
+CAMPAIGNS = [*_OBJECTIVES, "direct_arylation/dft", "direct_arylation/mordred"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +30,9 @@ class Campaign:
     descriptors: dict[str, pd.DataFrame]
 
     @property
-    def choices(self) -> dict[str, list[str]]:
-        return {name: list(table.index) for name, table in self.descriptors.items()}
+    def choices(self) -> dict[str, list[str | float]]:
+        index = self.losses.index
+        return {str(name): index.unique(name).sort_values().tolist() for name in index.names}
 
     def shuffled(self, seed: int) -> dict[str, pd.DataFrame]:
         """The descriptors, dealt out to the choices at random."""
@@ -35,9 +40,23 @@ class Campaign:
         return {k: t.set_axis(rng.permutation(t.index)) for k, t in self.descriptors.items()}
 
 
+def _arylation(kind: str) -> Campaign:
+    runs = pd.read_csv(data_file("reactions/direct_arylation.csv")).drop(columns="entry")
+    descriptors = {
+        f"{reagent.capitalize()}_SMILES": pd.read_csv(
+            data_file(f"reactions/direct_arylation_descriptors/{reagent}_{kind}.csv.gz"),
+            index_col=0,
+        )
+        for reagent in ("base", "ligand", "solvent")
+    }
+    return Campaign(-runs.set_index(list(runs.columns[:-1]))["yield"], descriptors)
+
+
 @cache
 def campaign(name: str) -> Campaign:
     source, objective = name.split("/")
+    if source == "direct_arylation":
+        return _arylation(objective)
     runs = pd.read_csv(data_file(f"olympus_descriptors/{source}.csv"))
     long = pd.read_csv(data_file(f"olympus_descriptors/{source}_descriptors.csv"))
     descriptors = {

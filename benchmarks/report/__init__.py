@@ -21,6 +21,7 @@ from benchmarks.report import (
     peers,
     priors,
     realistic,
+    scripts,
     timing,
     training_time,
     warm_start,
@@ -29,6 +30,7 @@ from benchmarks.report.tables import Results, markdown
 from benchmarks.suites import SUITES
 
 SECTIONS = (
+    scripts,
     priors,
     large_models,
     intervals,

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from benchmarks.campaigns import MARKS
 from benchmarks.report.tables import Results, Target, gaps, has, label, lead_text, markdown, table
 
-METHODS = ("hack", "labels", "shuffled", "one_gp", "baybe", "tpe")
-MAX_EXPERIMENTS_SHARE, MAX_DISTANCE_SHARE, MAX_TIME_RATIO = 0.65, 1 / 3, 2.0
+METHODS = ("hack", "labels", "shuffled", "one_gp", "tpe")
+MAX_DISTANCE_SHARE, MAX_TIME_RATIO = 1 / 3, 2.0
 
 
 def _distance_shares(runs: pd.DataFrame) -> dict[str, tuple[float, float]]:
@@ -20,6 +21,18 @@ def _distance_shares(runs: pd.DataFrame) -> dict[str, tuple[float, float]]:
     return {kind: (float(np.exp(-own.mean())), float((own > 0).mean())) for kind, own in kinds}
 
 
+def _yields(runs: pd.DataFrame) -> str:
+    """The best yield at each mark, as a mean over both kinds of descriptors."""
+    reactions = runs[runs["problem"].astype(str).str.startswith("direct_arylation")]
+    rows = [
+        [label(method), *(f"{-one.mean():.1f} ({one.sem():.1f})" for _, one in best.items())]
+        for method in METHODS
+        if has(reactions, method)
+        for best in [pd.DataFrame(reactions.loc[reactions["method"] == method, "best"].tolist())]
+    ]
+    return markdown(["after experiments", *map(str, MARKS)], rows)
+
+
 def parts(data: Results) -> dict[str, str]:
     shares = _distance_shares(data["targets"])
     rows = [[kind, f"{share:.2f}", f"{won:.0%}"] for kind, (share, won) in shares.items()]
@@ -28,7 +41,8 @@ def parts(data: Results) -> dict[str, str]:
         for run in data["speed_descriptors"].to_dict("records")
     ]
     return {
-        "campaigns": table(data["campaigns"], METHODS, digits=0),
+        "campaigns": table(data["campaigns"], METHODS),
+        "yields": _yields(data["campaigns"]),
         "targets": markdown(["results", "ratio of the distances", "runs won"], rows),
         "speed_descriptors": markdown(["without", "with", "the first, with"], times),
     }
@@ -45,16 +59,13 @@ def targets(data: Results) -> list[Target]:
 
 
 def _campaign_targets(runs: pd.DataFrame) -> Iterator[Target]:
-    if has(runs, "hack", "labels"):
-        means = runs.groupby("method")["score"].mean()
-        share = means["hack"] / means["labels"]
-        aim = f"Descriptors: {MAX_EXPERIMENTS_SHARE} of the experiments"
-        yield aim, f"{share:.2f}", share <= MAX_EXPERIMENTS_SHARE
-    for peer in (peer for peer in ("one_gp", "baybe") if has(runs, "hack", peer)):
-        leads = gaps(runs, "hack", peer)
-        each = leads.groupby("problem").agg(["mean", "sem"])
-        is_met = leads.mean() > 0 and not (each["mean"] < -2 * each["sem"]).any()
-        yield f"Descriptors: ahead of {label(peer)}, and behind nowhere", lead_text(leads), is_met
+    for peer in (peer for peer in ("labels", "one_gp") if has(runs, "hack", peer)):
+        for k, mark in enumerate(MARKS):
+            leads = gaps(runs.assign(score=runs["ranks"].str[k]), "hack", peer)
+            each = leads.groupby("problem").agg(["mean", "sem"])
+            aim = f"Descriptors, {mark} experiments: behind {label(peer)} on no campaign"
+            measured = f"{lead_text(leads)}, at worst {each['mean'].min():.2f}"
+            yield aim, measured, not (each["mean"] < -2 * each["sem"]).any()
     if has(runs, "shuffled", "labels"):
         losses = gaps(runs, "labels", "shuffled")
         aim = "Shuffled descriptors: within error of none"

@@ -24,7 +24,6 @@ LABELS = {
     "labels": "HACK without descriptors",
     "shuffled": "HACK with shuffled descriptors",
     "one_gp": "One GP",
-    "baybe": "BayBE",
     "tpe_liar": "TPE with `constant_liar`",
     "hack_cost": "HACK with `cost`",
     "none": "no pruner",

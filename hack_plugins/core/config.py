@@ -52,8 +52,8 @@ class Tuning:
     space_filling: bool = True
     # With this many failures per success, trials stay near the successes.
     failures_per_success: float = 3.0
-    # The sources choose this many trials. A space-filling one then shows whether they were right.
-    portfolio_trials: int = 4
+    # The trials that the sources choose. The space-filling one between shows if they were right.
+    portfolio_trials: Sequence[int] = (0, 1, 2, 4)
     # They keep this share of the diagonal of the box apart, or one source would repeat its best.
     portfolio_separation: float = 0.15
     # Later, their model gives up half of its trials once its log likelihood is this far below the
@@ -117,6 +117,8 @@ class Tuning:
     # The gain is divided by the cost to this power, which has halved after this many results.
     cost_exponent: float = 3.0
     cost_half_life: int = 8
+    # Where only a built-in prior predicts the cost, it no longer counts after this many results.
+    frugal_trials: int = 18
     # The strength of the prior around the hints, which has halved after this many results.
     hint_strength: float = 3.0
     hint_half_life: int = 12

@@ -108,8 +108,12 @@ def _built_in_values(
     ranges = sorted({**so_far.ranges, name: legal}.items())
     domain = Domain({k: Parameter.of(k, one) for k, one in ranges if one.low < one.high})
     with numerics():
-        found = built_in_prior(domain, str(method.prior))
-        if found is None or not any(name in names for names in found.parameters.values()):
+        found = method.prior and built_in_prior(domain, method.prior)
+        if (
+            not found
+            or found.log_odds < 0
+            or not any(name in own for own in found.parameters.values())
+        ):
             return []
         rng = generator(seed, so_far.number, f"prior {name}")
         given = domain.encode([so_far.params])

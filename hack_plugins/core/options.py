@@ -20,7 +20,7 @@ from hack_plugins.core.history import (
     is_sole_objective,
     load_task,
 )
-from hack_plugins.core.priors import AUTO, BuiltInPrior, family_names
+from hack_plugins.core.priors import AUTO, BuiltInPrior, ModelFacts, family_names
 from hack_plugins.core.space import check_hints, plain_hints
 from hack_plugins.core.support import (
     FORMAT_VERSION,
@@ -59,7 +59,7 @@ class Options(TypedDict, total=False):
     standard_error: str | None
     short_curves: str
     hints: Mapping[str, Any] | None
-    prior: str | None
+    prior: str | ModelFacts | None
 
 
 class Method:
@@ -142,7 +142,7 @@ class Method:
         return self.prior not in (AUTO, None)
 
     @property
-    def usable_prior(self) -> str | None:
+    def usable_prior(self) -> str | ModelFacts | None:
         """`prior`, where one may apply."""
         unwanted = self.task is not None or (self.prior == AUTO and not self.tuning.default_prior)
         return None if unwanted else self.prior
@@ -204,6 +204,8 @@ class Method:
         options = {name: getattr(self, name) for name in Options.__annotations__}
         options["kernels"] = self._named
         options["hints"] = plain_hints(self.hints)
+        if isinstance(self.prior, ModelFacts):
+            options["prior"] = self.prior.to_json()
         # Most studies use none of these, and Optuna stores the options with every trial.
         usual: dict[str, object] = {
             "cost": None,
@@ -224,6 +226,8 @@ class Method:
         if version == 1:
             options["kernels"] = named_in_version_1(options["kernels"], options["preset"])
         options["task"] = options["task"] and load_task(options["task"])
+        if isinstance(options.get("prior"), Mapping):
+            options["prior"] = ModelFacts.from_json(options["prior"])
         return cls(**options)
 
 
@@ -265,9 +269,9 @@ def _budget(budget: object) -> float | None:
     return float(budget)
 
 
-def _prior(prior: object, task: UserTask | None) -> str | None:
-    if prior is None:
-        return None
+def _prior(prior: object, task: UserTask | None) -> str | ModelFacts | None:
+    if prior is None or isinstance(prior, ModelFacts):
+        return prior
     message = f'prior must be "auto", None or one of {list(family_names())}, got {prior!r}.'
     if not isinstance(prior, str):
         raise TypeError(message)

@@ -7,7 +7,7 @@ import optuna
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning
-from hack_plugins.core.priors import model
+from hack_plugins.core.priors import ModelFacts, model
 from hack_plugins.optuna import kernel_weights, weight_history
 from tests.helpers import bowl, column, run, suggestions
 
@@ -164,3 +164,26 @@ def test_the_prior_gives_way_while_its_trials_diverge_or_end_at_chance_level(res
     study = run(objective, 4)
     assert [t.user_attrs["hack:strategy"] for t in study.trials[2:]] == ["space_filling"] * 2
     assert kernel_weights(study)[LABEL] == 0
+
+
+def test_a_prior_whose_best_rate_is_below_the_range_chooses_no_first_trial():
+    def trainer(trial):
+        rate = trial.suggest_float("learning_rate", 3e-4, 0.1, log=True)
+        return np.log10(rate / 0.03) ** 2 + 1 / trial.suggest_int("num_train_epochs", 2, 10)
+
+    study = run(trainer, 5, prior="finetune")
+    assert {t.user_attrs["hack:strategy"] for t in study.trials[1:]} == {"space_filling"}
+    assert kernel_weights(study)["prior:finetune"] < 0.2
+
+
+def test_a_space_filling_trial_tests_the_prior_within_the_first_four():
+    strategies = [t.user_attrs["hack:strategy"] for t in run(cheap, 4).trials[1:]]
+    assert strategies[0] == "warm_start" and strategies[-1] == "space_filling"
+
+
+def test_a_study_that_is_told_the_models_facts_resumes_exactly():
+    facts = ModelFacts("boosting", (("n_estimators", 2000), ("early_stopping", 1)), 20_000)
+    whole, part = run(cheap, 7, prior=facts), run(cheap, 2, prior=facts)
+    part = pickle.loads(pickle.dumps(part))
+    part.optimize(cheap, 5)
+    assert suggestions(part) == suggestions(whole) != suggestions(run(cheap, 7))

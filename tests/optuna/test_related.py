@@ -29,10 +29,17 @@ def through_csv(frame, **arguments):
 def test_a_source_guides_the_very_first_trials_and_is_not_written_to():
     source = earlier()
     before = pickle.dumps(source.trials)
-    study = run(bowl, 4, related=[source])
+    study = run(bowl, 3, related=[source])
     assert study.trials[0].params == source.best_params
     assert max(trial.value for trial in study.trials) < np.median([t.value for t in source.trials])
     assert pickle.dumps(source.trials) == before
+
+
+def test_several_sources_open_with_their_own_best_trials():
+    sources = [earlier(seed=k) for k in range(3)]
+    tried = [trial.params for source in sources for trial in source.trials]
+    for trial in run(bowl, 3, related=sources).trials[1:]:
+        assert any(trial.params == pytest.approx(params) for params in tried)
 
 
 def test_only_a_sources_order_counts():

@@ -19,8 +19,8 @@ from hack_plugins.core.space import Region
 from hack_plugins.core.support import Mask, Notices, lazy, numerics
 from hack_plugins.core.transfer import (
     RELATED,
+    FittedSource,
     SourceLibrary,
-    SourceModel,
     SourceWeights,
     weigh_sources,
 )
@@ -191,27 +191,25 @@ class Models:
             self.notices.inform("budget", message, log)
         if self.prior is not None:
             self.notices.inform(self.prior.label, self.prior.message, log)
-        elif self.method.names_prior:
-            self.notices.warn(unmatched_message(str(self.method.prior), self.history.domain))
+        elif self.method.names_prior and isinstance(self.method.prior, str):
+            self.notices.warn(unmatched_message(self.method.prior, self.history.domain))
 
-    def _prior_models(self, key: str) -> dict[str, SourceModel]:
+    def _prior_sources(self, key: str) -> dict[str, FittedSource]:
         """By label. One objective of several may be the loss, or a cost such as time or size."""
         if (prior := self.prior) is None or has_misled(self.history, key):
             return {}
         with numerics():
-            if len(self.history.goal.objectives) > 1 and prior.knows_costs:
-                return {prior.label: prior.model, prior.cost_label: prior.cost_model}
-            return {prior.label: prior.model}
+            return prior.sources(with_cost=len(self.history.goal.objectives) > 1)
 
     def source_weights(self, key: str) -> SourceWeights:
         """Only an objective has any."""
         if key not in self._source_weights:
             is_objective = key in self.history.goal.objectives
-            priors = self._prior_models(key) if is_objective else {}
+            priors = self._prior_sources(key) if is_objective else {}
             with numerics():
                 library = self.sources if is_objective else None
                 earlier = library.modelled(self.history, key, self.notices) if library else {}
-                found = weigh_sources(earlier, priors, self.history.observations(key))
+                found = weigh_sources(earlier | priors, self.history.observations(key))
             self._source_weights[key] = found
         return self._source_weights[key]
 

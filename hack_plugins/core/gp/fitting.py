@@ -19,12 +19,17 @@ from hack_plugins.core.gp.process import (
     GaussianProcess,
 )
 from hack_plugins.core.gp.spec import ModelSpec, Normal
+from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array
 
 # Wide, around the variance of 1 that the targets have.
 SCALE_PRIOR = Prior.of(1, 0.5, 2.0, (-7.0, 9.0), start=0.0)
 # A weak pull towards small noise. A fit starts higher, where the noise still has a gradient.
 NOISE_PRIOR = Prior.of(1, -9.0, 5.0, (np.log(NOISE_FLOOR), 1.0), start=-4.0)
+# With descriptors: the sum of all parameters' inverse squared lengthscales before their shifts, and
+# the sd of each one's log. Results hardly depend on either within a factor of two.
+CHOICES_DISTANCE = 1.5
+CHOICES_SD = 1.1
 # The longest move of any hyperparameter in one step; most are logarithms.
 MAX_STEP = 2.0
 # A step that promises fewer nats than this is not worth a factorisation.
@@ -70,6 +75,8 @@ def fit_gp(
         reuse: A GP whose factorisation may still hold at the start.
     """
     prior = hyperprior(spec, data)
+    if data.layout.blocks and (spec.lengthscales is None or np.ndim(spec.lengthscales.mean) == 0):
+        _narrow_for_choices(prior, data.layout)
     starts = [start if start is not None and len(start) == len(prior.start) else prior.start]
     if rng is not None:
         noise = rng.standard_normal((RESTART_DRAWS, len(prior.start)))
@@ -108,6 +115,19 @@ def hyperprior(spec: ModelSpec, data: Data) -> Prior:
             prior.mean[place] = prior.start[place] = normal.mean
             prior.sd[place] = normal.sd
     return prior
+
+
+def _narrow_for_choices(prior: Prior, layout: Layout) -> None:
+    """In a space with descriptors, keep every choice's lengthscales near common values.
+
+    A campaign has a few dozen results and two or more lengthscales per parameter. Under the wide
+    prior, a fit switches most of them off, and did worse than fixed hyperparameters.
+    """
+    continuous = np.delete(layout.owner[: layout.n_numeric], layout.ranks)
+    places = np.setdiff1d(range(layout.n_lengthscales), continuous)
+    centre = np.log(CHOICES_DISTANCE / layout.n_dimensions) + layout.prior_shift[places]
+    prior.mean[places] = prior.start[places] = centre
+    prior.sd[places] = CHOICES_SD
 
 
 def initial_guesses(spec: ModelSpec, data: Data) -> list[Array]:

@@ -47,6 +47,13 @@ class BestOfDesign:
         return (gradient_ascent if search.region.admits is None else RandomSearch())(search, starts)
 
 
+def best_of_starts(search: Search, starts: Array) -> Array | None:
+    """The best start as it is, moved into the region. If none is open, the search goes wider."""
+    points = search.region.snap(np.where(np.isnan(starts), search.random(len(starts)), starts))
+    best = search.best_of(points)
+    return gradient_ascent(search, starts) if best is None else points[best]
+
+
 def sobol_points(d: int, n: int, rng: np.random.Generator, skipped: int = 0) -> Array:
     """Of a scrambled Sobol sequence."""
     with importing():  # The first one reads its direction numbers from an archive.

@@ -26,6 +26,9 @@ NAME_ODDS = 8.0
 # By default a predicted cost only parts settings that are nearly as good. At 0.5, fine-tuning ran
 # too few epochs, and lost all that its prior gains.
 COST_EXPONENT = 0.1
+# Without this, a slight trend in the fitted tasks sends all first trials to one end of a range, and
+# the study never learns that it is wrong there.
+BOUNDARY_PENALTY = 0.4
 
 
 def letters(text: object) -> str:
@@ -127,17 +130,28 @@ class Setup:
     Each of its `names` among a study's parameters and prefixes raises its `odds`. Each input in
     `if_tuned` that the study tunes multiplies them by that number.
 
+    A table may also list `lengths`, with the same keys: how long the model may be trained. Each is
+    combined with each of its `setups`.
+
     Attributes:
-        centre: The usual best value of the family's `scale_input`, or 0 if it states none.
-        factor: Its model behaves like the fitted ones at so many times its `scale_input`.
+        factor: Its model behaves like the fitted ones at this multiple of its `scale_input`.
     """
 
     odds: float
     names: frozenset[str]
     values: Mapping[str, Any]
     if_tuned: Mapping[str, float]
-    centre: float = 0.0
-    factor: float = 1.0
+    factor: float
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any], length: Mapping[str, Any]) -> "Setup":
+        return cls(
+            odds=entry["odds"] * length["odds"],
+            names=_spellings(f"{entry.get('names', '')} {length.get('names', '')}"),
+            values=entry.get("values", {}) | length.get("values", {}),
+            if_tuned=entry.get("if_tuned", {}) | length.get("if_tuned", {}),
+            factor=entry.get("factor", 1.0),
+        )
 
     def odds_given(self, names: Set[str], tuned: Set[str]) -> float:
         factors = [factor for name, factor in self.if_tuned.items() if name in tuned]
@@ -158,6 +172,7 @@ class Family:
         ruled_out_by: Signs beside which "auto" never uses it.
         size_inputs: A study that tunes `large_signs` and none of these is of a larger relative.
         cost_exponent: Where the user names no cost, a gain is divided by the cost to this power.
+        boundary_penalty: What its trials pay per numeric parameter at an end of its range.
         is_automatic: Whether "auto" may use it.
     """
 
@@ -174,6 +189,7 @@ class Family:
     size_inputs: frozenset[str]
     large_signs: frozenset[str]
     cost_exponent: float
+    boundary_penalty: float
     is_automatic: bool
 
     @lazy
@@ -200,17 +216,8 @@ def family_names() -> tuple[str, ...]:
 def load_family(name: str) -> Family:
     table = tomllib.loads((DATA / f"{name}.toml").read_text(encoding="utf-8"))
     inputs = {key: Input(key, **entry) for key, entry in table["inputs"].items()}
-    setups = [
-        Setup(
-            odds=entry["odds"],
-            names=_spellings(entry.get("names", "")),
-            values=entry.get("values", {}),
-            if_tuned=entry.get("if_tuned", {}),
-            centre=entry.get("centre", 0.0),
-            factor=entry.get("factor", 1.0),
-        )
-        for entry in table["setups"]
-    ]
+    lengths = table.get("lengths", [{"odds": 1.0}])
+    setups = [Setup.of(entry, length) for entry in table["setups"] for length in lengths]
     return Family(
         name=name,
         rank=table["rank"],
@@ -223,6 +230,7 @@ def load_family(name: str) -> Family:
         needs=table.get("needs", {}),
         ruled_out_by=frozenset(table.get("ruled_out_by", "").split()),
         cost_exponent=table.get("cost_exponent", COST_EXPONENT),
+        boundary_penalty=table.get("boundary_penalty", BOUNDARY_PENALTY),
         is_automatic=table.get("is_automatic", True),
         size_inputs=frozenset(table.get("size_inputs", "").split()),
         large_signs=frozenset(table.get("large_signs", "").split()),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
@@ -59,6 +59,21 @@ def match(family: Family, parameter: Parameter) -> Match | None:
             prefix = tuple(word for word in rest if not _NEUTRAL.fullmatch(word))
             return Match(one, spelling, prefix, knots, columns)
     return None
+
+
+def fixed_values(family: Family, params: Mapping[str, Any]) -> dict[str, Any]:
+    """By input, the values of those parameters that the family knows and can read."""
+    found = {}
+    for name, value in params.items():
+        if (one := family.by_spelling.get(letters(name)) or family.inputs.get(name)) is None:
+            continue
+        if one.choices:
+            value = _choice(one, letters(value))
+        else:
+            value = one.words.get(_word(value), _number(value)) * one.factors.get(name, 1.0)
+        if np.isfinite(one.encode([value])).all():
+            found[one.name] = value
+    return found
 
 
 def is_beyond(family: Family, parameter: Parameter) -> bool:

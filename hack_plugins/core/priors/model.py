@@ -11,19 +11,19 @@ from functools import lru_cache
 import numpy as np
 
 from hack_plugins.core.priors.basis import ModelBasis
+from hack_plugins.core.priors.facts import ModelFacts
 from hack_plugins.core.priors.family import load_family
 from hack_plugins.core.priors.recognition import AUTO, Recognised, Recogniser
+from hack_plugins.core.priors.setups import EXCESS_LOSS
 from hack_plugins.core.space import Condition, Domain, Parameter, Space
 from hack_plugins.core.support import Array, generator, lazy
-from hack_plugins.core.transfer import SourceModel
+from hack_plugins.core.transfer import FittedSource, SourceModel
 
 PRIOR = "prior:"
 N_REFERENCE = 256
 N_TASKS = 256
 # So many principal components of the tasks are kept, beside their mean, per model.
 N_COMPONENTS = 10
-# In standard deviations of a task: the loss for a setting beyond the known range by half its width.
-EXCESS_LOSS = 1.5
 # A parameter's inverse squared lengthscale is about
 # RELEVANCE_SCALE · (its share of the variance) + MIN_RELEVANCE.
 RELEVANCE_SCALE = 7.0
@@ -33,10 +33,12 @@ N_BEST_POINTS = 5
 # this log inverse squared lengthscale.
 COST_R_SQUARED = 0.7
 COST_LENGTHSCALE = -1.0
-# The best value of a parameter is looked for among this many, and lies at the top of its range
-# within this share of it.
-N_SWEPT = 21
-EDGE = 0.07
+# The log odds that a prior helps, before any result, if the user's ranges agree with it.
+LOG_ODDS = 2.0
+# The variance of a study's normal scores that none of the tasks shares.
+UNSHARED = 0.3
+# Under "auto", a model is not recognised if its ranges speak against it by this many nats.
+MAX_DOUBT = 5.0
 
 
 def unmatched_message(prior: str, domain: Domain) -> str:
@@ -75,7 +77,9 @@ class _Structure:
 class _Branches:
     """The models of a space. At a point, those count that its own parameters are recognised as."""
 
-    def __init__(self, recogniser: Recogniser, space: Space, features: Array) -> None:
+    def __init__(
+        self, recogniser: Recogniser, space: Space, features: Array, facts: ModelFacts | None
+    ) -> None:
         self.recogniser = recogniser
         self.space = space
         merged: dict[object, Recognised] = {}
@@ -83,7 +87,7 @@ class _Branches:
             for one in recogniser.among(np.flatnonzero(~absent).tolist()):
                 matches = {**merged.get(one.key, one).matches, **one.matches}
                 merged[one.key] = replace(one, matches=matches)
-        self.bases = [ModelBasis(one, space) for one in merged.values()]
+        self.bases = [ModelBasis(one, space, facts) for one in merged.values()]
         self._active: dict[bytes, list[bool]] = {}
 
     def active(self, features: Array) -> Array:
@@ -117,7 +121,9 @@ class _Branches:
 class BuiltInPrior:
     """`parameters` holds the names of those that it covers, by family."""
 
-    def __init__(self, domain: Domain, branches: _Branches, candidates: Array) -> None:
+    def __init__(
+        self, domain: Domain, branches: _Branches, candidates: Array, facts: ModelFacts | None
+    ) -> None:
         self._domain = domain
         self._branches = branches
         self._candidates = candidates
@@ -129,7 +135,10 @@ class BuiltInPrior:
         rng = generator(0, 0, "prior tasks")
         active = branches.active(features) > 0
         pairs = zip(branches.bases, active, strict=True)
-        blocks, shares = zip(*(_tasks(one, features[on], rng) for one, on in pairs), strict=True)
+        n_rows = facts.n_rows if facts else None
+        blocks, shares = zip(
+            *(_tasks(one, features[on], n_rows, rng) for one, on in pairs), strict=True
+        )
         for block in () if active.all() else blocks:
             # Nothing is known of how one branch compares with another.
             block[:, -1] += rng.standard_normal(N_TASKS)
@@ -141,10 +150,6 @@ class BuiltInPrior:
     @property
     def label(self) -> str:
         return PRIOR + "+".join(self.parameters)
-
-    @property
-    def cost_label(self) -> str:
-        return f"{self.label}:cost"
 
     @property
     def message(self) -> str:
@@ -179,32 +184,17 @@ class BuiltInPrior:
             gradient += share[:, None] * slopes
         return values, gradient
 
-    def at_odds_with_ranges(self) -> list[object]:
-        """The keys of the models whose best value of the `scale_input` lies at the range's top.
+    @property
+    def log_odds(self) -> float:
+        """The log odds that it helps, before any result."""
+        return LOG_ODDS - float(np.mean([basis.setups.doubt for basis in self._branches.bases]))
 
-        People centre a range on what they believe, so theirs is probably a larger relative.
-        """
-        found: list[object] = []
-        active = self._branches.active(self._features(self._candidates)) > 0
-        for basis, on in zip(self._branches.bases, active, strict=True):
-            model = basis.model
-            points = self._candidates[on]
-            for j, one in model.matches.items():
-                is_scale = one.input.name == model.family.scale_input
-                if is_scale and model.family.size_inputs and not model.is_certain:
-                    best = points[np.argsort(-self.mean(points))[:N_BEST_POINTS]]
-                    found += [model.key] * (self._best_position(best, j) > 1 - EDGE)
-        return found
-
-    def _best_position(self, points: Array, j: int) -> float:
-        """From 0 to 1: where in its range dimension j is best, on average over these points."""
-        region = self._domain.region
-        positions = np.linspace(0, 1, N_SWEPT)
-        unit = np.repeat(region.space.to_unit(points), N_SWEPT, axis=0)
-        low, high = region.bounds[:, j]
-        unit[:, j] = np.tile(low + positions * (high - low), len(points))
-        means = self.mean(region.from_unit(unit)).reshape(len(points), N_SWEPT).mean(axis=0)
-        return float(positions[::-1][means[::-1].argmax()])
+    def sources(self, with_cost: bool) -> dict[str, FittedSource]:
+        """By label, its model of the loss and, if it is wanted and known, that of the cost."""
+        models = {self.label: self.model}
+        if with_cost and self.knows_costs:
+            models[f"{self.label}:cost"] = self.cost_model
+        return {label: FittedSource(one, self.log_odds, UNSHARED) for label, one in models.items()}
 
     @lazy
     def model(self) -> SourceModel:
@@ -235,6 +225,7 @@ class BuiltInPrior:
             lengthscales[space.layout.lengthscale_dimension] + space.layout.prior_shift,
             self._explained * np.sqrt(len(covered) / len(space)),
             self._domain.region.activate(candidates[best]),
+            float(np.mean([one.model.family.boundary_penalty for one in branches.bases])),
         )
 
     @lazy
@@ -262,34 +253,38 @@ class BuiltInPrior:
         )
 
 
-def built_in_prior(domain: Domain, prior: str) -> BuiltInPrior | None:
-    """None if no model is recognised. `prior` is "auto" or a family's name."""
+def built_in_prior(domain: Domain, prior: str | ModelFacts) -> BuiltInPrior | None:
+    """None if no model is recognised. `prior` is "auto", a family's name or a model's facts."""
     return _built(_Structure.of(domain), prior)
 
 
 @lru_cache(maxsize=32)
-def _built(structure: _Structure, prior: str) -> BuiltInPrior | None:
+def _built(structure: _Structure, prior: str | ModelFacts) -> BuiltInPrior | None:
     domain = structure.domain
-    found = _recognised(domain, Recogniser(domain.columns, prior))
-    if found is not None and prior == AUTO and (ruled_out := found.at_odds_with_ranges()):
-        return _recognised(domain, Recogniser(domain.columns, prior, ruled_out))
-    return found
-
-
-def _recognised(domain: Domain, recogniser: Recogniser) -> BuiltInPrior | None:
-    if not recogniser.has_matches:
-        return None
     space = domain.space
-    candidates = domain.region.spread(generator(0, 0, "prior").random((N_REFERENCE, len(space))))
-    branches = _Branches(recogniser, space, space.features(domain.region.activate(candidates)))
-    return BuiltInPrior(domain, branches, candidates) if branches.bases else None
+    facts = prior if isinstance(prior, ModelFacts) else None
+    name, prefix = (facts.family, facts.prefix) if facts else (str(prior), "")
+    ruled_out: list[object] = []
+    while (recogniser := Recogniser(domain.columns, name, prefix, ruled_out)).has_matches:
+        candidates = domain.region.spread(
+            generator(0, 0, "prior").random((N_REFERENCE, len(space)))
+        )
+        features = space.features(domain.region.activate(candidates))
+        branches = _Branches(recogniser, space, features, facts)
+        hopeless = [one.model.key for one in branches.bases if one.setups.doubt > MAX_DOUBT]
+        if prior != AUTO or not hopeless:
+            return BuiltInPrior(domain, branches, candidates, facts) if branches.bases else None
+        ruled_out += hopeless
+    return None
 
 
-def _tasks(basis: ModelBasis, features: Array, rng: np.random.Generator) -> tuple[Array, float]:
+def _tasks(
+    basis: ModelBasis, features: Array, n_rows: int | None, rng: np.random.Generator
+) -> tuple[Array, float]:
     """Loadings (T, ·) of the basis and a constant, and the share of the variance they explain."""
     network = basis.network
-    n_setups = len(basis.weights)
-    weights = np.cumsum(np.outer(basis.weights, network.weights))
+    n_setups = len(basis.setups.weights)
+    weights = np.cumsum(np.outer(basis.setups.weights, network.weights_given(n_rows)))
     drawn = weights.searchsorted(weights[-1] * (rng.permutation(N_TASKS) + 0.5) / N_TASKS)
     loadings = np.kron(np.eye(n_setups), network.loadings)[drawn]
     values = basis(features)[0]

@@ -13,6 +13,9 @@ import numpy as np
 from hack_plugins.core.priors.family import DATA
 from hack_plugins.core.support import Array, importing
 
+# A task counts half if its number of rows is unknown, or is off by this much in nats.
+ROWS_SD = 0.7
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -22,6 +25,7 @@ class Network:
         loadings: (T, K) each task's weights of the basis functions.
         noise: (T,) the standard deviation of what they leave unexplained.
         weights: (T,) how much each task counts.
+        rows: (T,) the number of its training rows, or NaN.
         cost: (C + 1, C + 1) the quadratic form of `costs.py`.
         credit: Whose data it was fitted on.
     """
@@ -34,8 +38,16 @@ class Network:
     loadings: Array
     noise: Array
     weights: Array
+    rows: Array
     cost: Array
     credit: Array
+
+    def weights_given(self, n_rows: int | None) -> Array:
+        """The tasks' weights for a study of this many rows. Tasks of a like size count most."""
+        if not n_rows:
+            return self.weights
+        gaps = np.nan_to_num(np.log(self.rows / n_rows) / ROWS_SD, nan=1.0)
+        return np.asarray(self.weights / (1 + gaps**2))
 
     def __call__(self, columns: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The basis (..., K), and the map from a slope by that to one by the columns (..., C)."""

@@ -19,8 +19,6 @@ from hack_plugins.core.priors.signs import NOT_TABULAR, signs_of
 from hack_plugins.core.space import Parameter
 
 AUTO = "auto"
-# A setup's centre may lie this many nats outside the user's range of the scale input.
-CENTRE_MARGIN = 0.5
 # Prefixes of models that share names with a family, and are none.
 _OTHER_MODELS = {"dt", "tree", "decisiontreeclassifier", "decisiontreeregressor", "ada", "adaboost"}
 
@@ -74,14 +72,6 @@ class Recognised:
         return any(top <= limit for limit in limits)
 
     @property
-    def misses_every_centre(self) -> bool:
-        """People centre a range on what they believe, so theirs is then another kind of model."""
-        centres = np.log([setup.centre for setup in self.family.setups if setup.centre])
-        if (ends := self.log_scale_range) is None or not len(centres):
-            return False
-        return bool(np.abs(centres - centres.clip(*ends)).min() > CENTRE_MARGIN)
-
-    @property
     def seems_larger(self) -> bool:
         """Whether its ranges are those of a larger relative, whose sizes the prior never saw."""
         family = self.family
@@ -100,11 +90,15 @@ def _names(family: Family, prefix: Sequence[str]) -> bool:
 class Recogniser:
     """`prior` is "auto", or the name of the one family that the user vouches for.
 
-    The models with the keys `ruled_out` are not recognised.
+    The models with the keys `ruled_out` are not recognised, nor are names that lack the `prefix`.
     """
 
     def __init__(
-        self, parameters: Sequence[Parameter], prior: str, ruled_out: Collection[object] = ()
+        self,
+        parameters: Sequence[Parameter],
+        prior: str,
+        prefix: str,
+        ruled_out: Collection[object],
     ) -> None:
         self._is_auto = prior == AUTO
         self._ruled_out = ruled_out
@@ -119,9 +113,10 @@ class Recogniser:
         families = sorted(map(load_family, family_names()), key=lambda family: family.rank)
         self._needed = DISTINCTIVE if prior == AUTO else AMBIGUOUS
         self._matches = {}
+        own = {j: p for j, p in enumerate(parameters) if p.name.startswith(prefix)}
         for family in families:
             if prior in (family.name, AUTO):
-                found = {j: one for j, p in enumerate(parameters) if (one := match(family, p))}
+                found = {j: one for j, p in own.items() if (one := match(family, p))}
                 self._matches[family] = {
                     j: one for j, one in found.items() if _may_be(family, one.prefix, families)
                 }
@@ -153,7 +148,7 @@ class Recogniser:
 
     def _is_doubtful(self, model: Recognised, present: Sequence[int], signs: set[str]) -> bool:
         family = model.family
-        if model.key in self._ruled_out or model.seems_larger or model.misses_every_centre:
+        if model.key in self._ruled_out or model.seems_larger:
             return True
         if signs & family.ruled_out_by or self._beyond.get(family, set()).intersection(present):
             return True

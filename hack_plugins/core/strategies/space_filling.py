@@ -9,13 +9,13 @@ from hack_plugins.core.acquisition import LogTerm
 from hack_plugins.core.optimize import BestOfDesign, sobol_points
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
-from hack_plugins.core.strategies.spending import cost_terms
+from hack_plugins.core.strategies.spending import cost_exponent, cost_terms
 from hack_plugins.core.support import Array, generator
 
 # These start-up trials are the nearest to the hints of so many points.
 HINTED_TRIALS = (0, 1, 3)
 N_NEAR_HINTS = 64
-# With a cost, a start-up trial is the cheapest of this many points.
+# Where the cost counts fully, a start-up trial is the cheapest of this many points.
 N_CHEAPEST = 4
 
 
@@ -46,6 +46,6 @@ class SpaceFilling:
         if context.hint_priors and len(context.taken) in HINTED_TRIALS:
             n = N_NEAR_HINTS if len(context.taken) else 1
             return design_plan(context, [*context.hint_priors, *costs], n)
-        if costs:
-            return replace(design_plan(context, costs, N_CHEAPEST), max_pool_rows=N_CHEAPEST)
+        if costs and (n := round(1 + (N_CHEAPEST - 1) * min(cost_exponent(context), 1))) > 1:
+            return replace(design_plan(context, costs, n), max_pool_rows=n)
         return design_plan(context)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hack_plugins.core.acquisition import CostPenalty, LogTerm
+from hack_plugins.core.priors import PRIOR
 from hack_plugins.core.space import Region
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Mask, generator
@@ -18,15 +19,17 @@ MIN_FITTING = 0.02
 def cost_terms(context: Context) -> list[LogTerm]:
     """None unless some settings are expected to cost more than others."""
     costs = context.surrogates.costs
-    if not costs.varies or not (exponent := _exponent(context)):
+    if not costs.varies or not (exponent := cost_exponent(context)):
         return []
     return [CostPenalty(costs.log_cost, exponent)]
 
 
-def _exponent(context: Context) -> float:
-    """With a budget it is e · (the share of it that is left).
+def cost_exponent(context: Context) -> float:
+    """The power of the cost by which a gain is divided, after n finished trials.
 
-    Otherwise it is e / (1 + (n / h)²) after n finished trials. `Tuning` has h.
+    With `budget`, it is e · (the share of the budget that is left), and with `cost` alone it is
+    e / (1 + (n / `cost_half_life`)²). Without either, the user counts trials. It is then
+    e · (the built-in prior's weight) · (1 − n / `frugal_trials`), until that is zero.
     """
     method = context.method
     tuning = context.tuning
@@ -35,7 +38,13 @@ def _exponent(context: Context) -> float:
         left = max(context.surrogates.costs.left(context.pending), 0.0)
         return first * left / method.budget
     n_finished = int(context.history.finished.sum())
-    return first / (1 + (n_finished / tuning.cost_half_life) ** 2)
+    if method.cost_name is not None:
+        return first / (1 + (n_finished / tuning.cost_half_life) ** 2)
+    if n_finished >= tuning.frugal_trials or not context.history.goal.objectives:
+        return 0.0
+    sources = context.surrogates.sources(context.key)
+    weight = float(sources.weights @ [label.startswith(PRIOR) for label in sources.labels])
+    return first * weight * (1 - n_finished / tuning.frugal_trials)
 
 
 def affordable_region(context: Context) -> Region | None:

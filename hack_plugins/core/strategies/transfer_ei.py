@@ -1,7 +1,10 @@
 """The sources' strategy: expected improvement (EI) under the model that builds on them."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hack_plugins.core.acquisition import BoundaryPenalty
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.mixture_ei import ei_plan
@@ -28,4 +31,7 @@ class TransferEI:
         lead = transfer.leader.log_likelihood() - kernels.leader.log_likelihood()
         if rng.random() > expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):
             return None
-        return ei_plan(context, transfer)
+        plan = ei_plan(context, transfer)
+        sources = context.surrogates.sources(key).leading()
+        penalty = BoundaryPenalty.uniform(context.space, sources.boundary_penalty)
+        return plan and replace(plan, terms=[*plan.terms, penalty])

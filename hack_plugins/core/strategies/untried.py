@@ -57,6 +57,6 @@ def _due_choices(context: Context) -> Iterator[tuple[int, Array]]:
             continue
         n_trials = len(context.taken) if is_parent else len(had)
         is_urgent = is_parent or len(untried) == len(choices) - 1
-        wait = context.tuning.portfolio_trials if is_urgent else EXPECTED_TRIES * len(choices)
+        wait = len(context.tuning.portfolio_trials) if is_urgent else EXPECTED_TRIES * len(choices)
         if n_trials >= wait:
             yield j, untried

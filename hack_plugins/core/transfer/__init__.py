@@ -9,7 +9,7 @@ from hack_plugins.core.transfer.library import (
     load_sources,
 )
 from hack_plugins.core.transfer.reading import NamedHistory, listed, sources_of
-from hack_plugins.core.transfer.source_model import SourceModel, pooled
+from hack_plugins.core.transfer.source_model import FittedSource, SourceModel, pooled
 from hack_plugins.core.transfer.sources import RELATED, Source
 from hack_plugins.core.transfer.transfer_gp import TransferGP
 from hack_plugins.core.transfer.weights import SourceWeights, weigh_sources

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -17,11 +17,15 @@ from hack_plugins.core.transfer.matching import (
 )
 from hack_plugins.core.transfer.screening import SourceScreen
 from hack_plugins.core.transfer.source_gp import fit_source
-from hack_plugins.core.transfer.source_model import SourceModel
+from hack_plugins.core.transfer.source_model import FittedSource
 from hack_plugins.core.transfer.sources import Source
 
 # At most this many sources get a GP and a weight.
 MAX_MODELLED = 10
+# The log odds that some earlier study helps, before any result.
+LOG_ODDS = 3.5
+# One earlier study predicts this one less well than the nearest of a built-in prior's many tasks.
+UNSHARED = 1.0
 # A new choice may need new fits, so it is made only when the results have grown by this factor.
 FIRST_CHOICE = 4
 GROWTH = 1.5
@@ -31,13 +35,6 @@ UNSCREENED = (
     "not known yet which of them share this study's parameters. Save it after the first trial, or "
     "give related again where it is loaded."
 )
-
-
-class FittedSource(NamedTuple):
-    """A source's model, and the log odds that its direction is right."""
-
-    model: SourceModel
-    direction_odds: float
 
 
 class _Fits:
@@ -145,7 +142,7 @@ def _fitted(source: Source, history: History, key: str, notices: Notices) -> Fit
         model = fit_source(space, rows.points, rows.gains, rows.extra_noise, rows.shared)
     except LinAlgError:
         return None
-    return FittedSource(model, rows.direction_odds)
+    return FittedSource(model, LOG_ODDS, UNSHARED, rows.direction_odds)
 
 
 def _warn_of_mismatch(source: Source, is_fitted: bool, history: History, notices: Notices) -> None:

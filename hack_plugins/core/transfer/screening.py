@@ -17,10 +17,10 @@ import numpy as np
 from hack_plugins.core.gp import normal_scores
 from hack_plugins.core.history import History, Observations
 from hack_plugins.core.support import Array, SilentNotices, generator, log_expit
-from hack_plugins.core.transfer.evidence import HELPFUL_Z, log_bayes_factors
 from hack_plugins.core.transfer.matching import source_rows
 from hack_plugins.core.transfer.source_gp import MIN_R_SQUARED
 from hack_plugins.core.transfer.sources import Source
+from hack_plugins.core.transfer.weights import MAX_EFFECTIVE_TRIALS
 
 OVERLAP_POWER = 4.0
 # A source from a storage needs this share of the greatest overlap.
@@ -29,6 +29,10 @@ MIN_OVERLAP = 0.5
 N_REFERENCE = 128
 SUPPORT_POWER = 4
 RIDGE = 0.1
+# A source's correlation with the results is compared as Fisher's z. That of a helpful source is
+# about the first number, that of a useless one is zero, and either varies by the second.
+HELPFUL_Z = 0.6
+Z_SD = 0.15
 
 
 class _Regression(NamedTuple):
@@ -72,10 +76,18 @@ class SourceScreen:
         if len(observed) > 2:
             own = _unit_columns(normal_scores(observed.task.sign * observed.values))
             correlations = own @ _unit_columns(_terms(observed.features) @ self._coefficients)
-            factors = log_bayes_factors(correlations, HELPFUL_Z, len(observed))
+            factors = _log_bayes_factors(correlations, len(observed))
             directions = log_expit(np.array([self._direction_odds, -self._direction_odds]))
             scores = scores + np.logaddexp(*(directions + factors))
         return [self.sources[s] for s in np.argsort(-scores, kind="stable").tolist()]
+
+
+def _log_bayes_factors(correlations: Array, n_results: int) -> Array:
+    """(2, S) for being helpful as it is, and with its direction reversed. It takes 3 results."""
+    n_effective = n_results / (1 + n_results / MAX_EFFECTIVE_TRIALS)
+    z = np.arctanh(0.95 * correlations)
+    variance = 1 / (n_effective - 2) + Z_SD**2
+    return np.asarray(HELPFUL_Z * (np.array([z, -z]) - HELPFUL_Z / 2) / variance)
 
 
 def _terms(features: Array) -> Array:

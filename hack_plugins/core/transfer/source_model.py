@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class SourceModel:
         lengthscales: The log inverse squared ones to expect of this study.
         r_squared: The share of a task's own variance that its sum predicts.
         best_points: (·, d) where to start looking.
+        boundary_penalty: What its trials pay per numeric parameter at an end of its range.
     """
 
     basis: Basis
@@ -31,6 +33,7 @@ class SourceModel:
     lengthscales: Array
     r_squared: float
     best_points: Array
+    boundary_penalty: float = 0.0
 
     def tasks(self, features: Array) -> Array:
         """Their predictions (q, T)."""
@@ -38,6 +41,21 @@ class SourceModel:
 
     def reversed(self) -> "SourceModel":
         return replace(self, loadings=-self.loadings)
+
+
+class FittedSource(NamedTuple):
+    """A source's model, and what is believed of it before any result.
+
+    Attributes:
+        log_odds: The log odds that it helps.
+        unshared: The variance of this study's normal scores that is its own, even if it helps.
+        direction_odds: The log odds that its direction is right.
+    """
+
+    model: SourceModel
+    log_odds: float
+    unshared: float
+    direction_odds: float = np.inf
 
 
 def pooled(models: Sequence[SourceModel], weights: Array) -> SourceModel:
@@ -59,4 +77,5 @@ def pooled(models: Sequence[SourceModel], weights: Array) -> SourceModel:
         weights @ [model.lengthscales for model in models],
         float(weights @ [model.r_squared for model in models]),
         np.vstack([model.best_points for model in models]),
+        float(weights @ [model.boundary_penalty for model in models]),
     )

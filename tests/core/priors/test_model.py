@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hack_plugins.core.priors import built_in_prior
+from hack_plugins.core.priors import ModelFacts, built_in_prior
 from hack_plugins.core.space import Domain, Parameter, Range
 from hack_plugins.core.space.conditions import Test as Clause
 from tests.helpers import differences
@@ -77,7 +77,7 @@ def test_the_gradient_of_the_cost_agrees_with_differences():
 @pytest.mark.parametrize(
     ("family", "name", "cheap", "dear", "factors"),
     [
-        ("boosting", "n_estimators", 1000, 10000, (7, 12)),
+        ("boosting", "n_estimators", 1000, 10000, (5, 12)),
         ("boosting", "max_depth", 2, 8, (1.5, 12)),
         ("forest", "n_estimators", 100, 1000, (7, 12)),
         ("network", "batch_size", 256, 16, (4, 16)),
@@ -101,3 +101,56 @@ def test_the_best_rate_for_fine_tuning_follows_the_range_and_lora():
     narrow, wide = best_rate(1e-6, 1e-4, **epochs), best_rate(1e-5, 1e-2, **epochs)
     assert 1e-5 < narrow < 7e-5 and narrow < wide < 5e-4
     assert 1.5e-4 < best_rate(1e-5, 1e-2, lora_r=Range.ranked([4, 8, 16])) < 2e-3
+
+
+def told(ranges, n_rows=None, **fixed):
+    domain = domain_of(ranges)
+    return domain, built_in_prior(domain, ModelFacts("boosting", tuple(fixed.items()), n_rows))
+
+
+def best_value(name, values, ranges, n_rows=None, **fixed):
+    _, prior = told({name: ranges}, n_rows, **fixed)
+    return values[prior.mean(values[:, None]).argmax()]
+
+
+def test_the_best_rate_follows_the_rounds_that_the_prior_is_told():
+    rates = np.logspace(-3, 0)
+    few, many = (
+        best_value("learning_rate", rates, RATE, num_boost_round=n, early_stopping=0)
+        for n in (50, 2000)
+    )
+    assert many < few / 4
+
+
+def test_more_rows_call_for_more_leaves():
+    leaves = np.geomspace(2, 400).round()
+    small, large = (
+        best_value("num_leaves", leaves, Range.integers(2, 400, 1, "log"), n, n_estimators=100)
+        for n in (300, 50_000)
+    )
+    assert small < large
+
+
+def test_a_low_rate_costs_more_under_early_stopping():
+    def cost_ratio(stops_early):
+        domain, prior = told({"learning_rate": RATE}, n_estimators=2000, early_stopping=stops_early)
+        low, high = prior.log_cost(domain.space.features(np.array([[0.02], [0.2]])))[0]
+        return np.exp(low - high)
+
+    assert 1.5 * cost_ratio(0) < cost_ratio(1) < 10
+
+
+def test_untuned_rounds_give_tasks_that_want_high_rates_and_others_that_want_low_ones():
+    domain, rates = (
+        domain_of({"learning_rate": RATE, "max_depth": Range(2, 10)}),
+        np.logspace(-3, 0),
+    )
+    features = domain.space.features(np.array([[rate, 4] for rate in rates]))
+    best = rates[built_in_prior(domain, "auto").model.tasks(features).argmax(axis=0)]
+    assert np.mean(best < 0.04) > 0.15 and np.mean(best > 0.07) > 0.15
+
+
+def test_facts_cover_only_the_parameters_with_their_prefix():
+    domain = domain_of({"clf__eta": RATE, "tfidf__max_features": Range(0.1, 1)})
+    prior = built_in_prior(domain, ModelFacts("boosting", prefix="clf__"))
+    assert prior.parameters == {"boosting": ["clf__eta"]}

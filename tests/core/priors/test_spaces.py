@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from hack_plugins.core.priors import built_in_prior
 from hack_plugins.core.space import Range
-from tests.core.priors.test_recognition import recognised
+from tests.core.priors.test_recognition import domain_of, recognised
 
 LINES = Path(__file__).with_name("spaces.txt").read_text().splitlines()
 SPACES = [line.split(": ") for line in LINES if line and not line.startswith("#")]
@@ -29,7 +30,9 @@ def space_of(text):
 
 @pytest.mark.parametrize(("family", "space"), SPACES)
 def test_a_space_gets_its_prior_or_none(family, space):
-    assert list(recognised(space_of(space))) == ([] if family == "none" else [family])
+    found = built_in_prior(domain_of(space_of(space)), "auto")
+    opens = found is not None and found.log_odds > 0
+    assert (found.label if opens else "prior:none") == f"prior:{family}"
 
 
 @pytest.mark.parametrize(
