@@ -15,6 +15,8 @@ from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet, Tar
 from hack_plugins import ax as hack_ax
 from hack_plugins import optuna as hack_optuna
 from hack_plugins.core.acquisition import expected_distance
+from hack_plugins.core.gp import BUILT_IN, Data, ModelSpec, fit_gp
+from hack_plugins.core.space import Domain, Embedding, Parameter, Range
 from tests import ax_helpers
 from tests.plots.test_report import Parsed
 
@@ -341,3 +343,19 @@ def test_bad_fixed_values_are_refused(host, fixed, error, words):
     run = host(ridge, 6)
     with pytest.raises(error, match=words):
         run.api.recommend(run.own, fixed)
+
+
+def test_the_narrow_prior_keeps_the_lengthscales_of_described_choices_together():
+    rng = np.random.default_rng(0)
+    embedding = Embedding.of(rng.standard_normal((8, 300)), [], np.ones(8, bool))
+    ranges = {name: Parameter.of(name, Range.among(list("abcdefgh"))) for name in "uvw"}
+    space = Domain(ranges, embeddings=dict.fromkeys(ranges, embedding)).space
+    points = rng.integers(8, size=(15, 3)).astype(float)
+    targets = rng.standard_normal(8)[points[:, 0].astype(int)]
+    data = Data(space.layout, space.features(points), targets, targets * np.nan, np.zeros(15))
+
+    def spread(narrows):
+        spec = ModelSpec(BUILT_IN["matern52"], narrows_choices=narrows)
+        return np.ptp(fit_gp(spec, data, 20).gp.params[: space.layout.n_lengthscales])
+
+    assert spread(True) < spread(False)

@@ -58,7 +58,10 @@ class EnsembleFitter:
         self.shape = shape
         self.notices = notices
         self.names = list(method.kernels)
-        self.specs = [ModelSpec(kernel) for kernel in method.kernels.values()]
+        optimises = method.task is None
+        self.specs = [
+            ModelSpec(kernel, narrows_choices=optimises) for kernel in method.kernels.values()
+        ]
         # The GPs that scored a new observation have factorised what a refit and the mixture need.
         self._latest: dict[int, GaussianProcess] = {}
 

@@ -15,5 +15,6 @@ class NoisyExpert(GPExpert):
             output_scale=Normal(0.0, 1.0),
             noise=Normal(-3.0, 1.5),
             outlier_threshold=tuning.outlier_threshold,
+            narrows_choices=True,
         )
         super().__init__(spec, asinh_transform)

@@ -14,5 +14,6 @@ class RuggedExpert(GPExpert):
             lengthscales=Normal(0.8, 1.0),
             output_scale=Normal(0.0, 1.0),
             noise=Normal(-1.5, 1.0),
+            narrows_choices=True,
         )
         super().__init__(spec, normal_scores)

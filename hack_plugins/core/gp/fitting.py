@@ -75,8 +75,6 @@ def fit_gp(
         reuse: A GP whose factorisation may still hold at the start.
     """
     prior = hyperprior(spec, data)
-    if data.layout.blocks and (spec.lengthscales is None or np.ndim(spec.lengthscales.mean) == 0):
-        _narrow_for_choices(prior, data.layout)
     starts = [start if start is not None and len(start) == len(prior.start) else prior.start]
     if rng is not None:
         noise = rng.standard_normal((RESTART_DRAWS, len(prior.start)))
@@ -114,17 +112,18 @@ def hyperprior(spec: ModelSpec, data: Data) -> Prior:
         if normal is not None:
             prior.mean[place] = prior.start[place] = normal.mean
             prior.sd[place] = normal.sd
+    if spec.narrows_choices and data.layout.blocks:
+        _narrow_for_choices(prior, data.layout)
     return prior
 
 
 def _narrow_for_choices(prior: Prior, layout: Layout) -> None:
-    """In a space with descriptors, keep every choice's lengthscales near common values.
+    """In a space with descriptors, keep the choices' lengthscales near common values.
 
     A campaign has a few dozen results and two or more lengthscales per parameter. Under the wide
     prior, a fit switches most of them off, and did worse than fixed hyperparameters.
     """
-    continuous = np.delete(layout.owner[: layout.n_numeric], layout.ranks)
-    places = np.setdiff1d(range(layout.n_lengthscales), continuous)
+    places = layout.of_choices
     centre = np.log(CHOICES_DISTANCE / layout.n_dimensions) + layout.prior_shift[places]
     prior.mean[places] = prior.start[places] = centre
     prior.sd[places] = CHOICES_SD

@@ -27,6 +27,8 @@ class ModelSpec:
         noise: The prior of the log noise variance.
         outlier_threshold: A target this many standard deviations below its leave-one-out
             prediction is taken for a run that diverged, and gets a large noise of its own.
+        narrows_choices: Whether choices get narrow priors in a space with descriptors. That suits
+            optimisation, which must decide from few results.
     """
 
     kernel: Kernel
@@ -34,3 +36,4 @@ class ModelSpec:
     output_scale: Normal | None = None
     noise: Normal | None = None
     outlier_threshold: float = np.inf
+    narrows_choices: bool = False

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hack_plugins.core.space.embedding import LABEL_SHIFT, Embedding
+from hack_plugins.core.space.embedding import LABEL_SHIFT, SINGLE_SHIFT, Embedding
 from hack_plugins.core.support import Array, Indices, Mask, expit, lazy, logit
 
 # A fit solves a linear system in its hyperparameters, and the search keeps a matrix per start:
@@ -105,6 +105,13 @@ class Layout:
     def dimension(self) -> Indices:
         """The one that each feature comes from."""
         return self.lengthscale_dimension[self.owner]
+
+    @lazy
+    def of_choices(self) -> Indices:
+        """The lengthscales that belong to choices, without those of single descriptors."""
+        is_of_choices = self.prior_shift != SINGLE_SHIFT
+        is_of_choices[np.delete(self.owner[: self.n_numeric], self.ranks)] = False
+        return np.flatnonzero(is_of_choices)
 
     @lazy
     def prior_shift(self) -> Array:

@@ -28,7 +28,7 @@ DECIMALS = 6
 # descriptors together, for a single one, for the choices that have none, and for the labels.
 # Shorter lengthscales took more experiments, because little then carries over between settings.
 JOINT_SHIFT = -1.5
-SINGLE_SHIFT = -4.5
+SINGLE_SHIFT = -3.5
 UNDESCRIBED_SHIFT = 1.0
 LABEL_SHIFT = -1.5
 

@@ -2,7 +2,7 @@
 
 Each task of a source gives that order a Plackett–Luce probability: the best of the trials that are
 left is drawn in proportion to exp(its prediction / the task's error), then the next best, and so
-on. The source's Bayes factor is its tasks' mean probability over that of a random order.
+on. The source's Bayes factor is a mean of its tasks' probabilities, over a random order's.
 
 Telling poor trials from good ones is easy, and does not decide a study. So there is one factor for
 all the results, and one for their better half alone. The lower of the two says whether the sources
@@ -25,7 +25,8 @@ from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS
 UNIFORM_SHARE = 0.2
 # Trials cluster, so that however many there are, they count as fewer than this.
 MAX_EFFECTIVE_TRIALS = 30
-# The power of its likelihood by which a task gains weight within its source. No task is the truth.
+# The power of its likelihood by which a task counts within its source. At 1, one task in hundreds
+# that happens to fit would keep the weight of all.
 TASK_RATE = 0.7
 # After this many results, the sources keep half of their weight.
 HALF_LIFE = 35
@@ -84,10 +85,11 @@ def _judged(source: FittedSource, observed: Observations) -> tuple[SourceModel, 
     signs = (1, -1)[: len(directions)]
     # Its axes are the direction, the results that count, and the task.
     ratios = np.array([_likelihood_ratios(sign * predictions, observed.gains) for sign in signs])
-    factors = directions[:, None] * (ratios @ model.weights)
+    tempered = ratios**TASK_RATE
+    factors = directions[:, None] * (tempered @ model.weights) ** (1 / TASK_RATE)
     likelier = int(factors[:, 0].argmax())
     model = model.reversed() if likelier else model
-    weights = model.weights * ratios[likelier, 0] ** TASK_RATE
+    weights = model.weights * tempered[likelier, 0]
     return model, replace(model, weights=weights / weights.sum()), np.log(factors.sum(axis=0))
 
 
