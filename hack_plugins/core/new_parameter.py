@@ -101,7 +101,7 @@ def _known_values(
 def _built_in_values(
     name: str, legal: Range, so_far: Trial, method: Method, seed: int
 ) -> list[Any]:
-    """The best value by a built-in prior, if the trial's parameters so far are recognised.
+    """The best value by a built-in prior, if it recognises and suits the parameters so far.
 
     It is the best of some random values, so that workers which start together still differ.
     """
@@ -109,11 +109,9 @@ def _built_in_values(
     domain = Domain({k: Parameter.of(k, one) for k, one in ranges if one.low < one.high})
     with numerics():
         found = method.prior and built_in_prior(domain, method.prior)
-        if (
-            not found
-            or found.log_odds < 0
-            or not any(name in own for own in found.parameters.values())
-        ):
+        if not found or found.log_odds < 0:
+            return []
+        if not any(name in names for names in found.parameters.values()):
             return []
         rng = generator(seed, so_far.number, f"prior {name}")
         given = domain.encode([so_far.params])

@@ -121,7 +121,7 @@ def _narrow_for_choices(prior: Prior, layout: Layout) -> None:
     """In a space with descriptors, keep the choices' lengthscales near common values.
 
     A campaign has a few dozen results and two or more lengthscales per parameter. Under the wide
-    prior, a fit switches most of them off, and did worse than fixed hyperparameters.
+    prior, a fit switches most of them off, and does worse than fixed hyperparameters.
     """
     places = layout.of_choices
     centre = np.log(CHOICES_DISTANCE / layout.n_dimensions) + layout.prior_shift[places]

@@ -266,9 +266,8 @@ def _built(structure: _Structure, prior: str | ModelFacts) -> BuiltInPrior | Non
     name, prefix = (facts.family, facts.prefix) if facts else (str(prior), "")
     ruled_out: list[object] = []
     while (recogniser := Recogniser(domain.columns, name, prefix, ruled_out)).has_matches:
-        candidates = domain.region.spread(
-            generator(0, 0, "prior").random((N_REFERENCE, len(space)))
-        )
+        uniform = generator(0, 0, "prior").random((N_REFERENCE, len(space)))
+        candidates = domain.region.spread(uniform)
         features = space.features(domain.region.activate(candidates))
         branches = _Branches(recogniser, space, features, facts)
         hopeless = [one.model.key for one in branches.bases if one.setups.doubt > MAX_DOUBT]

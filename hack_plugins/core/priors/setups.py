@@ -24,7 +24,7 @@ from hack_plugins.core.support import Array
 
 # The middle of a range leaves out this share of it at each end.
 EDGE = 0.25
-# Common ranges have shortfalls up to the second number, and ranges that miss the best value 0.5 up.
+# Common ranges have shortfalls below 0.3, and those that miss the best value have 0.5 or more.
 SHORTFALL_PENALTY = 15.0
 USUAL_SHORTFALL = 0.2
 # People also cap a range for its cost. So a gain counts less by this much per nat of further cost.

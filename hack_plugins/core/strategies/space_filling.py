@@ -46,6 +46,7 @@ class SpaceFilling:
         if context.hint_priors and len(context.taken) in HINTED_TRIALS:
             n = N_NEAR_HINTS if len(context.taken) else 1
             return design_plan(context, [*context.hint_priors, *costs], n)
-        if costs and (n := round(1 + (N_CHEAPEST - 1) * min(cost_exponent(context), 1))) > 1:
+        n = round(1 + (N_CHEAPEST - 1) * min(cost_exponent(context), 1)) if costs else 1
+        if n > 1:
             return replace(design_plan(context, costs, n), max_pool_rows=n)
         return design_plan(context)
