@@ -68,7 +68,7 @@ def _plain_gp(task: Campaign, seed: int) -> Batches:
 
 
 def campaign_run(name: str, method: str, seed: int, limit: int) -> Figures:
-    """At each of the `MARKS`, the `best` loss and ln of its rank. The score is their mean."""
+    """At each of the `MARKS`, the `best` loss and its ln(rank). The score averages the latter."""
     task = campaign(name)
     batches = _plain_gp(task, seed) if method == "one_gp" else _optuna(method, task, seed)
     losses = np.concatenate(list(islice(batches, max(min(MARKS[-1], limit) // BATCH, 1))))

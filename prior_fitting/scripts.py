@@ -36,9 +36,8 @@ def record(task: str) -> None:
 
 if __name__ == "__main__":
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    warnings.simplefilter(
-        "ignore"
-    )  # Networks that get few epochs warn that they have not converged.
+    # Networks that get few epochs warn that they have not converged.
+    warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for task in [*scripts.SCRIPTS_FOR_TUNING, *scripts.SCRIPTS_FOR_FIGURES]:
             is_wanted = fnmatchcase(task, sys.argv[1] if sys.argv[1:] else "*")

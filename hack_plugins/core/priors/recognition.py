@@ -51,23 +51,21 @@ class Recognised:
         return has_own_name or _names(self.family, self.prefix)
 
     @property
-    def log_scale_range(self) -> tuple[float, float] | None:
-        """The logs of the ends of the user's range of the `scale_input`, if that is tuned."""
+    def log_scale_top(self) -> float | None:
+        """The log of the upper end of the user's range of the `scale_input`, if that is tuned."""
         own = [one for one in self.matches.values() if one.input.name == self.family.scale_input]
         if not own:
             return None
         logs = np.concatenate([one.input.log_value(one.columns[:, 0])[0] for one in own])
-        # A range from 0 counts from the lowest value that the prior knows.
-        lowest = min(np.log(own[0].input.range[0]), np.nanmax(logs))
-        return float(max(np.nanmin(logs), lowest)), float(np.nanmax(logs))
+        return float(np.nanmax(logs))
 
     def meets_needs(self, signs: Set[str]) -> bool:
         """Whether one of the family's `needs` holds beside these signs."""
         if self.prefix and not _names(self.family, self.prefix):
             return False
-        if (ends := self.log_scale_range) is None and not self.is_certain:
+        if (log_top := self.log_scale_top) is None and not self.is_certain:
             return False
-        top = np.inf if ends is None else np.exp(ends[1] - 1e-9)
+        top = np.inf if log_top is None else np.exp(log_top - 1e-9)
         limits = [limit for sign, limit in self.family.needs.items() if sign in {*signs, "none"}]
         return any(top <= limit for limit in limits)
 

@@ -27,11 +27,11 @@ class WarmStart:
     name = "warm_start"
 
     def share(self, context: Context) -> float:
-        is_trusted = any(one.weights.sum() > 0.5 for one in _weighted_sources(context))
-        if context.is_modelled or not is_trusted:
+        if context.is_modelled:
             return 0.0
+        is_trusted = any(one.weights.sum() > 0.5 for one in _weighted_sources(context))
         is_scheduled = len(context.taken) in context.tuning.portfolio_trials
-        return float(is_scheduled or _is_a_studys_turn(context))
+        return float(is_trusted and (is_scheduled or _is_a_studys_turn(context)))
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan:
         leading = [sources.leading(updated=True) for sources in _weighted_sources(context)]
