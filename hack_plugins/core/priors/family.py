@@ -17,6 +17,7 @@ import numpy as np
 from hack_plugins.core.support import Array, lazy
 
 DATA = Path(__file__).with_name("data")
+ESTIMATORS = DATA / "spaces" / "estimators.toml"
 # How strongly a spelling speaks for its family. `recognition` adds these up.
 DISTINCTIVE = 3.0
 COMMON = 1.5
@@ -158,6 +159,19 @@ class Setup:
         return self.odds * NAME_ODDS ** len(self.names & names) * math.prod(factors)
 
 
+@dataclass(frozen=True)
+class Penalties:
+    """What the acquisition of a family's trials pays for.
+
+    Attributes:
+        cost_exponent: Where the user names no cost, a gain is divided by the cost to this power.
+        boundary_penalty: What a trial pays per numeric parameter at an end of its range.
+    """
+
+    cost_exponent: float = COST_EXPONENT
+    boundary_penalty: float = BOUNDARY_PENALTY
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
     """Of two that fit alike, the lower `rank` wins.
@@ -171,8 +185,8 @@ class Family:
             below the sign's number. "none" stands for no sign. Meeting this counts as a clue.
         ruled_out_by: Signs beside which "auto" never uses it.
         size_inputs: A study that tunes `large_signs` and none of these is of a larger relative.
-        cost_exponent: Where the user names no cost, a gain is divided by the cost to this power.
-        boundary_penalty: What its trials pay per numeric parameter at an end of its range.
+        tuned_length_penalties: They replace `penalties` in a study that tunes an input which
+            `costs_in_proportion`.
         is_automatic: Whether "auto" may use it.
     """
 
@@ -188,8 +202,8 @@ class Family:
     ruled_out_by: frozenset[str]
     size_inputs: frozenset[str]
     large_signs: frozenset[str]
-    cost_exponent: float
-    boundary_penalty: float
+    penalties: Penalties
+    tuned_length_penalties: Penalties
     is_automatic: bool
 
     @lazy
@@ -218,6 +232,7 @@ def load_family(name: str) -> Family:
     inputs = {key: Input(key, **entry) for key, entry in table["inputs"].items()}
     lengths = table.get("lengths", [{"odds": 1.0}])
     setups = [Setup.of(entry, length) for entry in table["setups"] for length in lengths]
+    penalties = table.get("penalties", {})
     return Family(
         name=name,
         rank=table["rank"],
@@ -229,9 +244,15 @@ def load_family(name: str) -> Family:
         scale_input=table.get("scale_input", ""),
         needs=table.get("needs", {}),
         ruled_out_by=frozenset(table.get("ruled_out_by", "").split()),
-        cost_exponent=table.get("cost_exponent", COST_EXPONENT),
-        boundary_penalty=table.get("boundary_penalty", BOUNDARY_PENALTY),
+        penalties=Penalties(**penalties),
+        tuned_length_penalties=Penalties(**table.get("tuned_length_penalties", penalties)),
         is_automatic=table.get("is_automatic", True),
         size_inputs=frozenset(table.get("size_inputs", "").split()),
         large_signs=frozenset(table.get("large_signs", "").split()),
     )
+
+
+def input_name(family: str, spelling: str) -> str:
+    """The name of the family's input with this spelling, or else the spelling itself."""
+    one = load_family(family).by_spelling.get(letters(spelling))
+    return spelling if one is None else one.name

@@ -165,7 +165,7 @@ class BuiltInPrior:
 
     @property
     def cost_exponent(self) -> float:
-        return float(np.mean([basis.model.family.cost_exponent for basis in self._branches.bases]))
+        return float(np.mean([one.model.penalties.cost_exponent for one in self._branches.bases]))
 
     @lazy
     def knows_costs(self) -> bool:
@@ -225,7 +225,7 @@ class BuiltInPrior:
             lengthscales[space.layout.lengthscale_dimension] + space.layout.prior_shift,
             self._explained * np.sqrt(len(covered) / len(space)),
             self._domain.region.activate(candidates[best]),
-            float(np.mean([one.model.family.boundary_penalty for one in branches.bases])),
+            float(np.mean([one.model.penalties.boundary_penalty for one in branches.bases])),
         )
 
     @lazy

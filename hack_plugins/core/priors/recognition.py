@@ -10,6 +10,7 @@ from hack_plugins.core.priors.family import (
     COMMON,
     DISTINCTIVE,
     Family,
+    Penalties,
     family_names,
     load_family,
     words_of,
@@ -35,6 +36,11 @@ class Recognised:
     @property
     def key(self) -> tuple[str, tuple[str, ...]]:
         return self.family.name, self.prefix
+
+    @property
+    def penalties(self) -> Penalties:
+        tunes_length = any(one.input.costs_in_proportion for one in self.matches.values())
+        return self.family.tuned_length_penalties if tunes_length else self.family.penalties
 
     @property
     def points(self) -> float:
