@@ -173,3 +173,15 @@ def test_the_cost_of_a_large_setting_is_foreseen_from_small_ones(is_log, power):
     study.optimize(objective, 6)
     expected = costs_of(study).expected(np.array([[300, 0.5, 0.5]]))
     assert expected == pytest.approx([300**power], rel=0.2)
+
+
+def test_the_priors_costs_can_be_asked_of_no_points_in_a_conditional_space():
+    """A search within a budget does that once it has a verdict on every candidate."""
+
+    def objective(trial):
+        trial.set_user_attr("hours", 30)
+        has_trees = trial.suggest_categorical("has_trees", [True, False])
+        return trees(trial) if has_trees else trial.suggest_float("x", 0, 1)
+
+    study = run(objective, 8, cost="hours", budget=2000)
+    assert costs_of(study).expected(np.zeros((0, 5))).shape == (0,)

@@ -100,7 +100,8 @@ class _Branches:
             if key not in self._active:
                 found = [one.key for one in self.recogniser.among(np.flatnonzero(~absent).tolist())]
                 self._active[key] = [basis.model.key in found for basis in self.bases]
-        return np.array([self._active[key] for key in keys], float).reshape(len(keys), -1).T
+        table = np.array([self._active[key] for key in keys], float)
+        return table.reshape(len(keys), len(self.bases)).T
 
     def __call__(self, features: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Each model's basis and a constant, side by side."""
