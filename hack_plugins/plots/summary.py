@@ -91,7 +91,8 @@ class Summary:
             end, beyond = ("upper", "higher") if bound.is_upper else ("lower", "lower")
             lines.append(
                 f"The best trials press against the {end} bound of {bound.name} "
-                f"({shown(bound.value)}). Widen that range if {beyond} values are possible."
+                f"({shown(bound.value)}), and the model expects a gain beyond it. Widen that range "
+                f"if {beyond} values are possible."
             )
         page.items(lines)
 

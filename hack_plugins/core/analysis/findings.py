@@ -7,7 +7,7 @@ import numpy as np
 
 from hack_plugins.core.history import History, Target, gains_of
 from hack_plugins.core.prediction import Draw, Predictor, weighted_quantiles
-from hack_plugins.core.support import Array, Indices, numerics
+from hack_plugins.core.support import Array, Indices, ndtr, numerics
 
 # Fewer results show neither noise nor its absence.
 MIN_RESULTS = 12
@@ -21,11 +21,12 @@ MAX_NOISE_RATIO = 4.0
 MIN_EXPLAINED = 0.12
 # Two values are told apart by a gap of this many standard deviations of their difference.
 DISTINCT_GAP = 2.0
-# A trial is at a bound within this share of the range. Most of so many best trials must be.
-NEAR_BOUND = 0.05
-N_LEADING = 5
-# The model must also expect a sure loss from going this share of the range inwards.
-INWARD_STEP = 0.4
+# A trial is at a bound within this share of the range.
+NEAR_BOUND = 0.1
+# A gain is expected beyond a bound if the objective improves over this last share of the range,
+# with at least this posterior probability.
+LAST_STRETCH = 0.2
+MIN_CHANCE = 0.95
 
 
 def usual_tolerance(history: History, key: str) -> float:
@@ -113,37 +114,54 @@ class Bound:
 def pressed_bounds(
     history: History, key: str, predictor: Predictor, ranking: Indices
 ) -> list[Bound]:
-    """A search sends irrelevant parameters to their bounds too, so the model must see an effect."""
+    """Those that the best trial is at, and beyond which the model expects a gain.
+
+    A search sends irrelevant parameters to their bounds too, so being there is not enough.
+    """
     domain = history.domain
-    found = []
-    if not has_enough_results(history, key) or shows_no_effect(history, key, predictor):
-        return []
-    space = domain.space
-    region = domain.region
     task = history.goal.task(key)
+    has_enough = (history.finished | history.stopped).sum() >= MIN_RESULTS
+    if not has_enough or predictor.posterior is None or shows_no_effect(history, key, predictor):
+        return []
     if isinstance(task, Target) and _has_both_sides(history, key, task):
         return []
-    leading = space.to_unit(history.points[ranking[:N_LEADING]])
-    span = history.observations(key).span
+    region = domain.region
+    (best,) = domain.space.to_unit(history.points[ranking[:1]])
+    found = []
     for j, p in enumerate(domain.columns):
         is_scale = p.latest.ordered or p.latest.n_ranked == len(p.latest.choices)
         if p.varies or not is_scale or region.n_levels[j] < 3:
             continue
         low, high = region.bounds[:, j]
-        for end, inward, value in (
-            (low, high - low, p.latest.low),
-            (high, low - high, p.latest.high),
-        ):
-            near = np.abs(leading[:, j] - end) <= NEAR_BOUND * (high - low)
-            if near[0] and near.mean() > 0.5:
-                unit: Array = np.tile(leading[0], (2, 1))
-                unit[:, j] = end, end + INWARD_STEP * inward
-                means, variances = predictor.moments(region.activate(region.from_unit(unit)))
-                least = max(2 * np.sqrt(variances.sum()), NOTABLE_NOISE * span)
-                at_end, inside = gains_of(task, means)
-                if at_end - inside > least:
-                    found.append(Bound(p.name, bool(inward < 0), p.latest.decode(value)))
+        stretch = max(LAST_STRETCH, 1 / (region.n_levels[j] - 1))
+        for end, other, value in ((low, high, p.latest.low), (high, low, p.latest.high)):
+            if abs(best[j] - end) <= NEAR_BOUND * (high - low):
+                unit: Array = np.tile(best, (2, 1))
+                unit[:, j] = end, end + stretch * (other - end)
+                if _is_surely_better(predictor, region.activate(region.from_unit(unit))):
+                    found.append(Bound(p.name, bool(end > other), p.latest.decode(value)))
     return found
+
+
+def _is_surely_better(predictor: Predictor, pair: Array) -> bool:
+    """Whether the first of two points beats the second, surely and by a notable amount."""
+    assert predictor.posterior is not None
+    observed = predictor.mixture.observations
+    features = observed.space.features(pair)
+    draws = predictor.posterior.near_best
+    contrast = np.array([1.0, -1.0])
+    with numerics():
+        gaps = np.array([draw.gp.mean(features) @ contrast for draw in draws.draws])
+        covariances = np.array(
+            [draw.gp.covariance_with(features)(features) for draw in draws.draws]
+        )
+        chance = draws.weights @ ndtr(
+            gaps / np.sqrt(np.maximum(contrast @ covariances @ contrast, 1e-300))
+        )
+    gain = gains_of(observed.task, predictor.moments(pair)[0]) @ contrast
+    # A target's values may have to rise or to fall.
+    chance = max(chance, 1 - chance) if isinstance(observed.task, Target) else chance
+    return bool(chance > MIN_CHANCE and gain > USUAL_TOLERANCE * observed.span)
 
 
 def _has_both_sides(history: History, key: str, target: Target) -> bool:
