@@ -48,6 +48,7 @@ nav:
   - Guides:
       - pruning.md
       - cross-validation.md
+      - scikit-learn.md
       - priors.md
       - noise.md
       - failed-trials.md

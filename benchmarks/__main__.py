@@ -20,6 +20,7 @@ QUICK_TRIALS = 8
 NOT_QUICK = ("hebo", "cqr", "flaml", "cfo", "two_objectives", "four_objectives", "constrained")
 # These differ from another method of their suite in a number or a pruner alone.
 NOT_QUICK += ("tpe/median/40", "tpe/none/10", "hack/none/10", "hack_cost/none/5")
+NOT_QUICK += ("hack/10", "hack/20", "hack/40", "built_in/10")
 NOT_QUICK += ("hack_cost/none/20", "hack_budget/none/20", "nsga3/5000", "tpe/1000")
 
 

@@ -22,6 +22,8 @@ from benchmarks import (
     priors,
     runs,
     scripts,
+    search_memory,
+    searches,
     speed,
     targets,
     training_time,
@@ -244,6 +246,19 @@ SUITES = {
     "hints": Suite(warm_start.hinted, LCBENCH, _each(1, "cold", "near", "worst")),
     "hints_hartmann": Suite(warm_start.hinted, ["hartmann"], _each(10, "cold", "near", "worst")),
     "defaults": Suite(warm_start.from_defaults, list(LEARNERS), _each(4, "cold", "defaults")),
+    "searches": Suite(
+        searches.search,
+        searches.TASKS,
+        _each(1, "untuned", "randomized", "optuna", "halving", "flaml")
+        | _each(1, *(f"hack/{n}" for n in searches.TIMEOUTS), "built_in/10", "built_in/20"),
+        # FLAML has no kernel SVM.
+        part={"flaml": slice(12)},
+        own_seeds=True,
+    ),
+    "ensembles": Suite(
+        searches.search, searches.KINDS, _each(2, "hack/70", "ensemble/70"), own_seeds=True
+    ),
+    "search_memory": Suite(search_memory.peak_memory, ["lightgbm"], _each(1, "hack", "randomized")),
     "scripts": Suite(
         scripts.script, scripts.FOR_FIGURES, _each(6, "hack", "no_prior", "tpe"), own_seeds=True
     ),

@@ -12,6 +12,7 @@ from tests.helpers import ROOT, python
 EXAMPLES = {
     "demo.py": (["0.3", "1"], r"breast cancer +HACK", 0, 0.5),
     "optuna_pruning.py": ([], "Best log loss", 0, 0.1),
+    "sklearn_search.py": ([], "Tuned log loss", 0, 0.25),
     "optuna_dask.py": ([], "Best value", 0, 0.1),
     "ax_tuning.py": ([], "Best accuracy", 0.96, 1),
     "ax_level_set.py": ([], "Share classified right", 0.85, 1),

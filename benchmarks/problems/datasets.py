@@ -149,7 +149,12 @@ LARGE_HELD_OUT = _LARGE("""
     wooldridge/labsup hours value 10000 worked weeks labinc faminc
     pmlb/503_wind target value 4500
 """)
-DATA_SETS = FITTED | TUNING | HELD_OUT | LARGE_FITTED | LARGE_TUNING | LARGE_HELD_OUT
+# No prior has seen these either. Only the scikit-learn searches use them.
+_SEARCHED = _LARGE("""
+    pmlb/churn target class 3500
+    pmlb/wine_quality_white target value 3400
+""")
+DATA_SETS = FITTED | TUNING | HELD_OUT | LARGE_FITTED | LARGE_TUNING | LARGE_HELD_OUT | _SEARCHED
 
 _GENERATORS = {
     "classification": lambda: datasets.make_classification(
@@ -188,9 +193,14 @@ def _features(table: pd.DataFrame) -> np.ndarray:
 
 @cache
 def split(name: str, seed: int = 0) -> Split:
+    return draw_split(DATA_SETS[name], seed)
+
+
+def draw_split(data_set: DataSet, seed: int) -> Split:
     """The seed draws the rows. About a third of them, or more, are for validation."""
-    data_set = DATA_SETS[name]
-    table = _read(name).drop(columns=list(data_set.dropped)).dropna(subset=data_set.target)
+    table = (
+        _read(data_set.source).drop(columns=list(data_set.dropped)).dropna(subset=data_set.target)
+    )
     target = table.pop(data_set.target)
     if data_set.kind == "halves":
         target = target > target.median()

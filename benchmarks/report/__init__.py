@@ -22,6 +22,7 @@ from benchmarks.report import (
     priors,
     realistic,
     scripts,
+    searches,
     timing,
     training_time,
     warm_start,
@@ -31,6 +32,7 @@ from benchmarks.suites import SUITES
 
 SECTIONS = (
     scripts,
+    searches,
     priors,
     large_models,
     intervals,

@@ -1,6 +1,6 @@
 """scikit-learn's `cross_val_score`, with a chance to prune after every fold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ def cross_val_score(
             f"The first argument must be the Optuna trial, got {kind_of(trial)}. Call "
             "cross_val_score(trial, estimator, X, y)."
         )
-    require("integration", "sklearn")
+    require("sklearn", "sklearn")
     from hack_plugins.optuna.folds import FoldRunner, higher_is_better
 
     options = {"groups": groups, "scoring": scoring, "n_jobs": n_jobs, "verbose": verbose}
@@ -68,20 +68,41 @@ def cross_val_score(
     first_step = sum(n_folds for n_folds, _ in calls)
     if not host.is_retry(host.frozen(trial)):  # A retry may have inherited its first reports.
         first_step = max(first_step, reports.count(host.frozen(trial)))
-    trial.set_user_attr(state.STEPS_ATTR, FOLDS)
-    scores: list[float] = []
-    for found in folds.rounds():
-        for step, score in enumerate(found if sign else (), first_step + len(scores)):
-            trial.report(sign * score, step)
-        scores += found
-        if sign and len(scores) < folds.n_folds and trial.should_prune():
-            folds.warn_of_failed_fits()
-            raise TrialPruned(f"It was stopped after {len(scores)} of {folds.n_folds} folds.")
+
+    def should_stop() -> bool:
+        return bool(sign) and trial.should_prune()
+
+    scores = race(trial, folds.rounds(), lambda: folds.n_folds, should_stop, sign, first_step)
     folds.warn_of_failed_fits()
+    if len(scores) < folds.n_folds:
+        raise TrialPruned(f"It was stopped after {len(scores)} of {folds.n_folds} folds.")
     mean = float(np.mean(scores))
     calls.append([len(scores), mean if np.isfinite(mean) else None])
     host.set_own_system_attr(trial, _calls_key(host.frozen(trial)), calls)
     return np.array(scores)
+
+
+def race(
+    trial: Trial,
+    batches: Iterable[list[float]],
+    n_folds: Callable[[], int],
+    should_stop: Callable[[], bool],
+    sign: int = 1,
+    first_step: int = 0,
+) -> list[float]:
+    """Report each batch of folds' scores, times `sign`, and return those seen before a stop.
+
+    A sign of 0 reports nothing. `n_folds` is first asked after a batch.
+    """
+    trial.set_user_attr(state.STEPS_ATTR, FOLDS)
+    scores: list[float] = []
+    for batch in batches:
+        for step, score in enumerate(batch if sign else (), first_step + len(scores)):
+            trial.report(sign * score, step)
+        scores += batch
+        if len(scores) < n_folds() and should_stop():
+            break
+    return scores
 
 
 def _calls_key(trial: FrozenTrial) -> str:

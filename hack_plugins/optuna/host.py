@@ -72,6 +72,11 @@ def fixed_params(study: Study, trial: FrozenTrial | None) -> dict[str, Any]:
     return fixed if trial is None else fixed | enqueued_params(trial)
 
 
+def fix_param(trial: Trial, name: str, value: Any) -> None:
+    """Decide what a running trial will be given for a parameter."""
+    trial._fixed_params = trial._fixed_params | {name: value}
+
+
 def base_sampler(sampler: BaseSampler) -> BaseSampler:
     """The one inside any `PartialFixedSampler`."""
     while isinstance(sampler, PartialFixedSampler):
