@@ -124,6 +124,19 @@ class Input:
         return np.log(scaled) / self.power, half_width / (self.power * scaled)
 
 
+@dataclass(frozen=True)
+class Penalties:
+    """What the acquisition of a family's trials pays for.
+
+    Attributes:
+        cost_exponent: Where the user names no cost, a gain is divided by the cost to this power.
+        boundary_penalty: What a trial pays per numeric parameter at an end of its range.
+    """
+
+    cost_exponent: float = COST_EXPONENT
+    boundary_penalty: float = BOUNDARY_PENALTY
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """One way in which the inputs that a study does not tune may be set, as by a library.
@@ -136,6 +149,8 @@ class Setup:
 
     Attributes:
         factor: Its model behaves like the fitted ones at this multiple of its `scale_input`.
+        tuned_length_penalties: If it is the likeliest setup, they replace the family's `penalties`
+            in a study that tunes an input which `costs_in_proportion`.
     """
 
     odds: float
@@ -143,33 +158,23 @@ class Setup:
     values: Mapping[str, Any]
     if_tuned: Mapping[str, float]
     factor: float
+    tuned_length_penalties: Penalties | None
 
     @classmethod
     def of(cls, entry: Mapping[str, Any], length: Mapping[str, Any]) -> "Setup":
+        penalties = entry.get("tuned_length_penalties")
         return cls(
             odds=entry["odds"] * length["odds"],
             names=_spellings(f"{entry.get('names', '')} {length.get('names', '')}"),
             values=entry.get("values", {}) | length.get("values", {}),
             if_tuned=entry.get("if_tuned", {}) | length.get("if_tuned", {}),
             factor=entry.get("factor", 1.0),
+            tuned_length_penalties=Penalties(**penalties) if penalties else None,
         )
 
     def odds_given(self, names: Set[str], tuned: Set[str]) -> float:
         factors = [factor for name, factor in self.if_tuned.items() if name in tuned]
         return self.odds * NAME_ODDS ** len(self.names & names) * math.prod(factors)
-
-
-@dataclass(frozen=True)
-class Penalties:
-    """What the acquisition of a family's trials pays for.
-
-    Attributes:
-        cost_exponent: Where the user names no cost, a gain is divided by the cost to this power.
-        boundary_penalty: What a trial pays per numeric parameter at an end of its range.
-    """
-
-    cost_exponent: float = COST_EXPONENT
-    boundary_penalty: float = BOUNDARY_PENALTY
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +190,6 @@ class Family:
             below the sign's number. "none" stands for no sign. Meeting this counts as a clue.
         ruled_out_by: Signs beside which "auto" never uses it.
         size_inputs: A study that tunes `large_signs` and none of these is of a larger relative.
-        tuned_length_penalties: They replace `penalties` in a study that tunes an input which
-            `costs_in_proportion`.
         is_automatic: Whether "auto" may use it.
     """
 
@@ -203,7 +206,6 @@ class Family:
     size_inputs: frozenset[str]
     large_signs: frozenset[str]
     penalties: Penalties
-    tuned_length_penalties: Penalties
     is_automatic: bool
 
     @lazy
@@ -232,7 +234,6 @@ def load_family(name: str) -> Family:
     inputs = {key: Input(key, **entry) for key, entry in table["inputs"].items()}
     lengths = table.get("lengths", [{"odds": 1.0}])
     setups = [Setup.of(entry, length) for entry in table["setups"] for length in lengths]
-    penalties = table.get("penalties", {})
     return Family(
         name=name,
         rank=table["rank"],
@@ -244,8 +245,7 @@ def load_family(name: str) -> Family:
         scale_input=table.get("scale_input", ""),
         needs=table.get("needs", {}),
         ruled_out_by=frozenset(table.get("ruled_out_by", "").split()),
-        penalties=Penalties(**penalties),
-        tuned_length_penalties=Penalties(**table.get("tuned_length_penalties", penalties)),
+        penalties=Penalties(**table.get("penalties", {})),
         is_automatic=table.get("is_automatic", True),
         size_inputs=frozenset(table.get("size_inputs", "").split()),
         large_signs=frozenset(table.get("large_signs", "").split()),

@@ -166,7 +166,7 @@ class BuiltInPrior:
 
     @property
     def cost_exponent(self) -> float:
-        return float(np.mean([one.model.penalties.cost_exponent for one in self._branches.bases]))
+        return float(np.mean([one.setups.penalties.cost_exponent for one in self._branches.bases]))
 
     @lazy
     def knows_costs(self) -> bool:
@@ -226,7 +226,7 @@ class BuiltInPrior:
             lengthscales[space.layout.lengthscale_dimension] + space.layout.prior_shift,
             self._explained * np.sqrt(len(covered) / len(space)),
             self._domain.region.activate(candidates[best]),
-            float(np.mean([one.model.penalties.boundary_penalty for one in branches.bases])),
+            float(np.mean([one.setups.penalties.boundary_penalty for one in branches.bases])),
         )
 
     @lazy

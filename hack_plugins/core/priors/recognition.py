@@ -10,7 +10,6 @@ from hack_plugins.core.priors.family import (
     COMMON,
     DISTINCTIVE,
     Family,
-    Penalties,
     family_names,
     load_family,
     words_of,
@@ -36,11 +35,6 @@ class Recognised:
     @property
     def key(self) -> tuple[str, tuple[str, ...]]:
         return self.family.name, self.prefix
-
-    @property
-    def penalties(self) -> Penalties:
-        tunes_length = any(one.input.costs_in_proportion for one in self.matches.values())
-        return self.family.tuned_length_penalties if tunes_length else self.family.penalties
 
     @property
     def points(self) -> float:

@@ -16,7 +16,7 @@ import numpy as np
 
 from hack_plugins.core.priors.costs import log_cost
 from hack_plugins.core.priors.facts import ModelFacts
-from hack_plugins.core.priors.family import Family, Setup, letters
+from hack_plugins.core.priors.family import Family, Penalties, Setup, letters
 from hack_plugins.core.priors.matches import fixed_values
 from hack_plugins.core.priors.network import load_network
 from hack_plugins.core.priors.recognition import Recognised
@@ -48,23 +48,41 @@ class Setups:
         untuned: (V, C) the columns, where a study does not set them.
         shifts: (V, C) what is added to the columns that it does set.
         doubt: In nats, how much the ranges speak against all of them. It is 0 for usual ranges.
+        penalties: Those of the setup that the names make likeliest.
     """
 
     weights: Array
     untuned: Array
     shifts: Array
     doubt: float
+    penalties: Penalties
 
     @classmethod
     def of(cls, model: Recognised, facts: ModelFacts | None) -> "Setups":
-        odds_by_columns = _distinct_setups(model, dict(facts.fixed) if facts else {})
+        fixed = dict(facts.fixed) if facts else {}
+        odds_by_columns = _distinct_setups(model, fixed)
         untuned, shifts = np.hsplit(np.array(list(odds_by_columns)), 2)
         odds = np.array(list(odds_by_columns.values()))
         excess = np.maximum(_shortfalls(model, untuned, shifts) - USUAL_SHORTFALL, 0.0)
         odds = odds / odds.max() * np.exp(-SHORTFALL_PENALTY * excess)
         kept = odds >= MIN_ODDS * odds.max()
         doubt = max(-float(np.log(odds.sum())), 0.0)
-        return cls(odds[kept] / odds[kept].sum(), untuned[kept], shifts[kept], doubt)
+        weights = odds[kept] / odds[kept].sum()
+        return cls(weights, untuned[kept], shifts[kept], doubt, _penalties(model, fixed))
+
+
+def _odds_by_names(model: Recognised, fixed: Mapping[str, Any]) -> dict[Setup, float]:
+    names = {*model.prefix, "".join(model.prefix), *map(letters, fixed)}
+    names |= {one.spelling for one in model.matches.values()}
+    tuned = {one.input.name for one in model.matches.values()}
+    return {setup: setup.odds_given(names, tuned) for setup in model.family.setups}
+
+
+def _penalties(model: Recognised, fixed: Mapping[str, Any]) -> Penalties:
+    odds = _odds_by_names(model, fixed)
+    own = max(odds, key=odds.__getitem__).tuned_length_penalties
+    tunes_length = any(one.input.costs_in_proportion for one in model.matches.values())
+    return own if own and tunes_length else model.family.penalties
 
 
 def _distinct_setups(model: Recognised, fixed: Mapping[str, Any]) -> dict[tuple[float, ...], float]:
@@ -73,15 +91,13 @@ def _distinct_setups(model: Recognised, fixed: Mapping[str, Any]) -> dict[tuple[
     Setups that differ only in what is tuned or `fixed` count as one.
     """
     family = model.family
-    names = {*model.prefix, "".join(model.prefix), *map(letters, fixed)}
-    names |= {one.spelling for one in model.matches.values()}
     tuned = {one.input.name for one in model.matches.values()}
     known = fixed_values(family, fixed)
     odds: dict[tuple[float, ...], float] = defaultdict(float)
-    for setup in family.setups:
+    for setup, own_odds in _odds_by_names(model, fixed).items():
         values = {k: v for k, v in setup.values.items() if k not in tuned} | known
         key = (*family.encode(values).clip(-1, 1), *_shift(family, setup))
-        odds[key] += setup.odds_given(names, tuned)
+        odds[key] += own_odds
     return odds
 
 
