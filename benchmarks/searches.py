@@ -23,7 +23,7 @@ from benchmarks.runs import Figures
 from hack_plugins.sklearn import HackSearchCV
 
 N_FOLDS, N_CANDIDATES, N_TEST_ROWS = 3, 50, 10_000
-TIMEOUTS = (5, 10, 20, 40)
+TIMEOUTS = (3, 5, 10, 20, 40)
 # FLAML's, and that of the comparison with the untuned model.
 USUAL_TIMEOUT = 20
 # No prior has seen these tables.

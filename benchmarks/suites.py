@@ -251,8 +251,8 @@ SUITES = {
         searches.TASKS,
         _each(1, "untuned", "randomized", "optuna", "halving", "flaml")
         | _each(1, *(f"hack/{n}" for n in searches.TIMEOUTS), "built_in/10", "built_in/20"),
-        # FLAML has no kernel SVM.
-        part={"flaml": slice(12)},
+        # FLAML has no kernel SVM. The timeouts are those near the shares of the peers' times.
+        part={"flaml": slice(12), "hack/3": slice(8, None), "hack/40": slice(8)},
         own_seeds=True,
     ),
     "ensembles": Suite(

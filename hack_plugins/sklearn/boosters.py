@@ -15,8 +15,8 @@ import numpy as np
 from hack_plugins.core.support import Array
 from hack_plugins.sklearn.models import FinalModel, library_of
 
-# Training stops once the validation loss has not fallen for so many rounds, plus this share of the
-# best round's number. Longer runs have lower rates, and so need more rounds to show a gain.
+# The rounds without a lower validation loss after which training stops: a constant, plus a share of
+# the best round's number. Longer runs have lower rates, and need more rounds to show a gain.
 PATIENCE = 10
 PATIENCE_SHARE = 0.2
 # XGBoost takes these beside the parameters that its estimators list.

@@ -42,6 +42,9 @@ class Task:
         y = None if self.y is None else _safe_indexing(self.y, indices)
         return _safe_indexing(self.X, indices), y
 
+    def first_training_rows(self) -> tuple[Any, Any]:
+        return self.rows(self.splits[0][0])
+
     def scores(self, fitted: Any, indices: Any) -> Any:
         params = _check_method_params(self.X, self.options["score_params"], indices)
         scorer, error_score = self.options["scorer"], self.options["error_score"]

@@ -16,7 +16,7 @@ from sklearn.frozen import FrozenEstimator
 from hack_plugins.core.support import Array
 from hack_plugins.sklearn.candidate import Task
 
-# Predictions are kept for so many of the best candidates of each branch.
+# The number of each branch's best candidates whose predictions are kept, and of greedy steps.
 N_KEPT = 5
 N_VOTES = 12
 

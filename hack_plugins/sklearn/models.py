@@ -1,7 +1,7 @@
 """What the search knows of the model at the end of a pipeline: its space and its prior."""
 
 import tomllib
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -13,6 +13,10 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from hack_plugins.core.priors import ESTIMATORS, ModelFacts, input_name
+
+# Values that depend on the data: the target's standard deviation, an SVM's `gamma="scale"`, and a
+# forest's `max_features="sqrt"` as a share.
+DATA_WORDS = ("target", "scale", "sqrt")
 
 
 @dataclass(frozen=True)
@@ -82,53 +86,51 @@ class FinalModel:
         plain = [(k, v) for k, v in fixed.items() if type(v) in (bool, int, float, str)]
         return ModelFacts(self.kind.family, tuple(plain), n_rows, self.prefix)
 
-    def built_in_space(self, X: Any, y: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The space for these training rows, and the untuned model's values that lie in it."""
+    def built_in_space(self, X: Any, y: Any) -> dict[str, Any]:
+        """The space for these training rows, without the parameters that the user has set."""
         if self.kind is None:
             raise ValueError(
                 f"HackSearchCV has no built-in space for {type(self.model).__name__}. Pass one, "
                 f'as in HackSearchCV(estimator, {{"{self.prefix}alpha": '
                 "scipy.stats.loguniform(1e-4, 10)}), with the names of its own parameters."
             )
-        features = cache(lambda: self._features(X, y))
-        # The units of the ranges, and the numbers that some default values stand for.
-        meanings: dict[object, Callable[[], float]] = {
-            "target": lambda: float(np.std(y)) or 1.0,
-            "gamma": lambda: 1 / (features().shape[1] * (_variance(features()) or 1.0)),
-            "scale": lambda: meanings["gamma"](),
-            "sqrt": lambda: features().shape[1] ** -0.5,
-            None: lambda: 1.0,
-        }
         params, changed = self.model.get_params(deep=False), self.changed_params()
-        space, untuned = {}, {}
+        space: dict[str, Any] = {}
         for name, entry in self.kind.space.items():
             applies = all(params[k] in values for k, values in entry.get("only_if", {}).items())
             if not applies or self.is_among(name, changed):
                 continue
-            key = self.prefix + name
             if "choices" in entry:
-                space[key] = [tuple(c) if isinstance(c, list) else c for c in entry["choices"]]
-                untuned[key] = space[key][0]
+                space[name] = [tuple(c) if isinstance(c, list) else c for c in entry["choices"]]
                 continue
-            unit = meanings[entry["unit"]]() if "unit" in entry else 1
+            unit = self.number_for(entry["unit"], X, y) if "unit" in entry else 1
             low, high = (end * unit for end in entry["range"])
             distribution = IntDistribution if isinstance(low, int) else FloatDistribution
-            space[key] = distribution(low, high, log=entry.get("log", True))
-            default = entry.get("first", params.get(name))
-            untuned[key] = min(
-                max(meanings[default]() if default in meanings else default, low), high
-            )
-        return space, untuned
+            space[name] = distribution(low, high, log=entry.get("log", True))
+        return {self.prefix + name: one for name, one in space.items()}
 
-    def _features(self, X: Any, y: Any) -> Any:
-        """The table as the model would see it."""
+    def number_for(self, word: str, X: Any, y: Any) -> float:
+        """What one of the `DATA_WORDS` stands for on these training rows."""
+        if word == "target":
+            return float(np.std(y)) or 1.0
         if self.prefix:
             transformers = clone(self.estimator).set_params(**{self.prefix[:-2]: "passthrough"})
             X = transformers.fit_transform(X, y)
-        return X if hasattr(X, "shape") else np.asarray(X)
+        n_features = int(np.shape(X)[1])
+        return float(n_features**-0.5 if word == "sqrt" else 1 / (n_features * (_variance(X) or 1)))
 
 
 def _variance(table: Any) -> float:
     if sparse.issparse(table):
         return float(table.multiply(table).mean() - table.mean() ** 2)
     return float(np.asarray(table, dtype=float).var())
+
+
+def untuned_params(estimator: Any) -> dict[str, Any]:
+    """The parameters of a known final model as it stands, with its library's hidden defaults."""
+    final = FinalModel(estimator)
+    if final.kind is None:
+        return {}
+    firsts = {name: entry["first"] for name, entry in final.kind.space.items() if "first" in entry}
+    params = final.model.get_params(deep=False) | firsts | final.changed_params()
+    return {final.prefix + name: value for name, value in params.items()}

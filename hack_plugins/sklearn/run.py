@@ -28,7 +28,7 @@ from hack_plugins.sklearn.space import SearchSpace, stable_text
 # A trial's user attributes: its folds' results, and its share of the wall-clock time.
 RECORD_ATTR = "hack:candidate"
 SECONDS_ATTR = "hack:seconds"
-# A search that only a timeout limits ends sooner if all of its first so many candidates fail.
+# The number of candidates after which a search without `n_iter` ends, if all of them have failed.
 MAX_FAILURES = 20
 # The study's system attribute that says what was searched.
 _FINGERPRINT = "hack:search"

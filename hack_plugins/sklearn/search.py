@@ -131,9 +131,8 @@ class HackSearchCV(BaseSearchCV):
         if self.ensemble_size and (self.refit is False or callable(self.refit)):
             raise ValueError("ensemble_size needs refit=True, or the name of a metric.")
         task = self._task(X, y, params)
-        given, first = self.param_distributions, {}
-        if given is None:
-            given, first = FinalModel(self.estimator).built_in_space(*task.rows(task.splits[0][0]))
+        if (given := self.param_distributions) is None:
+            given = FinalModel(self.estimator).built_in_space(*task.first_training_rows())
         space = SearchSpace(self.estimator, given)
         estimators = [branch.final.estimator for branch in space.branches.values()]
         library = Library(task, estimators) if self.ensemble_size else None
@@ -142,8 +141,6 @@ class HackSearchCV(BaseSearchCV):
         may_stop = not callable(self.refit) and not (has_several and self.refit is False)
         with run.without_info_logs():
             self.study_ = self._study(task, space)
-            if first and not self.study_.trials:
-                self.study_.enqueue_trial(space.choices(first))
             run.Run(
                 study=self.study_,
                 task=task,
@@ -199,6 +196,9 @@ class HackSearchCV(BaseSearchCV):
         )
         if self.storage is not None:
             run.resume(study, task, space)
+        has_guess = bool(study.trials or {"hints", "related"} & self._sampler_options.keys())
+        if not has_guess and (first := space.untuned(self.estimator, *task.first_training_rows())):
+            study.enqueue_trial(first)
         return study
 
     def _set_results(self, task: Task, space: SearchSpace) -> None:

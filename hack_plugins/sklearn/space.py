@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
@@ -20,11 +21,11 @@ from sklearn.base import clone
 
 from hack_plugins.optuna import host
 from hack_plugins.sklearn.boosters import parameter_names
-from hack_plugins.sklearn.models import FinalModel
+from hack_plugins.sklearn.models import DATA_WORDS, FinalModel, untuned_params
 
 # The study's name for the choice among a list of dicts.
 BRANCH = "branch"
-# A distribution of an uncommon kind is known by this many draws.
+# The number of draws from which an uncommon distribution's range is estimated.
 N_DRAWS = 256
 # More evenly spaced integers than this are a range, which a model reads faster than choices.
 MAX_LISTED_INTEGERS = 12
@@ -105,6 +106,17 @@ class Dimension:
 
     def value(self, choice: Any) -> Any:
         return self.objects[choice] if self.objects else choice
+
+    def choices_of(self, value: Any) -> list[Any]:
+        """The choice that stands for this value, or nothing if it lies outside the space."""
+        one: Any = self.distribution
+        if isinstance(one, CategoricalDistribution):
+            return [x for x in one.choices if repr(self.value(x)) == repr(value)]
+        if type(value) not in (int, float) or not one.low <= value <= one.high:
+            return []
+        # `max_features=1` is a count and `1.0` a share, so a range takes only its own type.
+        is_on_grid = not one.step or (value - one.low) % one.step == 0
+        return [value] if is_on_grid and type(value) is type(one.low) else []
 
     def suggest(self, trial: Trial, name: str, exhausted: Collection[Any]) -> None:
         """Ask the sampler, but take the next choice if it would give one that is `exhausted`."""
@@ -209,9 +221,24 @@ class SearchSpace:
         tuned = {name: one.value(choices[key]) for key, name, one in self._dimensions(label)}
         return self.branches[label].fixed | tuned
 
-    def choices(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """A trial's parameters, from the estimator's, in a space of one branch."""
-        return {k: stable_text(x) if isinstance(x, tuple) else x for k, x in params.items()}
+    def untuned(self, estimator: Any, X: Any, y: Any) -> dict[str, Any]:
+        """A trial's parameters for those of the estimator's own values that lie in the space.
+
+        Starting there keeps a short search from ending worse than no search.
+        """
+        branch, *others = self.branches.values()
+        if others or branch.tunes_model:
+            return {}
+        found = {}
+        for name, value in untuned_params(configured(estimator, branch.fixed)).items():
+            if (dimension := branch.tuned.get(name)) is None:
+                continue
+            if isinstance(value, str) and value in DATA_WORDS and not dimension.objects:
+                # A transformer that fails here is reported by the fits, under `error_score`.
+                with suppress(TypeError, ValueError):
+                    value = branch.final.number_for(value, X, y)
+            found[name] = dimension.choices_of(value)
+        return {name: choices[0] for name, choices in found.items() if choices}
 
     def __str__(self) -> str:
         """All that a stored trial's meaning depends on, which the ends of a range do not."""

@@ -71,6 +71,23 @@ def test_the_first_candidate_is_the_untuned_model_whatever_the_scale_of_the_data
 
 
 @pytest.mark.parametrize(
+    ("model", "space", "first"),
+    [
+        (
+            LIGHTGBM(),
+            {"n_estimators": range(20, 200), "max_depth": range(2, 30)},
+            {"n_estimators": 100},
+        ),
+        (XGBOOST(max_depth=3), {"max_depth": [2, 3, 6]}, {"max_depth": 3}),
+        (SVC(), {"gamma": [0.1, "scale"], "C": [2, 3]}, {"gamma": "scale"}),
+    ],
+)
+def test_in_a_users_space_it_has_those_of_the_models_values_that_lie_there(model, space, first):
+    search = HackSearchCV(model, space, n_iter=1, cv=2).fit(X, Y)
+    assert search.study_.trials[0].system_attrs["fixed_params"] == first
+
+
+@pytest.mark.parametrize(
     ("model", "left_out"),
     [
         (LIGHTGBM(n_estimators=7, num_leaves=5), {"n_estimators", "num_leaves"}),
