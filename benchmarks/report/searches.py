@@ -63,7 +63,7 @@ def parts(data: Results) -> dict[str, str]:
     header = ["against", "given", "cut in loss", "tasks won", *MODELS.values()]
     return {
         "searches": markdown(header, rows),
-        "ensemble_gain": _cell(_over_best(data["ensembles"])),
+        "ensemble_gain": _cell(_over_best(data["ensembles"])).removeprefix("+"),
         "search_memory": "{:.0f} MB against {:.0f} MB".format(*_megabytes(data)),
     }
 
