@@ -106,8 +106,12 @@ class Booster:
 
 
 class _LightGBM(Booster):
-    controls = ("early_stopping_round", "early_stopping_rounds", "early_stopping")
-    controls += ("n_iter_no_change",)
+    controls = (
+        "early_stopping_round",
+        "early_stopping_rounds",
+        "early_stopping",
+        "n_iter_no_change",
+    )
     needs: ClassVar = dict.fromkeys(("boosting_type", "boosting", "boost"), ("gbdt", "goss"))
 
     def fit(self, model: Any, train: Callable[..., Any], valid: Validation) -> None:

@@ -57,10 +57,10 @@ class Dimension:
     def _random(self, given: Any) -> BaseDistribution:
         """The range that it covers. The search learns where in that range to look."""
         kind = getattr(getattr(given, "dist", None), "name", "")
-        if kind == "randint":
-            return IntDistribution(*map(int, given.support()))
-        if kind in ("uniform", "loguniform", "reciprocal"):
+        if kind in ("randint", "uniform", "loguniform", "reciprocal"):
             low, high = map(float, given.support())
+            if kind == "randint":
+                return IntDistribution(int(low), int(high))
             return FloatDistribution(low, high, log=kind != "uniform" and low > 0)
         rng = np.random.RandomState(0)
         draws = [given.rvs(random_state=rng) for _ in range(N_DRAWS)]

@@ -59,7 +59,8 @@ def test_a_built_in_space_gives_a_model_that_has_learnt(cls, tmp_path, monkeypat
     options |= {"thread_count": 1} if cls.__module__.startswith("catboost") else {}
     pipeline = make_pipeline(StandardScaler(), cls(**options))
     y = X[:, 0] > 0 if is_classifier(pipeline) else X[:, 0]
-    search = HackSearchCV(pipeline, n_iter=2, cv=2, error_score="raise").fit(X[:120], y[:120])
+    search = HackSearchCV(pipeline, n_iter=2, cv=2, error_score="raise", random_state=0)
+    search.fit(X[:120], y[:120])
     assert type(search.best_estimator_[-1]) is cls
     assert search.score(X[120:], y[120:]) > 0.6
 

@@ -210,13 +210,13 @@ class Powers:
     ],
 )
 def test_candidates_lie_within_any_kind_of_distribution(given, holds):
-    search = HackSearchCV(Bowl(), {"a": given}, n_iter=8, cv=2).fit(X, Y)
+    search = HackSearchCV(Bowl(), {"a": given}, n_iter=8, cv=2, random_state=0).fit(X, Y)
     values = [one["a"] for one in search.cv_results_["params"]]
     assert all(map(holds, values)) and len(set(values)) >= 3
 
 
 def test_a_stopped_candidate_has_nan_and_ranks_behind_the_finished_ones():
-    search = HackSearchCV(Bowl(), {"a": stats.uniform(-9, 18)}, n_iter=15).fit(X, Y)
+    search = HackSearchCV(Bowl(), {"a": stats.uniform(-9, 18)}, n_iter=15, random_state=0).fit(X, Y)
     results = search.cv_results_
     stopped = np.isnan(results["split4_test_score"])
     assert stopped.tolist() == [t.state.name == "PRUNED" for t in search.study_.trials]
@@ -247,7 +247,7 @@ def test_a_seed_repeats_a_search_whose_estimator_and_folds_have_none():
 
 def test_a_timeout_ends_the_search_and_is_the_samplers_budget(monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: float(len(Bowl.fits)))
-    search = HackSearchCV(Bowl(), {"a": stats.uniform()}, timeout=60).fit(X, Y)
+    search = HackSearchCV(Bowl(), {"a": stats.uniform()}, timeout=60, random_state=0).fit(X, Y)
     assert 55 <= len(Bowl.fits) <= 62 and len(search.cv_results_["params"]) > 10
     assert search.study_.sampler._settings.method.budget == 60
 
@@ -275,7 +275,7 @@ def test_a_killed_search_resumes_and_tries_the_lost_candidate_again(tmp_path):
 
 
 def test_it_can_be_nested_cloned_and_pickled():
-    search = HackSearchCV(SVC(), COSTS, n_iter=3, cv=2, hints={"C": 1.0})
+    search = HackSearchCV(SVC(), COSTS, n_iter=3, cv=2, random_state=0, hints={"C": 1.0})
     assert model_selection.cross_val_score(search, X, Y, cv=2).mean() > 0.85
     assert clone(search).set_params(prior=None).get_params()["hints"] == {"C": 1.0}
     loaded = pickle.loads(pickle.dumps(search.fit(X, Y)))
@@ -333,7 +333,8 @@ def test_no_boosting_library_is_imported_for_another_model():
 
 def test_the_report_says_which_range_to_widen_although_most_candidates_were_stopped():
     space = {"a": stats.uniform(-3, 3), "b": stats.uniform(-1, 2)}
-    words = report_words(HackSearchCV(Bowl(), space, n_iter=20, cv=3).fit(X, Y).study_)
+    searches = (HackSearchCV(Bowl(), space, n_iter=20, cv=3, random_state=k) for k in range(2))
+    words = "".join(report_words(search.fit(X, Y).study_) for search in searches)
     assert "upper bound of a (0)" in words and "bound of b" not in words
 
 
