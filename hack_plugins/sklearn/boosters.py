@@ -46,6 +46,8 @@ class Validation:
 
     Attributes:
         stops_early: Whether training ends once the loss stops falling, or after `seconds`.
+        growth: The most training rows of any fold, over this one's. Larger folds want more rounds,
+            as in a time series, and train only as long as this one.
     """
 
     X: Any
@@ -53,6 +55,7 @@ class Validation:
     weights: Any
     stops_early: bool
     seconds: float
+    growth: float
     classes: Any = None
     curve: list[float] = field(default_factory=list)
     _best: int = 0
@@ -63,7 +66,7 @@ class Validation:
         self.curve.append(loss)
         if loss < self.curve[self._best]:
             self._best = len(self.curve) - 1
-        has_stalled = len(self.curve) > (1 + PATIENCE_SHARE) * self._best + PATIENCE
+        has_stalled = len(self.curve) > (self.growth + PATIENCE_SHARE) * self._best + PATIENCE
         return self.stops_early and (has_stalled or time.monotonic() > self._start + self.seconds)
 
     @property
@@ -205,7 +208,7 @@ class _Histogram(Booster):
 
     def fit(self, model: Any, train: Callable[..., Any], valid: Validation) -> None:
         """It has no callback, so its patience is constant."""
-        patience = 2 * PATIENCE if valid.stops_early else model.max_iter
+        patience = round(2 * PATIENCE * valid.growth**2) if valid.stops_early else model.max_iter
         model.set_params(early_stopping=True, n_iter_no_change=patience)
         train(X_val=valid.X, y_val=valid.y, sample_weight_val=valid.weights)
         valid.curve += (-model.validation_score_[1:]).tolist()

@@ -59,7 +59,10 @@ class Task:
 def _run_fold(
     task: Task, estimator: Any, k: int, booster: Booster | None, seconds: float | None, keeps: bool
 ) -> Fold:
-    """A booster is scored later. It stops early if it is given `seconds`, which may be infinite."""
+    """Fit and score one fold. A booster gives its curve instead, and is scored later.
+
+    It stops early if it is given `seconds`, which may be infinite.
+    """
     train, test = task.splits[k]
     options = {**task.options, "return_estimator": keeps}
     if booster is not None:
@@ -67,7 +70,8 @@ def _run_fold(
         given = _check_method_params(task.X, options["fit_params"], test)
         weights = given.get(f"{final.prefix}sample_weight", given.get("sample_weight"))
         weights = None if weights is None else np.asarray(weights, dtype=float)
-        valid = Validation(*task.rows(test), weights, seconds is not None, seconds or 0.0)
+        growth = max(len(rows) for rows, _ in task.splits) / len(train)
+        valid = Validation(*task.rows(test), weights, seconds is not None, seconds or 0.0, growth)
         watch(final, booster, valid)
         options |= {"scorer": lambda *_, **__: math.nan, "return_estimator": True}
     fold: Fold = _fit_and_score(
@@ -81,7 +85,7 @@ def _run_fold(
 
 
 class Candidate:
-    """`run` takes joblib's delayed calls, and a booster's first folds may take `seconds`.
+    """One setting's folds so far. A booster's first folds may take up to `seconds`.
 
     Attributes:
         derived: The parameters that cross-validation has settled, such as the number of rounds.
@@ -145,6 +149,10 @@ class Candidate:
             n_given = len(self.folds)
 
     def _add(self, folds: list[Fold]) -> None:
+        """Take in folds. A booster's are scored with the rounds that are best so far.
+
+        Once all are there, the earlier ones are scored again with the final number.
+        """
         self.folds += folds
         fitted = [fold for fold in self.folds if "curve" in fold]
         if self._booster is None or not fitted:
@@ -159,9 +167,8 @@ class Candidate:
         self.derived = {self._final.prefix + name: value for name, value in settled.items()}
         is_complete = len(self.folds) == len(self._task.splits)
         for fold, split in zip(self.folds, self._task.splits, strict=False):
-            if "curve" in fold and (
-                "n_rounds" not in fold or (is_complete and fold["n_rounds"] != n_rounds)
-            ):
+            is_outdated = is_complete and fold.get("n_rounds") != n_rounds
+            if "curve" in fold and ("n_rounds" not in fold or is_outdated):
                 self._score_booster(fold, split, n_rounds)
 
     def _score_booster(self, fold: Fold, split: tuple[Any, Any], n_rounds: int) -> None:
@@ -186,7 +193,7 @@ class Candidate:
 
 
 def _seeded(estimator: Any, seed: int | None) -> Any:
-    """Scores steer the search, so they must repeat if it is to. Boosters have seeds by default."""
+    """Give scikit-learn's unseeded parts the seed. Other libraries' boosters have their own."""
     parts = [estimator, *estimator.get_params().values()] if seed is not None else []
     for part in parts:
         if library_of(type(part)) == "sklearn" and getattr(part, "random_state", 0) is None:

@@ -1,12 +1,8 @@
 """Run a study whose trials are candidates, until they or the time run out."""
 
-import logging
 import math
-import threading
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -23,6 +19,7 @@ from hack_plugins.optuna import host
 from hack_plugins.optuna.cross_validation import race
 from hack_plugins.sklearn.candidate import Candidate, Fold, Task
 from hack_plugins.sklearn.ensemble import N_KEPT, Library
+from hack_plugins.sklearn.process import lasting_interrupts
 from hack_plugins.sklearn.space import SearchSpace, stable_text
 
 # A trial's user attributes: its folds' results, and its share of the wall-clock time.
@@ -32,24 +29,6 @@ SECONDS_ATTR = "hack:seconds"
 MAX_FAILURES = 20
 # The study's system attribute that says what was searched.
 _FINGERPRINT = "hack:search"
-
-
-@contextmanager
-def without_info_logs() -> Iterator[None]:
-    """scikit-learn's searches are silent. Other threads keep their logs."""
-    thread = threading.get_ident()
-
-    def passes(record: logging.LogRecord) -> bool:
-        return record.levelno > logging.INFO or record.thread != thread
-
-    handlers = list(logging.getLogger("optuna").handlers)
-    for handler in handlers:
-        handler.addFilter(passes)
-    try:
-        yield
-    finally:
-        for handler in handlers:
-            handler.removeFilter(passes)
 
 
 def resume(study: Study, task: Task, space: SearchSpace) -> None:
@@ -68,7 +47,8 @@ def resume(study: Study, task: Task, space: SearchSpace) -> None:
     for trial in study.get_trials(states=[TrialState.RUNNING]):
         study.tell(trial.number, state=TrialState.FAIL)
         # A candidate that ends the process a second time is given up.
-        if trial.params and not host.enqueued_params(trial):
+        is_lost = trial.params and RECORD_ATTR not in trial.user_attrs
+        if is_lost and not host.enqueued_params(trial):
             study.enqueue_trial(trial.params)
 
 
@@ -79,7 +59,7 @@ def evaluated(study: Study) -> list[FrozenTrial]:
 
 @dataclass(eq=False)
 class Run:
-    """With more jobs than folds, several candidates run at once.
+    """The search of one `fit`. With more jobs than folds, several candidates run at once.
 
     Attributes:
         deadline: By `time.monotonic`, when the refit should have ended too.
@@ -150,6 +130,10 @@ class Run:
         seconds = max(self.deadline - time.monotonic(), 0.0) / (n_batches + 2)
         return Candidate(self.task, params, self._n_folds_at_once, seconds, bool(self.library))
 
+    def _fit(self, calls: list[Any]) -> list[Fold]:
+        with lasting_interrupts():
+            return list(self.parallel(calls))
+
     def _evaluate(self, trials: list[Trial]) -> None:
         start = time.monotonic()
         tried = [trial.params for trial in evaluated(self.study)]
@@ -158,7 +142,7 @@ class Run:
             tried.append(trial.params)
         candidates = [self._candidate(self.space.params(trial.params)) for trial in trials]
         calls = [candidate.next_calls() for candidate in candidates]
-        folds = iter(self.parallel(call for own in calls for call in own))
+        folds = iter(self._fit([call for own in calls for call in own]))
         for trial, candidate, own in zip(trials, candidates, calls, strict=True):
             self._race(trial, candidate, list(islice(folds, len(own))))
         wall_seconds = time.monotonic() - start
@@ -176,7 +160,7 @@ class Run:
             is_wanted = self.library is not None and not self.library.knows(branch)
             return self.may_stop and (is_late or (not is_wanted and trial.should_prune()))
 
-        batches = candidate.batches(first, self.parallel)
+        batches = candidate.batches(first, self._fit)
         race(trial, batches, lambda: len(self.task.splits), should_stop)
 
     def _tell(self, trial: Trial, candidate: Candidate) -> None:
@@ -202,5 +186,5 @@ class Run:
         for trial in sorted(complete, key=lambda trial: -trial.values[0])[:N_KEPT]:
             params = self.space.params(trial.params) | trial.user_attrs[RECORD_ATTR]["derived"]
             candidate = Candidate(self.task, params, len(self.task.splits), math.inf, True)
-            candidate.folds = self.parallel(candidate.next_calls())
+            candidate.folds = self._fit(candidate.next_calls())
             self._offer(trial.params, trial.values[0], candidate)

@@ -24,6 +24,7 @@ from hack_plugins.sklearn import results, run
 from hack_plugins.sklearn.candidate import Task
 from hack_plugins.sklearn.ensemble import Library, averaged
 from hack_plugins.sklearn.models import FinalModel
+from hack_plugins.sklearn.process import without_info_logs
 from hack_plugins.sklearn.rounds import MAX_ROUNDS, free_booster
 from hack_plugins.sklearn.space import SearchSpace, configured
 
@@ -139,7 +140,7 @@ class HackSearchCV(BaseSearchCV):
         # Without one metric to maximise, the user's choice needs every candidate's means.
         has_several = isinstance(self.scoring, list | tuple | dict)
         may_stop = not callable(self.refit) and not (has_several and self.refit is False)
-        with run.without_info_logs():
+        with without_info_logs():
             self.study_ = self._study(task, space)
             run.Run(
                 study=self.study_,

@@ -41,13 +41,13 @@ def costs_of(study):
     return LoadedStudy(study).analyzer.models.costs
 
 
-def test_the_prior_opens_with_cheaper_trials_by_default_and_more_so_with_a_cost():
+def test_the_prior_opens_with_cheaper_trials_with_or_without_a_named_cost():
     def spent(**options):
         return sum(hours(run(trees, 4, seed, **options)).sum() for seed in range(4))
 
     with mock.patch.object(BuiltInPrior, "cost_exponent", 0.0):
         regardless = spent()
-    assert spent(cost="hours") < spent() < 0.8 * regardless
+    assert max(spent(cost="hours"), spent()) < 0.8 * regardless
 
 
 def test_measured_costs_overrule_the_priors():

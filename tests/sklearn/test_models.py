@@ -15,7 +15,7 @@ from sklearn import ensemble
 from sklearn.base import BaseEstimator, TransformerMixin, clone, is_classifier
 from sklearn.datasets import make_classification
 from sklearn.metrics import log_loss
-from sklearn.model_selection import KFold, cross_validate
+from sklearn.model_selection import KFold, TimeSeriesSplit, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -212,3 +212,13 @@ def test_lightgbm_is_quiet_in_the_folds_and_as_loud_as_before_afterwards(capfd):
     assert capfd.readouterr().out == ""
     lightgbm.LGBMClassifier(n_estimators=1).fit(X, Y)
     assert "[Info]" in capfd.readouterr().out
+
+
+def test_a_small_first_fold_does_not_limit_the_rounds_of_a_time_series():
+    features, labels = make_classification(2400, 12, n_informative=9, flip_y=0.1, random_state=0)
+    folds = list(TimeSeriesSplit(7).split(features))
+    small_first, large_first = (
+        HackSearchCV(LIGHTGBM(), {"learning_rate": [0.05]}, cv=cv).fit(features, labels)
+        for cv in (folds, folds[::-1])
+    )
+    assert small_first.best_params_ == large_first.best_params_

@@ -1,7 +1,9 @@
 """`RandomizedSearchCV` and `GridSearchCV` are the oracles."""
 
+import contextlib
 import logging
 import pickle
+import signal
 
 import joblib
 import numpy as np
@@ -260,6 +262,27 @@ def test_ctrl_c_keeps_what_was_found(monkeypatch):
     monkeypatch.setattr(Bowl, "interrupts_at", len(Bowl.fits) + 1)
     with pytest.raises(KeyboardInterrupt):
         search.fit(X, Y)
+
+
+class Deaf(Bowl):
+    """Like scikit-learn's networks, it takes Ctrl-C for the end of its own training."""
+
+    def fit(self, features, labels):
+        with contextlib.suppress(KeyboardInterrupt):
+            if len(Bowl.fits) == 7:
+                signal.raise_signal(signal.SIGINT)
+        return super().fit(features, labels)
+
+
+def test_ctrl_c_ends_the_search_although_the_estimator_swallows_it():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(HackWarning, match="interrupted"):
+            HackSearchCV(Deaf(), {"a": stats.uniform()}, n_iter=50).fit(X, Y)
+        assert len(Bowl.fits) == 9
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_killed_search_resumes_and_tries_the_lost_candidate_again(tmp_path):
