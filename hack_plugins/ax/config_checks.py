@@ -17,7 +17,8 @@ from ax.utils.common.sympy import (
 from hack_plugins.ax import host
 from hack_plugins.core.support import HackWarning, Notices
 
-# A metric may be missing from a few trials, or arrive late. This many make a default start-up.
+# The number of trials without a metric, as in a default start-up, before it counts as missing. It
+# may be absent from a few trials, or arrive late.
 MIN_TRIALS_WITHOUT_METRIC = 5
 
 

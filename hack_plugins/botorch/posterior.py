@@ -28,7 +28,7 @@ from hack_plugins.core.support import Array, check_number, lazy, numerics
 # observed it is singular but for rounding.
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 QUANTILE_SAMPLES = 4096
-# Up to this many points get a full covariance. Ax's analyses ask for thousands, and use none.
+# The most points that get a full covariance. Ax's analyses ask for thousands, and use none.
 MAX_JOINT_POINTS = 128
 
 

@@ -21,17 +21,18 @@ class Tuning:
     # Whether the specialists of `experts/table.py` take part.
     default_specialists: bool = True
     default_warp: bool = True
-    # The noisy specialist's prior mean lies this many standard deviations below the data's mean,
-    # and it pays this penalty per numeric parameter at an end of its range.
+    # The noisy specialist's prior mean, in standard deviations below the data's mean, and its
+    # penalty per numeric parameter at an end of its range.
     pessimism: float = 1.0
     boundary_penalty: float = 0.4
-    # To the noisy specialist, a value this many standard deviations too low is a diverged run.
+    # The shortfall, in standard deviations, from which the noisy specialist takes a run for
+    # diverged.
     outlier_threshold: float = 2.5
 
     # Fitting and weighting.
     # Refit by need, and leave experts of small weight out of the acquisition.
     lazy_refit: bool = True
-    # With up to this many results of a single objective, a fit is overconfident.
+    # The number of results of a single objective up to which a fit is overconfident.
     early_trials: int = 64
     # Early squared errors are about five times the predicted variances. Scored as they are, the
     # widest prediction would win. A stored study's weights depend on this factor.
@@ -50,7 +51,7 @@ class Tuning:
     default_prior: bool = True
     # A scrambled Sobol sequence in place of random points.
     space_filling: bool = True
-    # With this many failures per success, trials stay near the successes.
+    # The ratio of failures to successes from which trials stay near the successes.
     failures_per_success: float = 3.0
     # The trials that the sources choose. The space-filling one between shows if they were right.
     portfolio_trials: Sequence[int] = (0, 1, 2, 4)
@@ -63,12 +64,12 @@ class Tuning:
     # Expected improvement (EI).
     # Improve on the best posterior mean, since a lucky observation would be hard to beat anywhere.
     denoise: bool = True
-    # Early on, EI takes each variance this many times.
+    # The factor on each variance in the EI of the early trials.
     ei_variance_scale: float = 2.0
     # A kernel takes part from this share of the leader's weight. EIs differ by orders of
     # magnitude, so that a wide prediction of small weight would otherwise decide.
     min_weight_ratio: float = 0.5
-    # So many kernels, drawn by weight, find the finalists of a search. The mixture picks one.
+    # The number of kernels, drawn by weight, that find a search's finalists. The mixture picks one.
     finalist_kernels: int = 2
 
     # The rugged specialist's upper confidence bound (UCB).
@@ -84,13 +85,13 @@ class Tuning:
     # Leaving the incumbent.
     # The most trials that other branches of a conditional space get, as a share.
     branch_share: float = 0.6
-    # The same for other basins, once the incumbent has stayed in place for this many trials.
-    # Waiting for only 25 cost 0.7 in ln regret on smooth functions.
+    # The same for other basins, and the number of trials for which the incumbent must first have
+    # stayed in place. Waiting for only 25 cost 0.7 in ln regret on smooth functions.
     basin_share: float = 0.7
     basin_patience: int = 80
 
     # Long studies.
-    # From this many results, the evolution strategy and the local search compete for trials.
+    # The number of results from which the evolution strategy and the local search compete.
     long_study_trials: int | None = 120
     # The least share that the model keeps then. It falls with the square of the study's length.
     model_share: float = 0.25
@@ -100,26 +101,27 @@ class Tuning:
     credit_memory: float = 0.98
     # A generation ends once the screening model's ranking should correlate so with the truth.
     min_reliability: float = 0.7
-    # So many parameters change in a move of the local search, on average.
+    # The mean number of parameters that a move of the local search changes.
     mean_moved: float = 2.0
 
     # Terms that every strategy shares.
     # The probability of success counts to this power. Where trials fail the objective is never
     # seen, so its EI there never falls, and the plain probability would not outweigh it.
     success_exponent: float = 3.0
-    # From this many failures among the last eight trials, a barrier keeps trials near successes.
+    # The number of failures among the last eight trials from which a barrier keeps trials near
+    # successes.
     barrier_failures: int = 3
     # A trial keeps this far from every pending one, in unit lengths. A confident model would put a
     # whole batch on its optimum.
     min_separation: float = 0.02
-    # From this many pruned trials, settings that the pruner would stop are penalised.
+    # The number of pruned trials from which settings that the pruner would stop are penalised.
     min_pruned: int = 3
-    # The gain is divided by the cost to this power, which has halved after this many results.
+    # The power of the cost by which the gain is divided, and its half-life in results.
     cost_exponent: float = 3.0
     cost_half_life: int = 8
-    # Where only a built-in prior predicts the cost, it no longer counts after this many results.
+    # The number of results after which a cost that only a built-in prior predicts no longer counts.
     frugal_trials: int = 18
-    # The strength of the prior around the hints, which has halved after this many results.
+    # The strength of the prior around the hints, and its half-life in results.
     hint_strength: float = 3.0
     hint_half_life: int = 12
 
@@ -138,9 +140,9 @@ class Tuning:
     # Active learning goes by the variance removed everywhere, in place of that at the query.
     integrated_variance: bool = True
 
-    # The recommended trial. What a model takes for noise includes detail that it is too coarse to
-    # follow, so a setting's observed mean counts for this share. It has halved after this many
-    # results.
+    # The recommended trial.
+    # The weight of a setting's observed mean, and its half-life in results. What a model takes for
+    # noise includes detail that it is too coarse to follow.
     observed_share: float = 0.4
     observed_half_life: int = 40
 

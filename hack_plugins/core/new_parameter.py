@@ -13,9 +13,9 @@ from hack_plugins.core.space import Domain, Parameter, Predicate, Range, encode_
 from hack_plugins.core.support import Notices, generator, numerics
 from hack_plugins.core.transfer import Source, best_first, by_agreement
 
-# This many random values are put to `allowed`.
+# The number of random values that are put to `allowed`.
 N_DRAWS = 2000
-# A built-in prior chooses among this many.
+# The number of values among which a built-in prior chooses.
 N_PRIOR_DRAWS = 32
 
 

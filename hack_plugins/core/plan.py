@@ -66,7 +66,7 @@ class Planner:
 
     @lazy
     def _pool_points(self) -> Array | None:
-        """But for the pool's empty rows."""
+        """The pool's points, without its empty rows."""
         if (candidates := self.candidates) is None:
             return None
         usable = candidates.usable

@@ -39,10 +39,10 @@ from hack_plugins.core.support import (
 
 # The default for the largest share of the winners that may be stopped.
 RISK = 0.25
-# The rate at which trials win is a mean over about this many recent ones, and starts from this.
+# The win rate is a running mean: its memory in trials, and its first value.
 WIN_RATE_TRIALS = 12
 FIRST_WIN_RATE = 0.2
-# The risk has halved once this many whole runs' steps went to trials that were all stopped. So the
+# The steps, in whole runs, of trials that were all stopped, after which the risk has halved. So the
 # most promising trials still finish now and then, and show whether slow starters win.
 PATIENCE = 4.0
 # A learning curve may recover from one report that is not finite.

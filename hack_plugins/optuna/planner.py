@@ -36,7 +36,7 @@ logger = logging.getLogger("optuna.hack_plugins.optuna.sampler")
 CLASH_DISTANCES = (0.02, 0.02, *[1e-12] * 10)
 # Each point left to a rival costs a search.
 MAX_AHEAD = 7
-# A range is known to vary within this many trials.
+# The number of trials within which a range is known to vary.
 RECENT_TRIALS = 4
 NO_SOURCES = SourceLibrary()
 

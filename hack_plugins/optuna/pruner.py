@@ -26,7 +26,7 @@ from hack_plugins.optuna.sampler import settings_of
 
 # Under Optuna's logger, whose verbosity users set.
 _logger = logging.getLogger(f"optuna.{__name__}")
-# The reports of this many running trials are kept, so that each is read once.
+# The number of running trials whose reports are kept, so that each is read once.
 MAX_RUNNING = 64
 # Threads share a pruner, and so what it has read.
 _DECIDING = ForkSafeLock()
@@ -147,7 +147,7 @@ class HackPruner(BasePruner):
             history = History(table, goal)
             region = settings.region(study, history)
         except TooManyParametersError:
-            # Another sampler may take that many. The forecast can do without them.
+            # Another sampler may take more parameters than ours. The forecast can do without them.
             history = History(table, goal, Domain({}, stated=True))
             region = history.domain.region
         self._fitted = _Fitted(complete, rule := PruningRule.of(history, region))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from hack_plugins.plots.view import View
 
 P = ParamSpec("P")
-# More learning curves than this many reports would swell a report, and slow a browser.
+# The most points of learning curves in a report. More would swell it, and slow a browser.
 MAX_REPORTS = 50_000
 
 

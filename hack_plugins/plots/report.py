@@ -38,7 +38,7 @@ from hack_plugins.plots.view import Section, View
 
 N_EXPERTS = 3
 N_SLICES = 2
-# So many of a parameter's untried choices are named.
+# The most untried choices of a parameter that are named.
 N_NAMED = 50
 
 

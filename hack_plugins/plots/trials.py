@@ -25,7 +25,8 @@ _MARKS: dict[str, dict[str, Any]] = {
     "Failed": {"color": FAILED, "size": 9, "symbol": "x", "line": _EDGE},
     "Far worse": {"color": FAILED, "size": 8, "symbol": "diamond", "line": _EDGE},
 }
-# Values this many times further from a typical one than the best is would flatten the others.
+# The distance from a typical value, in multiples of the best one's, at which a value would flatten
+# the others.
 FAR_OUT = 3
 
 

@@ -9,7 +9,7 @@ from hack_plugins.core.support import Array, erfcx, log_density, log_ndtr
 
 Derivatives = tuple[Array, Array, Array]
 
-# Beyond this many standard deviations, 1 − a·Mills(a) cancels and its series is exact.
+# The z-score beyond which 1 − a·Mills(a) cancels, and its series is exact.
 ASYMPTOTIC = 100.0
 # Below this half-width in standard deviations, the tent's three terms cancel and a series is used.
 NARROW = 0.05

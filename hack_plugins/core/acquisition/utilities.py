@@ -122,7 +122,7 @@ def log_feasibility(constraints: Sequence[Constraint], warp: Warp) -> Utility:
 
 
 def with_scaled_variance(utility: Utility, factor: float) -> Utility:
-    """With every variance so many times larger: a fit to few trials is overconfident."""
+    """The utility with every variance scaled up, since a fit to few trials is overconfident."""
 
     def scaled(weights: Array, means: Array, variances: Array) -> Derivatives:
         value, d_means, d_variances = utility(weights, means, factor * variances)

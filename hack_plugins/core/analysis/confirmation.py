@@ -23,7 +23,8 @@ from hack_plugins.core.support import (
 )
 
 MAX_RACED = 8
-# A metric such as accuracy may repeat a value by chance, but seldom this many times in a row.
+# The number of equal results in a row that show a deterministic objective. A metric such as
+# accuracy may repeat a value by chance, but seldom as often.
 N_EXACT_REPEATS = 3
 DETERMINISTIC = (
     "The objective repeated its values exactly, so further reruns would show nothing. "

@@ -14,14 +14,14 @@ from hack_plugins.core.space import Candidates, Pool, Region, Tried
 from hack_plugins.core.strategies import branch_claims
 from hack_plugins.core.support import Array, Mask, check_number, numerics
 
-# A model knows only the basins that it has seen, so the results must agree with it. The best value
-# must have gained less than the tolerance over this many trials, and one more per parameter.
+# The number of trials, plus one per parameter, over which the best value must have gained less than
+# the tolerance. A model knows only the basins that it has seen, so the results must agree with it.
 QUIET_TRIALS = 25
 # No point may have a larger chance than this of gaining the tolerance.
 MAX_CHANCE = 0.05
 # The model cannot judge a branch of a conditional space whose claim on trials is above this.
 MAX_CLAIM = 0.15
-# A grid of up to this many points is gone through whole.
+# The size of the largest grid that is checked point by point.
 MAX_LISTED = 2048
 
 

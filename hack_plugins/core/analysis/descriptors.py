@@ -10,10 +10,10 @@ from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, numerics
 
-# Each fit takes up to so many observations, and Newton steps.
+# The most observations in a fit, and its number of Newton steps.
 MAX_ROWS = 200
 N_STEPS = 12
-# The results are predicted in this many groups, each from a fit to the others.
+# The number of groups in which the results are predicted, each from a fit to the others.
 N_FOLDS = 8
 _SPEC = ModelSpec(BUILT_IN["matern52"], Normal(0.0, 1.5), Normal(0.0, 1.0), Normal(-3.0, 1.5))
 

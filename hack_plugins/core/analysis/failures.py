@@ -12,7 +12,7 @@ from hack_plugins.core.support import Array, generator
 # below 5%, since a search that avoids its failures leaves them looking isolated.
 SIGNIFICANCE = 0.01
 N_SHUFFLES = 999
-# So many of the newest trials count, and so many thresholds of each parameter.
+# The number of the newest trials that count, and of the thresholds tried for each parameter.
 MAX_TRIALS = 1000
 MAX_THRESHOLDS = 100
 

@@ -19,7 +19,7 @@ NOTABLE_NOISE = 0.025
 MAX_NOISE_RATIO = 4.0
 # No parameter has shown an effect while the model explains less than this share of the variance.
 MIN_EXPLAINED = 0.12
-# Two values are told apart by a gap of this many standard deviations of their difference.
+# The gap that tells two values apart, in standard deviations of their difference.
 DISTINCT_GAP = 2.0
 # A trial is at a bound within this share of the range.
 NEAR_BOUND = 0.1

@@ -24,13 +24,13 @@ from hack_plugins.core.space import Region, Tried
 from hack_plugins.core.strategies import N_INCUMBENTS, N_STARTS
 from hack_plugins.core.support import Array, Indices, generator
 
-# A chance is averaged over so many draws of the hyperparameters.
+# The number of hyperparameter draws over which a chance is averaged.
 N_DRAWS = 12
-# A hypervolume is a mean over so many directions.
+# The number of directions over which a hypervolume is averaged.
 N_DIRECTIONS = 1024
-# The candidates are this many random points, and about as many near the front.
+# The number of random candidates. About as many more lie near the front.
 N_CANDIDATES = 384
-# So many of the most promising ones each get `N_OUTCOMES` outcomes drawn.
+# The number of the most promising candidates, and of the outcomes drawn for each.
 N_PROMISING = 16
 N_OUTCOMES = 200
 

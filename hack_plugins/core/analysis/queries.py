@@ -26,7 +26,7 @@ NOISE_RANGES = 2.0
 # Where runs diverge, only the better half of those values shows the noise.
 ROBUST_QUANTILE = 0.5
 NOISY = "noisy"
-# A diverged run is behind a typical one by this many times the study's gain.
+# How far a diverged run is behind a typical one, in multiples of the study's gain.
 DIVERGED_SPANS = 2.0
 
 

@@ -13,10 +13,11 @@ from hack_plugins.core.optimize import Search
 from hack_plugins.core.space import Candidates, Domain, Pool, Region, Tried, nearest
 from hack_plugins.core.support import Array, generator, numerics
 
-# A grid of up to this many points is scored whole. Otherwise the search starts from so many.
+# The size of the largest grid that is scored whole, and the number of random starts in any other
+# space.
 MAX_GRID = 4096
 N_RANDOM = 1024
-# Each round moves the best so many points by up to one of these unit lengths.
+# The number of best points that a round moves, and each round's longest move in unit lengths.
 N_LEADERS = 4
 MOVES = (0.5, 0.3, 0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.01)
 # A setting must be nearly as likely to be feasible, and not to fail, as the safest one is.

@@ -6,7 +6,7 @@ from hack_plugins.core.gp import BUILT_IN, Data, GaussianProcess, ModelSpec, Nor
 from hack_plugins.core.history import History
 from hack_plugins.core.support import Array, Indices
 
-# It has no state, and is fitted anew in so many Newton steps on so many of the newest trials.
+# The number of Newton steps in a fit, and of the newest trials that it uses. The GP has no state.
 AUXILIARY_STEPS = 3
 AUXILIARY_ROWS = 100
 _SPEC = ModelSpec(

@@ -34,7 +34,7 @@ from hack_plugins.core.support import Array, Notices
 MAX_FIT_ROWS = 256
 # The paper refits to convergence.
 THOROUGH_STEPS = 8
-# Up to this many experts, of at least this weight, are refitted in every round.
+# The most experts that are refitted in every round, and the least weight that they need.
 MAX_LEADERS = 2
 LEADING_WEIGHT = 0.05
 # Choosing the warp and restarting an expert each cost about as much as all of a round's refits.
@@ -43,7 +43,7 @@ RESTART_PERIOD = 3
 LATE_RESTART_PERIOD = 6
 # With few experts, each restarts no more often than it would among six.
 MIN_RESTART_CYCLE = 6
-# A first fit may move the warp by one shape per this many observations. Few cannot justify more.
+# The number of observations that justify one move of the warp's shape in a first fit.
 ROWS_PER_WARP_MOVE = 10
 
 

@@ -25,9 +25,9 @@ from hack_plugins.core.history import Observations, has_plateaus
 from hack_plugins.core.options import Method
 from hack_plugins.core.support import Array, Mask, Notices, ndtr, softmax
 
-# A specialist is fitted to at most this many observations.
+# The most observations that a specialist is fitted to.
 MAX_ROWS = 200
-# A replay scores this many of the newest values. Older ones would be forgotten anyway.
+# The number of the newest values that a replay scores. Older ones would be forgotten anyway.
 MAX_SCORED = 40
 # Every prediction is mixed with this share of a uniform one, so that no single trial decides.
 UNIFORM_SHARE = 0.05

@@ -4,19 +4,19 @@ from hack_plugins.core.config import Tuning
 from hack_plugins.core.history import Observations, is_sole_objective
 from hack_plugins.core.support import Indices
 
-# The experts that do not lead are refitted once in this many rounds. All are scored in each.
+# The number of rounds between refits of an expert that does not lead. All are scored in each.
 TRAILING_PERIOD = 4
 # Specialists, and the kernels together, trail below this weight.
 TRAILING_WEIGHT = 0.1
-# One more observation changes a fit less and less: periods grow by one round per this many.
+# The number of observations that lengthen a period by one round. Each changes a fit less and less.
 ROWS_PER_STRIDE = 120
-# Beyond this many observations a history is long.
+# The number of observations beyond which a history is long.
 LONG_HISTORY = 200
-# Every period is then this many times as long.
+# The factor on every period in a long history.
 LONG_STRIDE = 8
-# After the early trials, a value that is not among this many best hardly moves a fit.
+# The number of best values that still move a fit after the early trials.
 TOP_ROWS = 5
-# In a long history, a single new observation is predicted from this many around it.
+# The number of neighbours from which a new observation is predicted in a long history.
 NEARBY_ROWS = 100
 # Newton steps from the prior, and from the last round's values.
 COLD_STEPS = 12

@@ -17,7 +17,7 @@ from hack_plugins.core.history import Observations
 from hack_plugins.core.options import Method
 from hack_plugins.core.support import Array, Mask, Notices, generator, lazy, numerics
 
-# Experts are conditioned on at most this many observations, so an update's cost stops growing.
+# The most observations that experts are conditioned on, so that an update's cost stops growing.
 MAX_ROWS = 1000
 # Half as many cost an eighth. They serve for experts of tiny weight, and a replay scores as many.
 MAX_MINOR_ROWS = 500

@@ -14,8 +14,8 @@ import numpy as np
 
 from hack_plugins.core.support import Array, dtrtri, lazy
 
-# Beyond this many parameters the covariance is diagonal (Ros and Hansen, 2008). A full one would
-# take tens of thousands of trials to learn, and be long to store.
+# The most parameters with a full covariance. Beyond them it is diagonal (Ros and Hansen, 2008),
+# since a full one would take tens of thousands of trials to learn, and be long to store.
 MAX_CORRELATED = 32
 DECIMALS = 6
 

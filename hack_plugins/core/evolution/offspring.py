@@ -21,10 +21,10 @@ MAX_SD = 0.3
 OUTSIDE_PENALTY = 0.5
 # About this share of the offspring differ from the mean in some integer, or more.
 MARGIN = 0.5
-# To the screening model, another choice is this many sds away in every parameter.
+# The screening model's distance between two choices, in standard deviations of every parameter.
 CHOICE_DISTANCE = 2.0
-# After a restart, that model keeps only so many of the study's first trials. The later ones
-# cluster in a basin that is done with, and would crowd out the new run's.
+# The number of the study's first trials that the screening model keeps after a restart. The later
+# ones cluster in a basin that is done with, and would crowd out the new run's.
 KEPT_TRIALS = 20
 
 

@@ -9,7 +9,7 @@ from hack_plugins.core.history import Eligibility, History
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
-# So many of the best trials are kept as `best`.
+# The number of trials in `best`.
 N_BEST = 64
 
 

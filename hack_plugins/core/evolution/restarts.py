@@ -15,10 +15,11 @@ RESTART_SD = 0.2
 MIN_SD = 1e-10
 # It has also converged once its newest values differ by this share of its gap to the incumbent.
 GAP_TOLERANCE = 1e-3
-# It has stalled after so many default populations and trials per parameter without progress.
+# A run has stalled after a stretch without progress: a number of default populations, and of trials
+# per parameter.
 STALL_POPULATIONS = 10
 STALL_PER_PARAMETER = 30
-# A point is out of a run's reach beyond this many times the length of a long step.
+# The distance within which a run can reach a point, in multiples of a long step.
 REACH = 3.0
 # Of the first covariance, which is to stay positive definite where the best points share a value.
 MAX_CONDITION = 1e10

@@ -14,7 +14,7 @@ from numpy.linalg import LinAlgError
 from hack_plugins.core.evolution.outcomes import Outcomes
 from hack_plugins.core.support import Array, Indices, cdist, dpotrf, dtrtrs
 
-# It is fitted to so many of the nearest trials per input, within these bounds.
+# The number of the nearest trials in a fit: per input, at least, and at most.
 ROWS_PER_INPUT = 12
 MIN_ROWS = 40
 MAX_ROWS = 200

@@ -17,7 +17,7 @@ from hack_plugins.core.gp.spec import ModelSpec
 from hack_plugins.core.space import Layout
 from hack_plugins.core.support import Array, Mask, log_density, ndtr
 
-# Undamped parallel EP oscillates. This many sweeps settle it, between refits of the lengthscales.
+# The number of sweeps of parallel EP between refits of the lengthscales. Undamped, it oscillates.
 SWEEPS = 8
 DAMPING = 0.6
 REFITS = 2
@@ -26,7 +26,7 @@ REFIT_STEPS = 2
 BOUNDARY_VARIANCE = 1e-6
 # A label that says nothing still needs a finite noise.
 MIN_PRECISION = 1e-3
-# The crash rate is expected to be this, with the weight of this many trials.
+# The prior crash rate, and its weight in trials.
 PRIOR_CRASH_RATE = 0.1
 PRIOR_TRIALS = 2.0
 _SPEC = ModelSpec(BUILT_IN["matern52"])

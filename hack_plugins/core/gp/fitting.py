@@ -38,7 +38,7 @@ TOLERANCE = 0.05
 BACKTRACKING = (1.0, 0.3, 0.08)
 # A few random starts let restarts reach different modes. Each costs a factorisation.
 RESTART_DRAWS = 3
-# An outlier gets the noise of which its error would be this many standard deviations.
+# The z-score of an outlier's error under the noise that it is given.
 OUTLIER_Z = 0.5
 
 

@@ -25,8 +25,8 @@ class ModelSpec:
             moves beyond ten dimensions, as the kernels' own does.
         output_scale: The prior of the log output scale.
         noise: The prior of the log noise variance.
-        outlier_threshold: A target this many standard deviations below its leave-one-out
-            prediction is taken for a run that diverged, and gets a large noise of its own.
+        outlier_threshold: The shortfall from its leave-one-out prediction, in standard deviations,
+            from which a target is taken for a diverged run, and gets a large noise of its own.
         narrows_choices: Whether choices get narrow priors in a space with descriptors. That suits
             optimisation, which must decide from few results.
     """

@@ -13,20 +13,21 @@ from hack_plugins.core.support import Array, Mask, lazy
 SHORT_CURVES = ("auto", "pruned", "final")
 # A curve is short if it ends before this share of the longest one's steps.
 SHORT = 0.9
-# A pruner is recognised once there are this many short curves, of which the first share ended
-# behind the curves that went on, and the second share were still improving.
+# A pruner is recognised from the short curves: their least number, the share that ended behind the
+# curves that went on, and the share that were still improving.
 MIN_SHORT = 3
 BEHIND_SHARE = 0.75
 IMPROVING_SHARE = 0.4
 # A curve still improves if it ends on its best, and its last quarter gave this share of its gain.
 LATE_GAIN = 0.02
-# Curves are compared with this many of the newest others.
+# The number of the newest other curves that a curve is compared with.
 MAX_COMPARED = 64
-# A length was the study's whole run once this many trials had it, with no longer one before them.
+# The number of trials of one length, with no longer one before them, that make it a whole run's.
 MIN_WHOLE = 3
 # A curve's level is read now, and at these shares of its way.
 LOOK_BACK = np.array([1.0, 0.75, 0.5])
-# Its noise comes from up to this many reports: a normal sd, from the median second difference.
+# The most reports from which a curve's noise is estimated, and the factor that turns their median
+# second difference into a normal standard deviation.
 NOISE_REPORTS = 32
 BEND_TO_NOISE = 1.48 / 6**0.5
 

@@ -17,9 +17,9 @@ from hack_plugins.core.history.trials import ESTIMATE, Status
 from hack_plugins.core.space import ALWAYS, NEVER, Region, holds
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
-# Where no constraints are stated, one is dropped once this many like trials in a row lack it.
+# The number of like trials in a row that must lack an unstated constraint before it is dropped.
 DROPPED_AFTER = 8
-# So many trials of one branch or choice must lack it, before it is taken not to apply there.
+# The number of a branch's or choice's trials that must lack a constraint to be exempt from it.
 MIN_EXEMPT = 3
 # The number of runs that must go wrong to rule a setting out. A single one may be chance.
 MIN_WRONG_RUNS = 2

@@ -18,10 +18,9 @@ from hack_plugins.core.history.lengths import Inputs
 from hack_plugins.core.history.steps import Steps
 from hack_plugins.core.support import Array, stdtr
 
-# The offsets and s come from so many of the best trials.
+# The number of best trials from which the offsets and s are estimated.
 N_REFERENCE = 6
-# Before residuals are seen, s is this share of the spread between folds. That guess has the weight
-# of so many degrees of freedom.
+# The prior guess of s, as a share of the spread between folds, and its degrees of freedom.
 PRIOR_SHARE = 0.2
 PRIOR_DOF = 2.0
 # The share of a trial's gap that adds to its residuals.

@@ -19,7 +19,7 @@ from hack_plugins.core.history.steps import FOLDS, Steps, are_constant, read_ste
 from hack_plugins.core.history.tasks import Task, is_one_of_several
 from hack_plugins.core.support import Array, Indices, Mask
 
-# A forecast builds on this many finished trials: the best, and a sample of the others.
+# The number of finished trials in a forecast: the best, and a sample of the others.
 MAX_FINISHED = 20
 # Fewer finished trials than this do not show how far final values spread.
 MIN_FINISHED = 3

@@ -4,7 +4,7 @@ import numpy as np
 
 from hack_plugins.core.support import Array, Indices, Mask
 
-# Points are compared with the front so many at a time.
+# The number of points that are compared with the front at a time.
 BLOCK = 128
 # A point is no trade-off if it gains less than this per unit lost, as shares of the extents.
 MIN_TRADE_OFF = 0.01

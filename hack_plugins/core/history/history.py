@@ -20,7 +20,8 @@ from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors, Domain, Range, activate
 from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
 
-# Pruned trials are similar within this share of the box's diagonal. The newest so many count.
+# The share of the box's diagonal within which pruned trials are similar, and the number of the
+# newest that count.
 SIMILAR_DISTANCE = 0.1
 MAX_SIMILAR = 300
 # The further noise variance of a refuted value, in units of the variance of all.
@@ -292,7 +293,7 @@ class History:
         return diverged
 
     def _extra_noise(self, metric: Results, rows: Indices) -> Array:
-        """A forecast's noise. Like runs have like curves, so many of them count little."""
+        """A forecast's noise. Like runs have like curves, so a crowd of them counts little."""
         extra_noise = 1 / metric.reliability[rows] - 1
         are_folds = metric.steps is not None and metric.steps.kind == FOLDS
         if (unsure := extra_noise > 0).any() and not are_folds:

@@ -21,7 +21,7 @@ from hack_plugins.core.space import (
 )
 from hack_plugins.core.support import Array, Mask
 
-# Conditions are learnt from this many of the newest trials, besides those that show them.
+# The number of the newest trials from which conditions are learnt, besides those that show them.
 CONDITION_TRIALS = 300
 
 # One parameter's ranges over time: each with the trials in a row that had it.

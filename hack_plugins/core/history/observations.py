@@ -9,12 +9,12 @@ from hack_plugins.core.history.tasks import Task, gains_of, is_one_of_several
 from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
-# A study's gain is measured from the median of this many first results. Later ones cluster.
+# The number of first results from whose median a study's gain is measured. Later ones cluster.
 FIRST_RESULTS = 10
 # Thinning keeps one trial per cell of this size: in unit lengths, and as a share of the span.
 CELL_WIDTH = 0.1
 CELL_HEIGHT = 0.01
-# Runs have diverged beyond a gap, over which the distance from the best grows so many times.
+# The factor by which the distance from the best grows over a gap, if the runs beyond have diverged.
 DIVERGED_RATIO = 8.0
 
 

@@ -18,7 +18,8 @@ MAX_LOG_ODDS = 1.5
 # Near such a run, trials fail at about the first rate if a region caused it, and else the second.
 REGION_RATE = 0.5
 CHANCE_RATE = 0.15
-# A run is judged by this many trials on either side. Another run counts as at most two of them.
+# The number of trials on either side by which a run is judged, and the most that another run counts
+# for.
 WINDOW = 40
 MAX_PER_RUN = 2
 

@@ -11,11 +11,12 @@ from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.support import Array, Indices
 
-# A refuted value lies so many standard deviations from its repeats: from two, three, and more.
+# The z-score among its repeats at which a value is refuted: with two, three, and more repeats.
 MIN_SCORES = (30.0, 15.0, 8.0)
-# It wins by far from so many standard deviations of the other values: beside two repeats, and more.
+# The lead, in standard deviations of the other values, from which it wins by far: with two repeats,
+# and with more.
 MIN_LEADS = (4.0, 1.0)
-# With its decimal point moved, it lies within so many.
+# The largest z-score that it may have once its decimal point is moved.
 MAX_MOVED_SCORE = 5.0
 # Trials this near the best one, in unit lengths, count as its repeats if there are three.
 NEAR = 0.005

@@ -10,7 +10,7 @@ from hack_plugins.core.support import Array, pdist
 
 # A plateau reaches as far as this share of the pairs that are nearer had equal values.
 TIED_SHARE = 0.15
-# Where the metric is coarse, it takes this share, and so many pairs more.
+# The share of tied pairs, and the further pairs, that it takes where the metric is coarse.
 COARSE_TIED_SHARE = 0.5
 COARSE_SURPLUS = 1.0
 

@@ -12,19 +12,19 @@ from hack_plugins.core.support import Array, doubled_ranks
 AUTO, FOLDS, CURVE = STEP_KINDS = "auto", "folds", "curve"
 # A value equals a summary of its reports within this share of their spread. Users round.
 TOLERANCE = 0.01
-# A running mean has at most this many steps. A longer one is read as a curve, which it resembles.
+# The most steps of a running mean. A longer one is read as a curve, which it resembles.
 MAX_RUNNING_STEPS = 50
 # The k-th change of a running mean, times k, is as large late as early. For a noisy curve it
 # grows, and it may by up to this factor.
 MAX_GROWTH = 1.5
 # A learning curve's first report is no better than this share of its later ones.
 MIN_IMPROVED = 0.8
-# The first of some repeats lies within this many standard deviations of their mean.
+# The largest z-score of the first of some repeats.
 MAX_FIRST_SDS = 2.2
 # A sequence is steady if at least this share of its steps go one way.
 MIN_STEADY = 0.8
-# The direction in which curves begin counts for as much as a perfect rank correlation over this
-# many trials, and the study's own direction for the second number. The third settles it.
+# The evidence for a direction, in trials of perfect rank correlation: that of the curves' first
+# trend, that of the study's own direction, and the total that settles it.
 TREND_TRIALS = 1.5
 STUDY_TRIALS = 1.0
 SURE_TRIALS = 2.0

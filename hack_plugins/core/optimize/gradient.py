@@ -10,7 +10,7 @@ from hack_plugins.core.optimize.search import N_PERTURBED, N_RANDOM, Search
 from hack_plugins.core.space import FINE_GRID, Region
 from hack_plugins.core.support import Array
 
-# So many of the uniform candidates are optimised, and as many of the perturbed ones.
+# The number of uniform candidates that are optimised, and likewise of perturbed ones.
 N_OPTIMIZED = 3
 # The shortest and longest perturbations, in unit lengths.
 MOVES = 1e-3, 0.3

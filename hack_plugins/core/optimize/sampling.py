@@ -9,7 +9,7 @@ from hack_plugins.core.optimize.gradient import gradient_ascent
 from hack_plugins.core.optimize.search import N_RANDOM, Search
 from hack_plugins.core.support import Array, importing, scipy_module
 
-# A perturbed candidate moves about this many coordinates or more, where there are as many.
+# The least number of coordinates that a perturbed candidate moves on average, if it has as many.
 MOVED_COORDINATES = 8
 
 

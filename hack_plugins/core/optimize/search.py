@@ -19,11 +19,12 @@ N_RANDOM = N_PERTURBED = 192
 # A grid this small is scored whole. The larger limit serves once it seems used up.
 SMALL_GRID = 512
 LARGE_GRID = 1 << 18
-# Random candidates are drawn again until this many pass the region's test.
+# The number of random candidates that must pass the region's test before drawing ends.
 ENOUGH_ADMITTED = 8
 # The number of such draws, multiplied by the number of parameters, stays below this.
 REDRAW_BUDGET = 36
-# If too few have passed by then, a random walk takes so many steps from the newest known points.
+# If too few have passed by then: the steps of a random walk, and the newest known points that it
+# starts from.
 WALK_STEPS = 6
 MAX_KNOWN = 200
 

@@ -15,10 +15,10 @@ from hack_plugins.core.prediction.sampling import EXACT_SCALE, draw_hyperparamet
 from hack_plugins.core.prediction.warps import AnyWarp
 from hack_plugins.core.support import Array, generator
 
-# Hyperparameters are drawn on at most so many results.
+# The most results on which hyperparameters are drawn.
 MAX_CHAIN_ROWS = 160
-# The draws and the steps of all chains together. Beyond so many results they cost more and differ
-# less, and there are fewer in proportion.
+# The draws and the steps of all chains together. Beyond `FEW_ROWS` results they cost more and
+# differ less, and there are fewer in proportion.
 N_DRAWS = 28
 N_STEPS = 480
 FEW_ROWS = 80

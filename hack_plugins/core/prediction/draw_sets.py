@@ -12,10 +12,10 @@ from hack_plugins.core.prediction.marginals import Z_SCORES, Marginals
 from hack_plugins.core.prediction.sampling import EXACT_NOISE
 from hack_plugins.core.support import Array
 
-# Draws are conditioned on at most so many results.
+# The most results that draws are conditioned on.
 MAX_ROWS = 1000
-# A heavy tail is this many times as long as a normal one, as that of Student's t with 3 degrees of
-# freedom is at 97.5%.
+# The length of a heavy tail over a normal one's, as for Student's t with 3 degrees of freedom at
+# 97.5%.
 HEAVY_TAIL = 1.6
 
 

@@ -26,7 +26,7 @@ LINEAR_SHARE = 0.35
 NO_NOISE = 1e-3
 # The same without a warp, where a few poor values set the unit.
 NO_LINEAR_NOISE = 1e-6
-# Where no two settings have differed, they may by so many times the noise or the value.
+# How much settings may differ where no two have, in multiples of the noise or the value.
 UNSEEN_SPREAD = 5.0
 
 

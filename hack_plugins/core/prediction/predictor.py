@@ -22,7 +22,7 @@ from hack_plugins.core.prediction.posterior import Posterior
 from hack_plugins.core.space import Condition
 from hack_plugins.core.support import Array, Mask, Notices, check_number, chunks, numerics
 
-# Cross-validation conditions so many draws per fold.
+# The number of draws that cross-validation conditions in each fold.
 N_FOLD_DRAWS = 8
 NORMAL_95 = 1.96
 

@@ -41,7 +41,7 @@ FOLD_NOISE_SD = 1.5
 # The shares of the steps that move the warp, and the variances. The others move the kernel.
 WARP_STEPS = 0.1
 VARIANCE_STEPS = 0.35
-# A step moves so many hyperparameters on average, by these multiples of their priors' scales.
+# The mean number of hyperparameters that a step moves, and its range in their priors' scales.
 N_MOVED = 2.0
 MIN_STEP = 0.15
 MAX_STEP = 2.0
@@ -49,7 +49,8 @@ MAX_STEP = 2.0
 BURN_IN = 0.3
 # The Newton steps of a chain's own start.
 START_STEPS = 8
-# A fit without noise has a high and narrow peak, so it must lead that start by this many nats.
+# The lead in nats that a fit without noise needs over that start, since its peak is high and
+# narrow.
 HEAD_START = 6.0
 # The likelihood counts to this power, because real noise is seldom normal under any warp.
 TEMPERING = 0.7

@@ -62,7 +62,7 @@ class Input:
         factors: By spelling, what turns its values into this input's.
         per_layer: Several numbered parameters may stand for it. Their mean counts.
         counts_are_shares: A range that goes beyond 1 is taken as shares of its upper end.
-        shares_count: A range that stays within 1 is taken as shares of this many.
+        shares_count: The total that a range within 1 is taken to be shares of.
         is_penalty: Under an ambiguous spelling, a range such as 0.1 to 0.9 is something else.
         costs_in_proportion: A run's cost is about proportional to it, as to a number of rounds.
         needs: Where a study has one of the names `needs_if`, it has no effect without one of these.

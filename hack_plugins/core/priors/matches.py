@@ -23,7 +23,7 @@ _NEUTRAL = re.compile(
 _LAYER = re.compile(r"(l|layer)?\d+$")
 # A parameter with such a word in its name is an exponent, of one of these bases.
 _BASES = {"log2": (2.0,), "log10": (10.0,), "ln": (np.e,), "log": (10.0, np.e, 2.0)}
-# A numeric parameter is mapped by straight lines between so many values.
+# The number of values between which a numeric parameter is mapped by straight lines.
 N_KNOTS = 129
 
 

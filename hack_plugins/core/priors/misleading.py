@@ -5,7 +5,7 @@ import numpy as np
 from hack_plugins.core.history import History
 from hack_plugins.core.support import Array
 
-# It takes this many results at chance level, or this many failed trials.
+# The number of results at chance level, or of failed trials, that show a prior to have misled.
 MIN_TRIALS = 2
 # The usual numbers of classes, and the share by which a result may miss their chance level.
 CLASSES = np.array([2, 3, 4, 5, 10, 100])

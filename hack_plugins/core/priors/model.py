@@ -22,7 +22,7 @@ from hack_plugins.core.transfer import FittedSource, SourceModel
 PRIOR = "prior:"
 N_REFERENCE = 256
 N_TASKS = 256
-# So many principal components of the tasks are kept, beside their mean, per model.
+# The number of the tasks' principal components that are kept per model, beside their mean.
 N_COMPONENTS = 10
 # A parameter's inverse squared lengthscale is about
 # RELEVANCE_SCALE · (its share of the variance) + MIN_RELEVANCE.
@@ -37,7 +37,7 @@ COST_LENGTHSCALE = -1.0
 LOG_ODDS = 2.0
 # The variance of a study's normal scores that none of the tasks shares.
 UNSHARED = 0.3
-# Under "auto", a model is not recognised if its ranges speak against it by this many nats.
+# The doubt about its ranges, in nats, beyond which "auto" does not recognise a model.
 MAX_DOUBT = 5.0
 
 

@@ -43,7 +43,7 @@ class Network:
     credit: Array
 
     def weights_given(self, n_rows: int | None) -> Array:
-        """The tasks' weights for a study of this many rows. Tasks of a like size count most."""
+        """The tasks' weights for a study of `n_rows` rows. Tasks of a like size count most."""
         if not n_rows:
             return self.weights
         gaps = np.nan_to_num(np.log(self.rows / n_rows) / ROWS_SD, nan=1.0)

@@ -31,7 +31,7 @@ USUAL_SHORTFALL = 0.2
 COST_PENALTY = 0.4
 # Each setup costs a pass through the network. Those below this share of the leader are left out.
 MIN_ODDS = 0.2
-# A setting loses this much per half a width beyond the known range, up to that many half widths.
+# A setting's loss per half a width beyond the known range, and the most half widths that count.
 EXCESS_LOSS = 1.5
 MAX_EXCESS = 2.0
 # The values that are compared, over an input's known range and over the middle of the user's.

@@ -12,7 +12,7 @@ import numpy as np
 from hack_plugins.core.space.ranges import Parameter
 from hack_plugins.core.support import Array, Mask, chunks
 
-# A range is learnt from this many of the newest trials, which costs their square.
+# The number of the newest trials from which a range is learnt, at the cost of its square.
 MAX_RANGE_ROWS = 200
 # More parents than this would only memorise trials.
 MAX_LOOKUP_PARENTS = 3

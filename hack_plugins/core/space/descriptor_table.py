@@ -25,7 +25,7 @@ from hack_plugins.core.support import Array, Indices, kind_of, numerics
 
 # The name that a DataFrame's index gets as a column, if it has none.
 INDEX = "(index)"
-# A message names this many choices.
+# The most choices that a message names.
 N_NAMED = 5
 
 

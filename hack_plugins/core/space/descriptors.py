@@ -15,7 +15,7 @@ from hack_plugins.core.space.ranges import Parameter
 from hack_plugins.core.space.tables import nearest
 from hack_plugins.core.support import Array, Notices, kind_of
 
-# Where the space is learnt, an untried choice among up to this many may open a branch.
+# In a space that is learnt, the most choices of a parameter whose untried ones may open a branch.
 MAX_BRANCHES = 8
 
 

@@ -16,13 +16,13 @@ import numpy as np
 
 from hack_plugins.core.support import Array, Indices, Mask, lazy
 
-# Up to this many descriptors each get a lengthscale. A campaign cannot settle more.
+# The most descriptors that each get a lengthscale. A campaign cannot settle more.
 MAX_SINGLED_OUT = 12
-# More descriptors than this are reduced to so many principal components.
+# The number of principal components to which any larger number of descriptors is reduced.
 MAX_COMPONENTS = 32
 # A positive descriptor that spans this factor, such as a model's size, may be taken in logarithms.
 WIDE_RATIO = 100.0
-# Two standardised columns are the same if they agree to this many decimals.
+# The number of decimals to which two standardised columns must agree to be the same.
 DECIMALS = 6
 # What is added to the usual prior mean of each log inverse squared lengthscale: for all the
 # descriptors together, for a single one, for the choices that have none, and for the labels.

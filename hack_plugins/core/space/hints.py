@@ -13,7 +13,7 @@ from hack_plugins.core.support import Array, Notices
 
 # A trial this near a hint, in unit coordinates, has used it.
 USED = 1e-6
-# A hinted name may belong to a branch that is still to come, but hardly after this many trials.
+# The number of trials for which a hinted name may belong to a branch that is still to come.
 PATIENCE = 25
 
 

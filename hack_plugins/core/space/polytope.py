@@ -5,7 +5,7 @@ from numpy.linalg import LinAlgError
 
 from hack_plugins.core.support import Array, nnls
 
-# Each sweep moves along every axis once. This many forget where a walk began.
+# The number of sweeps along every axis after which a walk has forgotten where it began.
 SWEEPS = 12
 # Opposite constraints that leave a slab thinner than this are an equality.
 THIN = 1e-9

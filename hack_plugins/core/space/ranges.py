@@ -47,7 +47,7 @@ class Range:
         choices: If there are any, the only values allowed.
         indexed: Whether the encoded values are indices into the choices.
         ordered: Whether neighbouring values are known to be more alike than others.
-        n_ranked: So many of the first choices are numbers in rising order, which may matter.
+        n_ranked: The number of first choices that are numbers in rising order, which may matter.
     """
 
     low: float
@@ -119,7 +119,7 @@ class Range:
         return np.nan
 
     def _between_choices(self, value: float) -> float:
-        """A value that is not offered lies between its neighbours, or so many steps past an end."""
+        """The index of a value that is not offered: between its neighbours, or past an end."""
         order = np.argsort(self.choices)
         levels = np.sort(np.array(self.choices, dtype=float))
         if len(levels) < 2 or not math.isfinite(value):

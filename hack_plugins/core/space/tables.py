@@ -17,7 +17,7 @@ from hack_plugins.core.support import kind_of
 
 # Rows times columns. A table is held twice, as 8-byte floats: this keeps it under 1 GB.
 MAX_CELLS = 30_000_000
-# The header is looked for among this many first rows.
+# The number of first rows among which the header is looked for.
 MAX_TITLE_ROWS = 20
 # What pandas calls a column without a name, and the second of two with the same name.
 _NO_NAME = re.compile(r"Unnamed: \d+|.*\D\.\d+|")

@@ -9,7 +9,7 @@ from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array
 
-# The region is represented by this many of its points.
+# The number of points that represent the region.
 N_REFERENCE = 256
 # Each candidate costs its covariances with those, so a larger pool is sampled.
 N_CANDIDATES = 512

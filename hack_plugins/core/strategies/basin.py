@@ -15,14 +15,15 @@ from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.mixture_ei import local_ei_term
 from hack_plugins.core.support import Array
 
-# Points this near each other are one place. A place with this many trials is exhausted.
+# The distance within which points are one place, and the number of trials that exhaust a place.
 SAME_PLACE = 0.02
 ENOUGH_TRIALS = 6
 # A point is the best of a basin if no better one is nearer than a draw from this range.
 SEPARATION = (0.1, 0.3)
-# This many trials after its patience has run out, the strategy wants half of its largest share.
+# The number of trials beyond its patience at which the strategy wants half of its largest share.
 RAMP_TRIALS = 15
-# A basin's best is looked for among this many trials, since each is compared with all better ones.
+# The number of trials among which a basin's best is looked for. Each is compared with all better
+# ones.
 MAX_COMPARED = 600
 # The penalty for being twice the basin's radius from its centre.
 STRAYING_PENALTY = 50.0

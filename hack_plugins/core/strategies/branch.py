@@ -20,17 +20,17 @@ from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.mixture_ei import ei_term, local_ei_term
 from hack_plugins.core.support import Array, Indices, ndtr
 
-# A study is slow if so many trials have gained less than this share of its gain over the start.
+# A study is slow if a number of trials have gained less than a share of its gain over the start.
 SLOW_TRIALS = 6
 SLOW_GAIN = 0.1
 # The nats that a branch's claim falls by, per trial and parameter, if it lacks that whole gain.
 CLAIM_DECAY = 2.0
-# So many results of a branch, however bad, do not count against it.
+# The number of a branch's first results that do not count against it, however bad.
 FREE_TRIALS = 2
 # The penalty for having or lacking a parameter that the branch does not.
 LEAVING_PENALTY = 50.0
-# A branch's own model is fitted in this many Newton steps. The study's warp resolves the
-# leader's values, and so flattens the slope that leads to a steep branch's optimum.
+# The number of Newton steps for a branch's own model. The study's warp resolves the leader's
+# values, and so flattens the slope that leads to a steep branch's optimum.
 OWN_MODEL_STEPS = 6
 # The number of random settings at which that model is asked whether its branch may lead.
 N_PROBES = 64

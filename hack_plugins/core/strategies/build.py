@@ -13,7 +13,7 @@ from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.spending import cost_terms
 
-# The failures among this many of the last finished trials set the level of the barrier.
+# The number of the last finished trials whose failures set the level of the barrier.
 RECENT_TRIALS = 8
 
 

@@ -7,8 +7,8 @@ from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.space_filling import design_plan
 
-# On a constant objective, a trial is the best of this many points of the design. Its distance is
-# taken from the newest so many trials.
+# On a constant objective: the number of design points among which a trial is chosen, and of the
+# newest trials from which their distance is taken.
 N_DESIGN_POINTS = 32
 N_COMPARED = 1000
 

@@ -6,7 +6,7 @@ from hack_plugins.core.space import Region, unused_hints, warn_of_unknown
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import generator
 
-# This many points show whether the hints leave anything that is allowed.
+# The number of points that show whether the hints leave anything that is allowed.
 N_DRAWS = 512
 
 

@@ -9,9 +9,9 @@ from hack_plugins.core.history import meets, pareto_front
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Indices, Mask
 
-# The best posterior mean is looked for among this many of the best observations.
+# The number of best observations among which the best posterior mean is looked for.
 N_INCUMBENTS = 64
-# The search looks closely around this many of the best points.
+# The number of best points around which the search looks closely.
 N_STARTS = 5
 
 

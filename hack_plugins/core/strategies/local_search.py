@@ -10,7 +10,7 @@ from hack_plugins.core.strategies.progress import LOCAL_SEARCH, cheap_share, coa
 from hack_plugins.core.strategies.screened import screened_plan, state_if_changed, stored_params
 from hack_plugins.core.support import Array
 
-# So many moves start from so many of the best trials, the better ones more often.
+# The number of moves, and of the best trials that they start from, the better ones more often.
 N_MOVES = 128
 N_PARENTS = 5
 

@@ -17,7 +17,7 @@ from hack_plugins.core.strategies.progress import PARETO_EVOLUTION, cheap_share,
 from hack_plugins.core.strategies.screened import screened_plan, state_if_changed, stored_params
 from hack_plugins.core.support import Array, Indices
 
-# The parent is the least crowded of so many points of the front. It has so many neighbours.
+# The number of front points whose least crowded is the parent, and of its neighbours and offspring.
 N_CONTESTANTS = 4
 N_NEIGHBOURS = 8
 N_OFFSPRING = 128

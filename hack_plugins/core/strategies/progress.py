@@ -17,14 +17,14 @@ EVOLUTION = "cma_es"
 LOCAL_SEARCH = "local_search"
 PARETO_EVOLUTION = "pareto_evolution"
 CHEAP_STRATEGIES = EVOLUTION, LOCAL_SEARCH, PARETO_EVOLUTION
-# Credit is counted over this many trials.
+# The number of trials over which credit is counted.
 CREDIT_TRIALS = 300
-# A gain is set against the gains of this many trials.
+# The number of trials whose gains a new gain is set against.
 RECENT_TRIALS = 40
 # With several objectives, each trial is compared with a whole front, and so fewer count.
 FRONT_CREDIT_TRIALS = 100
-# A cheap strategy starts as if it had earned this credit per trial. Every rate is taken over so
-# many more trials than there were.
+# A cheap strategy's credit per trial at the start, and the number of trials that are added to every
+# rate's own.
 INITIAL_RATE = 0.02
 INITIAL_TRIALS = 10.0
 

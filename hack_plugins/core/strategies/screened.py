@@ -11,7 +11,7 @@ from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array
 
-# While no candidate is open, others are drawn from ever further away, up to so many times.
+# The most times that candidates are drawn from ever further away, while none is open.
 N_ATTEMPTS = 5
 
 

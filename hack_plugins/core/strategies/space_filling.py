@@ -12,10 +12,10 @@ from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.spending import cost_exponent, cost_terms
 from hack_plugins.core.support import Array, generator
 
-# These start-up trials are the nearest to the hints of so many points.
+# The start-up trials that lie near the hints, and the number of points whose nearest they are.
 HINTED_TRIALS = (0, 1, 3)
 N_NEAR_HINTS = 64
-# Where the cost counts fully, a start-up trial is the cheapest of this many points.
+# The number of points whose cheapest is a start-up trial, where the cost counts fully.
 N_CHEAPEST = 4
 
 

@@ -10,9 +10,10 @@ from hack_plugins.core.space import Region
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, Mask, generator
 
-# So many random settings show whether the budget rules any out, and what the cheapest cost.
+# The number of random settings that show whether the budget rules any out, and what the cheapest
+# cost.
 N_PROBES = 256
-# If less than this share of them fits, the cheapest so many count as fitting.
+# The share of those settings, the cheapest, that always counts as fitting.
 MIN_FITTING = 0.02
 
 

@@ -16,7 +16,7 @@ from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.incumbent import single_incumbent
 from hack_plugins.core.strategies.shares import group_share
 
-# The bound counts this many nats per standardised unit, beside the log odds of being feasible.
+# The bound's weight in nats per standardised unit, beside the log odds of being feasible.
 NATS_PER_UNIT = 4.0
 
 

@@ -12,11 +12,12 @@ from hack_plugins.core.space import Region, ancestors
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.support import Array, generator
 
-# The untried choices are looked for among this many random points.
+# The number of random points among which the untried choices are looked for.
 N_DRAWS = 256
-# `allowed` is asked about this many of them.
+# The most of them that `allowed` is asked about.
 N_ASKED = 32
-# A choice that may open a branch waits until random search would have tried it this many times.
+# The number of tries that random search would have given a choice that may open a branch, before it
+# is due.
 EXPECTED_TRIES = 2
 
 

@@ -9,7 +9,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-# Queries are scored this many at a time, which bounds memory and stays within the cache.
+# The number of queries that are scored at a time, which bounds memory and stays within the cache.
 CHUNK = 1024
 
 

@@ -20,7 +20,7 @@ from hack_plugins.core.transfer.source_gp import fit_source
 from hack_plugins.core.transfer.source_model import FittedSource
 from hack_plugins.core.transfer.sources import Source
 
-# At most this many sources get a GP and a weight.
+# The most sources that get a GP and a weight.
 MAX_MODELLED = 10
 # The log odds that some earlier study helps, before any result.
 LOG_ODDS = 3.5

@@ -25,7 +25,7 @@ from hack_plugins.core.transfer.weights import MAX_EFFECTIVE_TRIALS
 OVERLAP_POWER = 4.0
 # A source from a storage needs this share of the greatest overlap.
 MIN_OVERLAP = 0.5
-# Another source supports one by their correlation over so many random settings, to this power.
+# Another source supports one by a power of their correlation over random settings.
 N_REFERENCE = 128
 SUPPORT_POWER = 4
 RIDGE = 0.1

@@ -16,11 +16,11 @@ from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, Mask
 from hack_plugins.core.transfer.source_model import SourceModel
 
-# A source is fitted once, and can afford this many Newton steps.
+# The number of Newton steps for a source, which is fitted only once.
 SOURCE_STEPS = 8
 # A source that cannot predict its own trials starts with this share of a perfect one's weight.
 MIN_R_SQUARED = 0.05
-# A start-up trial is also looked for around this many of a source's best trials.
+# The number of a source's best trials around which a start-up trial is also looked for.
 N_BEST_POINTS = 2
 
 

@@ -22,7 +22,7 @@ from hack_plugins.core.support import Array
 from hack_plugins.core.transfer.source_model import Basis, SourceModel
 
 _RESIDUAL = BUILT_IN["matern52"]
-# It is fitted anew for every trial, with this many Newton steps.
+# The number of Newton steps, which are taken anew for every trial.
 TRANSFER_STEPS = 3
 # The prior of the regression on the sources' tasks: the slope on their weighted mean, its sd, and
 # the sd of each task's own slope, per root of its weight.

@@ -28,9 +28,9 @@ MAX_EFFECTIVE_TRIALS = 30
 # The power of its likelihood by which a task counts within its source. At 1, one task in hundreds
 # that happens to fit would keep the weight of all.
 TASK_RATE = 0.7
-# After this many results, the sources keep half of their weight.
+# The number of results after which the sources keep half of their weight.
 HALF_LIFE = 35
-# At most this many sources choose a point, each with at least this share of the leader's weight.
+# The most sources that choose a point, and the least share of the leader's weight that each needs.
 MAX_LEADING = 5
 MIN_SHARE = 0.02
 

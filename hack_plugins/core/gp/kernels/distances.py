@@ -4,9 +4,9 @@ import numpy as np
 
 from hack_plugins.core.support import Array, cdist
 
-# A matrix product costs a pair as much as differences in this many features do.
+# The number of features whose differences cost a pair as much as a matrix product does.
 PRODUCT_FEATURES = 8
-# It repays its overhead once it saves this many differences.
+# The number of differences that a matrix product must save to repay its overhead.
 MIN_SAVED = 200_000
 # A product loses digits where a square is below this share of the squared norms, as it is near
 # an optimum. Those pairs are done by differences, and so are all if over the second share are.

@@ -14,7 +14,7 @@ from hack_plugins.core.support import Array
 # Covariances below exp(-FAR) are as good as zero. Letting them underflow would make LAPACK work
 # on subnormal numbers, which is many times slower.
 FAR = 100.0
-# A profile makes several temporary arrays. With this many elements they stay in the cache.
+# The number of elements in a block, at which a profile's temporary arrays stay in the cache.
 BLOCK_SIZE = 16_000
 
 
