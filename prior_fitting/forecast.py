@@ -24,7 +24,7 @@ from hack_plugins.core.history.forecast import reference_rows, steps_of
 from hack_plugins.core.history.steps import CURVE
 from hack_plugins.core.pruning import last_checkpoint
 from hack_plugins.core.space import Domain, Parameter, Range
-from hack_plugins.core.support import expit
+from hack_plugins.core.support import special
 from hack_plugins.optuna.convert import range_of
 from prior_fitting.synthetic_curves import SyntheticLoop
 
@@ -198,9 +198,9 @@ class _Study:
         evidence = experts(list(map(curve.first, counts)), self._inputs([encoded] * len(counts)))
         lead = experts.units * (gain - best)
         if self.has_network:
-            chances = expit(curve_forecast.network(evidence.features)[:, 0])
+            chances = special.expit(curve_forecast.network(evidence.features)[:, 0])
         else:
-            chances = expit(8 * evidence.centre / evidence.unit)
+            chances = special.expit(8 * evidence.centre / evidence.unit)
         is_over = np.logical_or.accumulate(chances < self.limit * (1 - evidence.share))
         weights = np.where(np.append(False, is_over[:-1]), 0.25, 1.0)
         targets = compressed((lead - evidence.centre) / evidence.unit)

@@ -28,14 +28,7 @@ from hack_plugins.core.history import (
     forecaster,
 )
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import (
-    Array,
-    Indices,
-    Mask,
-    check_number,
-    check_one_of,
-    ndtr,
-)
+from hack_plugins.core.support import Array, Indices, Mask, check_number, check_one_of, special
 
 # The default for the largest share of the winners that may be stopped.
 RISK = 0.25
@@ -150,7 +143,7 @@ class _Objective:
             return np.asarray((n_better + 0.5) / (len(self._finals) + 1))
         if not estimate.sd > 0:
             return np.where(estimate.gain <= bars, 0.0, 1.0)
-        return np.asarray(ndtr((estimate.gain - bars) / estimate.sd))
+        return np.asarray(special.ndtr((estimate.gain - bars) / estimate.sd))
 
     @property
     def are_folds(self) -> bool:

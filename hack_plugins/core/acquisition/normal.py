@@ -5,7 +5,7 @@ Each function returns its value, and the derivatives with respect to the mean an
 
 import numpy as np
 
-from hack_plugins.core.support import Array, erfcx, log_density, log_ndtr
+from hack_plugins.core.support import Array, log_density, special
 
 Derivatives = tuple[Array, Array, Array]
 
@@ -28,7 +28,7 @@ def log_ei(mean: Array, variance: Array, level: Array | float) -> Derivatives:
     sd = np.sqrt(variance)
     z = (mean - level) / sd
     a = np.abs(z)
-    mills = 1.2533141373155003 * erfcx(a * 0.7071067811865476)
+    mills = 1.2533141373155003 * special.erfcx(a * 0.7071067811865476)
     tail = 1 - a * mills
     if (far := a > ASYMPTOTIC).any():
         u = a[far] ** -2
@@ -55,8 +55,8 @@ def log_pi(mean: Array, variance: Array, level: Array | float) -> Derivatives:
     """log P(f ≥ level)."""
     sd = np.sqrt(variance)
     z = (mean - level) / sd
-    hazard = 0.7978845608028654 / erfcx(z * -0.7071067811865476)
-    return log_ndtr(z), hazard / sd, -0.5 * hazard * z / variance
+    hazard = 0.7978845608028654 / special.erfcx(z * -0.7071067811865476)
+    return special.log_ndtr(z), hazard / sd, -0.5 * hazard * z / variance
 
 
 def log_tent(mean: Array, variance: Array, level: float, gap: float) -> Derivatives:

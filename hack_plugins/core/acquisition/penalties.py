@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hack_plugins.core.space import Space
-from hack_plugins.core.support import Array, Indices, Mask, cdist
+from hack_plugins.core.support import Array, Indices, Mask, spatial
 
 # Per nat below the barrier's share. Beside a sure gain beyond an edge, a log EI can be −1e6.
 STEEPNESS = 1e9
@@ -45,7 +45,7 @@ class ProximityPenalty:
     penalty: float
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
-        nearest = cdist(features, self.tried).min(axis=1)
+        nearest = spatial.cdist(features, self.tried).min(axis=1)
         return np.asarray(-self.penalty * np.maximum(1 - nearest / self.radius, 0.0))
 
 
@@ -66,7 +66,7 @@ class FailureBarrier:
     def __call__(self, queries: Array, gradient: Array | None) -> Array:
         at = queries * self.scales
         tried = self.features * self.scales
-        squares = cdist(at, tried, "sqeuclidean") + 1e-30
+        squares = spatial.cdist(at, tried, "sqeuclidean") + 1e-30
         votes = np.where(self.success, 1.0, self.failure_weights) / squares**2
         good = votes @ self.success
         total = votes.sum(axis=1)
@@ -86,7 +86,7 @@ class Separation:
     distance: float
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
-        distances = cdist(features, self.others)
+        distances = spatial.cdist(features, self.others)
         lack = np.maximum(self.distance - distances, 0.0)
         if gradient is not None:
             push = STEEPNESS * (lack > 0) / np.maximum(distances, 1e-12)
@@ -101,4 +101,4 @@ class LogDistance:
     tried: Array
 
     def __call__(self, features: Array, gradient: Array | None) -> Array:
-        return np.asarray(3 * np.log(cdist(features, self.tried).min(axis=1)))
+        return np.asarray(3 * np.log(spatial.cdist(features, self.tried).min(axis=1)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Space
-from hack_plugins.core.support import Array, doubled_ranks, expit
+from hack_plugins.core.support import Array, doubled_ranks, special
 from hack_plugins.core.transfer import SourceModel
 
 # A hint is taken to be right to about this share of the range. Two choices are 1 apart.
@@ -69,6 +69,6 @@ class PortfolioGain:
         excess = (values @ self.sources.loadings.T - self.best_f) / SOFTNESS
         gain = np.logaddexp(excess, 0.0) @ weights
         if gradient is not None:
-            by_tasks = expit(excess) * weights / (SOFTNESS * gain[:, None])
+            by_tasks = special.expit(excess) * weights / (SOFTNESS * gain[:, None])
             gradient += pull_back(by_tasks @ self.sources.loadings)
         return np.asarray(np.log(gain))

@@ -12,15 +12,7 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.history import ESTIMATE, RACE, History, Status, has_best
-from hack_plugins.core.support import (
-    Array,
-    Indices,
-    Mask,
-    check_count,
-    generator,
-    lazy,
-    scipy_module,
-)
+from hack_plugins.core.support import Array, Indices, Mask, check_count, generator, lazy, special
 
 MAX_RACED = 8
 # The number of equal results in a row that show a deterministic objective. A metric such as
@@ -199,7 +191,7 @@ class Reruns:
         squares = sum(len(values) * values.var() for values in groups if len(values))
         pooled = squares / sum(max(len(values) - 1, 0) for values in groups)
         error = math.sqrt(max(own.var(ddof=1), pooled) / len(fresh))
-        reach = float(scipy_module("special").stdtrit(len(own) - 1, 0.975)) * error
+        reach = float(special.stdtrit(len(own) - 1, 0.975)) * error
         mean = float(fresh.mean())
         return Confirmation(params, mean, mean - reach, mean + reach, fresh.tolist())
 

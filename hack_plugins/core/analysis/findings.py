@@ -7,7 +7,7 @@ import numpy as np
 
 from hack_plugins.core.history import History, Target, gains_of
 from hack_plugins.core.prediction import Draw, Predictor, weighted_quantiles
-from hack_plugins.core.support import Array, Indices, ndtr, numerics
+from hack_plugins.core.support import Array, Indices, numerics, special
 
 # Fewer results show neither noise nor its absence.
 MIN_RESULTS = 12
@@ -155,7 +155,7 @@ def _is_surely_better(predictor: Predictor, pair: Array) -> bool:
         covariances = np.array(
             [draw.gp.covariance_with(features)(features) for draw in draws.draws]
         )
-        chance = draws.weights @ ndtr(
+        chance = draws.weights @ special.ndtr(
             gaps / np.sqrt(np.maximum(contrast @ covariances @ contrast, 1e-300))
         )
     gain = gains_of(observed.task, predictor.moments(pair)[0]) @ contrast

@@ -23,7 +23,7 @@ from hack_plugins.core.experts import Expert, ExpertSurrogate
 from hack_plugins.core.gp import OutcomeTransform
 from hack_plugins.core.history import Observations, has_plateaus
 from hack_plugins.core.options import Method
-from hack_plugins.core.support import Array, Mask, Notices, ndtr, softmax
+from hack_plugins.core.support import Array, Mask, Notices, special
 
 # The most observations that a specialist is fitted to.
 MAX_ROWS = 200
@@ -48,7 +48,7 @@ class Predictive:
         ends = np.where(np.isnan([worse, better]), [[-np.inf], [np.inf]], ends)
         means = self.means[:, -len(worse) :]
         variances = self.variances[:, -len(worse) :]
-        below = ndtr((ends[:, None] - means) / np.sqrt(variances))
+        below = special.ndtr((ends[:, None] - means) / np.sqrt(variances))
         return np.nan_to_num(self.weights @ (below[1] - below[0]))
 
 
@@ -94,7 +94,7 @@ def update_groups(
     initial = [method.specialists[name].initial_weight for name in groups.names]
     log_initial = np.log([method.n_competing_kernels, *initial])
     rate = tuning.group_rate if method.learning_rate is None else method.learning_rate
-    return replace(groups, weights=softmax(log_initial - rate * groups.losses))
+    return replace(groups, weights=special.softmax(log_initial - rate * groups.losses))
 
 
 def fit_expert(

@@ -4,7 +4,7 @@ import numpy as np
 
 from hack_plugins.core.gp import Warp
 from hack_plugins.core.history import Constraint, LevelSet, Optimization, Target, Task
-from hack_plugins.core.support import Array, ndtr
+from hack_plugins.core.support import Array, special
 
 
 def nll_loss(means: Array, variances: Array, targets: Array, scale: float) -> Array:
@@ -15,7 +15,7 @@ def nll_loss(means: Array, variances: Array, targets: Array, scale: float) -> Ar
 
 def brier_loss(means: Array, variances: Array, targets: Array, levels: Array) -> Array:
     """The squared error of the predicted probability that target ≥ level, as (M, r)."""
-    return np.square((targets >= levels) - ndtr((means - levels) / np.sqrt(variances)))
+    return np.square((targets >= levels) - special.ndtr((means - levels) / np.sqrt(variances)))
 
 
 def event_levels(task: Task, warp: Warp, targets: Array) -> Array | None:

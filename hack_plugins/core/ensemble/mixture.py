@@ -10,15 +10,7 @@ import numpy as np
 from hack_plugins.core.ensemble.ensemble import Ensemble
 from hack_plugins.core.gp import Data, GaussianProcess, Warp
 from hack_plugins.core.history import LevelSet, Observations
-from hack_plugins.core.support import (
-    Array,
-    Mask,
-    check_number,
-    chunks,
-    ndtr,
-    ndtri,
-    numerics,
-)
+from hack_plugins.core.support import Array, Mask, check_number, chunks, numerics, special
 
 # An expert below this weight moves no result, and need not be evaluated.
 NEGLIGIBLE_WEIGHT = 1e-9
@@ -145,16 +137,18 @@ class Mixture(Ensemble[GaussianProcess, Warp]):
             prediction = Prediction(mean, within, between, np.minimum(*ends), np.maximum(*ends))
             if threshold is None:
                 return prediction
-            above = self.weights @ ndtr(self.warp.sign * (means - self.warp.apply(threshold)) / sds)
+            above = self.weights @ special.ndtr(
+                self.warp.sign * (means - self.warp.apply(threshold)) / sds
+            )
         return replace(prediction, probability_above=above.clip(0, 1), level_set=mean >= threshold)
 
     def target_quantile(self, means: Array, sds: Array, probability: float) -> Array:
-        each = means + ndtri(probability) * sds
+        each = means + special.ndtri(probability) * sds
         low = each.min(axis=0)
         high = each.max(axis=0)
         for _ in range(40):
             middle = (low + high) / 2
-            below = self.weights @ ndtr((middle - means) / sds) < probability
+            below = self.weights @ special.ndtr((middle - means) / sds) < probability
             low = np.where(below, middle, low)
             high = np.where(below, high, middle)
         return (low + high) / 2

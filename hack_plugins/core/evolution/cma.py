@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hack_plugins.core.support import Array, dtrtri, lazy
+from hack_plugins.core.support import Array, lapack, lazy
 
 # The most parameters with a full covariance. Beyond them it is diagonal (Ros and Hansen, 2008),
 # since a full one would take tens of thousands of trials to learn, and be long to store.
@@ -87,7 +87,7 @@ class Gaussian:
 
     @lazy
     def _whitening(self) -> Array:
-        return np.asarray(dtrtri(self.shape, lower=1)[0].T / self.sds[:, None])
+        return np.asarray(lapack.dtrtri(self.shape, lower=1)[0].T / self.sds[:, None])
 
     def points(self, z: Array) -> Array:
         return np.asarray(self.mean + self.sds * (z @ self.shape.T))

@@ -13,7 +13,7 @@ from hack_plugins.core.evolution.outcomes import Outcomes
 from hack_plugins.core.evolution.restarts import MIN_SD, usual_population
 from hack_plugins.core.evolution.screening import ScreeningGP
 from hack_plugins.core.space import Region
-from hack_plugins.core.support import Array, ndtri
+from hack_plugins.core.support import Array, special
 
 # In unit lengths. With more, most offspring would lie outside the ranges.
 MAX_SD = 0.3
@@ -37,7 +37,7 @@ def bounded(gaussian: Gaussian, region: Region) -> Gaussian:
     unit = region.project(unit, *region.bounds)
     cells = np.where(region.discrete, space.to_unit(space.from_unit(unit) + region.step) - unit, 0)
     chance = MARGIN / (region.discrete[numeric].sum() + 1)
-    least = np.fmax(cells[numeric] / (2 * ndtri(1 - chance / 2)), MIN_SD)
+    least = np.fmax(cells[numeric] / (2 * special.ndtri(1 - chance / 2)), MIN_SD)
     return replace(
         gaussian, mean=unit[numeric], sds=np.maximum(np.minimum(gaussian.sds, MAX_SD), least)
     )

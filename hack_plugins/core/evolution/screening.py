@@ -12,7 +12,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.evolution.outcomes import Outcomes
-from hack_plugins.core.support import Array, Indices, cdist, dpotrf, dtrtrs
+from hack_plugins.core.support import Array, Indices, lapack, spatial
 
 # The number of the nearest trials in a fit: per input, at least, and at most.
 ROWS_PER_INPUT = 12
@@ -36,7 +36,7 @@ def _matern52(distances: Array, log_lengthscale: float) -> Array:
 
 
 def _distances(a: Array, b: Array) -> Array:
-    return np.asarray(cdist(a, b) / np.sqrt(a.shape[1]))
+    return np.asarray(spatial.cdist(a, b) / np.sqrt(a.shape[1]))
 
 
 class _Fit(NamedTuple):
@@ -54,10 +54,10 @@ def _fit(distances: Array, targets: Array, log_slopes: Array, params: Array) -> 
     n_warped = len(log_slopes)
     gram = _matern52(distances, params[0])
     gram.flat[:: n + 1] += np.exp(params[1])
-    factor, failed = dpotrf(gram.T, lower=1, overwrite_a=1, clean=0)
+    factor, failed = lapack.dpotrf(gram.T, lower=1, overwrite_a=1, clean=0)
     if failed:
         return None
-    solved = dtrtrs(factor, np.column_stack([np.ones(n), targets]), lower=1)[0]
+    solved = lapack.dtrtrs(factor, np.column_stack([np.ones(n), targets]), lower=1)[0]
     ones = solved[:, 0]
     solved = solved[:, 1:]
     means = ones @ solved / (ones @ ones)
@@ -155,7 +155,7 @@ class ScreeningGP:
         """
         fit = self._fit
         distances = _distances(self.inputs, inputs)
-        solved = dtrtrs(fit.factor, _matern52(distances, fit.params[0]), lower=1)[0]
+        solved = lapack.dtrtrs(fit.factor, _matern52(distances, fit.params[0]), lower=1)[0]
         means, margins = np.hsplit(fit.means + solved.T @ fit.residuals, [len(self.unit)])
         unexplained = np.maximum(1 - np.square(solved).sum(axis=0), 0.0)
         scales = np.square(fit.residuals[:, : len(self.unit)]).mean(axis=0)

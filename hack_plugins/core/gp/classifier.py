@@ -15,7 +15,7 @@ from hack_plugins.core.gp.kernels.registry import BUILT_IN
 from hack_plugins.core.gp.process import KERNEL, Data, GaussianProcess
 from hack_plugins.core.gp.spec import ModelSpec
 from hack_plugins.core.space import Layout
-from hack_plugins.core.support import Array, Mask, log_density, ndtr
+from hack_plugins.core.support import Array, Mask, log_density, special
 
 # The number of sweeps of parallel EP between refits of the lengthscales. Undamped, it oscillates.
 SWEEPS = 8
@@ -64,9 +64,9 @@ def _propagate(latent: GaussianProcess, success: Mask, crash_rate: float) -> Cla
         variance = np.maximum(variance - sites.noise, 0.0) + BOUNDARY_VARIANCE
         sd = np.sqrt(variance)
         z = mean / sd
-        works = (1 - crash_rate) * ndtr(z)
-        crashes = crash_rate * ndtr(z)
-        evidence = np.maximum(np.where(success, works, crashes + ndtr(-z)), 1e-300)
+        works = (1 - crash_rate) * special.ndtr(z)
+        crashes = crash_rate * special.ndtr(z)
+        evidence = np.maximum(np.where(success, works, crashes + special.ndtr(-z)), 1e-300)
         slope = np.where(success, 1, -1) * (1 - crash_rate) * np.exp(log_density(z)) / evidence
         shrink = np.clip(slope * (slope + z), 0.0, 0.99)
         precision = np.maximum(shrink / (variance * (1 - shrink)), MIN_PRECISION)

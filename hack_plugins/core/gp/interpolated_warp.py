@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hack_plugins.core.support import Array, doubled_ranks, ndtri
+from hack_plugins.core.support import Array, doubled_ranks, special
 
 # `asinh_transform` is linear over this share of the way from the median to the best tenth.
 LINEAR_WIDTH = 0.5
@@ -35,7 +35,7 @@ class InterpolatedWarp:
 
 def normal_scores(gains: Array) -> Array:
     """The normal quantiles of the ranks, so that only the order counts."""
-    return np.asarray(ndtri(doubled_ranks(gains) / (2 * len(gains))))
+    return np.asarray(special.ndtri(doubled_ranks(gains) / (2 * len(gains))))
 
 
 def asinh_transform(gains: Array) -> Array:

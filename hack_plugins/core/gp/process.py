@@ -14,7 +14,7 @@ from hack_plugins.core.gp.kernels.base import Cross, GramDerivatives, Kernel
 from hack_plugins.core.gp.warp import SmoothTransform
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Layout
-from hack_plugins.core.support import Array, dpotrf, dtrmm, dtrsv, dtrtri, lazy
+from hack_plugins.core.support import Array, blas, lapack, lazy
 
 # The parts of a vector of hyperparameters. Their order is part of the stored format.
 KERNEL = slice(-2)
@@ -61,7 +61,7 @@ def _cholesky(gram: Array, output_scale: float, noise: Array) -> Array:
         matrix = output_scale * gram
         diagonal = matrix.diagonal()
         matrix.flat[:: len(noise) + 1] = diagonal + noise + jitter * diagonal
-        factor, info = dpotrf(matrix.T, lower=True, overwrite_a=True)
+        factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if info == 0 and np.isfinite(factor.diagonal().sum()):
             return np.asarray(factor)
     raise LinAlgError("its covariance matrix is not positive definite")
@@ -70,7 +70,7 @@ def _cholesky(gram: Array, output_scale: float, noise: Array) -> Array:
 def _times_lower(matrix: Array, lower: Array, transposed: bool) -> Array:
     if len(lower) < MIN_TRIANGULAR_ROWS:
         return matrix @ (lower.T if transposed else lower)
-    return np.asarray(dtrmm(1.0, lower, matrix.T, lower=True, trans_a=not transposed).T)
+    return np.asarray(blas.dtrmm(1.0, lower, matrix.T, lower=True, trans_a=not transposed).T)
 
 
 class GaussianProcess:
@@ -132,15 +132,15 @@ class GaussianProcess:
         return float(np.median(self.noise_variance(self.data.noise)))
 
     def _whiten(self, vector: Array) -> Array:
-        return np.asarray(dtrsv(self._factor, vector, lower=True))
+        return np.asarray(blas.dtrsv(self._factor, vector, lower=True))
 
     @lazy
     def _inverse_factor(self) -> Array:
-        return np.asarray(dtrtri(self._factor, lower=True)[0])
+        return np.asarray(lapack.dtrtri(self._factor, lower=True)[0])
 
     @lazy
     def _alpha(self) -> Array:
-        return np.asarray(dtrsv(self._factor, self._white_residuals, lower=True, trans=True))
+        return np.asarray(blas.dtrsv(self._factor, self._white_residuals, lower=True, trans=True))
 
     @lazy
     def _cross(self) -> Cross:

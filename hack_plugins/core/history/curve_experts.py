@@ -21,7 +21,7 @@ from hack_plugins.core.history.curves import LOOK_BACK, Curve, Shape
 from hack_plugins.core.history.estimate import units_per_gain
 from hack_plugins.core.history.lengths import Inputs, LengthModel, Lengths
 from hack_plugins.core.history.steps import Steps
-from hack_plugins.core.support import Array, cdist
+from hack_plugins.core.support import Array, spatial
 
 # The network was fitted with all the constants of this module. After a change, fit it again.
 # The prior variances of the GP's constant, of a and b, of g, and of the noise.
@@ -88,7 +88,7 @@ class CurveExperts:
 
     def _distances(self, inputs: Inputs) -> Array:
         """(q, n), as shares of the diagonal of the box."""
-        squares = cdist(inputs.features, self._inputs.features, "sqeuclidean")
+        squares = spatial.cdist(inputs.features, self._inputs.features, "sqeuclidean")
         return np.asarray(np.sqrt(squares / max(len(inputs.space), 1)))
 
     def __call__(self, curves: Sequence[Curve], inputs: Inputs) -> Evidence:

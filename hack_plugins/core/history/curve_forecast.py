@@ -17,7 +17,7 @@ from hack_plugins.core.history.curves import Curve
 from hack_plugins.core.history.estimate import Estimate
 from hack_plugins.core.history.lengths import Inputs
 from hack_plugins.core.history.steps import Steps
-from hack_plugins.core.support import Array, expit, importing
+from hack_plugins.core.support import Array, importing, special
 
 WEIGHTS = Path(__file__).with_name("curve_forecast.npz")
 # A standard deviation below the median, the median, and one above it.
@@ -39,7 +39,7 @@ def network(features: Array) -> Array:
     *hidden, last = _layers()
     for weights, bias in hidden:
         values = values @ weights + bias
-        values *= expit(values)
+        values *= special.expit(values)
     return np.asarray(values @ last[0] + last[1])
 
 
@@ -56,7 +56,7 @@ class CurveForecaster:
         offsets = evidence.unit * expanded(np.sort(outputs[:, 1:], axis=1).T)
         leads = np.clip(evidence.centre + offsets, evidence.floor, evidence.ceiling)
         low, gains, high = self._best_gain + leads / self._experts.units
-        chances = np.where(evidence.floor > 0, 1.0, expit(outputs[:, 0]))
+        chances = np.where(evidence.floor > 0, 1.0, special.expit(outputs[:, 0]))
         table = np.transpose([gains, (high - low) / 2, high - gains, evidence.share, chances])
         unknown = [self._best_gain, np.inf, np.inf, 0.0, 0.5]
         table[~np.isfinite(table).all(axis=1)] = unknown

@@ -16,7 +16,7 @@ from hack_plugins.core.history.curves import Curve
 from hack_plugins.core.history.estimate import Estimate, units_per_gain
 from hack_plugins.core.history.lengths import Inputs
 from hack_plugins.core.history.steps import Steps
-from hack_plugins.core.support import Array, stdtr
+from hack_plugins.core.support import Array, special
 
 # The number of best trials from which the offsets and s are estimated.
 N_REFERENCE = 6
@@ -95,7 +95,7 @@ class FoldForecaster:
             sd=sd / self._units,
             upside_sd=variance**0.5 / self._units,
             progress=min(k / n_folds, 1.0),
-            chance=float(stdtr(self._dof, -gap / sd)) if sd > 0 else float(gap < 0),
+            chance=float(special.stdtr(self._dof, -gap / sd)) if sd > 0 else float(gap < 0),
         )
 
 

@@ -18,7 +18,7 @@ from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.tasks import gains_of
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors, Domain, Range, activate
-from hack_plugins.core.support import Array, Indices, Mask, cdist, lazy
+from hack_plugins.core.support import Array, Indices, Mask, lazy, spatial
 
 # The share of the box's diagonal within which pruned trials are similar, and the number of the
 # newest that count.
@@ -298,7 +298,7 @@ class History:
         are_folds = metric.steps is not None and metric.steps.kind == FOLDS
         if (unsure := extra_noise > 0).any() and not are_folds:
             features = self.domain.space.features(self.points[rows[unsure]])
-            squares = cdist(features, features[-MAX_SIMILAR:], "sqeuclidean")
+            squares = spatial.cdist(features, features[-MAX_SIMILAR:], "sqeuclidean")
             similarity = np.exp(
                 -squares / (2 * SIMILAR_DISTANCE**2 * max(len(self.domain.space), 1))
             )

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hack_plugins.core.support import Array, Indices, Mask, cdist
+from hack_plugins.core.support import Array, Indices, Mask, spatial
 
 # The log odds of an outage rise by this much per failure beyond the second, up to a limit.
 LOG_ODDS_PER_FAILURE = 0.5
@@ -59,9 +59,9 @@ def _evidence(features: Array, failed: Mask, counts: Mask, run: Indices) -> floa
     # The success that ended the run is there under either explanation.
     later = successes[successes > run[-1]][1:]
     tests = np.append(np.setdiff1d(window[counts[window]], run), later)
-    to_successes = cdist(features[tests], features[successes])
+    to_successes = spatial.cdist(features[tests], features[successes])
     to_successes[successes >= tests[:, None]] = np.inf
-    to_run = cdist(features[tests], features[run[-WINDOW:]]).min(axis=1)
+    to_run = spatial.cdist(features[tests], features[run[-WINDOW:]]).min(axis=1)
     outcomes = failed[tests[to_run < to_successes.min(axis=1, initial=np.inf)]]
     ratios = np.where(outcomes, CHANCE_RATE / REGION_RATE, (1 - CHANCE_RATE) / (1 - REGION_RATE))
     return float(np.log(ratios).sum())

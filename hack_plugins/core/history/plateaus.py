@@ -6,7 +6,7 @@ Accuracy on a small validation set ties by chance, and says nothing of plateaus 
 import numpy as np
 
 from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.support import Array, pdist
+from hack_plugins.core.support import Array, spatial
 
 # A plateau reaches as far as this share of the pairs that are nearer had equal values.
 TIED_SHARE = 0.15
@@ -28,10 +28,10 @@ def plateau_width(observed: Observations) -> float:
 
 
 def _width(observed: Observations, coarse: bool) -> float:
-    tied = pdist(observed.values[:, None], "hamming") == 0
+    tied = spatial.pdist(observed.values[:, None], "hamming") == 0
     if not tied.any():
         return 0.0
-    order = np.argsort(distances := pdist(observed.features))
+    order = np.argsort(distances := spatial.pdist(observed.features))
     surplus = np.cumsum(tied[order] - (COARSE_TIED_SHARE if coarse else TIED_SHARE))
     enough = surplus.max() > COARSE_SURPLUS * coarse
     return float(distances[order[surplus.argmax()]]) if enough else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from hack_plugins.core.optimize.gradient import gradient_ascent
 from hack_plugins.core.optimize.search import N_RANDOM, Search
-from hack_plugins.core.support import Array, importing, scipy_module
+from hack_plugins.core.support import Array, importing, qmc
 
 # The least number of coordinates that a perturbed candidate moves on average, if it has as many.
 MOVED_COORDINATES = 8
@@ -57,7 +57,7 @@ def best_of_starts(search: Search, starts: Array) -> Array | None:
 def sobol_points(d: int, n: int, rng: np.random.Generator, skipped: int = 0) -> Array:
     """Of a scrambled Sobol sequence."""
     with importing():  # The first one reads its direction numbers from an archive.
-        sobol = scipy_module("stats.qmc").Sobol(d, seed=rng)
+        sobol = qmc.Sobol(d, seed=rng)
     if skipped:
         sobol.fast_forward(skipped)
     # SciPy warns of a first call whose size is no power of two.

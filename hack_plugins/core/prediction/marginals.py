@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hack_plugins.core.support import Array, Mask, lazy, ndtr, ndtri
+from hack_plugins.core.support import Array, Mask, lazy, special
 
 # A draw's distribution is taken as two half normals, which meet its quantiles at these z-scores.
 Z_SCORES = np.array([-1.96, 0.0, 1.96])
@@ -51,11 +51,11 @@ class Marginals:
     def probability_above(self, level: Array | float) -> Array:
         median, below, above = self._halves
         z = (median - level) / np.where(level < median, below, above)
-        return np.asarray((self.weights * ndtr(z)).sum(axis=0).clip(0, 1))
+        return np.asarray((self.weights * special.ndtr(z)).sum(axis=0).clip(0, 1))
 
     def quantile(self, probability: float) -> Array:
         median, below, above = self._halves
-        each = median + ndtri(probability) * (below if probability < 0.5 else above)
+        each = median + special.ndtri(probability) * (below if probability < 0.5 else above)
         low = each.min(axis=0)
         high = each.max(axis=0)
         for _ in range(N_BISECTIONS):

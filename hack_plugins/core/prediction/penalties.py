@@ -11,7 +11,7 @@ from hack_plugins.core.ensemble import MAX_ROWS_PER_CLASS
 from hack_plugins.core.gp import fit_classifier
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Tried
-from hack_plugins.core.support import Array, Mask, cdist
+from hack_plugins.core.support import Array, Mask, spatial
 
 
 class PenaltyModel:
@@ -39,4 +39,6 @@ class PenaltyModel:
 
     def values(self, points: Array) -> Array:
         """That of the nearest trial with a penalty."""
-        return self._values[cdist(self._space.features(points), self._features).argmin(axis=1)]
+        return self._values[
+            spatial.cdist(self._space.features(points), self._features).argmin(axis=1)
+        ]

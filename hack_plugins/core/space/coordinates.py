@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hack_plugins.core.space.embedding import LABEL_SHIFT, SINGLE_SHIFT, Embedding
-from hack_plugins.core.support import Array, Indices, Mask, expit, lazy, logit
+from hack_plugins.core.support import Array, Indices, Mask, lazy, special
 
 # A fit solves a linear system in its hyperparameters, and the search keeps a matrix per start:
 # both grow at least quadratically with the parameters.
@@ -32,14 +32,14 @@ FINE_GRID = 16
 # The name of a random seed, with or without a prefix.
 _SEED = re.compile(r"(.*[\W_])?(random_?|rng_?)?seed|(.*[\W_])?random_?state", re.IGNORECASE)
 
-Scale = Literal["linear", "log", "logit"]
+Scale = Literal["linear", "log", "special.logit"]
 # To each scale and back, and the open interval on which it is defined.
 SCALES: dict[str, tuple[Any, Any]] = {
     "linear": (np.asarray, np.asarray),
     "log": (np.log, np.exp),
-    "logit": (logit, expit),
+    "special.logit": (special.logit, special.expit),
 }
-SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "logit": (0.0, 1.0)}
+SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "special.logit": (0.0, 1.0)}
 
 
 class TooManyParametersError(ValueError):
@@ -52,7 +52,7 @@ class Dimension:
 
     Attributes:
         optional: Some points lack it.
-        n_ranked: It indexes choices, of which the first so many are numbers in rising order. Those
+        n_ranked: If it indexes choices, the number of first ones that are rising numbers. Those
             may be mere labels, so a model sees both the index and the choice.
         embedding: The descriptors of its choices, if it has any.
     """

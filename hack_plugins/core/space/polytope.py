@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from hack_plugins.core.support import Array, nnls
+from hack_plugins.core.support import Array, optimize
 
 # The number of sweeps along every axis after which a walk has forgotten where it began.
 SWEEPS = 12
@@ -57,7 +57,7 @@ def nearest_inside(point: Array, bounds: Array, linear: tuple[Array, Array]) -> 
     system = -np.vstack([faces.T, np.concatenate(slack) + SLACK])
     last = np.eye(len(axes) + 1)[-1]
     try:
-        residual = system @ nnls(system, last)[0] - last
+        residual = system @ optimize.nnls(system, last)[0] - last
     except (RuntimeError, LinAlgError):  # It did not converge, and the point stays outside.
         return point
     moved = point.copy()

@@ -18,7 +18,7 @@ from hack_plugins.core.space import Region, Space, parents_of
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.mixture_ei import ei_term, local_ei_term
-from hack_plugins.core.support import Array, Indices, ndtr
+from hack_plugins.core.support import Array, Indices, special
 
 # A study is slow if a number of trials have gained less than a share of its gain over the start.
 SLOW_TRIALS = 6
@@ -137,7 +137,7 @@ def _chance_of_leading(
     )
     halves = own.gains / 2
     best = (context.feasible.gains.max() / 2 - halves.mean()) / halves.std()
-    return float(ndtr(np.max((means - best) / np.sqrt(variances + 1e-12))))
+    return float(special.ndtr(np.max((means - best) / np.sqrt(variances + 1e-12))))
 
 
 class OtherBranch:

@@ -8,7 +8,7 @@ from hack_plugins.core.acquisition import BoundaryPenalty
 from hack_plugins.core.strategies.base import SearchPlan
 from hack_plugins.core.strategies.context import Context
 from hack_plugins.core.strategies.mixture_ei import ei_plan
-from hack_plugins.core.support import expit
+from hack_plugins.core.support import special
 
 # In nats: how gradually it passes its trials on.
 LEAD_SCALE = 2.0
@@ -29,7 +29,7 @@ class TransferEI:
         kernels = context.surrogates.kernels(context.key)
         transfer = context.surrogates.transfer(key, kernels)
         lead = transfer.leader.log_likelihood() - kernels.leader.log_likelihood()
-        if rng.random() > expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):
+        if rng.random() > special.expit((lead + context.tuning.transfer_slack) / LEAD_SCALE):
             return None
         plan = ei_plan(context, transfer)
         sources = context.surrogates.sources(key).leading()

@@ -18,25 +18,14 @@ from hack_plugins.core.support.checks import (
     kind_of,
 )
 from hack_plugins.core.support.deferred import (
-    cdist,
-    dpotrf,
-    dtrmm,
-    dtrsv,
-    dtrtri,
-    dtrtrs,
-    erfcx,
-    expit,
+    blas,
     importing,
-    log_expit,
-    log_ndtr,
-    logit,
-    ndtr,
-    ndtri,
-    nnls,
-    pdist,
-    scipy_module,
-    softmax,
-    stdtr,
+    lapack,
+    linalg,
+    optimize,
+    qmc,
+    spatial,
+    special,
 )
 from hack_plugins.core.support.extras import require
 from hack_plugins.core.support.notices import HackWarning, Notices, SilentNotices, TooFewTrialsError

@@ -1,4 +1,4 @@
-"""The functions that we use of SciPy, each imported on its first call.
+"""The modules that we use of SciPy, each imported on its first use.
 
 SciPy takes several times as long to import as Optuna, and many processes never fit a model.
 """
@@ -6,10 +6,11 @@ SciPy takes several times as long to import as Optuna, and many processes never 
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 # NumPy would import these on first use, which may be anywhere, and so outside `importing`.
@@ -36,22 +37,31 @@ def importing() -> Iterator[None]:
 
 
 @cache
-def scipy_module(name: str) -> Any:
-    """Its import adds warning filters, which are not to appear in the middle of a user's run."""
+def _imported(name: str) -> ModuleType:
+    """Import a module without the warning filters that SciPy would add in the middle of a run."""
     with importing(), warnings.catch_warnings():
-        return import_module(f"scipy.{name}")
+        return import_module(name)
 
 
-def _deferred(module: str, names: str) -> list[Callable[..., Any]]:
-    def function(name: str) -> Callable[..., Any]:
-        return lambda *args, **kwargs: getattr(scipy_module(module), name)(*args, **kwargs)
+class LazyModule:
+    """Stands in for a module, and imports it when one of its names is first used."""
 
-    return list(map(function, names.split()))
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, name: str) -> Any:
+        # Tools such as doctest probe every object for special names.
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = getattr(_imported(self._name), name)
+        setattr(self, name, value)
+        return value
 
 
-ndtr, ndtri, log_ndtr, erfcx, stdtr = _deferred("special", "ndtr ndtri log_ndtr erfcx stdtr")
-expit, logit, log_expit, softmax = _deferred("special", "expit logit log_expit softmax")
-cdist, pdist = _deferred("spatial.distance", "cdist pdist")
-dtrmm, dtrsv = _deferred("linalg.blas", "dtrmm dtrsv")
-dpotrf, dtrtri, dtrtrs = _deferred("linalg.lapack", "dpotrf dtrtri dtrtrs")
-(nnls,) = _deferred("optimize", "nnls")
+blas = LazyModule("scipy.linalg.blas")
+lapack = LazyModule("scipy.linalg.lapack")
+linalg = LazyModule("scipy.linalg")
+optimize = LazyModule("scipy.optimize")
+qmc = LazyModule("scipy.stats.qmc")
+spatial = LazyModule("scipy.spatial.distance")
+special = LazyModule("scipy.special")

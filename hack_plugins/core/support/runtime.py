@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hack_plugins.core.support.checks import check_count
-from hack_plugins.core.support.deferred import scipy_module
+from hack_plugins.core.support.deferred import blas
 
 
 class ForkSafeLock:
@@ -51,7 +51,7 @@ if hasattr(os, "register_at_fork"):
 
 @cache
 def _blas() -> ThreadpoolController:
-    scipy_module("linalg")  # The controller finds SciPy's BLAS only once that is loaded.
+    _ = blas.dtrsv  # The controller finds SciPy's BLAS only once that is loaded.
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from hack_plugins.core.gp import normal_scores
 from hack_plugins.core.history import History, Observations
-from hack_plugins.core.support import Array, SilentNotices, generator, log_expit
+from hack_plugins.core.support import Array, SilentNotices, generator, special
 from hack_plugins.core.transfer.matching import source_rows
 from hack_plugins.core.transfer.source_gp import MIN_R_SQUARED
 from hack_plugins.core.transfer.sources import Source
@@ -77,7 +77,7 @@ class SourceScreen:
             own = _unit_columns(normal_scores(observed.task.sign * observed.values))
             correlations = own @ _unit_columns(_terms(observed.features) @ self._coefficients)
             factors = _log_bayes_factors(correlations, len(observed))
-            directions = log_expit(np.array([self._direction_odds, -self._direction_odds]))
+            directions = special.log_expit(np.array([self._direction_odds, -self._direction_odds]))
             scores = scores + np.logaddexp(*(directions + factors))
         return [self.sources[s] for s in np.argsort(-scores, kind="stable").tolist()]
 

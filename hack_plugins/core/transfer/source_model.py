@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hack_plugins.core.support import Array, scipy_module
+from hack_plugins.core.support import Array, linalg
 
 # From features (q, D) to values (q, K), with the map from slopes (q, K) to the gradient (q, D).
 Basis = Callable[[Array], tuple[Array, Callable[[Array], Array]]]
@@ -72,7 +72,7 @@ def pooled(models: Sequence[SourceModel], weights: Array) -> SourceModel:
 
     return SourceModel(
         basis,
-        scipy_module("linalg").block_diag(*(model.loadings for model in models)),
+        linalg.block_diag(*(model.loadings for model in models)),
         np.concatenate([w * model.weights for w, model in zip(weights, models, strict=True)]),
         weights @ [model.lengthscales for model in models],
         float(weights @ [model.r_squared for model in models]),

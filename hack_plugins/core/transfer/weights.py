@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hack_plugins.core.history import Observations
-from hack_plugins.core.support import Array, expit, softmax
+from hack_plugins.core.support import Array, special
 from hack_plugins.core.transfer.source_model import FittedSource, SourceModel, pooled
 from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS
 
@@ -70,7 +70,7 @@ def weigh_sources(sources: Mapping[str, FittedSource], results: Observations) ->
     log_odds = np.array([one.log_odds + np.log(one.model.r_squared) for one in sources.values()])
     odds = np.exp(log_odds + np.min(log_factors, axis=1)).mean()
     total = odds / (1 + odds) / (1 + (len(results) / HALF_LIFE) ** 2)
-    shares = softmax(log_odds + np.sum(log_factors, axis=1))
+    shares = special.softmax(log_odds + np.sum(log_factors, axis=1))
     return SourceWeights(list(sources), models, updated, total * shares)
 
 
@@ -80,7 +80,7 @@ def _judged(source: FittedSource, observed: Observations) -> tuple[SourceModel, 
     if not len(observed):
         return model, model, np.zeros(2)
     predictions = model.tasks(observed.features) / np.sqrt(1 - model.r_squared + source.unshared)
-    directions = expit(np.array([source.direction_odds, -source.direction_odds]))
+    directions = special.expit(np.array([source.direction_odds, -source.direction_odds]))
     directions = directions[: 1 + (source.direction_odds < np.inf)]
     signs = (1, -1)[: len(directions)]
     # Its axes are the direction, the results that count, and the task.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hack_plugins.core.support import Array, cdist
+from hack_plugins.core.support import Array, spatial
 
 # The number of features whose differences cost a pair as much as a matrix product does.
 PRODUCT_FEATURES = 8
@@ -27,4 +27,4 @@ def squared_distances(a: Array, b: Array) -> Array:
             i, j = np.divmod(close, len(b))
             squares.flat[close] = np.square(a[i] - b[j]).sum(axis=1)
             return squares
-    return np.asarray(cdist(a, b, "sqeuclidean"))
+    return np.asarray(spatial.cdist(a, b, "sqeuclidean"))
