@@ -400,7 +400,9 @@ def _are_compatible(one: BaseDistribution, other: BaseDistribution) -> bool:
 def settings_of(sampler: BaseSampler) -> Settings:
     """Those of a `HackSampler`, also inside a wrapper, and the default ones for any other."""
     sampler = host.base_sampler(sampler)
-    return (sampler if isinstance(sampler, HackSampler) else HackSampler())._settings
+    if isinstance(sampler, HackSampler):
+        return sampler._settings
+    return Settings(Method(), seed=0, pool=None, notices=Notices())
 
 
 def converter_of(sampler: BaseSampler, method: Method) -> TrialConverter:

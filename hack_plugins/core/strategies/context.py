@@ -84,6 +84,13 @@ class Context:
         self.rng = generator(seed, request.number, "acquisition")
         self.surrogates: Surrogates = DrawnSurrogates(models, self.rng)
 
+    def within(self, region: Region) -> "Context":
+        """The same trial, with only this part of its region open."""
+        if region is self.request.region:
+            return self
+        request = replace(self.request, region=region)
+        return Context(self._models, request, self.seed, self.pool, self.is_modelled)
+
     def fitted(self) -> "Context":
         """The same trial after the experts have been fitted, which takes most of its time."""
         return Context(self._models, self.request, self.seed, self.pool, self._models.fit())
