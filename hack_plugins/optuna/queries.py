@@ -2,8 +2,10 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from operator import is_
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from optuna import Study
 from optuna.study import StudyDirection
@@ -24,11 +26,33 @@ from hack_plugins.optuna.sampler import converter_of, settings_of
 Metric = int | str
 
 
+@dataclass(frozen=True)
+class _Query:
+    """An analyzer, with the trials and the other facts of the study that it was made from."""
+
+    facts: object
+    trials: list[FrozenTrial]
+    analyzer: Analyzer
+
+    def is_of(self, facts: object, trials: list[FrozenTrial]) -> bool:
+        """Whether nothing has changed. A storage gives a new object for a trial that has."""
+        are_same = len(trials) == len(self.trials) and all(map(is_, trials, self.trials))
+        return are_same and facts == self.facts
+
+
+# It holds one study at most, because an analyzer's draws can take a few hundred megabytes.
+_LAST_QUERY: WeakKeyDictionary[Study, _Query] = WeakKeyDictionary()
+
+
 class LoadedStudy:
-    """A study's newest state, and the analyzer of its trials."""
+    """A study's newest state, and the analyzer of its trials.
+
+    A caller that asks after every trial passes its own `notices`, and gets a new analyzer.
+    """
 
     def __init__(self, study: Study, notices: Notices | None = None) -> None:
         self.study = study
+        self._is_query = notices is None
         self.settings = settings_of(study.sampler)
         self.trials = host.all_trials(study)
         self.notices = notices or Notices(self.settings.notices.given)
@@ -52,6 +76,17 @@ class LoadedStudy:
 
     @lazy
     def analyzer(self) -> Analyzer:
+        """That of the last query if the study is unchanged, since its Markov chains are slow."""
+        if not self._is_query:
+            return self._new_analyzer()
+        facts = (self.study.sampler, self.record, host.metric_names(self.study))
+        last = _LAST_QUERY.get(self.study)
+        if last is None or not last.is_of(facts, self.trials):
+            _LAST_QUERY.clear()
+            last = _LAST_QUERY[self.study] = _Query(facts, list(self.trials), self._new_analyzer())
+        return last.analyzer
+
+    def _new_analyzer(self) -> Analyzer:
         method = self._method()
         trials = converter_of(self.study.sampler, method).table(self.trials)
         goal = goal_of(self.study, trials, method, named=bool(self.settings.sources))

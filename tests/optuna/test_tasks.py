@@ -1,11 +1,16 @@
 """Every task, on a box and on a pool, and the questions that users ask of it."""
 
+import gc
+import weakref
+from unittest import mock
+
 import numpy as np
 import optuna
 import pandas as pd
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
+from hack_plugins.core.prediction.posterior import Posterior
 from hack_plugins.core.space import tables
 from hack_plugins.optuna import best_trial, kernel_weights, predict
 from tests.helpers import bowl, run, suggestions
@@ -122,3 +127,22 @@ def test_a_periodic_metric_is_learnt_from_a_few_points_per_period():
     study = run(lambda t: wave(t.suggest_float("x", 0, 1)), 36, task=ActiveLearning())
     x = np.linspace(0, 1, 100)
     assert predict(study, [{"x": one} for one in x]).mean == pytest.approx(wave(x), abs=0.01)
+
+
+def test_a_second_query_reuses_the_draws_until_a_trial_is_added():
+    study = run(bowl, 8)
+    point = [{"x": 0.9, "y": 0.1}]
+    with mock.patch.object(Posterior, "of", wraps=Posterior.of) as drawing:
+        before = predict(study, point).mean
+        assert (predict(study, point).mean, drawing.call_count) == (before, 1)
+        distributions = study.trials[0].distributions
+        study.add_trial(optuna.create_trial(params=point[0], distributions=distributions, value=9))
+        assert predict(study, point).mean > before and drawing.call_count == 2
+
+
+def test_a_query_does_not_keep_its_study_alive():
+    predict(study := run(bowl, 8), [{"x": 0.9, "y": 0.1}])
+    reference = weakref.ref(study)
+    del study
+    gc.collect()
+    assert reference() is None
