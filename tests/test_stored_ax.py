@@ -29,7 +29,7 @@ def from_sql(folder, scratch):
 
 @pytest.mark.parametrize("load", [from_json, from_sql])
 @pytest.mark.parametrize("version", ["v1", "v2"])
-def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load, tmp_path):
+def test_a_stored_client_opens_whole_and_goes_on_with_replayed_weights(version, load, tmp_path):
     folder = ROOT / "tests" / "fixtures" / version
     client = load(folder, tmp_path)
     expected = json.loads((folder / "weights.json").read_text())["ax"]
@@ -38,7 +38,7 @@ def test_a_stored_client_opens_whole_and_goes_on_without_a_replay(version, load,
     assert point in [{"x": i / 4, "y": j / 4} for i in range(5) for j in range(5)]
     assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
     snapshot = LoadedExperiment.of(*host.parts(client)).state.snapshots["loss"]
-    assert (snapshot.n_scored, snapshot.n_rounds) == (3, 3)
+    assert (snapshot.n_scored, snapshot.n_rounds) == (3, 1)
 
 
 @pytest.mark.filterwarnings("ignore:.*cost 'duration'")  # Ax's SQL storage keeps whole seconds.
@@ -53,7 +53,7 @@ def test_a_stored_client_keeps_its_sources_hints_and_allowed(version, load, tmp_
     assert run(client, bowl, 1)[0]["x"] == 1
     loaded = LoadedExperiment.of(*host.parts(client))
     assert (loaded.method.hints, loaded.method.cost) == ({"x": 0.25}, "duration")
-    assert loaded.state.snapshots["loss"].n_rounds == 3
+    assert loaded.state.snapshots["loss"].n_scored == 3
     assert loaded.state.snapshots["loss"].related["related:0"] > 0
 
 

@@ -18,7 +18,7 @@ from tests.helpers import ROOT, bowl, mixed, open_storage, python
 
 
 @pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4"])
-def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_path):
+def test_a_stored_study_opens_whole_and_goes_on_with_todays_kernels(version, tmp_path):
     folder = ROOT / "tests" / "fixtures" / version
     expected = json.loads((folder / "weights.json").read_text())["optuna"]
     storage = open_storage("journal", shutil.copy(folder / "optuna.journal", tmp_path))
@@ -29,13 +29,15 @@ def test_a_stored_study_opens_whole_and_goes_on_without_a_replay(version, tmp_pa
     assert weight_history(study).iloc[-1].to_dict() == expected
     study.optimize(mixed, 1)
     snapshots = state.load(study.trials[-1], study.trials, Notices()).snapshots
+    # Versions 1 to 3 had other default kernels, so their results are scored again in one round.
+    n_rounds = 5 if version == "v4" else 1
     assert {name: (one.n_scored, one.n_rounds) for name, one in snapshots.items()} == {
-        "objective:0": (5, 5),
-        "constraint:0": (5, 5),
+        "objective:0": (5, n_rounds),
+        "constraint:0": (5, n_rounds),
     }
     for snapshot in snapshots.values():
         assert snapshot.kernel_weights()["stretched"] > 0
-        assert ("rq" in snapshot.kernels) == (version != "v4")
+        assert snapshot.kernels == tuple(Method().kernels)
         assert snapshot.params[snapshot.kernels.index("stretched")] is not None
 
 
@@ -72,7 +74,7 @@ print(json.dumps(found))
 @pytest.mark.skipif(
     int(optuna.__version__.split(".")[0]) < 5, reason="Optuna 5's pickles need Optuna 5."
 )
-def test_studies_pickled_by_version_1_open_whole_and_go_on_without_a_replay():
+def test_studies_pickled_by_version_1_open_whole_and_go_on():
     folder = ROOT / "tests" / "fixtures" / "v1"
     expected = json.loads((folder / "pickle.json").read_text())
     found = json.loads(python(GO_ON, folder / "optuna.pickle"))
@@ -83,13 +85,7 @@ def test_studies_pickled_by_version_1_open_whole_and_go_on_without_a_replay():
     assert found["active_learning"]["next"] == pytest.approx(
         expected["active_learning"]["next"], abs=1e-3
     )
-    assert found["default"]["experts"] == [
-        *expected["default"]["weights"],
-        "stretched",
-        "noisy",
-        "rugged",
-    ]
-    assert found["default"]["n_rounds"] == 4
+    assert found["default"]["experts"] == [*Method().kernels, *Method().specialists]
 
 
 @pytest.mark.skipif(

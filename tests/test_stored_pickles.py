@@ -50,17 +50,19 @@ def test_a_stored_model_has_its_weights_and_its_posterior(name, folder, expected
         assert posterior.rsample().isfinite().all()
 
 
-def test_a_stored_model_carries_its_weights_into_the_next_fit(folder, expected):
-    model = fit_mixture(
-        tensor(expected["X"]),
-        tensor(expected["Y"])[:, :1],
-        bounds=tensor([[0, 0, 0], [1, 1, 2]]),
-        cat_dims=[2],
-        maximize=False,
-        previous=load(folder / "model.pickle"),
-    )
-    assert model.kernel_weights() == pytest.approx(expected["model.pickle"]["next"], abs=1e-6)
+def test_a_stored_model_carries_its_weights_into_a_fit_with_its_kernels(folder, expected):
+    stored = expected["model.pickle"]["next"]
+    data = tensor(expected["X"]), tensor(expected["Y"])[:, :1]
+    options = {"bounds": tensor([[0, 0, 0], [1, 1, 2]]), "cat_dims": [2], "maximize": False}
+    previous = load(folder / "model.pickle")
+    model = fit_mixture(*data, **options, kernels=list(stored), previous=previous)
+    assert model.kernel_weights() == pytest.approx(stored, abs=1e-6)
     assert model.snapshots[0].n_rounds == 2
+    # Beside other kernels, the weights are replayed.
+    assert (
+        fit_mixture(*data, **options, previous=previous).snapshots[0].n_scored
+        == model.snapshots[0].n_scored
+    )
 
 
 def test_a_stored_acquisition_function_gives_the_same_values(folder, expected):
@@ -84,8 +86,12 @@ def test_a_pickled_client_has_the_same_weights_predicts_alike_and_goes_on(name, 
     for one in (pickle.loads(pickle.dumps(client)), client):
         if "points" in stored:
             weights = kernel_weights(one)
-            assert weights.keys() == stored["weights"].keys()
-            assert own_shares(weights) == pytest.approx(own_shares(stored["weights"]), abs=1e-5)
+            if "rq" in stored["weights"].keys() - weights.keys():
+                # The default kernels of version 3 have been replaced, and the weights replayed.
+                assert sum(weights.values()) == pytest.approx(1) and "per" in weights
+            else:
+                assert weights.keys() == stored["weights"].keys()
+                assert own_shares(weights) == pytest.approx(own_shares(stored["weights"]), abs=1e-5)
             # The releases' predictions did not average over hyperparameters, so the two are
             # different estimates, each with its error.
             found = one.predict(stored["points"])

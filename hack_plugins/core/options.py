@@ -1,6 +1,5 @@
 """The options of the method, which both adapters take, defined and checked in one place."""
 
-import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -36,8 +35,6 @@ DURATION = "duration"
 ALPHA = 0.5
 NLL_SCALE = 10.0
 N_STARTUP_TRIALS = 5
-# The default kernels of format versions 1 to 3.
-FORMER_KERNELS = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
 
 
 class Options(TypedDict, total=False):
@@ -79,10 +76,10 @@ class Method:
         self._named = _names(given["kernels"]) if "kernels" in given else None
         self.task = _task(given.get("task"), tuning)
         optimises = not self._named and self.task is None
-        self.added_kernels = tuning.optimization_kernels if optimises else ()
         specialists = {name: make(tuning) for name, make in EXPERTS.items()}
         built_in: dict[str, Any] = BUILT_IN | specialists
-        defaults = [*tuning.default_kernels, *self.added_kernels]
+        defaults = list(tuning.default_kernels)
+        defaults += tuning.optimization_kernels if optimises else ()
         defaults += specialists if tuning.default_specialists else ()
         experts = {name: look_up(name, built_in) for name in self._named or ()}
         experts = experts or {name: built_in[name] for name in defaults}
@@ -146,16 +143,6 @@ class Method:
         """`prior`, where one may apply."""
         unwanted = self.task is not None or (self.prior == AUTO and not self.tuning.default_prior)
         return None if unwanted else self.prior
-
-    def continuing(self, stored_kernels: Sequence[str]) -> "Method":
-        """A study that began with the former default kernels keeps them, and so its weights."""
-        began_so = list(stored_kernels[: len(FORMER_KERNELS)]) == FORMER_KERNELS
-        if self._named or self.preset != "default" or not began_so:
-            return self
-        former = copy.copy(self)
-        former.kernels = {name: BUILT_IN[name] for name in (*FORMER_KERNELS, *self.added_kernels)}
-        former.n_competing_kernels = len(former.kernels)
-        return former
 
     def for_a_model_alone(self) -> "Method":
         """Where the host reads the trials and chooses the points, some options could do nothing.
@@ -233,7 +220,8 @@ class Method:
 
 def named_in_version_1(kernels: list[str], preset: str) -> list[str] | None:
     """That format spelt out the preset's kernels, where later ones leave them to the preset."""
-    return None if (preset, kernels) == ("default", FORMER_KERNELS) else kernels
+    its_default = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
+    return None if (preset, kernels) == ("default", its_default) else kernels
 
 
 def _names(kernels: object) -> list[str]:

@@ -12,8 +12,11 @@ from hack_plugins.core.options import Method
 
 
 def resumed(snapshot: Snapshot | None, observed: Observations, method: Method) -> Snapshot:
-    """A blank one, unless its losses still count."""
-    snapshot = _with_kernels(snapshot, method, observed.task)
+    """The snapshot to go on from. It is blank if its losses are of other experts or options."""
+    kernels = tuple(method.kernels)
+    scoring = _scoring_digest(kernels, method, observed.task)
+    if snapshot is None or snapshot.scoring != scoring:
+        snapshot = _blank(kernels, scoring)
     names = method.specialist_names(observed.task)
     groups = snapshot.groups
     n = len(names)
@@ -22,28 +25,6 @@ def resumed(snapshot: Snapshot | None, observed: Observations, method: Method) -
     elif snapshot.space != observed.space.digest:
         groups = replace(groups, params=(None,) * n)
     return replace(snapshot, groups=groups if names else None)
-
-
-def _with_kernels(snapshot: Snapshot | None, method: Method, task: Task) -> Snapshot:
-    """A kernel that the preset has gained since it was stored joins with the leader's loss."""
-    names = tuple(method.kernels)
-    n_added = len(method.added_kernels)
-    scoring = _scoring_digest(names, method, task)
-    if snapshot is not None and snapshot.scoring == scoring:
-        return snapshot
-    earlier = _scoring_digest(names[: len(names) - n_added], method, task)
-    if snapshot is None or snapshot.scoring != earlier:
-        return _blank(names, scoring)
-    losses = snapshot.hedge_state.cumulative_losses
-    losses = np.append(losses, [min(losses)] * n_added)
-    return replace(
-        snapshot,
-        kernels=names,
-        scoring=scoring,
-        params=snapshot.params + (None,) * n_added,
-        hedge_state=replace(snapshot.hedge_state, cumulative_losses=losses),
-        weights=np.append(snapshot.weights, np.zeros(n_added)),
-    )
 
 
 def _scoring_digest(kernels: tuple[str, ...], method: Method, task: Task) -> str:

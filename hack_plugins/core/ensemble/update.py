@@ -82,7 +82,6 @@ def update_ensemble(
 
     There must be at least one observation.
     """
-    method = method if snapshot is None else method.continuing(snapshot.kernels)
     observed = _with_noise(observed, method)
     with numerics():
         snapshot = resumed(snapshot, observed, method)
@@ -113,7 +112,6 @@ def condition(
     snapshot: Snapshot, observed: Observations, method: Method, notices: Notices
 ) -> Mixture | None:
     """The snapshot's experts and weights on other data of its space, as cross-validation needs."""
-    method = method.continuing(snapshot.kernels)
     with numerics():
         fitter = EnsembleFitter(method, snapshot.params, snapshot.warp_shape, notices)
         return EnsembleUpdate(snapshot, fitter, _with_noise(observed, method)).mixture
