@@ -39,7 +39,7 @@ def free_booster(
     changed = final.changed_params()
     is_decided = final.is_among(booster.rounds, [*changed, *final.own_names(in_space)])
     is_decided |= any(changed.get(name) for name in booster.controls)
-    has_prefixes = all(changed[k] in values for k, values in booster.needs.items() if k in changed)
+    can_truncate = all(changed[k] in values for k, values in booster.needs.items() if k in changed)
     has_own_loss = not all(
         isinstance(changed.get(k, ""), str) for k in ("objective", "loss_function")
     )
@@ -48,7 +48,7 @@ def free_booster(
         for one in inspect.signature(final.model.fit).parameters.values()
     )
     has_safe_arguments = {name.rpartition("__")[2] for name in fit_params} <= _SAFE_ARGUMENTS
-    is_possible = has_prefixes and takes_arguments and has_safe_arguments and not has_own_loss
+    is_possible = can_truncate and takes_arguments and has_safe_arguments and not has_own_loss
     return booster if is_possible and not is_decided else None
 
 

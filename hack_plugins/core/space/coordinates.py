@@ -32,14 +32,15 @@ FINE_GRID = 16
 # The name of a random seed, with or without a prefix.
 _SEED = re.compile(r"(.*[\W_])?(random_?|rng_?)?seed|(.*[\W_])?random_?state", re.IGNORECASE)
 
-Scale = Literal["linear", "log", "special.logit"]
+Scale = Literal["linear", "log", "logit"]
 # To each scale and back, and the open interval on which it is defined.
 SCALES: dict[str, tuple[Any, Any]] = {
     "linear": (np.asarray, np.asarray),
     "log": (np.log, np.exp),
-    "special.logit": (special.logit, special.expit),
+    # The lambdas put off the import of SciPy.
+    "logit": (lambda x: special.logit(x), lambda x: special.expit(x)),
 }
-SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "special.logit": (0.0, 1.0)}
+SCALE_LIMITS = {"linear": (-np.inf, np.inf), "log": (0.0, np.inf), "logit": (0.0, 1.0)}
 
 
 class TooManyParametersError(ValueError):
