@@ -13,6 +13,7 @@ PEERS = {
     "flaml": ("FLAML", "built_in", 0.5),
 }
 MODELS = {"lightgbm": "LightGBM", "forest": "forest", "svm": "SVM"}
+OVER_UNTUNED, OVER_BEST = ("built_in/20", "untuned"), ("ensemble/70", "hack/70")
 MAX_MEMORY_RATIO, MIN_SHARE_WON = 1.5, 0.8
 
 
@@ -28,16 +29,11 @@ def _cuts(runs: pd.DataFrame, peer: str) -> pd.Series:
     return 100 * pd.Series(cuts, dtype=float)
 
 
-def _over_untuned(runs: pd.DataFrame) -> pd.Series:
-    if not has(runs, "built_in/20", "untuned"):
+def _paired_cuts(runs: pd.DataFrame, method: str, peer: str) -> pd.Series:
+    """By task, a method's cut in a peer's loss, in per cent."""
+    if not has(runs, method, peer):
         return pd.Series(dtype=float)
-    return 100 * gaps(runs, "built_in/20", "untuned").groupby("problem").mean()
-
-
-def _over_best(runs: pd.DataFrame) -> pd.Series:
-    if not has(runs, "ensemble/70", "hack/70"):
-        return pd.Series(dtype=float)
-    return 100 * gaps(runs, "ensemble/70", "hack/70").groupby("problem").mean()
+    return 100 * gaps(runs, method, peer).groupby("problem").mean()
 
 
 def _cell(cuts: pd.Series) -> str:
@@ -59,11 +55,13 @@ def parts(data: Results) -> dict[str, str]:
         _row(name, f"{share:.0%} of its time", _cuts(runs, peer))
         for peer, (name, _, share) in PEERS.items()
     ]
-    rows.append(_row("The untuned model", "20 cross-validations", _over_untuned(runs)))
+    rows.append(
+        _row("The untuned model", "20 cross-validations", _paired_cuts(runs, *OVER_UNTUNED))
+    )
     header = ["against", "given", "cut in loss", "tasks won", *MODELS.values()]
     return {
         "searches": markdown(header, rows),
-        "ensemble_gain": _cell(_over_best(data["ensembles"])).removeprefix("+"),
+        "ensemble_gain": _cell(_paired_cuts(data["ensembles"], *OVER_BEST)).removeprefix("+"),
         "search_memory": "{:.0f} MB against {:.0f} MB".format(*_megabytes(data)),
     }
 
@@ -74,11 +72,11 @@ def targets(data: Results) -> list[Target]:
         cuts = _cuts(data["searches"], peer)
         aim = f"HackSearchCV: the result of {name} in {share:.0%} of its time"
         found.append((aim, _cell(cuts), cuts.mean() >= 0))
-    cuts = _over_untuned(data["searches"])
+    cuts = _paired_cuts(data["searches"], *OVER_UNTUNED)
     measured = f"{(cuts > 0).sum()} of {len(cuts)}, at worst {cuts.min():+.1f}%"
     aim = "HackSearchCV: better than the untuned model on four tasks in five"
     found.append((aim, measured, (cuts > 0).mean() >= MIN_SHARE_WON))
-    cuts = _over_best(data["ensembles"])
+    cuts = _paired_cuts(data["ensembles"], *OVER_BEST)
     aim = "HackSearchCV: an ensemble gains two standard errors"
     found.append((aim, _cell(cuts), cuts.mean() >= 2 * cuts.sem()))
     ours, theirs = _megabytes(data)

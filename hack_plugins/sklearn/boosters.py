@@ -45,7 +45,7 @@ class Validation:
     """A fold's validation rows, and the loss on them after each round.
 
     Attributes:
-        stops_early: Whether training ends once the loss stops falling, or after `seconds`.
+        seconds: Unless it is None, training ends after this time, or once the loss stops falling.
         growth: The most training rows of any fold, over this one's. Larger folds want more rounds,
             as in a time series, and train only as long as this one.
     """
@@ -53,8 +53,7 @@ class Validation:
     X: Any
     y: Any
     weights: Any
-    stops_early: bool
-    seconds: float
+    seconds: float | None
     growth: float
     classes: Any = None
     curve: list[float] = field(default_factory=list)
@@ -67,7 +66,9 @@ class Validation:
         if loss < self.curve[self._best]:
             self._best = len(self.curve) - 1
         has_stalled = len(self.curve) > (self.growth + PATIENCE_SHARE) * self._best + PATIENCE
-        return self.stops_early and (has_stalled or time.monotonic() > self._start + self.seconds)
+        if self.seconds is None:
+            return False
+        return has_stalled or time.monotonic() > self._start + self.seconds
 
     @property
     def numbers(self) -> Array:
@@ -208,7 +209,9 @@ class _Histogram(Booster):
 
     def fit(self, model: Any, train: Callable[..., Any], valid: Validation) -> None:
         """It has no callback, so its patience is constant."""
-        patience = round(2 * PATIENCE * valid.growth**2) if valid.stops_early else model.max_iter
+        patience = (
+            model.max_iter if valid.seconds is None else round(2 * PATIENCE * valid.growth**2)
+        )
         model.set_params(early_stopping=True, n_iter_no_change=patience)
         train(X_val=valid.X, y_val=valid.y, sample_weight_val=valid.weights)
         valid.curve += (-model.validation_score_[1:]).tolist()

@@ -71,7 +71,7 @@ def _run_fold(
         weights = given.get(f"{final.prefix}sample_weight", given.get("sample_weight"))
         weights = None if weights is None else np.asarray(weights, dtype=float)
         growth = max(len(rows) for rows, _ in task.splits) / len(train)
-        valid = Validation(*task.rows(test), weights, seconds is not None, seconds or 0.0, growth)
+        valid = Validation(*task.rows(test), weights, seconds, growth)
         watch(final, booster, valid)
         options |= {"scorer": lambda *_, **__: math.nan, "return_estimator": True}
     fold: Fold = _fit_and_score(
@@ -142,8 +142,8 @@ class Candidate:
         """The new scores after each batch of folds. A candidate with a failed fit runs them all."""
         self._add(first)
         n_given = 0
-        while n_given < len(self._task.splits):
-            while len(self.folds) == n_given or (self.has_failed and self.next_calls()):
+        while n_given < (n_folds := len(self._task.splits)):
+            while len(self.folds) == n_given or (self.has_failed and len(self.folds) < n_folds):
                 self._add(run(self.next_calls()))
             yield self.scores[n_given:]
             n_given = len(self.folds)

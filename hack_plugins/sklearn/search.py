@@ -237,8 +237,7 @@ class HackSearchCV(BaseSearchCV):
 
 def _prior(task: Task, space: SearchSpace) -> ModelFacts | str:
     """The facts of the model if there is only one. Otherwise the prior goes by the names."""
-    branch, *others = space.branches.values()
-    if others or branch.tunes_model:
+    if (branch := space.sole_branch) is None:
         return AUTO
     booster = free_booster(branch.final, branch.tuned | branch.fixed, task.options["fit_params"])
     stopped = {"early_stopping": 1, "n_estimators": MAX_ROUNDS} if booster else {}

@@ -184,6 +184,13 @@ class SearchSpace:
         labels = [name if names.count(name) == 1 else f"{name} {k}" for k, name in enumerate(names)]
         self.branches = dict(zip(labels, branches, strict=True))
         self.size = sum(branch.size for branch in branches)
+        self._choice_of_branch = Dimension(BRANCH, labels)
+
+    @property
+    def sole_branch(self) -> Branch | None:
+        """The branch of a space whose candidates all have the same model, and otherwise None."""
+        branch, *others = self.branches.values()
+        return None if others or branch.tunes_model else branch
 
     def _dimensions(self, label: str) -> list[tuple[str, str, Dimension]]:
         """Each tuned parameter of a branch, with its names in the study and in the estimator."""
@@ -202,7 +209,7 @@ class SearchSpace:
         if len(self.branches) > 1:
             counts = Counter(map(self.label, tried))
             exhausted = [label for label, n in counts.items() if n >= self.branches[label].size]
-            Dimension(BRANCH, self.branches).suggest(trial, BRANCH, exhausted)
+            self._choice_of_branch.suggest(trial, BRANCH, exhausted)
         label = self.label(trial.params)
         tried = [choices for choices in tried if self.label(choices) == label]
         dimensions = self._dimensions(label)
@@ -226,8 +233,7 @@ class SearchSpace:
 
         Starting there keeps a short search from ending worse than no search.
         """
-        branch, *others = self.branches.values()
-        if others or branch.tunes_model:
+        if (branch := self.sole_branch) is None:
             return {}
         found = {}
         for name, value in untuned_params(configured(estimator, branch.fixed)).items():

@@ -60,7 +60,8 @@ class Setups:
     @classmethod
     def of(cls, model: Recognised, facts: ModelFacts | None) -> "Setups":
         fixed = dict(facts.fixed) if facts else {}
-        odds_by_columns = _distinct_setups(model, fixed)
+        by_names = _odds_by_names(model, fixed)
+        odds_by_columns = _distinct_setups(model, by_names, fixed)
         untuned, shifts = np.hsplit(np.array(list(odds_by_columns)), 2)
         odds = np.array(list(odds_by_columns.values()))
         excess = np.maximum(_shortfalls(model, untuned, shifts) - USUAL_SHORTFALL, 0.0)
@@ -68,7 +69,7 @@ class Setups:
         kept = odds >= MIN_ODDS * odds.max()
         doubt = max(-float(np.log(odds.sum())), 0.0)
         weights = odds[kept] / odds[kept].sum()
-        return cls(weights, untuned[kept], shifts[kept], doubt, _penalties(model, fixed))
+        return cls(weights, untuned[kept], shifts[kept], doubt, _penalties(model, by_names))
 
 
 def _odds_by_names(model: Recognised, fixed: Mapping[str, Any]) -> dict[Setup, float]:
@@ -78,14 +79,15 @@ def _odds_by_names(model: Recognised, fixed: Mapping[str, Any]) -> dict[Setup, f
     return {setup: setup.odds_given(names, tuned) for setup in model.family.setups}
 
 
-def _penalties(model: Recognised, fixed: Mapping[str, Any]) -> Penalties:
-    odds = _odds_by_names(model, fixed)
+def _penalties(model: Recognised, odds: Mapping[Setup, float]) -> Penalties:
     own = max(odds, key=odds.__getitem__).tuned_length_penalties
     tunes_length = any(one.input.costs_in_proportion for one in model.matches.values())
     return own if own and tunes_length else model.family.penalties
 
 
-def _distinct_setups(model: Recognised, fixed: Mapping[str, Any]) -> dict[tuple[float, ...], float]:
+def _distinct_setups(
+    model: Recognised, by_names: Mapping[Setup, float], fixed: Mapping[str, Any]
+) -> dict[tuple[float, ...], float]:
     """The odds that the names give to each setup, by its untuned columns and then its shifts.
 
     Setups that differ only in what is tuned or `fixed` count as one.
@@ -94,7 +96,7 @@ def _distinct_setups(model: Recognised, fixed: Mapping[str, Any]) -> dict[tuple[
     tuned = {one.input.name for one in model.matches.values()}
     known = fixed_values(family, fixed)
     odds: dict[tuple[float, ...], float] = defaultdict(float)
-    for setup, own_odds in _odds_by_names(model, fixed).items():
+    for setup, own_odds in by_names.items():
         values = {k: v for k, v in setup.values.items() if k not in tuned} | known
         key = (*family.encode(values).clip(-1, 1), *_shift(family, setup))
         odds[key] += own_odds
