@@ -13,21 +13,19 @@ from scipy.stats import norm
 from benchmarks.problems import Problem
 from benchmarks.problems.surfaces import Surface
 from hack_plugins import LevelSet
-from hack_plugins.core.acquisition.terms import Acquisition, Term
-from hack_plugins.core.acquisition.utilities import log_expected_improvement
-from hack_plugins.core.ensemble.mixture import Mixture
-from hack_plugins.core.ensemble.update import advance
-from hack_plugins.core.gp.process import KERNEL
-from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.tasks import Optimization, Task
-from hack_plugins.core.optimize.gradient import gradient_ascent
-from hack_plugins.core.optimize.search import Search
+from hack_plugins.core.acquisition import (
+    Acquisition,
+    Search,
+    Term,
+    gradient_ascent,
+    log_expected_improvement,
+)
+from hack_plugins.core.experts import Mixture, advance
+from hack_plugins.core.gp import KERNEL
+from hack_plugins.core.history import Observations, Optimization, Task
 from hack_plugins.core.options import Method
-from hack_plugins.core.space.coordinates import Dimension, Space
-from hack_plugins.core.space.region import Region
-from hack_plugins.core.space.tried import Tried
-from hack_plugins.core.support.arrays import Array
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.space import Dimension, Region, Space, Tried
+from hack_plugins.core.support import Array, Notices
 from hack_plugins.optuna.queries import LoadedStudy
 
 

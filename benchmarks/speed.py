@@ -213,16 +213,13 @@ def at_scale(name: str, method: str, seed: int, limit: int) -> Figures:
 
 def bounded_rows(name: str, method: str, seed: int, limit: int) -> Figures:
     """ln(regret) of the model's 12 suggestions after 1,600 trials, on 1,000 rows or on all."""
-    # Imported here, since `compare` imports this module under older revisions too.
-    from hack_plugins.core.config import PRESETS, Tuning
-
     problem = function_problem(name, seed)
     study = optuna.create_study()
     study.add_trials(history(problem, 1600 if limit > 50 else limit, seed))
-    limits = ["ensemble.update.MAX_ROWS", "ensemble.update.MAX_MINOR_ROWS"]
-    limits += ["strategies.surrogates.LONG_HISTORY"]
+    limits = ["experts.update.MAX_ROWS", "experts.update.MAX_MINOR_ROWS"]
+    limits += ["experts.update.LONG_HISTORY"]
     with ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(PRESETS, default=Tuning(long_study_trials=None)))
+        stack.enter_context(mock.patch("hack_plugins.core.experts.models.LONG_STUDY_TRIALS", 9999))
         study.sampler = HackSampler(seed=seed)
         for name in limits if method == "all_rows" else ():
             stack.enter_context(mock.patch(f"hack_plugins.core.{name}", 9999))

@@ -1,8 +1,8 @@
 """Bayesian optimisation with an online mixture of Gaussian-process kernels, for Optuna and Ax."""
 
-from hack_plugins import _old_names
+from hack_plugins import _migrations
 from hack_plugins.core.analysis import Confirmation, Recommendation, Verdict
-from hack_plugins.core.ensemble import Prediction
+from hack_plugins.core.experts import Prediction
 from hack_plugins.core.history import ActiveLearning, LevelSet, Target
 from hack_plugins.core.support import HackWarning
 from hack_plugins.optuna.pruner import HackPruner
@@ -25,4 +25,4 @@ __all__ = [
 # A pickle names a class by its module, and only this one is stable.
 for _name in __all__:
     globals()[_name].__module__ = __name__
-_old_names.install()
+_migrations.install()

@@ -1,10 +1,10 @@
-"""Fit the cost model of `hack_plugins/core/priors/costs.py` by ridge regression."""
+"""Fit the cost model of `hack_plugins/core/transfer/priors/costs.py` by ridge regression."""
 
 import numpy as np
 import pandas as pd
 
-from hack_plugins.core.priors.costs import log_cost
-from hack_plugins.core.priors.family import Family
+from hack_plugins.core.transfer.priors.costs import log_cost
+from hack_plugins.core.transfer.priors.family import Family
 
 # The penalties on a linear and on a quadratic coefficient, each in runs' squared errors.
 LINEAR_PENALTY, QUADRATIC_PENALTY = 1.0, 5.0

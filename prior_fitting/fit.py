@@ -11,7 +11,7 @@ from tqdm import trange
 from benchmarks.problems.datasets import DATA_SETS, split
 from benchmarks.problems.metrics import METRICS
 from hack_plugins.core.gp import normal_scores
-from hack_plugins.core.priors.family import DATA, Family, load_family
+from hack_plugins.core.transfer.priors.family import DATA, Family, load_family
 from prior_fitting.costs import fit_cost
 from prior_fitting.tasks import COLLECTIONS, Collection
 

@@ -18,10 +18,9 @@ import torch
 from benchmarks.problems import Params, curves
 from benchmarks.problems.loops import LOOPS_FOR_TUNING, loop_task
 from benchmarks.problems.recorded import RecordedTask
-from hack_plugins.core.history import Curve, Inputs, Optimization, curve_forecast
-from hack_plugins.core.history.curve_experts import CurveExperts, compressed
-from hack_plugins.core.history.forecast import reference_rows, steps_of
-from hack_plugins.core.history.steps import CURVE
+from hack_plugins.core.curves import CURVE, Curve, Inputs, curve_forecast, steps_of
+from hack_plugins.core.curves.curve_experts import CurveExperts, compressed
+from hack_plugins.core.curves.forecast import reference_rows
 from hack_plugins.core.pruning import last_checkpoint
 from hack_plugins.core.space import Domain, Parameter, Range
 from hack_plugins.core.support import special
@@ -34,7 +33,6 @@ SYNTHETIC_SHARE = 0.55
 # A trial gives examples at up to this many of its checkpoints.
 N_EXAMPLES = 7
 WIDTH, N_STEPS, BATCH = 96, 16_000, 512
-_MINIMISE = Optimization(maximize=False)
 
 
 class Loop(Protocol):
@@ -152,7 +150,7 @@ class _Study:
     def _experts(self) -> tuple[CurveExperts, float] | None:
         """With the gain to beat. With several objectives that need not be the best."""
         gains = np.array(self.gains)
-        if (steps := steps_of(self.curves, gains, _MINIMISE, CURVE)) is None or steps.sign > 0:
+        if (steps := steps_of(self.curves, gains, -1.0, CURVE, False)) is None or steps.sign > 0:
             return None
         anchor = int(self.rng.integers(len(gains))) if self.rng.random() < 0.07 else None
         rows = reference_rows(self.curves, gains, anchor)

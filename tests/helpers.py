@@ -9,13 +9,11 @@ import numpy as np
 import optuna
 
 from hack_plugins import HackSampler
-from hack_plugins.core.ensemble.groups import fit_expert
-from hack_plugins.core.ensemble.update import advance
-from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.tasks import ActiveLearning
+from hack_plugins.core.experts import advance, fit_expert
+from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.options import Method
-from hack_plugins.core.space.coordinates import Dimension, Space
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.space import Dimension, Space
+from hack_plugins.core.support import Notices
 
 ROOT = Path(__file__).parent.parent
 

@@ -10,8 +10,7 @@ from ax.api.client import Client
 from ax.api.configs import StorageConfig
 from ax.storage.sqa_store.db import init_engine_and_session_factory
 
-from hack_plugins.ax import host, predict, register_allowed, weight_history
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax import host, predict, queries, register_allowed, weight_history
 from tests.ax_helpers import bowl, run
 from tests.helpers import ROOT
 
@@ -37,7 +36,7 @@ def test_a_stored_client_opens_whole_and_goes_on_with_replayed_weights(version, 
     (point,) = client.get_next_trials(1).values()
     assert point in [{"x": i / 4, "y": j / 4} for i in range(5) for j in range(5)]
     assert predict(client, [{"x": 1.0, "y": 0.0}]).level_set.tolist() == [True]
-    snapshot = LoadedExperiment.of(*host.parts(client)).state.snapshots["loss"]
+    snapshot = queries.load(*host.parts(client)).state.snapshots["loss"]
     assert (snapshot.n_scored, snapshot.n_rounds) == (3, 1)
 
 
@@ -51,7 +50,7 @@ def test_a_stored_client_keeps_its_sources_hints_and_allowed(version, load, tmp_
     assert weight_history(client).iloc[-1].to_dict() == expected
     register_allowed("left", lambda p: p["x"] == 1)
     assert run(client, bowl, 1)[0]["x"] == 1
-    loaded = LoadedExperiment.of(*host.parts(client))
+    loaded = queries.load(*host.parts(client))
     assert (loaded.method.hints, loaded.method.cost) == ({"x": 0.25}, "duration")
     assert loaded.state.snapshots["loss"].n_scored == 3
     assert loaded.state.snapshots["loss"].related["related:0"] > 0

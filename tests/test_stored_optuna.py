@@ -12,7 +12,7 @@ import pytest
 
 from hack_plugins import HackSampler, LevelSet
 from hack_plugins.core.options import Method
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.support import Notices
 from hack_plugins.optuna import state, weight_history
 from tests.helpers import ROOT, bowl, mixed, open_storage, python
 
@@ -93,7 +93,7 @@ def test_studies_pickled_by_version_1_open_whole_and_go_on():
 )
 def test_a_default_study_that_version_1_pickled_after_its_start_goes_on_as_loaded():
     study = pickle.loads((ROOT / "tests" / "fixtures" / "v1" / "default.pickle").read_bytes())
-    assert type(study.sampler._settings.method) is Method
+    assert type(study.sampler._method) is Method
     for one in (copy.deepcopy(study), pickle.loads(pickle.dumps(study)), study):
         one.optimize(bowl, 1)
         assert weight_history(one).index.tolist() == list(range(5, 13))

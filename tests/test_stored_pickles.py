@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import torch
 
-from hack_plugins import LevelSet, _old_names
+from hack_plugins import LevelSet, _migrations
 from hack_plugins.ax import kernel_weights
 from hack_plugins.botorch import fit_mixture
 from tests.ax_helpers import bowl, inner_names, mixed, run
@@ -129,8 +129,8 @@ def test_a_new_pickle_names_nothing_in_the_core(folder, expected):
 def test_no_loaded_object_keeps_the_class_that_migrated_it():
     """A copy of such an object would be migrated again."""
     migrating = set()
-    for classes in _old_names._CLASSES.values():
-        migrating |= {cls for cls in classes.values() if cls.__module__ == _old_names.__name__}
+    for classes in _migrations._CLASSES.values():
+        migrating |= {cls for cls in classes.values() if cls.__module__ == _migrations.__name__}
     fixtures = ROOT / "tests" / "fixtures"
     paths = [path for path in fixtures.glob("v[123]/*.p[it]*") if path.suffix != ".json"]
     loaded = list(map(load, paths))

@@ -7,11 +7,12 @@ import ast
 import hashlib
 import io
 import json
+import re
 import subprocess
 import sys
 import tarfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
@@ -115,8 +116,19 @@ def digest(files: Mapping[str, bytes]) -> str:
     return total.hexdigest()[:16]
 
 
+def _set_constant(files: dict[str, bytes], name: str, value: Any) -> None:
+    """Rewrite the one line of the package that defines it."""
+    line = re.compile(rf"^{re.escape(name)} = .*$".encode(), re.MULTILINE)
+    found = [path for path, text in files.items() if path.endswith(".py") and line.search(text)]
+    if len(found) != 1:
+        raise ValueError(f"{name!r} must be a constant of exactly one file, and is one of {found}.")
+    files[found[0]] = line.sub(lambda _: f"{name} = {value!r}".encode(), files[found[0]])
+
+
 def prepare(variant: Variant, cache: Path) -> Prepared:
     files = _package_files(WORKING_TREE if variant.is_peer else variant.source)
+    for name in filter(str.isupper, variant.overrides):
+        _set_constant(files, name, variant.overrides[name])
     code = cache / "code" / digest(files)
     if not (code / "complete").exists():
         for name, content in files.items():
@@ -138,23 +150,13 @@ def activate(prepared: Prepared) -> None:
     """Make this process run the variant. It must not have imported the package yet."""
     if str(prepared.code) not in sys.path:
         sys.path.insert(0, str(prepared.code))
-    package, constants = import_module("hack_plugins"), {}
+    package = import_module("hack_plugins")
     assert Path(str(package.__file__)).is_relative_to(prepared.code)
-    options = package.HackSampler.__init__.__kwdefaults__
     for name, value in prepared.variant.overrides.items():
-        own = import_module("benchmarks.baselines").OVERRIDES if name in options else constants
-        own[name] = value
-    if constants:
-        _override_constants(constants, prepared)
-
-
-def _override_constants(constants: Mapping[str, Any], prepared: Prepared) -> None:
-    has_constants = (prepared.code / "hack_plugins" / "core" / "config.py").exists()
-    presets = import_module("hack_plugins.core.config").PRESETS if has_constants else {}
-    known = [one.name for one in fields(presets["default"])] if presets else []
-    if unknown := [name for name in constants if name not in known]:
-        raise UnknownOverrideError(
-            f"{unknown[0]!r} is neither an option of HackSampler nor a tuned constant in "
-            f"{prepared.variant.source!r}. The constants are {known}."
-        )
-    presets["default"] = replace(presets["default"], **constants)
+        if name in package.HackSampler.__init__.__kwdefaults__:
+            import_module("benchmarks.baselines").OVERRIDES[name] = value
+        elif not name.isupper():
+            raise UnknownOverrideError(
+                f"{name!r} is no option of HackSampler in {prepared.variant.source!r}. A constant "
+                "of the package has its name in capitals."
+            )

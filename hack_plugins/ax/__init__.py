@@ -4,8 +4,8 @@ from hack_plugins.core.support import require
 
 require("ax", "ax", "botorch", "torch")
 
-from hack_plugins.ax import best_point as _best_point  # noqa: E402
-from hack_plugins.ax import confirmation as _confirmation  # noqa: E402
+from hack_plugins import _migrations  # noqa: E402
+from hack_plugins.ax import patches as _patches  # noqa: E402
 from hack_plugins.ax import storage as _storage  # noqa: E402
 from hack_plugins.ax.analyses import (  # noqa: E402
     KernelLossesPlot,
@@ -29,8 +29,8 @@ from hack_plugins.ax.stopping import StopWhenConverged  # noqa: E402
 from hack_plugins.ax.surrogate import HackSurrogate  # noqa: E402
 
 _storage.register()
-_best_point.register()
-_confirmation.register()
+_patches.apply()
+_migrations.restore_lost_classes(*_migrations.LOST_IN_AX)
 
 __all__ = [
     "HackEarlyStopping",

@@ -23,15 +23,10 @@ from hack_plugins.ax.predicates import known_predicate
 from hack_plugins.ax.state import WEIGHTS, State, dump_weights
 from hack_plugins.ax.transform import ToUnit
 from hack_plugins.botorch.model import Inputs
-from hack_plugins.core.analysis import Analyzer
-from hack_plugins.core.ensemble import Models
-from hack_plugins.core.plan import Proposal
-from hack_plugins.core.strategies import CHEAP_STRATEGIES
+from hack_plugins.core.experts import Models
+from hack_plugins.core.long_study import CHEAP_STRATEGIES
+from hack_plugins.core.search import Proposal
 from hack_plugins.core.support import Array
-
-
-class _Asked:
-    """Clients that format version 3 pickled name this class."""
 
 
 class StartAdapter(CoreAdapter, RandomAdapter):
@@ -40,7 +35,7 @@ class StartAdapter(CoreAdapter, RandomAdapter):
     can_predict = can_model_in_sample = False
 
     def _planning_models(self, config: OptimizationConfig | None) -> Models:
-        return self._models_for(config).starting()
+        return self.loaded.models_for(config).starting()
 
 
 class HackAdapter(CoreAdapter, TorchAdapter):
@@ -79,12 +74,11 @@ class HackAdapter(CoreAdapter, TorchAdapter):
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData, **_: Any) -> None:
         domain = self.ax_space.domain
         surrogate = self.generator.hack
-        self.generator.descriptors.warn(domain, self.models.notices)
         mixtures = self.models.mixtures(self.models.history.metrics)
         means = experiment_data.observation_data
         self._advance_state()
         inputs = Inputs(domain.space, in_unit=True, conditions=domain.conditions)
-        surrogate.use(mixtures, inputs)
+        surrogate.use(mixtures, inputs, self.loaded.analyzer.predictors)
         self.parameters = list(domain.parameters)
         self.outcomes = [
             key
@@ -149,7 +143,8 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         config = optimization_config or self._optimization_config
         if config is None or config.is_moo_problem:
             return None
-        analyzer = self.analyzer(config)
+        self._check_config(config)
+        analyzer = self.loaded.analyzer_for(config)
         fixed = self._checked_fixed(fixed_features, search_space)
         predicate = known_predicate(self._own_generator.allowed)
         (key,) = analyzer.history.goal.objectives
@@ -157,15 +152,6 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         if (row := analyzer.best(key, is_maximised(config), region)) is None:
             return None
         return self._experiment.arms_by_name[self.converter.arms[row][1]], self.prediction(row)
-
-    def analyzer(self, config: OptimizationConfig) -> Analyzer:
-        """It shares this adapter's fits and draws."""
-        hack = self.generator.hack
-        self._check_config(config)
-        models = self._models_for(config)
-        fitted = hack.mixtures if models is self.models else ()
-        keys = [key for key in models.history.goal.objectives if key in fitted]
-        return Analyzer(models, {key: hack.predictor(key) for key in keys})
 
     def prediction(self, row: int) -> TModelPredictArm:
         """Of every metric, at the arm in this row of the history."""

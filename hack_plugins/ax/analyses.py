@@ -13,7 +13,8 @@ from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from plotly.graph_objects import Figure
 
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.loaded import LoadedExperiment
+from hack_plugins.ax.queries import load
 from hack_plugins.core.support import TooFewTrialsError
 from hack_plugins.plots import predictions, weights
 from hack_plugins.plots.style import message_figure, untitled
@@ -47,7 +48,7 @@ class _Card(Analysis):
     ) -> PlotlyAnalysisCard:
         if experiment is None:
             raise ValueError("experiment must be given, got None.")
-        loaded = LoadedExperiment.of(experiment, generation_strategy)
+        loaded = load(experiment, generation_strategy)
         subtitle = self.subtitle
         key = loaded.key(self.metric)
         name = experiment.signature_to_metric[key].name

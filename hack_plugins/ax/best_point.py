@@ -1,34 +1,24 @@
-"""Let HACK name the best trials of its own experiments, wherever Ax names any.
+"""The best trials of HACK's own experiments, in each form in which Ax asks for them."""
 
-Ax has no hook for that, and its own rules differ from the core's. It knows nothing of a target or
-of `allowed`, tests a constraint on a sum by its first metric, and after a poor cross-validation
-takes the best single value, even if the repeats of that setting refute it. So the functions that
-get both an experiment and its strategy are wrapped. Any other strategy is answered as before.
-"""
-
-import sys
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import partial, wraps
 from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
-from ax.analysis.plotly.surface import utils as surface_utils
 from ax.core.arm import Arm
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.types import TModelPredictArm
 from ax.exceptions.core import AxError
 from ax.generation_strategy.generation_strategy import GenerationStrategy
-from ax.service.utils import best_point, best_point_utils
-from ax.service.utils.best_point_mixin import BestPointMixin
+from ax.service.utils import best_point
 
-from hack_plugins.ax import host
 from hack_plugins.ax.adapter import HackAdapter
-from hack_plugins.ax.config_checks import check_linear
+from hack_plugins.ax.config_checks import check_linear, warn_of_unreported
 from hack_plugins.ax.convert import is_maximised
 from hack_plugins.ax.nodes import HackGenerators
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.queries import load
 from hack_plugins.core.history import Trial
 
 
@@ -48,12 +38,13 @@ def _named_trials(
     """The best trial or the Pareto front. Before there is a model, the observed values count."""
     config = optimization_config
     check_linear(experiment, config)
-    loaded = LoadedExperiment.of(experiment, generation_strategy)
-    loaded.config = config
+    loaded = load(experiment, generation_strategy)
     adapter = generation_strategy.adapter if use_model_predictions else None
     if not (isinstance(adapter, HackAdapter) and adapter.is_current()):
         adapter = None
-    analyzer = loaded.analyzer if adapter is None else adapter.analyzer(config)
+    else:
+        warn_of_unreported(experiment, config, loaded.state.notices)
+    analyzer = loaded.analyzer_for(config)
     history = analyzer.history
     wanted = set(experiment.trials if trial_indices is None else trial_indices)
     among = np.array([trial.number in wanted for trial in history.trials], dtype=bool)
@@ -134,19 +125,7 @@ def _answering(
     return answer
 
 
-def _replace_everywhere(stock: Callable[..., Any], new: Callable[..., Any]) -> None:
-    """Also in the modules of Ax that have already imported it by name."""
-    for name, module in list(sys.modules.items()):
-        if name.startswith("ax.") and vars(module).get(stock.__name__) is stock:
-            setattr(module, stock.__name__, new)
-
-
-def register() -> None:
-    best = _answering(getattr(BestPointMixin, host.BEST_TRIAL), _as_best_trial, False)
-    setattr(BestPointMixin, host.BEST_TRIAL, staticmethod(best))
-    for stock, form, is_for_front in (
-        (best_point.get_pareto_optimal_parameters, _as_front, True),
-        (best_point_utils.get_best_trial_indices, _as_indices, None),
-        (getattr(surface_utils, host.HELD_SETTING), _as_held_setting, False),
-    ):
-        _replace_everywhere(stock, _answering(stock, form, is_for_front))
+with_best_trial = partial(_answering, form=_as_best_trial, is_for_front=False)
+with_front = partial(_answering, form=_as_front, is_for_front=True)
+with_best_indices = partial(_answering, form=_as_indices, is_for_front=None)
+with_held_setting = partial(_answering, form=_as_held_setting, is_for_front=False)

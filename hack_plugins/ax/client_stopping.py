@@ -1,11 +1,10 @@
 """Make a `Client` keep a `HackEarlyStopping`, and use it in `run_trials`.
 
-Ax saves no early stopping strategy, so a loaded client would silently stop trials by Ax's default.
-It also runs `run_trials` without any. Neither has a hook, so the class is patched. A client whose
-strategy has no part of ours is left as Ax has it.
+A client whose strategy has no part of ours is left as Ax has it.
 """
 
 import json
+from collections.abc import Callable
 from functools import wraps
 from inspect import signature
 from typing import Any
@@ -63,7 +62,7 @@ def _record(client: Client) -> None:
         host.save_properties(client)
 
 
-class _KeptStrategy:
+class KeptStrategy:
     """Takes the place of the `Client`'s attribute for its early stopping strategy."""
 
     def __get__(self, client: Client | None, owner: type | None = None) -> Any:
@@ -82,9 +81,8 @@ class _KeptStrategy:
         _record(client)
 
 
-def _record_after(name: str) -> None:
-    """Patch a method that gives a client its experiment, which may come after its strategy."""
-    stock = getattr(Client, name)
+def recording_strategy(stock: Callable[..., None]) -> Callable[..., None]:
+    """A method that gives a client its experiment, which then also gets the client's strategy."""
 
     @wraps(stock)
     def method(self: Client, *args: Any, **kwargs: Any) -> None:
@@ -92,11 +90,11 @@ def _record_after(name: str) -> None:
         if vars(self).get(host.EARLY_STOPPING_ATTRIBUTE) is not None:
             _record(self)
 
-    setattr(Client, name, method)
+    return method
 
 
-def _stop_trials_in_run_trials() -> None:
-    stock = Client.run_trials
+def stopping_trials(stock: Callable[..., None]) -> Callable[..., None]:
+    """`Client.run_trials`, with the client's early stopping strategy."""
 
     @wraps(stock)
     def run_trials(self: Client, *args: Any, **kwargs: Any) -> None:
@@ -124,11 +122,4 @@ def _stop_trials_in_run_trials() -> None:
         orchestrator.run_n_trials(given["max_trials"])
         return None
 
-    Client.run_trials = run_trials
-
-
-def register() -> None:
-    setattr(Client, host.EARLY_STOPPING_ATTRIBUTE, _KeptStrategy())
-    _record_after("configure_experiment")
-    _record_after("set_experiment")
-    _stop_trials_in_run_trials()
+    return run_trials

@@ -7,11 +7,10 @@ from typing import Any
 
 from ax.api.client import Client
 from ax.core.experiment import Experiment
-from ax.early_stopping.strategies import BaseEarlyStoppingStrategy
 
 from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.queries import load
 from hack_plugins.ax.state import RERUN
 from hack_plugins.core.analysis import Confirmation, Reruns, check_n_runs, confirmed_key
 from hack_plugins.core.support import kind_of
@@ -48,7 +47,7 @@ def confirm(
 
 def _advanced(client: Client, n_runs: int, singly: bool) -> Confirmation:
     """As it stands, once the next reruns have been attached."""
-    loaded = LoadedExperiment.of(*host.parts(client))
+    loaded = load(*host.parts(client))
     analyzer = loaded.analyzer
     history = loaded.analyzer.history
     check_linear(loaded.experiment, loaded.experiment.optimization_config)
@@ -65,12 +64,11 @@ def _advanced(client: Client, n_runs: int, singly: bool) -> Confirmation:
     return replace(confirmation, pending=pending)
 
 
-def register() -> None:
-    """Hide the reruns from every early stopping strategy, or only lucky ones would finish."""
-    stock = BaseEarlyStoppingStrategy.should_stop_trials_early
+def sparing_reruns(stock: Callable[..., Any]) -> Callable[..., Any]:
+    """An early stopping strategy's method, with the reruns hidden from it."""
 
     @wraps(stock)
-    def sparing_reruns(
+    def should_stop_trials_early(
         self: Any, trial_indices: set[int], experiment: Experiment, *args: Any, **kwargs: Any
     ) -> Any:
         reruns = {i for i, trial in experiment.trials.items() if RERUN in trial.run_metadata}
@@ -78,4 +76,4 @@ def register() -> None:
             return {}
         return stock(self, trial_indices, experiment, *args, **kwargs)
 
-    BaseEarlyStoppingStrategy.should_stop_trials_early = sparing_reruns
+    return should_stop_trials_early

@@ -21,8 +21,8 @@ from hack_plugins.ax.state import stated_steps
 from hack_plugins.ax.trials import ConvertedTrials
 from hack_plugins.core.history import Constraint, Goal, History, Target, Trial, TrialTable
 from hack_plugins.core.options import DURATION, Method
-from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors
 from hack_plugins.core.support import Notices
+from hack_plugins.core.tables import NO_DESCRIPTORS, Descriptors
 
 _Terms = Sequence[tuple[str, float]]
 

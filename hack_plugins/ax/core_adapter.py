@@ -24,14 +24,15 @@ from hack_plugins.ax.config_checks import check_linear, warn_of_unreported
 from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.ax.fixed import checked_fixed
 from hack_plugins.ax.generator import HackGenerator
-from hack_plugins.ax.predicates import known_predicate, predicate_named
+from hack_plugins.ax.loaded import LoadedExperiment
+from hack_plugins.ax.predicates import predicate_named
 from hack_plugins.ax.space import AxSpace
 from hack_plugins.ax.state import STRATEGY, STRATEGY_STATES, warned_in
 from hack_plugins.ax.transform import ToUnit
-from hack_plugins.core.ensemble import Models
-from hack_plugins.core.plan import Planner, Proposal
+from hack_plugins.core.experts import Models
+from hack_plugins.core.plan import propose
+from hack_plugins.core.search import Context, Proposal
 from hack_plugins.core.space import Region
-from hack_plugins.core.strategies import Request
 from hack_plugins.core.support import lazy
 
 Pending = dict[str, list[ObservationFeatures]]
@@ -91,7 +92,7 @@ class CoreAdapter(Adapter):
 
     def _build(self) -> None:
         if not self.converter.is_current():
-            self.read(self.converter)
+            self.read(self.loaded)
             self._is_outdated = True
         super().__init__(
             experiment=self._experiment,
@@ -117,48 +118,36 @@ class CoreAdapter(Adapter):
             "adapter_kwargs": adapter_kwargs,
         }
 
-    def read(self, previous: ExperimentConverter | None = None) -> None:
-        """Take in the experiment as it stands. A `previous` converter of it saves time."""
+    def read(self, previous: LoadedExperiment | None = None) -> None:
+        """Take in the experiment as it stands. A `previous` reading of it saves time."""
         experiment = self._experiment
         generator = self._own_generator
-        converter = ExperimentConverter(
-            experiment, self._given["data"], previous, generator.descriptors
-        )
-        self.__dict__.update(converter=converter, ax_space=converter.ax_space)
-        self._is_fitted = False
-        self._optimization_config = experiment.optimization_config
+        state = generator.last_state
         # Each node has a state of its own, and must not repeat what the one before has warned of.
         if generator.is_new and (run := host.newest_run(experiment)) is not None:
-            generator.last_state.notices.given |= warned_in(host.state_text(run))
-        self.__dict__.update(models=self._models(self._optimization_config))
+            state.notices.given |= warned_in(host.state_text(run))
+        self.__dict__["loaded"] = LoadedExperiment(
+            experiment, generator.method, state, generator.allowed, self._given["data"], previous
+        )
+        self._is_fitted = False
+        self._optimization_config = experiment.optimization_config
 
     @lazy
+    def loaded(self) -> LoadedExperiment:
+        self.read()
+        return self.loaded
+
+    @property
     def converter(self) -> ExperimentConverter:
-        self.read()
-        return self.converter
+        return self.loaded.converter
 
-    @lazy
+    @property
     def ax_space(self) -> AxSpace:
-        return self.converter.ax_space
+        return self.loaded.converter.ax_space
 
-    @lazy
+    @property
     def models(self) -> Models:
-        self.read()
-        return self.models
-
-    def _models(self, config: OptimizationConfig | None) -> Models:
-        """From the last generation's state, so that looking at a model changes no later one."""
-        generator = self._own_generator
-        method = generator.method
-        state = generator.last_state
-        history = self.converter.history(config, method)
-        region = self.ax_space.region({}, None, known_predicate(generator.allowed))
-        return Models(history, method, state.snapshots, state.notices, generator.sources, region)
-
-    def _models_for(self, config: OptimizationConfig | None) -> Models:
-        models = self.models
-        is_own = config is self._optimization_config or config == self._optimization_config
-        return models if is_own else self._models(config)
+        return self.loaded.models
 
     def _process_and_transform_data(
         self, experiment: Experiment, data: Data | None = None
@@ -221,7 +210,7 @@ class CoreAdapter(Adapter):
         )
 
     def _planning_models(self, config: OptimizationConfig | None) -> Models:
-        return self._models_for(config)
+        return self.loaded.models_for(config)
 
     def _record(self, proposals: Sequence[Proposal]) -> tuple[dict[str, str], TModelPredict | None]:
         """What to note with each of these arms, and the predictions for them."""
@@ -235,19 +224,18 @@ class CoreAdapter(Adapter):
     def _propose(
         self, n: int, models: Models, region: Region, others: Sequence[Mapping[str, Any]]
     ) -> list[Proposal]:
-        generator = self._own_generator
         models.announce(logging.getLogger("ax.hack_plugins.ax.adapter").info)
         history = models.history
-        generator.descriptors.check(history.domain, history.points, 0, models.notices)
-        planner = Planner(models, generator.seed, generator.pool, repeat_if_exhausted=False)
-        if planner.candidates is not None:
-            self.ax_space.check_pool(planner.candidates)
+        models.method.descriptors.check(history.domain, history.points, 0, models.notices)
+        if models.candidates is not None:
+            self.ax_space.check_pool(models.candidates)
         promised = self.ax_space.domain.encode(others)
         proposals = []
         states: Mapping[str, Any] = self.converter.strategy_states(models.notices)
         for _ in range(n):
             number = len(self.converter.arms) + len(promised)
-            if not (proposal := planner.propose(Request(number, region, region, promised, states))):
+            context = Context(models, number, region, region, promised, states)
+            if not (proposal := propose(context, must_propose=False)):
                 break
             proposals.append(proposal)
             states = proposal.states or states
@@ -269,7 +257,7 @@ class CoreAdapter(Adapter):
         return list(clamp_observation_features(features, space))
 
     def _exhausted(self, fixed: Mapping[str, Any], n_promised: int) -> str:
-        what = "search space" if self._own_generator.pool is None else "pool"
+        what = "search space" if self.loaded.method.pool is None else "pool"
         where = f" with {fixed}" if fixed else ""
         if n_promised:
             return f"The {what} is nearly exhausted{where}: ask for at most {n_promised} trials."

@@ -10,9 +10,10 @@ from ax.generation_strategy.generation_node import GenerationNode
 
 from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.loaded import LoadedExperiment
 from hack_plugins.ax.state import PRUNED, STEPS
-from hack_plugins.core.history import AUTO, Curve, History, Status
+from hack_plugins.core.curves import AUTO, Curve
+from hack_plugins.core.history import History, Status
 from hack_plugins.core.pruning import (
     RISK,
     PruningRule,

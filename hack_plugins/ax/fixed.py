@@ -5,7 +5,7 @@ from typing import Any
 
 from ax.core.parameter import DerivedParameter, FixedParameter, Parameter, ParameterType
 
-from hack_plugins.core.space import nearest
+from hack_plugins.core.tables import nearest
 
 
 def checked_fixed(fixed: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:

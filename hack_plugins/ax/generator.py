@@ -8,16 +8,9 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from botorch.utils.datasets import SupervisedDataset
 
-from hack_plugins.ax.state import (
-    State,
-    dump_method,
-    load_descriptors,
-    load_method,
-    load_pool,
-    load_related,
-)
+from hack_plugins import _migrations
+from hack_plugins.ax.state import State, method_from
 from hack_plugins.ax.surrogate import HackSurrogate
-from hack_plugins.core.transfer import dump_sources
 
 
 class HackGenerator(BoTorchGenerator):
@@ -33,13 +26,16 @@ class HackGenerator(BoTorchGenerator):
         allowed: str | None = None,
         descriptors: str = "{}",
     ) -> None:
-        self.method = load_method(method)
-        self.seed = seed
-        self.pool = None if pool is None else load_pool(pool)
-        self.sources = load_related(related)
+        self._arguments = {
+            "method": method,
+            "seed": seed,
+            "pool": pool,
+            "related": related,
+            "allowed": allowed,
+            "descriptors": descriptors,
+        }
+        self.method = method_from(self._arguments)
         self.allowed = allowed
-        self.descriptors = load_descriptors(descriptors).beside(self.sources)
-        self._descriptors_text = descriptors
         self.last_state = State.loads(state)
         self.is_new = state is None
         self.hack = HackSurrogate.resumed(self.method, self.last_state)
@@ -47,23 +43,12 @@ class HackGenerator(BoTorchGenerator):
 
     def __getstate__(self) -> dict[str, Any]:
         """Its arguments. The adapter fits it again."""
-        arguments = {
-            "method": dump_method(self.method),
-            "seed": self.seed,
-            "pool": self.pool and self.pool.dumps(),
-            "state": None if self.is_new else self.last_state.dumps(),
-            "related": dump_sources(self.sources),
-            "allowed": self.allowed,
-            "descriptors": self._descriptors_text,
-        }
+        state = None if self.is_new else self.last_state.dumps()
+        arguments = self._arguments | {"state": state}
         return {"arguments": arguments, "user_kernels": self.method.user_kernels}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "arguments" not in state:  # Up to format version 3, a pickle held the attributes.
-            later = {"sources": (), "allowed": None, "is_new": False, "_descriptors_text": "{}"}
-            self.__dict__.update(later | state)
-            state = self.__getstate__()
-        HackGenerator.__init__(self, **state["arguments"])
+        HackGenerator.__init__(self, **_migrations.generator_arguments(state))
 
     def _get_state(self) -> dict[str, Any]:
         return {"state": self.hack.state.dumps()}

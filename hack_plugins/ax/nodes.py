@@ -26,14 +26,16 @@ from hack_plugins.ax.adapter import HackAdapter, StartAdapter
 from hack_plugins.ax.batches import allow_partial_batches
 from hack_plugins.ax.convert import as_source
 from hack_plugins.ax.generator import HackGenerator
+from hack_plugins.ax.loaded import LoadedExperiment
 from hack_plugins.ax.predicates import name_of
 from hack_plugins.ax.screening import UnscreenedSources
 from hack_plugins.ax.state import dump_method, load_descriptors, load_related
 from hack_plugins.core.gp import UnknownKernelError
 from hack_plugins.core.history import ActiveLearning, LevelSet
 from hack_plugins.core.options import Method, Options
-from hack_plugins.core.space import Allowed, Descriptors, Pool
+from hack_plugins.core.space import Allowed
 from hack_plugins.core.support import NewerFormatError, Notices, resolve_seed
+from hack_plugins.core.tables import Descriptors, Pool
 from hack_plugins.core.transfer import STORAGE_TOPIC, dump_sources, sources_of
 from hack_plugins.optuna.storages import read_storage
 
@@ -125,7 +127,15 @@ class HackNode(GenerationNode):
         self.screen_sources(experiment)
         previous = host.take_adapter(spec)
         super()._fit(experiment, data, **kwargs)
-        spec.fitted_adapter.read(None if previous is None else vars(previous).get("converter"))
+        spec.fitted_adapter.read(None if previous is None else vars(previous).get("loaded"))
+
+    def loaded(self, experiment: Experiment) -> LoadedExperiment:
+        """The experiment as it stands. It is read again only if it has changed."""
+        adapter = super()._fitted_adapter
+        if not (adapter and adapter.is_current() and adapter.loaded.experiment is experiment):
+            self._fit(experiment)
+        loaded: LoadedExperiment = self.generator_specs[0].fitted_adapter.loaded
+        return loaded
 
     @property
     def _fitted_adapter(self) -> Adapter | None:

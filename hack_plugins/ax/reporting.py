@@ -7,7 +7,7 @@ from ax.api.client import Client
 
 from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.queries import load
 from hack_plugins.plots.report import Report
 
 
@@ -24,11 +24,11 @@ def report(client: Client, path: str | os.PathLike[str], *, tolerance: float | N
             median of the first results to the best. With several objectives it is a share of the
             hypervolume, by default 0.01.
     """
-    loaded = LoadedExperiment.of(*host.parts(client))
+    loaded = load(*host.parts(client))
     experiment = loaded.experiment
     analyzer = loaded.analyzer
     check_linear(experiment, experiment.optimization_config)
     names = dict(zip(analyzer.history.goal.objectives, analyzer.history.goal.names, strict=True))
     title = experiment.name if experiment.has_name else "Experiment"
-    page = Report(title, analyzer, names, loaded.stored, loaded.allowed, loaded.pool)
+    page = Report(title, analyzer, names, loaded.stored, loaded.allowed)
     return page.write(path, tolerance)

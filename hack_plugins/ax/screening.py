@@ -13,8 +13,8 @@ from ax.core.optimization_config import OptimizationConfig
 
 from hack_plugins.ax.convert import ExperimentConverter
 from hack_plugins.core.options import Method
-from hack_plugins.core.space import Descriptors
 from hack_plugins.core.support import Notices
+from hack_plugins.core.tables import Descriptors
 from hack_plugins.core.transfer import UNSCREENED, SourceLibrary, dump_sources
 
 # Under Ax's logger, whose level users set.

@@ -11,10 +11,7 @@ from ax.core.parameter import DerivedParameter, FixedParameter, ParameterType, R
 from ax.core.search_space import SearchSpace
 
 from hack_plugins.core.space import (
-    NO_DESCRIPTORS,
-    Candidates,
     Condition,
-    Descriptors,
     Domain,
     Parameter,
     Predicate,
@@ -25,10 +22,7 @@ from hack_plugins.core.space import (
     encode_params,
 )
 from hack_plugins.core.support import Array, Mask
-
-
-class Axis:
-    """Clients that format version 1 pickled during their start-up name this class."""
+from hack_plugins.core.tables import NO_DESCRIPTORS, Candidates, Descriptors
 
 
 def range_of(p: Any) -> Range:

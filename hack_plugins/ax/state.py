@@ -4,15 +4,17 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 from ax.core.experiment import Experiment
 
+from hack_plugins import _migrations
 from hack_plugins.ax import host
-from hack_plugins.core.ensemble import Snapshot, WeightsAndLosses
-from hack_plugins.core.history import AUTO
+from hack_plugins.core.curves import AUTO
+from hack_plugins.core.experts import Snapshot, WeightsAndLosses
 from hack_plugins.core.options import Method
-from hack_plugins.core.space import Descriptors, Pool
 from hack_plugins.core.support import FORMAT_VERSION, Notices, check_version
+from hack_plugins.core.tables import Descriptors, Pool
 from hack_plugins.core.transfer import load_sources
 
 
@@ -23,13 +25,24 @@ def dump_method(method: Method) -> str:
 def load_method(text: str) -> Method:
     stored = json.loads(text)
     check_version(stored["version"])
-    return Method.from_json(stored["options"], stored["version"])
+    return Method.from_json(_migrations.method_options(stored["options"], stored["version"]))
 
 
 # Ax builds a new generator for every trial.
 load_pool = lru_cache(maxsize=1)(Pool.loads)
 load_descriptors = lru_cache(maxsize=4)(Descriptors.loads)
 load_related = lru_cache(maxsize=4)(load_sources)
+
+
+def method_from(arguments: Mapping[str, Any]) -> Method:
+    """The method with its inputs, from a generator's arguments. Those of a run lack the tables."""
+    text, pool = arguments.get("method"), arguments.get("pool")
+    return (Method() if text is None else load_method(text)).with_inputs(
+        arguments.get("seed", 0),
+        None if pool is None else load_pool(pool),
+        load_related(arguments.get("related") or "[]"),
+        load_descriptors(arguments.get("descriptors") or "{}"),
+    )
 
 
 @dataclass
@@ -100,7 +113,7 @@ def load_weights(text: str | None) -> dict[str, WeightsAndLosses]:
 
 
 def stated_steps(experiment: Experiment) -> str:
-    """The `steps` of its `HackEarlyStopping`. Version 0.4 kept them with that strategy alone."""
+    """The `steps` of its `HackEarlyStopping`, as a client keeps it or as it last ran."""
     properties = host.properties(experiment)
     kept = json.loads(properties.get(EARLY_STOPPING, "{}"))
     return str(kept.get("steps") or properties.get(STEPS, AUTO))

@@ -9,7 +9,8 @@ from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 
 from hack_plugins.ax import host
 from hack_plugins.ax.config_checks import check_linear
-from hack_plugins.ax.queries import LoadedExperiment
+from hack_plugins.ax.loaded import LoadedExperiment
+from hack_plugins.ax.queries import load
 from hack_plugins.core.analysis import Verdict, check_tolerance, judge
 
 # Under Ax's logger, whose level users set.
@@ -44,7 +45,7 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
 
     def verdict(self, client: Client) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
-        return self._judge(LoadedExperiment.of(*host.parts(client)))
+        return self._judge(load(*host.parts(client)))
 
     def _should_stop_optimization(self, experiment: Experiment, **_: Any) -> tuple[bool, str]:
         verdict = self._judge(LoadedExperiment.by_last_run(experiment))
@@ -52,4 +53,4 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
 
     def _judge(self, loaded: LoadedExperiment) -> Verdict:
         check_linear(loaded.experiment, loaded.experiment.optimization_config)
-        return judge(loaded.analyzer, self.tolerance, loaded.allowed, loaded.pool)
+        return judge(loaded.analyzer, self.tolerance, loaded.allowed)

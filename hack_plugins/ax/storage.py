@@ -10,7 +10,7 @@ from ax.storage.json_store.encoders import (
 )
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
-from hack_plugins.ax import client_stopping, column_limit, host
+from hack_plugins.ax import column_limit, host
 from hack_plugins.ax.batches import PartialBatchStrategy
 from hack_plugins.ax.early_stopping import HackEarlyStopping
 from hack_plugins.ax.nodes import HackGenerators, HackNode, MinResults, PoolRowsLeft
@@ -57,7 +57,6 @@ def _encode_early_stopping(strategy: HackEarlyStopping) -> dict[str, Any]:
 
 
 def register() -> None:
-    client_stopping.register()
     CORE_ENCODER_REGISTRY[HackEarlyStopping] = _encode_early_stopping
     CORE_DECODER_REGISTRY["HackEarlyStopping"] = HackEarlyStopping
     column_limit.register()

@@ -16,16 +16,10 @@ from hack_plugins.ax.state import State, dump_method, load_method
 from hack_plugins.botorch.fit import box_space
 from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array, to_tensor
-from hack_plugins.core.ensemble import (
-    Mixture,
-    advance,
-    condition,
-    dump_mixture,
-    load_mixture,
-)
+from hack_plugins.core.analysis import Predictor
+from hack_plugins.core.experts import Mixture, advance, condition, dump_mixture, load_mixture
 from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.options import Method, Options
-from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.support import Mask
 
 
@@ -147,11 +141,17 @@ class HackSurrogate(Surrogate):
         self.state = State(snapshots, notices)
         self.use(mixtures, inputs)
 
-    def use(self, mixtures: Mapping[str, Mixture], inputs: Inputs | None) -> None:
+    def use(
+        self,
+        mixtures: Mapping[str, Mixture],
+        inputs: Inputs | None,
+        predictors: dict[str, Predictor] | None = None,
+    ) -> None:
+        """Predict with these mixtures. It shares the `predictors` by metric, and adds to them."""
         self.mixtures = dict(mixtures)
         self.inputs = inputs
         self._model = None
-        self._predictors = {}
+        self._predictors = {} if predictors is None else predictors
 
     def describe(self, datasets: Sequence[SupervisedDataset], digest: SearchSpaceDigest) -> None:
         """Record what Ax reads back from a fitted surrogate."""

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from hack_plugins.botorch.model import Inputs, MixtureModel
 from hack_plugins.botorch.tensors import to_array
-from hack_plugins.core.ensemble import advance
+from hack_plugins.core.experts import advance
 from hack_plugins.core.history import Observations
 from hack_plugins.core.options import Method, Options
 from hack_plugins.core.space import Dimension, Space

@@ -16,7 +16,7 @@ from torch import Tensor
 from hack_plugins.botorch.gpytorch_models import GPyTorchGP
 from hack_plugins.botorch.posterior import Marginal, MixturePosterior
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor
-from hack_plugins.core.ensemble import (
+from hack_plugins.core.experts import (
     Mixture,
     Snapshot,
     dump_mixture,

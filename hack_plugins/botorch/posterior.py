@@ -20,7 +20,7 @@ from torch import Tensor
 
 from hack_plugins.botorch.gpytorch_models import GPyTorchGP
 from hack_plugins.botorch.tensors import first_order, to_array, to_tensor, unwarp
-from hack_plugins.core.ensemble import NEGLIGIBLE_WEIGHT, Mixture, decompose, node_moments
+from hack_plugins.core.experts import NEGLIGIBLE_WEIGHT, Mixture, decompose, node_moments
 from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.support import Array, check_number, lazy, numerics
 

@@ -1,33 +1,24 @@
-"""The options of the method, which both adapters take, defined and checked in one place."""
+"""What the user asks of the method. Both adapters take the same options, checked here."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, TypedDict, Unpack
 
-from hack_plugins.core.config import PRESETS, Tuning
-from hack_plugins.core.experts import EXPERTS
-from hack_plugins.core.gp import BUILT_IN, Kernel, look_up
-from hack_plugins.core.history import (
-    SHORT_CURVES,
-    LevelSet,
-    Optimization,
-    Task,
-    UserTask,
-    dump_task,
-    is_sole_objective,
-    load_task,
-)
-from hack_plugins.core.priors import AUTO, BuiltInPrior, ModelFacts, family_names
-from hack_plugins.core.space import check_hints, plain_hints
+from hack_plugins.core.curves import SHORT_CURVES
+from hack_plugins.core.gp import BUILT_IN, SPECIALISTS, Kernel, look_up
+from hack_plugins.core.history import LevelSet, Optimization, Task, UserTask, dump_task, load_task
+from hack_plugins.core.space import Predicate, check_hints, plain_hints
 from hack_plugins.core.support import (
-    FORMAT_VERSION,
     check_count,
     check_flag,
     check_number,
     check_one_of,
 )
+from hack_plugins.core.tables import NO_DESCRIPTORS, Descriptors, Pool
+from hack_plugins.core.transfer import AUTO, ModelFacts, SourceLibrary, family_names
 
 # As `cost`, it stands for a trial's wall time.
 DURATION = "duration"
@@ -35,6 +26,14 @@ DURATION = "duration"
 ALPHA = 0.5
 NLL_SCALE = 10.0
 N_STARTUP_TRIALS = 5
+# Each preset's kernels. The default leaves out LIN and Matérn-1/2: on noisy objectives their wide
+# predictions win the weight, and they then choose poor points. Matérn-3/2 and RQ only add time.
+PRESET_KERNELS = {
+    "default": ("matern52", "per", "focus", "rotated"),
+    "paper": ("se", "matern52", "matern32", "rq", "lin", "per"),
+}
+# The default's further kernels, where no other task than optimisation is named.
+OPTIMIZATION_KERNELS = ("stretched",)
 
 
 class Options(TypedDict, total=False):
@@ -60,40 +59,42 @@ class Options(TypedDict, total=False):
 
 
 class Method:
-    """Checked options, with the preset's values wherever one was left as None."""
+    """All that the user asked for: the checked options, and the inputs that `with_inputs` adds.
 
-    # Older pickles lack these.
-    budget: float | None = None
-    standard_error: str | None = None
+    Attributes:
+        is_paper: Whether the method is the published one, with none of our additions.
+        sources: The earlier studies to learn from.
+        predicate: The user's function `allowed`.
+    """
+
+    seed = 0
+    pool: Pool | None = None
+    sources = SourceLibrary()
+    predicate: Predicate | None = None
+    descriptors = NO_DESCRIPTORS
 
     def __init__(self, **options: Unpack[Options]) -> None:
         for name in options:
             if name not in Options.__annotations__:
                 raise TypeError(f"Unknown option {name!r}. Use {list(Options.__annotations__)}.")
         given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-        self.preset = check_one_of("preset", given.get("preset", "default"), PRESETS)
-        self.tuning = tuning = PRESETS[self.preset]
+        self.preset = check_one_of("preset", given.get("preset", "default"), PRESET_KERNELS)
+        self.is_paper = self.preset == "paper"
         self._named = _names(given["kernels"]) if "kernels" in given else None
-        self.task = _task(given.get("task"), tuning)
-        optimises = not self._named and self.task is None
-        specialists = {name: make(tuning) for name, make in EXPERTS.items()}
-        built_in: dict[str, Any] = BUILT_IN | specialists
-        defaults = list(tuning.default_kernels)
-        defaults += tuning.optimization_kernels if optimises else ()
-        defaults += specialists if tuning.default_specialists else ()
-        experts = {name: look_up(name, built_in) for name in self._named or ()}
-        experts = experts or {name: built_in[name] for name in defaults}
-        self.specialists = {k: one for k, one in specialists.items() if experts.get(k) is one}
+        self.task = _task(given.get("task"), self.is_paper)
+        experts = self._experts()
+        self.specialists = {k: one for k, one in SPECIALISTS.items() if experts.get(k) is one}
         kernels = {name: one for name, one in experts.items() if name not in self.specialists}
-        # Specialists alone still need a kernel, to predict and for the other tasks.
         self.n_competing_kernels = len(kernels)
-        self.kernels: dict[str, Kernel] = kernels or {defaults[0]: built_in[defaults[0]]}
+        # Specialists alone still need a kernel, to predict and for the other tasks.
+        first = PRESET_KERNELS[self.preset][0]
+        self.kernels: dict[str, Kernel] = kernels or {first: BUILT_IN[first]}
         self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
         self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
         self.nll_scale = check_number("nll_scale", given.get("nll_scale", NLL_SCALE), low=1e-12)
         rate = given.get("learning_rate")
         self.learning_rate = None if rate is None else check_number("learning_rate", rate, low=0)
-        self.warp = check_flag("warp", given.get("warp", tuning.default_warp))
+        self.warp = check_flag("warp", given.get("warp", not self.is_paper))
         self.n_startup_trials = check_count(
             "n_startup_trials", given.get("n_startup_trials", N_STARTUP_TRIALS)
         )
@@ -112,9 +113,37 @@ class Method:
         self.hints = check_hints(given.get("hints", {}))
         self.prior = _prior(options.get("prior", AUTO), self.task)
 
+    def _experts(self) -> dict[str, Any]:
+        """The kernels and specialists that the user named, or else the preset's."""
+        built_in: dict[str, Any] = BUILT_IN | SPECIALISTS
+        if self._named:
+            return {name: look_up(name, built_in) for name in self._named}
+        names = list(PRESET_KERNELS[self.preset])
+        if not self.is_paper:
+            names += OPTIMIZATION_KERNELS if self.task is None else ()
+            names += SPECIALISTS
+        return {name: built_in[name] for name in names}
+
+    def with_inputs(
+        self,
+        seed: int,
+        pool: Pool | None,
+        sources: SourceLibrary,
+        descriptors: Descriptors,
+        predicate: Predicate | None = None,
+    ) -> "Method":
+        """A copy with what is no option, and so is not stored with every trial."""
+        method = copy.copy(self)
+        method.seed = seed
+        method.pool = pool
+        method.sources = sources
+        method.descriptors = descriptors.beside(sources)
+        method.predicate = predicate
+        return method
+
     @property
     def user_kernels(self) -> list[Kernel]:
-        """A pickle holds them beside the options, and unpickling one registers it."""
+        """The user's own kernels, which a pickle holds. Unpickling one registers it."""
         return [kernel for name, kernel in self.kernels.items() if kernel is not BUILT_IN.get(name)]
 
     @property
@@ -127,12 +156,6 @@ class Method:
         """What measures a trial's cost, if anything does. A budget is in seconds by default."""
         return DURATION if self.cost is None and self.budget is not None else self.cost
 
-    def cost_exponent(self, prior: BuiltInPrior | None) -> float:
-        """The power of the cost by which the first trial's gain is divided."""
-        if self.cost_name is not None:
-            return self.tuning.cost_exponent
-        return 0.0 if prior is None else prior.cost_exponent
-
     @property
     def names_prior(self) -> bool:
         """Whether the user has named a family."""
@@ -141,13 +164,13 @@ class Method:
     @property
     def usable_prior(self) -> str | ModelFacts | None:
         """`prior`, where one may apply."""
-        unwanted = self.task is not None or (self.prior == AUTO and not self.tuning.default_prior)
+        unwanted = self.task is not None or (self.prior == AUTO and self.is_paper)
         return None if unwanted else self.prior
 
     def for_a_model_alone(self) -> "Method":
-        """Where the host reads the trials and chooses the points, some options could do nothing.
+        """Prepare it for a host that reads the trials and chooses the points itself.
 
-        Specialists only choose points, so they are not fitted.
+        Options that could do nothing there are refused. Specialists only choose points, and go.
         """
         reads_trials = self.cost_name or self.standard_error or self.short_curves != "auto"
         if reads_trials or self.hints or self.names_prior:
@@ -166,14 +189,14 @@ class Method:
             )
 
     def specialist_names(self, task: Task) -> tuple[str, ...]:
-        """They serve a single objective. Unless named, none overrides an option of the user's."""
-        if not is_sole_objective(task) or not (self._named or self.warp):
+        """The specialists for this task. Unless named, none overrides an option of the user's."""
+        if not task.is_sole_objective or not (self._named or self.warp):
             return ()
         noiseless = self.deterministic_objective and not self._named
         return tuple(k for k, s in self.specialists.items() if not (noiseless and s.assumes_noise))
 
     def initial_weights(self, task: Task) -> dict[str, float]:
-        weights = {k: self.specialists[k].initial_weight for k in self.specialist_names(task)}
+        weights = dict.fromkeys(self.specialist_names(task), 1.0)
         kernels_compete = bool(self.n_competing_kernels or not weights)
         weights = dict.fromkeys(self.kernels, float(kernels_compete)) | weights
         total = sum(weights.values())
@@ -208,20 +231,12 @@ class Method:
         return options | {"task": self.task and dump_task(self.task)}
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any], version: int = FORMAT_VERSION) -> "Method":
+    def from_json(cls, stored: Mapping[str, Any]) -> "Method":
         options: Any = dict(stored)
-        if version == 1:
-            options["kernels"] = named_in_version_1(options["kernels"], options["preset"])
         options["task"] = options["task"] and load_task(options["task"])
         if isinstance(options.get("prior"), Mapping):
             options["prior"] = ModelFacts.from_json(options["prior"])
         return cls(**options)
-
-
-def named_in_version_1(kernels: list[str], preset: str) -> list[str] | None:
-    """That format spelt out the preset's kernels, where later ones leave them to the preset."""
-    its_default = ["matern52", "matern32", "rq", "per", "focus", "rotated"]
-    return None if (preset, kernels) == ("default", its_default) else kernels
 
 
 def _names(kernels: object) -> list[str]:
@@ -235,7 +250,7 @@ def _names(kernels: object) -> list[str]:
 
 
 def _name(name: object, demand: str) -> str | None:
-    """That of a user attribute or a metric."""
+    """Check the name of a user attribute or a metric."""
     message = f"{demand} in a trial, or None, got {name!r}."
     if name is not None and not isinstance(name, str):
         raise TypeError(message)
@@ -273,12 +288,12 @@ def _prior(prior: object, task: UserTask | None) -> str | ModelFacts | None:
     return prior
 
 
-def _task(task: object, tuning: Tuning) -> UserTask | None:
+def _task(task: object, is_paper: bool) -> UserTask | None:
     if task is not None and not isinstance(task, UserTask):
         raise TypeError(
             "task must be LevelSet(threshold=...), ActiveLearning(), Target(...), or None to "
             f"optimise, got {task!r}."
         )
     if isinstance(task, LevelSet) and task.acquisition is None:
-        return replace(task, acquisition=tuning.level_set_acquisition)
+        return replace(task, acquisition="ei" if is_paper else "straddle")
     return task

@@ -13,20 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history import (
+from hack_plugins.core.curves import (
     FOLDS,
     STEP_KINDS,
     Curve,
-    Eligibility,
     Estimate,
     Forecaster,
-    History,
     Inputs,
-    Optimization,
-    Status,
-    Trial,
     forecaster,
 )
+from hack_plugins.core.history import Eligibility, History, Status, Trial
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices, Mask, check_number, check_one_of, special
 
@@ -188,7 +184,7 @@ class PruningRule:
         """None without an incumbent, or while no trial that could be compared has reported."""
         (key, *others) = history.goal.objectives
         eligibility = Eligibility(history)
-        if not isinstance(history.goal.task(key), Optimization) or not history.finished.any():
+        if not history.goal.task(key).is_optimized or not history.finished.any():
             return None
         best = eligibility.front(region) if others else eligibility.incumbents(key, region, 1)
         if not len(best):

@@ -25,7 +25,7 @@ from hack_plugins.core.history import (
 )
 from hack_plugins.core.options import DURATION, Method
 from hack_plugins.core.pruning import stored_chance
-from hack_plugins.core.space import Range, Scale
+from hack_plugins.core.space import Range, Region, Scale
 from hack_plugins.core.transfer import NamedHistory
 from hack_plugins.optuna import host, reports, state
 
@@ -57,9 +57,20 @@ def range_of(distribution: BaseDistribution) -> Range:
     return Range(distribution.low, distribution.high, distribution.step or 0.0, scale)
 
 
-def goal_of(study: Study, trials: TrialTable, method: Method, named: bool = False) -> Goal:
-    """The objectives' names cost a query, and only sources need them."""
-    return _goal(study.directions, trials, method, host.metric_names(study) if named else ())
+def goal_of(study: Study, trials: TrialTable, method: Method) -> Goal:
+    """What the study is for. The objectives' names cost a query, and only sources need them."""
+    names = host.metric_names(study) if method.sources else ()
+    return _goal(study.directions, trials, method, names)
+
+
+def allowed_region(study: Study, history: History, method: Method) -> Region:
+    """What the user allows, with the values that a `PartialFixedSampler` holds."""
+    region = history.domain.region
+    if method.predicate is not None:
+        region = method.predicate.narrowing(region, history.domain)
+    if fixed := host.fixed_params(study, None):
+        region = region.fixed(history.expected_point(Trial(-1, Status.RUNNING, fixed)))
+    return region
 
 
 def _goal(

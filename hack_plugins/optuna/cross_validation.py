@@ -8,7 +8,7 @@ from optuna import Study, TrialPruned
 from optuna.study import StudyDirection
 from optuna.trial import BaseTrial, FrozenTrial, Trial, TrialState
 
-from hack_plugins.core.history import FOLDS
+from hack_plugins.core.curves import FOLDS
 from hack_plugins.core.support import Array, doubled_ranks, kind_of, require
 from hack_plugins.optuna import host, reports, state
 

@@ -1,33 +1,27 @@
 """Plan one trial, and plan it again if its objective asks for something unforeseen."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from hack_plugins.core.ensemble import Models, Snapshot
-from hack_plugins.core.history import Goal, History, Status, Trial, TrialTable
+from hack_plugins.core.experts import Models, Snapshot
+from hack_plugins.core.history import History, Status, Trial
 from hack_plugins.core.options import Method
-from hack_plugins.core.plan import Planner, Proposal
+from hack_plugins.core.plan import propose
+from hack_plugins.core.search import Context, Proposal
 from hack_plugins.core.space import (
-    NO_DESCRIPTORS,
-    Descriptors,
-    Domain,
     NothingAllowedError,
-    Pool,
-    Predicate,
     Region,
 )
-from hack_plugins.core.strategies import Request
 from hack_plugins.core.support import Array, Notices
-from hack_plugins.core.transfer import SourceLibrary
-from hack_plugins.optuna import host, sampler_record, state
-from hack_plugins.optuna.convert import TrialConverter, goal_of, range_of
+from hack_plugins.optuna import host, state
+from hack_plugins.optuna.convert import TrialConverter, allowed_region, goal_of, range_of
 
 # Under Optuna's logger, where its own samplers write.
 logger = logging.getLogger("optuna.hack_plugins.optuna.sampler")
@@ -38,56 +32,6 @@ CLASH_DISTANCES = (0.02, 0.02, *[1e-12] * 10)
 MAX_AHEAD = 7
 # The number of trials within which a range is known to vary.
 RECENT_TRIALS = 4
-NO_SOURCES = SourceLibrary()
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Pickles of format version 1 name this class."""
-
-    method: Method
-    seed: int
-    pool: Pool | None
-    notices: Notices
-    sources: SourceLibrary = NO_SOURCES
-    predicate: Predicate | None = None
-    descriptors: Descriptors = NO_DESCRIPTORS
-
-    def goal(self, study: Study, trials: TrialTable | None = None) -> Goal:
-        return goal_of(study, trials or TrialTable([]), self.method, named=bool(self.sources))
-
-    def record(self, study: Study, ending: FrozenTrial | None = None) -> None:
-        """Keep the study's record of its sampler up to date. The `ending` trial is complete."""
-        forbidden = None
-        if (predicate := self.predicate) is not None:
-            trials = [t for t in host.all_trials(study) if t.state == TrialState.COMPLETE]
-            forbidden = frozenset(
-                trial.number
-                for trial in [*trials, *filter(None, [ending])]
-                if not predicate.accepts(host.by_text(trial.params), whole=False)
-            )
-        options = self.method.to_json()
-        now = sampler_record.SamplerRecord(
-            options, forbidden, self.pool is not None, bool(self.descriptors)
-        )
-        sampler_record.save(study, now, self.notices)
-
-    def remember(self, names: Iterable[Any]) -> None:
-        """The user's function is to see a parameter under its own name, which may be no string."""
-        if self.predicate is not None:
-            self.predicate.names.update((str(k), k) for k in names if not isinstance(k, str))
-
-    def allowed(self, domain: Domain) -> Region:
-        return (
-            domain.region
-            if self.predicate is None
-            else self.predicate.narrowing(domain.region, domain)
-        )
-
-    def region(self, study: Study, history: History) -> Region:
-        """What is allowed, with the values that a `PartialFixedSampler` holds."""
-        fixed = Trial(-1, Status.RUNNING, host.fixed_params(study, None))
-        return self.allowed(history.domain).fixed(history.expected_point(fixed))
 
 
 class TrialPlanner:
@@ -95,14 +39,16 @@ class TrialPlanner:
 
     def __init__(
         self,
-        settings: Settings,
+        method: Method,
+        notices: Notices,
         converter: TrialConverter,
         study: Study,
         trial: FrozenTrial,
         asked: Mapping[str, BaseDistribution],
         expected: Mapping[str, BaseDistribution],
     ) -> None:
-        self.settings = settings
+        self.method = method
+        self.notices = notices
         self.converter = converter
         self.study = study
         self.trial = trial
@@ -114,39 +60,37 @@ class TrialPlanner:
         self._params = dict(host.by_text(trial.params))
         self._current = Trial(trial.number, Status.RUNNING, self._params, ranges)
         self._expected = {name: range_of(one) for name, one in host.by_text(expected).items()}
-        goal = settings.goal(study, others)
+        goal = goal_of(study, others, method)
         self.history = History(
-            others, goal, None, self._current, self._expected, settings.descriptors
+            others, goal, None, self._current, self._expected, method.descriptors
         )
         self.domain = self.history.domain
-        newest = state.newest(stored, settings.notices)
-        snapshots = newest.snapshots if newest else {}
-        region = settings.region(study, self.history)
+        newest = state.newest(stored, notices)
+        region = allowed_region(study, self.history, method)
         self.models = Models(
-            self.history, settings.method, snapshots, settings.notices, settings.sources, region
+            self.history, method, newest.snapshots if newest else {}, notices, region
         )
-        self._states = state.strategy_states(stored, settings.notices)
+        self._states = state.strategy_states(stored, self.notices)
         self.models.announce(logger.info)
-        if self.history.finished.any():
-            settings.sources.announce(self.history, settings.notices, logger.info)
-        if newest and newest.has_predicate and settings.predicate is None:
-            settings.notices.warn("This study was run with `allowed`, and now goes on without it.")
+        if method.sources and self.history.finished.any():
+            self.method.sources.announce(self.history, self.notices, logger.info)
+        if newest and newest.has_predicate and self.method.predicate is None:
+            self.notices.warn("This study was run with `allowed`, and now goes on without it.")
         self._check_descriptors(newest)
-        self._planner = Planner(self.models, settings.seed, settings.pool, repeat_if_exhausted=True)
         # Where others have gone since the study was read, by number.
         self._news: dict[int, Array] = {}
         fixed = replace(self._current, params=host.fixed_params(study, trial))
         self._allowed = region.fixed(self.history.expected_point(fixed))
 
     def _check_descriptors(self, newest: state.State | None) -> None:
-        settings = self.settings
+        descriptors = self.method.descriptors
         history = self.history
-        if settings.descriptors:
+        if descriptors:
             complete = history.points[history.having(Status.COMPLETE)]
-            n_needed = settings.method.results_needed
-            settings.descriptors.check(self.domain, complete, n_needed, settings.notices)
+            n_needed = self.method.results_needed
+            descriptors.check(self.domain, complete, n_needed, self.notices)
         elif newest and newest.has_descriptors:
-            settings.notices.warn(state.NO_DESCRIPTORS)
+            self.notices.warn(state.NO_DESCRIPTORS)
 
     def plan_trial(self) -> dict[str, Any]:
         """Values for the parameters that the trial is expected to ask for.
@@ -154,7 +98,7 @@ class TrialPlanner:
         A range that depends on other parameters is not known yet, so it waits to be asked. So
         does a pool's value that may lie outside its range.
         """
-        if (candidates := self._planner.candidates) is not None:
+        if (candidates := self.models.candidates) is not None:
             for earlier in self.history.trials[-RECENT_TRIALS:]:
                 candidates.check_unasked(earlier.ranges, earlier.params)
         try:
@@ -178,7 +122,7 @@ class TrialPlanner:
             if not (is_new or self._params or self._is_incomplete):
                 raise
         if not (is_new or self._is_incomplete):
-            self.settings.notices.warn(
+            self.notices.warn(
                 "A trial asked for a parameter that was not foreseen, when no value of it could "
                 "satisfy `allowed` any more. That trial violates the rule."
             )
@@ -195,7 +139,7 @@ class TrialPlanner:
         parameters = self.domain.parameters
         if name not in parameters:
             return legal.decode(legal.low)
-        if (candidates := self._planner.candidates) is not None:
+        if (candidates := self.models.candidates) is not None:
             candidates.check_asked(name, legal, self._params)
         earlier = state.load_plan(self._as_stored)
         promised = {k: earlier[k] for k, p in parameters.items() if k in earlier and not p.varies}
@@ -239,19 +183,18 @@ class TrialPlanner:
 
     def _propose(self, region: Region, taken: Array) -> Proposal:
         promised = np.vstack([*self._news.values(), taken])
-        proposal = self._planner.propose(
-            Request(self.trial.number, self._allowed, region, promised, self._states)
-        )
-        if proposal is None:
+        number = self.trial.number
+        context = Context(self.models, number, self._allowed, region, promised, self._states)
+        if (proposal := propose(context, must_propose=True)) is None:
             raise NothingAllowedError(host.fixed_params(self.study, self.trial) | self._params)
         return proposal
 
     def _save_snapshots(self, snapshots: Mapping[str, Snapshot]) -> None:
         # A trial's state is written once, so that no reader meets a mix of two.
         if snapshots and not state.is_saved(self._as_stored):
-            options = self.settings.method.to_json()
-            has_predicate = self.settings.predicate is not None
-            saved = state.State(options, snapshots, has_predicate, bool(self.settings.descriptors))
+            options = self.method.to_json()
+            has_predicate = self.method.predicate is not None
+            saved = state.State(options, snapshots, has_predicate, bool(self.method.descriptors))
             state.save(self.study, self.trial, saved)
 
     def _rivals(self, point: Array, distance: float) -> list[int]:

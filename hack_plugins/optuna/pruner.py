@@ -10,7 +10,8 @@ from optuna import Study
 from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial, TrialState
 
-from hack_plugins.core.history import AUTO, History, Status, TrialTable
+from hack_plugins.core.curves import AUTO
+from hack_plugins.core.history import History, Status, TrialTable
 from hack_plugins.core.pruning import (
     RISK,
     PruningRule,
@@ -21,8 +22,8 @@ from hack_plugins.core.pruning import (
 from hack_plugins.core.space import Domain, TooManyParametersError
 from hack_plugins.core.support import ForkSafeLock, Notices, check_count
 from hack_plugins.optuna import host, reports, state
-from hack_plugins.optuna.convert import TrialConverter
-from hack_plugins.optuna.sampler import settings_of
+from hack_plugins.optuna.convert import TrialConverter, allowed_region, goal_of
+from hack_plugins.optuna.sampler import method_of
 
 # Under Optuna's logger, whose verbosity users set.
 _logger = logging.getLogger(f"optuna.{__name__}")
@@ -140,12 +141,12 @@ class HackPruner(BasePruner):
         fitted = self._fitted
         if len(complete) == len(fitted.trials) and all(map(is_, complete, fitted.trials)):
             return fitted.rule
-        settings = settings_of(study.sampler)
+        method = method_of(study.sampler)
         table = TrialTable([t for t in self._finished(trials) if t.status is Status.COMPLETE])
-        goal = replace(settings.goal(study, table), step_kind=self.steps)
+        goal = replace(goal_of(study, table, method), step_kind=self.steps)
         try:
             history = History(table, goal)
-            region = settings.region(study, history)
+            region = allowed_region(study, history, method)
         except TooManyParametersError:
             # Another sampler may take more parameters than ours. The forecast can do without them.
             history = History(table, goal, Domain({}, stated=True))

@@ -13,15 +13,15 @@ from optuna.trial import FrozenTrial
 
 from hack_plugins.core.analysis import Analyzer, Recommendation, check_fixed, fixed_point
 from hack_plugins.core.analysis import recommend as recommend_within
-from hack_plugins.core.ensemble import Models, Prediction, WeightsAndLosses
+from hack_plugins.core.experts import Models, Prediction, WeightsAndLosses
 from hack_plugins.core.gp import UnknownKernelError
 from hack_plugins.core.history import History
 from hack_plugins.core.options import Method
 from hack_plugins.core.space import Region, Tried
 from hack_plugins.core.support import Notices, lazy
 from hack_plugins.optuna import host, state
-from hack_plugins.optuna.convert import constraint_key, goal_of, objective_key
-from hack_plugins.optuna.sampler import converter_of, settings_of
+from hack_plugins.optuna.convert import allowed_region, constraint_key, goal_of, objective_key
+from hack_plugins.optuna.sampler import converter_of, method_of, warned_by
 
 Metric = int | str
 
@@ -53,18 +53,18 @@ class LoadedStudy:
     def __init__(self, study: Study, notices: Notices | None = None) -> None:
         self.study = study
         self._is_query = notices is None
-        self.settings = settings_of(study.sampler)
+        self._given = method_of(study.sampler)
         self.trials = host.all_trials(study)
-        self.notices = notices or Notices(self.settings.notices.given)
+        self.notices = notices or Notices(warned_by(study.sampler))
         self.state = state.newest(self.trials, self.notices)
         self.record = state.record_of(host.study_attrs(study), self.trials, self.notices)
 
     def _method(self) -> Method:
-        """With the stored options or, if there are none or they are damaged, the sampler's.
+        """The sampler's method, with the study's stored options if those are whole.
 
         A task that the sampler names is what the user wants now, and so comes first.
         """
-        own = self.settings.method
+        own = self._given
         try:
             stored = Method.from_json(self.record.options) if self.record else own
         except UnknownKernelError:
@@ -72,7 +72,9 @@ class LoadedStudy:
         except (KeyError, TypeError, ValueError):
             self.notices.warn(state.DAMAGED)
             return own
-        return stored if own.task in (None, stored.task) else own
+        if own.task not in (None, stored.task):
+            return own
+        return stored.with_inputs(own.seed, own.pool, own.sources, own.descriptors, own.predicate)
 
     @lazy
     def analyzer(self) -> Analyzer:
@@ -89,22 +91,21 @@ class LoadedStudy:
     def _new_analyzer(self) -> Analyzer:
         method = self._method()
         trials = converter_of(self.study.sampler, method).table(self.trials)
-        goal = goal_of(self.study, trials, method, named=bool(self.settings.sources))
-        history = History(trials, goal, descriptors=self.settings.descriptors)
-        self.settings.descriptors.warn(history.domain, self.notices)
-        if self.record and self.record.has_descriptors and not self.settings.descriptors:
+        goal = goal_of(self.study, trials, method)
+        history = History(trials, goal, descriptors=self._given.descriptors)
+        self._given.descriptors.warn(history.domain, self.notices)
+        if self.record and self.record.has_descriptors and not self._given.descriptors:
             self.notices.warn(state.NO_DESCRIPTORS)
         snapshots = self.state.snapshots if self.state else {}
-        sources = self.settings.sources or None
-        region = self.settings.region(self.study, history)
-        return Analyzer(Models(history, method, snapshots, self.notices, sources, region))
+        region = allowed_region(self.study, history, self._given)
+        return Analyzer(Models(history, method, snapshots, self.notices, region))
 
     @property
     def allowed(self) -> Region:
         """Without the study's function `allowed`, it excludes the trials which that refused."""
         history = self.analyzer.history
-        region = self.settings.region(self.study, history)
-        if self.settings.predicate is not None or not (self.record and self.record.forbidden):
+        region = allowed_region(self.study, history, self._given)
+        if self._given.predicate is not None or not (self.record and self.record.forbidden):
             return region
         is_forbidden = [trial.number in self.record.forbidden for trial in history.trials]
         forbidden = Tried(region.space, history.points[is_forbidden])
@@ -115,8 +116,8 @@ class LoadedStudy:
         if self.record is None:
             return
         lacking = {
-            "allowed": self.record.forbidden is not None and self.settings.predicate is None,
-            "pool": self.record.has_pool and self.settings.pool is None,
+            "allowed": self.record.forbidden is not None and self._given.predicate is None,
+            "pool": self.record.has_pool and self._given.pool is None,
         }
         for name in filter(lacking.get, lacking):
             raise ValueError(
@@ -198,8 +199,7 @@ def predict(
         [False, True]
     """
     loaded = LoadedStudy(study)
-    pool = loaded.settings.pool
-    return loaded.analyzer.predict(loaded.key(metric), points, threshold, noisy, pool)
+    return loaded.analyzer.predict(loaded.key(metric), points, threshold, noisy)
 
 
 def best_trial(study: Study, metric: Metric = 0) -> FrozenTrial:
@@ -270,6 +270,5 @@ def recommend(
         key,
         maximize,
         loaded.allowed.fixed(fixed_point(domain, fixed)),
-        loaded.settings.pool,
         lambda encoded: constants | {k: fixed.get(k, x) for k, x in domain.decode(encoded).items()},
     )

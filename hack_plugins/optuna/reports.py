@@ -12,7 +12,7 @@ from typing import Any
 from optuna import Trial
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.history import Curve
+from hack_plugins.core.curves import Curve
 from hack_plugins.optuna import host
 
 

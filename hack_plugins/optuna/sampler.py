@@ -9,11 +9,11 @@ from optuna.distributions import BaseDistribution, check_distribution_compatibil
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
+from hack_plugins import _migrations
 from hack_plugins.core.history import Goal, History, Status, Trial, TrialTable, UserTask
-from hack_plugins.core.new_parameter import NewParameter, NewParameterPolicy
 from hack_plugins.core.options import ALPHA, N_STARTUP_TRIALS, NLL_SCALE, Method
-from hack_plugins.core.priors import AUTO
-from hack_plugins.core.space import Allowed, Descriptors, Pool, Predicate
+from hack_plugins.core.search import NewParameter, NewParameterPolicy
+from hack_plugins.core.space import Allowed, Predicate
 from hack_plugins.core.support import (
     FORMAT_VERSION,
     ForkSafeLock,
@@ -22,17 +22,26 @@ from hack_plugins.core.support import (
     check_version,
     resolve_seed,
 )
+from hack_plugins.core.tables import Descriptors, Pool
 from hack_plugins.core.transfer import (
+    AUTO,
     UNSCREENED,
+    ModelFacts,
     SourceLibrary,
     dump_sources,
     listed,
     load_sources,
     sources_of,
 )
-from hack_plugins.optuna import host
-from hack_plugins.optuna.convert import TrialConverter, as_source, range_of, standard_errors
-from hack_plugins.optuna.planner import Settings, TrialPlanner, logger
+from hack_plugins.optuna import host, sampler_record
+from hack_plugins.optuna.convert import (
+    TrialConverter,
+    as_source,
+    goal_of,
+    range_of,
+    standard_errors,
+)
+from hack_plugins.optuna.planner import TrialPlanner, logger
 from hack_plugins.optuna.storages import is_public_url, read_storage
 
 # Threads plan in turn, so that each sees where the others are going.
@@ -111,7 +120,7 @@ class HackSampler(BaseSampler):
         budget: float | None = None,
         standard_error: str | None = None,
         short_curves: str = "auto",
-        prior: str | None = AUTO,
+        prior: str | ModelFacts | None = AUTO,
         related: Any = None,
         hints: Mapping[str, Any] | None = None,
         allowed: Allowed | None = None,
@@ -155,15 +164,10 @@ class HackSampler(BaseSampler):
         sources = _sources_of(related)
         method.check_related(sources)
         rows = None if pool is None else Pool.of(pool)
-        self._settings = Settings(
-            method,
-            resolve_seed(seed),
-            rows,
-            Notices(),
-            sources,
-            Predicate.of(allowed),
-            Descriptors.of(descriptors).beside(sources),
+        self._method = method.with_inputs(
+            resolve_seed(seed), rows, sources, Descriptors.of(descriptors), Predicate.of(allowed)
         )
+        self._notices = Notices()
         self._converter = TrialConverter(method)
         self._urls = list(filter(is_public_url, related))
         self._is_unscreened = sources.has_found
@@ -179,68 +183,65 @@ class HackSampler(BaseSampler):
         A pickle may be shared, so of a storage it holds only what the study uses. Until a trial
         has shown the parameters that is unknown, and it holds the storage's URL instead.
         """
-        settings = self._settings
-        sources = settings.sources
+        sources = self._method.sources
         if self._last_seen is not None:
-            history = History(*self._last_seen, descriptors=settings.descriptors)
+            history = History(*self._last_seen, descriptors=self._method.descriptors)
             return self._state(sources.used_by(history), [])
         if not self._is_unscreened:
             return self._state(sources, [])
         if not self._urls:
-            settings.notices.warn(UNSCREENED)
+            self._notices.warn(UNSCREENED)
         return self._state(SourceLibrary(sources.named), self._urls)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "HackSampler":
         """A copy stays in this process, so it keeps all of a storage's studies."""
         other = object.__new__(type(self))
-        other.__setstate__(copy.deepcopy(self._state(self._settings.sources, []), memo))
+        other.__setstate__(copy.deepcopy(self._state(self._method.sources, []), memo))
         vars(other).update({name: getattr(self, name) for name in _ABOUT_STORAGES})
         return other
 
     def _state(self, sources: SourceLibrary, urls: Sequence[str]) -> dict[str, Any]:
-        unsaved = ("_converter", "_withheld", *_ABOUT_STORAGES)
+        unsaved = ("_method", "_notices", "_converter", "_withheld", *_ABOUT_STORAGES)
         state = {name: value for name, value in vars(self).items() if name not in unsaved}
-        settings = state.pop("_settings")
-        method = settings.method
-        pool = settings.pool
+        method = self._method
+        pool = method.pool
         return state | {
             "_options": {
                 "version": FORMAT_VERSION,
                 "method": method.to_json() | ({"hints": method.hints} if method.hints else {}),
                 "own_kernels": method.user_kernels,
-                "seed": settings.seed,
+                "seed": method.seed,
                 "pool": None if pool is None else pool.stored(),
-                "descriptors": settings.descriptors.dumps(),
+                "descriptors": method.descriptors.dumps(),
                 "related": dump_sources(sources),
                 "urls": list(urls),
-                "allowed": settings.predicate and settings.predicate.function,
-                "warned": sorted(settings.notices.given),
+                "allowed": method.predicate and method.predicate.function,
+                "warned": sorted(self._notices.given),
             }
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _urls=[], _is_unscreened=False, _last_seen=None)
-        if (options := vars(self).pop("_options", None)) is not None:
-            check_version(options["version"])
-            sources = load_sources(options.get("related", "[]"))
-            if urls := options.get("urls"):
-                try:
-                    sources = _sources_of([*sources, *urls])
-                except ValueError as error:
-                    Notices().warn(f"{error} This sampler goes on without its studies.")
-                self._urls = urls
-                self._is_unscreened = True
-            self._settings = Settings(
-                Method.from_json(options["method"]),
-                options["seed"],
-                None if options["pool"] is None else Pool.restored(options["pool"]),
-                Notices(options["warned"]),
-                sources,
-                Predicate.of(options.get("allowed")),
-                Descriptors.loads(options.get("descriptors", "{}")).beside(sources),
-            )
-        self._converter = TrialConverter(self._settings.method)
-        self._withheld = {}
+        state = _migrations.sampler_state(state)
+        vars(self).update(state, _is_unscreened=False, _last_seen=None, _withheld={})
+        options = vars(self).pop("_options")
+        check_version(options["version"])
+        sources = load_sources(options["related"])
+        self._urls = options["urls"]
+        if self._urls:
+            self._is_unscreened = True
+            try:
+                sources = _sources_of([*sources, *self._urls])
+            except ValueError as error:
+                Notices().warn(f"{error} This sampler goes on without its studies.")
+        self._method = Method.from_json(options["method"]).with_inputs(
+            options["seed"],
+            None if options["pool"] is None else Pool.restored(options["pool"]),
+            sources,
+            Descriptors.loads(options["descriptors"]),
+            Predicate.of(options["allowed"]),
+        )
+        self._notices = Notices(options["warned"])
+        self._converter = TrialConverter(self._method)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -252,7 +253,8 @@ class HackSampler(BaseSampler):
         """
         latest = self._latest_distributions(study)
         asked = host.asked_distributions(study)
-        self._settings.remember(latest)
+        if self._method.predicate is not None:
+            self._method.predicate.remember(latest)
         if asked is None:
             return latest
         return {
@@ -262,6 +264,17 @@ class HackSampler(BaseSampler):
     def _latest_distributions(self, study: Study) -> dict[str, BaseDistribution]:
         with _PLANNING.held():
             return self._converter.latest_distributions(host.all_trials(study))
+
+    def _planner(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        asked: Mapping[str, BaseDistribution],
+        expected: Mapping[str, BaseDistribution],
+    ) -> TrialPlanner:
+        return TrialPlanner(
+            self._method, self._notices, self._converter, study, trial, asked, expected
+        )
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -274,7 +287,7 @@ class HackSampler(BaseSampler):
         if not (expected := {**search_space, **withheld}):
             return {}
         with _PLANNING.held():
-            planner = TrialPlanner(self._settings, self._converter, study, trial, {}, expected)
+            planner = self._planner(study, trial, {}, expected)
             if self._independent_sampler is not None and not planner.models.started:
                 return {}
             plan = planner.plan_trial()
@@ -297,22 +310,21 @@ class HackSampler(BaseSampler):
         planned = self._withheld.get(host.trial_key(study, trial), {}).get(param_name)
         if planned is not None and planned[0] == param_distribution:
             return planned[1]
-        self._settings.remember([param_name])
+        if self._method.predicate is not None:
+            self._method.predicate.remember([param_name])
         name = str(param_name)
-        if (table := self._settings.descriptors.tables.get(name)) is not None:
+        if (table := self._method.descriptors.tables.get(name)) is not None:
             # A table that does not suit its parameter is refused before any objective has run.
             table.describing(range_of(param_distribution))
         with _PLANNING.held():
             trials = host.all_trials(study)
             known = any(name in host.by_text(other.distributions) for other in trials)
-            if known or self._settings.pool is not None:
-                asked = {param_name: param_distribution}
-                settings = self._settings
-                planner = TrialPlanner(settings, self._converter, study, trial, asked, {})
+            if known or self._method.pool is not None:
+                planner = self._planner(study, trial, {param_name: param_distribution}, {})
                 if planner.models.started or self._independent_sampler is None:
                     return planner.plan_parameter(name, is_new=not known)
         n_complete = sum(other.state == TrialState.COMPLETE for other in trials)
-        if self._warn and not known and n_complete >= self._settings.method.results_needed:
+        if self._warn and not known and n_complete >= self._method.results_needed:
             logger.warning(
                 f"The parameter {param_name!r} is new to this study, so it is sampled without the "
                 "model once. Pass warn_independent_sampling=False to silence this."
@@ -325,18 +337,14 @@ class HackSampler(BaseSampler):
         def sample_with(sampler: BaseSampler) -> Any:
             return sampler.sample_independent(study, trial, name, asked)
 
-        settings = self._settings
         own = self._independent_sampler
         ranges = {k: range_of(one) for k, one in host.by_text(trial.distributions).items()}
         so_far = Trial(trial.number, Status.RUNNING, host.by_text(trial.params), ranges)
         fixed = host.fixed_params(study, trial)
         policy = NewParameterPolicy(
-            method=settings.method,
-            seed=settings.seed,
-            goal=settings.goal(study),
-            sources=settings.sources,
-            predicate=settings.predicate,
-            notices=settings.notices,
+            method=self._method,
+            goal=goal_of(study, TrialTable([]), self._method),
+            notices=self._notices,
             fallback=None if own is None else lambda: sample_with(own),
         )
         new = NewParameter(str(name), range_of(asked), so_far, fixed, is_first=first)
@@ -344,10 +352,10 @@ class HackSampler(BaseSampler):
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         # Refuses a task or a source that does not suit the study before any objective has run.
-        goal = self._settings.goal(study)
-        for source in self._settings.sources.named:
+        goal = goal_of(study, TrialTable([]), self._method)
+        for source in self._method.sources.named:
             source.matched(goal)
-        self._settings.record(study)
+        sampler_record.save(study, self._method, self._notices)
         if self._independent_sampler is not None:
             self._independent_sampler.before_trial(study, trial)
 
@@ -359,25 +367,25 @@ class HackSampler(BaseSampler):
         values: Sequence[float] | None,
     ) -> None:
         self._withheld.pop(host.trial_key(study, trial), None)
-        if self._settings.sources.has_found and trial.params:
+        if self._method.sources.has_found and trial.params:
             with _PLANNING.held():
                 trials = self._converter.all(host.all_trials(study))
-            self._last_seen = trials, self._settings.goal(study)
+            self._last_seen = trials, goal_of(study, TrialTable([]), self._method)
         if self._constraints_func is not None:
             host.store_constraints(self._constraints_func, study, trial, state)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)
-        name = self._settings.method.standard_error
+        name = self._method.standard_error
         n_errors = len(standard_errors(trial.user_attrs.get(name or "")))
         if name and state == TrialState.COMPLETE and n_errors != len(values or ()):
-            self._settings.notices.warn(
+            self._notices.warn(
                 "A complete trial has no number of at least 0 per objective as its standard "
                 f"error {name!r}. The noise of such trials is learnt."
             )
-        if self._settings.predicate is not None and state == TrialState.COMPLETE:
-            self._settings.record(study, trial)
+        if self._method.predicate is not None and state == TrialState.COMPLETE:
+            sampler_record.save(study, self._method, self._notices, ending=trial)
             # Only now is it certain that a name which `allowed` reads is none of this trial's.
-            self._settings.predicate.accepts(host.by_text(trial.params), whole=True)
+            self._method.predicate.accepts(host.by_text(trial.params), whole=True)
 
     def reseed_rng(self) -> None:
         """Threads need no new seed of ours: randomness derives from the trial's number."""
@@ -397,16 +405,20 @@ def _are_compatible(one: BaseDistribution, other: BaseDistribution) -> bool:
     return True
 
 
-def settings_of(sampler: BaseSampler) -> Settings:
-    """Those of a `HackSampler`, also inside a wrapper, and the default ones for any other."""
+def method_of(sampler: BaseSampler) -> Method:
+    """The method of a `HackSampler`, also inside a wrapper, or the default one for any other."""
     sampler = host.base_sampler(sampler)
-    if isinstance(sampler, HackSampler):
-        return sampler._settings
-    return Settings(Method(), seed=0, pool=None, notices=Notices())
+    return sampler._method if isinstance(sampler, HackSampler) else Method()
+
+
+def warned_by(sampler: BaseSampler) -> set[str]:
+    """The warnings that a `HackSampler` has given, which a query need not repeat."""
+    sampler = host.base_sampler(sampler)
+    return sampler._notices.given if isinstance(sampler, HackSampler) else set()
 
 
 def converter_of(sampler: BaseSampler, method: Method) -> TrialConverter:
-    """It starts from the trials that a `HackSampler` has converted, if that reads them alike."""
+    """A converter that starts from a `HackSampler`'s converted trials, if it reads them alike."""
     sampler = host.base_sampler(sampler)
     fresh = TrialConverter(method)
     if isinstance(sampler, HackSampler) and sampler._converter.attributes == fresh.attributes:

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from optuna import Study
+from optuna.trial import FrozenTrial, TrialState
 
+from hack_plugins.core.options import Method
 from hack_plugins.core.support import FORMAT_VERSION, Notices, check_version
 from hack_plugins.optuna import host
 
@@ -37,7 +39,7 @@ class SamplerRecord:
 
 
 def load(attrs: Mapping[str, Any], notices: Notices) -> SamplerRecord | None:
-    """From a study's system attributes."""
+    """Read the record from a study's system attributes."""
     if ATTR not in attrs:
         return None
     try:
@@ -55,8 +57,22 @@ def load(attrs: Mapping[str, Any], notices: Notices) -> SamplerRecord | None:
         return None
 
 
-def save(study: Study, record: SamplerRecord, notices: Notices) -> None:
-    """It warns if the study goes on without something that restricted it."""
+def save(study: Study, method: Method, notices: Notices, ending: FrozenTrial | None = None) -> None:
+    """Keep the record up to date, and warn if the study has lost something that restricted it.
+
+    The `ending` trial is about to be complete.
+    """
+    forbidden = None
+    if (predicate := method.predicate) is not None:
+        trials = [t for t in host.all_trials(study) if t.state == TrialState.COMPLETE]
+        forbidden = frozenset(
+            trial.number
+            for trial in [*trials, *filter(None, [ending])]
+            if not predicate.accepts(host.by_text(trial.params), whole=False)
+        )
+    record = SamplerRecord(
+        method.to_json(), forbidden, method.pool is not None, bool(method.descriptors)
+    )
     attrs = host.study_attrs(study)
     if attrs.get(ATTR) == (text := record.dumps()):
         return

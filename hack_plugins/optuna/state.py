@@ -8,7 +8,8 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from hack_plugins.core.ensemble import Snapshot
+from hack_plugins import _migrations
+from hack_plugins.core.experts import Snapshot
 from hack_plugins.core.support import DamagedStateError, NewerFormatError, Notices, SilentNotices
 from hack_plugins.optuna import host, records, sampler_record
 
@@ -107,19 +108,13 @@ def newest(trials: Sequence[FrozenTrial], notices: Notices) -> State | None:
 def record_of(
     attrs: Mapping[str, Any], trials: Sequence[FrozenTrial], notices: Notices
 ) -> sampler_record.SamplerRecord | None:
-    """That of a study with these system attributes. Up to version 0.4, only its states hold one.
-
-    Those do not say which trials were forbidden, so any may be that the sampler did not choose.
-    """
-    if (stored := sampler_record.load(attrs, notices)) or (
-        state := newest(trials, notices)
-    ) is None:
+    """The record of the sampler of a study with these system attributes and trials."""
+    if stored := sampler_record.load(attrs, notices):
         return stored
-    unchosen = frozenset(t.number for t in trials if STRATEGY_ATTR not in t.user_attrs)
-    forbidden = unchosen if state.has_predicate else None
-    return sampler_record.SamplerRecord(
-        state.options, forbidden, has_descriptors=state.has_descriptors
-    )
+    if (state := newest(trials, notices)) is None:
+        return None
+    unchosen = [trial.number for trial in trials if STRATEGY_ATTR not in trial.user_attrs]
+    return sampler_record.SamplerRecord(**_migrations.sampler_record(state, unchosen))
 
 
 def has_other_task(attrs: Mapping[str, Any], trials: Sequence[FrozenTrial]) -> bool:

@@ -61,4 +61,4 @@ class StopWhenConverged:
     def verdict(self, study: Study) -> Verdict:
         """Whether to `stop`, and the `reason` for or against."""
         loaded = LoadedStudy(study, self._notices)
-        return judge(loaded.analyzer, self.tolerance, loaded.allowed, loaded.settings.pool)
+        return judge(loaded.analyzer, self.tolerance, loaded.allowed)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 import optuna
 from optuna import Study
 
-from hack_plugins.core.ensemble import WeightsAndLosses
+from hack_plugins.core.experts import WeightsAndLosses
 from hack_plugins.core.support import Notices, TooFewTrialsError, check_flag
 from hack_plugins.optuna.queries import LoadedStudy, Metric
 from hack_plugins.optuna.state import STRATEGY_ATTR
@@ -175,7 +175,6 @@ def report(study: Study, path: str | os.PathLike[str], *, tolerance: float | Non
         extras["Learning curves"] = curves
     title = "Study" if study.study_name.startswith("no-name-") else study.study_name
     allowed = loaded.allowed
-    pool = loaded.settings.pool
-    return Report(title, loaded.analyzer, names, loaded.stored, allowed, pool, extras).write(
+    return Report(title, loaded.analyzer, names, loaded.stored, allowed, extras).write(
         path, tolerance
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import plotly.graph_objects as go
 
-from hack_plugins.core.prediction import weighted_quantiles
+from hack_plugins.core.analysis import weighted_quantiles
 from hack_plugins.core.support import Array, lazy
 from hack_plugins.plots.style import MIXTURE, styled, text
 

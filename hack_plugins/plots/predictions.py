@@ -7,8 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from hack_plugins.core.ensemble import Prediction, active
-from hack_plugins.core.history import LevelSet
+from hack_plugins.core.experts import Prediction, active
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import LEGEND_BELOW, MIXTURE, colour, styled, text
 from hack_plugins.plots.trials import marks, show_target, with_margins
@@ -92,11 +91,8 @@ def level_set_figure(
     view: View, params: Sequence[str] | None, threshold: float | None
 ) -> go.Figure:
     section = Section(view, params)
-    task = view.mixture.observations.task
-    if threshold is None:
-        if not isinstance(task, LevelSet):
-            raise ValueError("threshold must be a number, unless the task is a LevelSet.")
-        threshold = task.threshold
+    if (threshold := view.mixture.checked_threshold(threshold)) is None:
+        raise ValueError("threshold must be a number, unless the task is a LevelSet.")
     draw = _level_set_line if len(section.params) == 1 else _level_set_plane
     figure = draw(section, view.predictor.predict(section.points, threshold), threshold)
     figure.update_layout(legend=LEGEND_BELOW)

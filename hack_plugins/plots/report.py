@@ -18,10 +18,10 @@ from hack_plugins.core.analysis import (
     untried_choices,
     usual_tolerance,
 )
-from hack_plugins.core.ensemble import WeightsAndLosses
-from hack_plugins.core.history import LevelSet, Target, has_best
+from hack_plugins.core.experts import WeightsAndLosses
+from hack_plugins.core.history import Target
 from hack_plugins.core.options import DURATION
-from hack_plugins.core.space import Pool, Region
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices, TooFewTrialsError
 from hack_plugins.plots import predictions, trials, weights
 from hack_plugins.plots.importances import Importances
@@ -51,7 +51,6 @@ class Report:
     names: Mapping[str, str]
     weights_and_losses: Callable[[str], Mapping[int, WeightsAndLosses]]
     allowed: Region
-    pool: Pool | None
     extras: Mapping[str, go.Figure] = field(default_factory=dict)
 
     def write(self, path: str | os.PathLike[str], tolerance: float | None) -> Path:
@@ -90,7 +89,7 @@ class Report:
 
     def _summary(self, page: Page, views: Sequence[View], tolerance: float | None) -> None:
         view = views[0]
-        if not has_best(view.history.goal.task(view.key)):
+        if not view.history.goal.task(view.key).has_best:
             return
         page.heading("Summary")
         rows = self.analyzer.front(self.allowed) if len(views) > 1 else self._ranking(view)
@@ -110,7 +109,7 @@ class Report:
             summary.tabulate(page)
 
     def _outlook(self, tolerance: float, gain_in_words: str) -> str:
-        verdict = judge(self.analyzer, tolerance, self.allowed, self.pool)
+        verdict = judge(self.analyzer, tolerance, self.allowed)
         odds = "are unlikely to" if verdict.stop else "may still"
         return f"More trials {odds} improve {gain_in_words} or more. {verdict.reason}"
 
@@ -118,7 +117,7 @@ class Report:
         history = view.history
         key = view.key
         best = None
-        if has_best(history.goal.task(key)):
+        if history.goal.task(key).has_best:
             best = best_so_far(self.analyzer.models, key, self.allowed)
         page.heading(f"Progress{which}")
         page.figure(trials.progress_figure(history, key, view.metric, best))
@@ -170,7 +169,7 @@ class Report:
         )
         page.figure(effects.figure(), 80 + 28 * len(effects.order))
         leading = [names[j] for j in effects.order[:N_SLICES]]
-        if isinstance(history.goal.task(view.key), LevelSet):
+        if history.goal.task(view.key).level is not None:
             page.figure(predictions.level_set_figure(view, leading, None))
         for name in leading:
             page.figure(predictions.slice_figure(view, name))

@@ -13,7 +13,7 @@ from hack_plugins.core.analysis import (
     repeats_exactly,
     shows_no_effect,
 )
-from hack_plugins.core.history import FIRST_RESULTS, History, Target, gains_of
+from hack_plugins.core.history import FIRST_RESULTS, History, Target
 from hack_plugins.core.support import Array, Indices, numerics
 from hack_plugins.plots.page import Page, rounded, shown, shown_within
 from hack_plugins.plots.view import View
@@ -101,7 +101,7 @@ class Summary:
         ranking = self._ranking
         values = self._values
         task = history.goal.task(self._view.key)
-        luckiest = ranking[np.argmax(gains_of(task, values[ranking]))]
+        luckiest = ranking[np.argmax(task.gains(values[ranking]))]
         words = f"The best observed {self._view.metric} is {rounded(values[luckiest], self._error)}"
         if isinstance(task, Target):
             words = f"The target is {target_in_words(task)}. {words}"

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.analysis import Analyzer
-from hack_plugins.core.ensemble import Mixture
+from hack_plugins.core.analysis import Analyzer, Predictor
+from hack_plugins.core.experts import Mixture
 from hack_plugins.core.history import History
-from hack_plugins.core.prediction import Predictor
 from hack_plugins.core.space import Domain, Region, Space, encode_params
 from hack_plugins.core.support import Array
 from hack_plugins.plots.style import log_ticks, text

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from hack_plugins.core.ensemble import WeightsAndLosses
+from hack_plugins.core.experts import WeightsAndLosses
 from hack_plugins.plots.style import colour, styled, text
 
 

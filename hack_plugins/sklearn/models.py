@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from hack_plugins.core.priors import ESTIMATORS, ModelFacts, input_name
+from hack_plugins.core.transfer import ESTIMATORS, ModelFacts, input_name
 
 # Values that depend on the data: the target's standard deviation, an SVM's `gamma="scale"`, and a
 # forest's `max_features="sqrt"` as a share.

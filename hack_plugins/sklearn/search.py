@@ -17,8 +17,8 @@ from sklearn.utils._param_validation import Interval
 from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import _check_method_params
 
-from hack_plugins.core.history import FOLDS
-from hack_plugins.core.priors import AUTO, ModelFacts
+from hack_plugins.core.curves import FOLDS
+from hack_plugins.core.transfer import AUTO, ModelFacts
 from hack_plugins.optuna import HackPruner, HackSampler
 from hack_plugins.sklearn import results, run
 from hack_plugins.sklearn.candidate import Task

@@ -1,8 +1,11 @@
 """If one of these fails, Ax has moved something private: mend hack_plugins/ax to follow it."""
 
+import ast
 import inspect
 import json
+from pathlib import Path
 
+import ax
 import pytest
 from ax.adapter.torch import TorchAdapter
 from ax.generation_strategy.generation_node import GenerationNode
@@ -12,8 +15,9 @@ from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from ax.orchestration.orchestrator import Orchestrator, OrchestratorOptions
 from ax.runners.synthetic import SyntheticRunner
 
-from hack_plugins.ax import host, kernel_weights
+from hack_plugins.ax import host, kernel_weights, patches
 from tests.ax_helpers import bowl, new_client, run
+from tests.helpers import python
 
 
 def test_axs_attributes_are_where_host_expects_them():
@@ -73,3 +77,30 @@ def test_a_strategy_still_gets_its_adapter_from_the_nodes_property():
     assert getattr(strategy.current_node, host.STRATEGY_ATTRIBUTE) is strategy
     assert host.experiment_of(strategy.current_node) is experiment
     assert strategy.adapter.models.history.n_results == 6
+
+
+def test_no_module_of_ax_keeps_a_function_that_we_have_patched():
+    """It imports every module that names one before our package does, which is the hard order."""
+    functions = {name for owner, name, _ in patches.PATCHES if inspect.ismodule(owner)}
+    root = Path(ax.__file__).parent
+    importers = [
+        (
+            ".".join(("ax", *path.relative_to(root).with_suffix("").parts)),
+            alias.asname or alias.name,
+        )
+        for path in root.rglob("*.py")
+        if "tests" not in path.parts and any(map((text := path.read_text()).count, functions))
+        for node in ast.parse(text).body
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if alias.name in functions
+    ]
+    code = f"""
+from importlib import import_module
+found = [(import_module(module), name) for module, name in {importers}]
+import hack_plugins.ax
+files = (getattr(module, name).__code__.co_filename for module, name in found)
+print([pair for pair, file in zip(found, files) if "hack_plugins" not in file])
+"""
+    assert importers
+    assert python(code).splitlines()[-1] == "[]"

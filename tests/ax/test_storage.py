@@ -7,7 +7,7 @@ from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_a
 
 from hack_plugins import HackWarning, LevelSet
 from hack_plugins.ax import host, kernel_weights
-from hack_plugins.core.support.versions import NewerFormatError
+from hack_plugins.core.support import NewerFormatError
 from tests.ax_helpers import FEW, MIXED, attach, bowl, mixed, new_client, run
 from tests.helpers import python
 

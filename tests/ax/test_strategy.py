@@ -22,15 +22,15 @@ from hack_plugins.ax import (
     host,
     kernel_weights,
     predict,
+    queries,
 )
-from hack_plugins.ax.queries import LoadedExperiment
 from hack_plugins.botorch import register_kernel
 from tests import ax_helpers
 from tests.ax_helpers import FEW, MIXED, SQUARE, attach, bowl, mixed, new_client, run
 
 
 def n_scored(client):
-    return LoadedExperiment.of(*host.parts(client)).analyzer.fit("loss")[0].n_scored
+    return queries.load(*host.parts(client)).analyzer.fit("loss")[0].n_scored
 
 
 def xy(trials):

@@ -66,7 +66,7 @@ def compare(capsys, cache, *arguments):
 
 def test_options_constants_and_peers_are_compared_and_each_run_once(capsys, cache, monkeypatch):
     assert compare(capsys, cache, "--set", "mode=mog")[-1] == "identical"
-    assert compare(capsys, cache, "--set", "space_filling=False")[-1] != "identical"
+    assert compare(capsys, cache, "--set", "EI_VARIANCE_SCALE=9.0")[-1] != "identical"
     row = compare(capsys, cache, "tpe", ".")
     assert row[:2] + row[4:6] == ["functions", "final", "4", "runs"]
     monkeypatch.setattr(runner, "run_all", lambda calls, *_, **__: calls and pytest.fail("It ran."))
@@ -79,7 +79,8 @@ def test_options_constants_and_peers_are_compared_and_each_run_once(capsys, cach
         (["no-such-revision"], "must be a git revision"),
         ([".", "tpe", "--set", "warp=False"], "takes no overrides"),
         (["--set", "warp"], "must be name=value"),
-        (["--set", "wrap=False"], "neither an option of HackSampler nor a tuned constant"),
+        (["--set", "wrap=False"], "no option of HackSampler"),
+        (["--set", "WRAP=False"], "must be a constant of exactly one file"),
         (["--trials", "7"], "multiple of 5"),
     ],
 )

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.special import expit
 
-from hack_plugins.core.history.curve_forecast import network
+from hack_plugins.core.curves.curve_forecast import network
 from prior_fitting import forecast
 
 

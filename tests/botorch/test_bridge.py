@@ -9,13 +9,11 @@ from gpytorch import kernels as gpk
 from hack_plugins import HackSampler
 from hack_plugins.botorch import register_kernel
 from hack_plugins.botorch.gpytorch_models import GPyTorchGP
-from hack_plugins.core.gp.fitting import hyperprior
+from hack_plugins.core.gp import Data, GaussianProcess, ModelSpec, hyperprior
 from hack_plugins.core.gp.kernels import registry
-from hack_plugins.core.gp.process import Data, GaussianProcess
-from hack_plugins.core.gp.spec import ModelSpec
 from hack_plugins.core.options import Method
 from hack_plugins.optuna import kernel_weights
-from hack_plugins.optuna.sampler import settings_of
+from hack_plugins.optuna.sampler import method_of
 from tests.helpers import bowl, differences, run, unit_space
 
 
@@ -59,7 +57,7 @@ def test_a_users_kernel_keeps_a_name_that_was_built_in_later(monkeypatch):
     pickled = pickle.dumps(HackSampler(kernels=["stretched"]))
     assert Method().kernels["stretched"] is registry.BUILT_IN["stretched"]
     monkeypatch.setattr(registry, "_registered", {})
-    own = settings_of(pickle.loads(pickled)).method.kernels["stretched"]
+    own = method_of(pickle.loads(pickled)).kernels["stretched"]
     assert own is not registry.BUILT_IN["stretched"]
 
 

@@ -23,7 +23,7 @@ from hack_plugins.botorch import (
     MixtureVariance,
     fit_mixture,
 )
-from hack_plugins.core.gp.kernels.registry import BUILT_IN
+from hack_plugins.core.gp import BUILT_IN
 from tests.helpers import differences
 
 BOUNDS = torch.tensor([[0.0, -2.0], [4.0, 2.0]], dtype=torch.double)

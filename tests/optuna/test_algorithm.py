@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from hack_plugins import ActiveLearning, LevelSet
-from hack_plugins.core.gp.kernels.registry import BUILT_IN
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.gp import BUILT_IN
+from hack_plugins.core.support import Notices
 from hack_plugins.optuna import kernel_weights, state
 from tests.helpers import column, run, unit_space
 

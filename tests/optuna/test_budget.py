@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hack_plugins import HackSampler
-from hack_plugins.core.priors import BuiltInPrior
-from hack_plugins.core.strategies import Context, Request
-from hack_plugins.core.strategies.spending import cost_terms
+from hack_plugins.core.search import Context
+from hack_plugins.core.search.spending import cost_terms
+from hack_plugins.core.transfer import BuiltInPrior
 from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, run, suggestions
 
@@ -97,8 +97,8 @@ def test_the_preference_for_cheap_trials_fades_as_the_budget_is_spent():
         study.add_trials(trials)
         models = LoadedStudy(study).analyzer.models
         region = models.history.domain.region
-        request = Request(len(trials), region, region, np.zeros((0, 3)))
-        return sum(term.exponent for term in cost_terms(Context(models, request, 0, None)))
+        context = Context(models, len(trials), region, region, np.zeros((0, 3)))
+        return sum(term.exponent for term in cost_terms(context))
 
     assert [exponent(share) for share in (1e-9, 0.5, 0.9, 2)] == pytest.approx([3, 1.5, 0.3, 0])
 

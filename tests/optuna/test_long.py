@@ -8,8 +8,8 @@ import pytest
 from optuna.samplers import PartialFixedSampler, RandomSampler
 
 from hack_plugins import HackSampler, HackWarning, LevelSet
-from hack_plugins.core.ensemble import models
-from hack_plugins.core.evolution import Gaussian
+from hack_plugins.core.experts import models
+from hack_plugins.core.long_study.cma import Gaussian
 from hack_plugins.optuna import best_trial, records, weight_history
 from hack_plugins.optuna.convert import TrialConverter
 from tests.helpers import CrashError, bowl, column, open_storage, stop_below, suggestions

@@ -7,7 +7,8 @@ import optuna
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning
-from hack_plugins.core.priors import ModelFacts, model
+from hack_plugins.core.transfer import ModelFacts
+from hack_plugins.core.transfer.priors import model
 from hack_plugins.optuna import kernel_weights, weight_history
 from tests.helpers import bowl, column, run, suggestions
 

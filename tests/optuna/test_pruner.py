@@ -11,7 +11,7 @@ from optuna.samplers import RandomSampler, TPESampler
 from optuna.trial import TrialState
 
 from hack_plugins import HackPruner, HackSampler
-from hack_plugins.core.history import Curve
+from hack_plugins.core.curves import Curve
 from hack_plugins.optuna import StopWhenConverged, report
 from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, open_storage

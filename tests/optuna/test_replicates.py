@@ -9,7 +9,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution
 
 from benchmarks.findings import report_words
 from hack_plugins import HackSampler, HackWarning, LevelSet
-from hack_plugins.core.prediction.draw_sets import HEAVY_TAIL
+from hack_plugins.core.analysis.prediction.draw_sets import HEAVY_TAIL
 from hack_plugins.optuna import best_trial, predict
 from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, run

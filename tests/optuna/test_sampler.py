@@ -10,9 +10,9 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
+from hack_plugins.core.gp import Matern52
 from hack_plugins.core.gp.kernels import registry
-from hack_plugins.core.gp.kernels.radial import Matern52
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.support import Notices
 from hack_plugins.optuna import kernel_weights, state, weight_history
 from tests.helpers import bowl, column, mixed, run, suggestions
 

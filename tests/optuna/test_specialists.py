@@ -6,7 +6,6 @@ import pytest
 from scipy.spatial import KDTree
 
 from hack_plugins import ActiveLearning, HackSampler
-from hack_plugins.core.config import PRESETS, Tuning
 from hack_plugins.core.history import has_plateaus
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
 from hack_plugins.optuna.queries import LoadedStudy
@@ -93,11 +92,7 @@ def test_a_learning_rate_of_zero_keeps_all_experts_equal():
     )
 
 
-# The evolution strategy polishes the wide well first, and so takes longer than the model alone.
-@pytest.mark.parametrize(("long_study_trials", "n_trials"), [(None, 150), (120, 600)])
-def test_a_polished_basin_is_left_for_a_deeper_one(long_study_trials, n_trials, monkeypatch):
-    monkeypatch.setitem(PRESETS, "default", Tuning(long_study_trials=long_study_trials))
-
+def test_a_polished_basin_is_left_for_a_deeper_one():
     def wells(trial):
         x = np.array([trial.suggest_float(name, 0, 1) for name in "xy"])
         wide, deep = (np.sum((x - centre) ** 2) for centre in (0.25, 0.8))
@@ -113,7 +108,7 @@ def test_a_polished_basin_is_left_for_a_deeper_one(long_study_trials, n_trials, 
     study.optimize(wells, 112)
     assert study.best_value == -0.8
     study.sampler = HackSampler(seed=0)
-    study.optimize(wells, n_trials, callbacks=[lambda study, t: t.value < -0.9 and study.stop()])
+    study.optimize(wells, 600, callbacks=[lambda study, t: t.value < -0.9 and study.stop()])
     assert study.best_value < -0.9
 
 

@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning
-from hack_plugins.core.support.notices import Notices
-from hack_plugins.core.support.versions import NewerFormatError
+from hack_plugins.core.support import NewerFormatError, Notices
 from hack_plugins.optuna import kernel_weights, records, state, weight_history
 from tests.helpers import bowl, mixed, open_storage, python, run, suggestions
 

@@ -94,7 +94,7 @@ def test_what_a_related_table_cannot_give_is_warned_of_once(text, message):
 @pytest.mark.parametrize("argument", ["pool", "related"])
 def test_an_error_names_the_argument_at_fault(argument, monkeypatch):
     other = {"pool": "related", "related": "pool"}[argument]
-    monkeypatch.setattr("hack_plugins.core.space.tables.MAX_CELLS", 10)
+    monkeypatch.setattr("hack_plugins.core.tables.reader.MAX_CELLS", 10)
     for table in (pd.read_csv(io.StringIO(CLEAN)), pd.DataFrame([[1, 2]], columns=["a", "a"])):
         with pytest.raises(ValueError, match=f"{argument} must") as error:
             HackSampler(**{argument: table})

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from hack_plugins import ActiveLearning, HackSampler, HackWarning, LevelSet
-from hack_plugins.core.prediction.posterior import Posterior
-from hack_plugins.core.space import tables
+from hack_plugins.core.analysis.prediction.posterior import Posterior
+from hack_plugins.core.tables import reader
 from hack_plugins.optuna import best_trial, kernel_weights, predict
 from tests.helpers import bowl, run, suggestions
 
@@ -81,7 +81,7 @@ def test_a_pool_that_does_not_fit_the_space_names_the_cause(pool, message):
 
 
 def test_an_oversized_pool_is_refused(monkeypatch):
-    monkeypatch.setattr(tables, "MAX_CELLS", 100)
+    monkeypatch.setattr(reader, "MAX_CELLS", 100)
     with pytest.raises(ValueError, match="at most 100 cells"):
         HackSampler(pool=GRID)
 

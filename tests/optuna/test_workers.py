@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from hack_plugins import HackSampler
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.support import Notices
 from hack_plugins.optuna import planner, state
 from tests.helpers import bowl, column, open_storage, python, run, start_python, suggestions
 

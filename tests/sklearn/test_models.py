@@ -21,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.utils import all_estimators
 
-from hack_plugins.core.priors import ESTIMATORS
+from hack_plugins.core.transfer import ESTIMATORS
 from hack_plugins.sklearn import HackSearchCV
 
 X, Y = make_classification(240, 5, n_informative=3, flip_y=0.2, random_state=0)
@@ -107,7 +107,7 @@ def test_what_the_user_has_set_stays(model, left_out):
 def test_the_prior_is_told_the_family_the_fixed_parameters_and_the_rows():
     pipeline = make_pipeline(StandardScaler(), LIGHTGBM(max_depth=4))
     search = HackSearchCV(pipeline, n_iter=1, cv=FOLDS).fit(X, Y)
-    facts = search.study_.sampler._settings.method.prior
+    facts = search.study_.sampler._method.prior
     assert (facts.family, facts.n_rows, facts.prefix) == ("boosting", 160, "lgbmclassifier__")
     assert {("max_depth", 4), ("early_stopping", 1)} <= set(facts.fixed)
 

@@ -251,7 +251,7 @@ def test_a_timeout_ends_the_search_and_is_the_samplers_budget(monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: float(len(Bowl.fits)))
     search = HackSearchCV(Bowl(), {"a": stats.uniform()}, timeout=60, random_state=0).fit(X, Y)
     assert 55 <= len(Bowl.fits) <= 62 and len(search.cv_results_["params"]) > 10
-    assert search.study_.sampler._settings.method.budget == 60
+    assert search.study_.sampler._method.budget == 60
 
 
 def test_ctrl_c_keeps_what_was_found(monkeypatch):

@@ -1,8 +1,16 @@
-"""Acquisition functions and penalties as log terms. They hold no randomness and no policy."""
+"""Acquisition functions as sums of log terms, and their optimisers. They hold no policy."""
 
 from hack_plugins.core.acquisition.cost import CostPenalty, survival_terms
 from hack_plugins.core.acquisition.hypervolume import front_utility, reference_point
 from hack_plugins.core.acquisition.normal import expected_distance
+from hack_plugins.core.acquisition.optimize.gradient import gradient_ascent
+from hack_plugins.core.acquisition.optimize.sampling import (
+    BestOfDesign,
+    RandomSearch,
+    best_of_starts,
+    sobol_points,
+)
+from hack_plugins.core.acquisition.optimize.search import Optimizer, Search
 from hack_plugins.core.acquisition.penalties import (
     BoundaryPenalty,
     LogDistance,

@@ -7,10 +7,12 @@ import numpy as np
 
 from hack_plugins.core.acquisition.normal import Derivatives, log_pi
 from hack_plugins.core.acquisition.terms import LogTerm, Term
-from hack_plugins.core.ensemble import AUXILIARY_ROWS, auxiliary_gp
+from hack_plugins.core.experts import AUXILIARY_ROWS, auxiliary_gp
 from hack_plugins.core.history import History
 from hack_plugins.core.support import Array
 
+# The number of pruned trials from which settings that the pruner would stop are penalised.
+MIN_PRUNED = 3
 # A pruned trial is taken to cost at least this share of a whole run: starting one is not free.
 MIN_SHARE = 0.2
 
@@ -32,7 +34,7 @@ class CostPenalty:
         return -self.exponent * logs
 
 
-def survival_terms(history: History, min_pruned: int) -> list[LogTerm]:
+def survival_terms(history: History) -> list[LogTerm]:
     """The log of how many trials like this one finish, per whole run's number of steps.
 
     It matters where the pruner stops what the model favours, such as runs that start slowly.
@@ -42,7 +44,7 @@ def survival_terms(history: History, min_pruned: int) -> list[LogTerm]:
         -AUXILIARY_ROWS:
     ]
     stopped = history.stopped[rows]
-    if stopped.sum() < min_pruned or not history.finished.any():
+    if stopped.sum() < MIN_PRUNED or not history.finished.any():
         return []
     gp = auxiliary_gp(history, rows, np.where(stopped, -1.0, 1.0))
     share = float(np.clip(history.progress[rows][stopped].mean(), MIN_SHARE, 1.0))

@@ -9,6 +9,9 @@ from hack_plugins.core.space import Space
 from hack_plugins.core.support import Array, doubled_ranks, special
 from hack_plugins.core.transfer import SourceModel
 
+# The strength of the prior around the hints, and its half-life in results.
+HINT_STRENGTH = 3.0
+HINT_HALF_LIFE = 12
 # A hint is taken to be right to about this share of the range. Two choices are 1 apart.
 HINT_WIDTH = 0.2
 CHOICE_WIDTH = 0.7
@@ -25,11 +28,11 @@ class HintPrior:
 
     space: Space
     hint: Array
-    strength: float
+    strength: float = HINT_STRENGTH
 
-    def after(self, observed: Observations, half_life: int) -> "HintPrior":
-        """It decays with the results, and the faster the more of them beat the hinted one."""
-        strength = self.strength / (1 + (len(observed) / half_life) ** 2)
+    def after(self, observed: Observations) -> "HintPrior":
+        """The prior after these results. It decays the faster, the more of them beat the hint."""
+        strength = self.strength / (1 + (len(observed) / HINT_HALF_LIFE) ** 2)
         if (loss := observed.task.loss(observed.values)) is not None:
             nearest = self(observed.features, None).argmax()
             strength *= (doubled_ranks(-loss)[nearest] / (2 * len(observed))) ** 2

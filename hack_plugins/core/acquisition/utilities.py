@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hack_plugins.core.acquisition.normal import Derivatives, log_ei, log_pi, log_sum_exp, log_tent
-from hack_plugins.core.ensemble import decompose
+from hack_plugins.core.experts import decompose
 from hack_plugins.core.gp import OutcomeTransform, Warp
 from hack_plugins.core.history import Constraint, LevelSet
 from hack_plugins.core.support import Array

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hack_plugins.core.ensemble import decompose
+from hack_plugins.core.experts import decompose
 from hack_plugins.core.gp import GaussianProcess
 from hack_plugins.core.support import Array
 

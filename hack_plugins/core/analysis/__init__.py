@@ -11,8 +11,6 @@ from hack_plugins.core.analysis.descriptors import descriptor_evidence
 from hack_plugins.core.analysis.failures import failure_cluster
 from hack_plugins.core.analysis.findings import (
     USUAL_TOLERANCE,
-    Noise,
-    has_enough_results,
     noise_near_best,
     pressed_bounds,
     repeats_exactly,
@@ -20,6 +18,8 @@ from hack_plugins.core.analysis.findings import (
     untried_choices,
     usual_tolerance,
 )
+from hack_plugins.core.analysis.prediction.draw_sets import weighted_quantiles
+from hack_plugins.core.analysis.prediction.predictor import Predictor
 from hack_plugins.core.analysis.progress import best_so_far
 from hack_plugins.core.analysis.queries import Analyzer
 from hack_plugins.core.analysis.recommendation import (

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history import ESTIMATE, RACE, History, Status, has_best
+from hack_plugins.core.history import ESTIMATE, RACE, History, Status
 from hack_plugins.core.support import Array, Indices, Mask, check_count, generator, lazy, special
 
 MAX_RACED = 8
@@ -57,7 +57,7 @@ def confirmed_key(history: History) -> str:
     if len(objectives := history.goal.objectives) != 1:
         raise ValueError(f"confirm needs one objective, got {len(objectives)}.")
     ((key, task),) = objectives.items()
-    if not has_best(task):
+    if not task.has_best:
         raise ValueError(f"confirm serves optimisation alone, got task={task!r}.")
     return key
 

@@ -8,10 +8,10 @@ from numpy.linalg import LinAlgError
 from hack_plugins.core.analysis.gains import DistanceGain, Gain, HypervolumeGain, ValueGain
 from hack_plugins.core.analysis.progress import eligible_trials
 from hack_plugins.core.analysis.queries import Analyzer
-from hack_plugins.core.ensemble import Models
-from hack_plugins.core.history import History, Target, has_best
-from hack_plugins.core.space import Candidates, Pool, Region, Tried
-from hack_plugins.core.strategies import branch_claims
+from hack_plugins.core.experts import Models
+from hack_plugins.core.history import History, Target
+from hack_plugins.core.search import branch_claims
+from hack_plugins.core.space import Region, Tried
 from hack_plugins.core.support import Array, Mask, check_number, numerics
 
 # The number of trials, plus one per parameter, over which the best value must have gained less than
@@ -59,7 +59,7 @@ def _check_goal(history: History, tolerance: float) -> None:
     tasks = list(history.goal.objectives.values())
     if not tasks:
         raise ValueError("StopWhenConverged needs an objective, got none.")
-    if not has_best(tasks[0]):
+    if not tasks[0].has_best:
         raise ValueError(f"StopWhenConverged judges optimisation alone, got task={tasks[0]!r}.")
     if len(tasks) > 1 and tolerance >= 1:
         raise ValueError(
@@ -75,7 +75,7 @@ def _n_quiet(history: History, since: int) -> int:
     return int(effort[since + 1 :].sum())
 
 
-def judge(analyzer: Analyzer, tolerance: float, allowed: Region, pool: Pool | None) -> Verdict:
+def judge(analyzer: Analyzer, tolerance: float, allowed: Region) -> Verdict:
     """The `tolerance` is in the objective's units or, with several, a share of the hypervolume.
 
     Raises a `ValueError` for a goal in which no value is better than another.
@@ -88,7 +88,7 @@ def judge(analyzer: Analyzer, tolerance: float, allowed: Region, pool: Pool | No
     with numerics():
         gain = _gain(models, tolerance, allowed, eligible)
         quiet = _n_quiet(history, gain.last_row())
-        untried = _untried(models, allowed, pool)
+        untried = _untried(models, allowed)
     if untried is not None and not len(untried):
         return Verdict(True, "Every setting has been tried.")
     if _has_met_target(analyzer, gain, allowed):
@@ -133,12 +133,11 @@ def _unexplored(history: History, eligible: Mask, allowed: Region) -> str | None
     return None
 
 
-def _untried(models: Models, allowed: Region, pool: Pool | None) -> Array | None:
+def _untried(models: Models, allowed: Region) -> Array | None:
     """The points that may still be tried, where they can be listed."""
     history = models.history
     closed = models.closed
-    if pool is not None:
-        candidates = Candidates(pool, history.domain)
+    if (candidates := models.candidates) is not None:
         _, points, is_open = candidates.open_rows(allowed, history.encoded[closed], keep_fixed=True)
         return points[is_open][allowed.allows(allowed.activate(points[is_open]))]
     if (grid := allowed.grid(MAX_LISTED)) is None:

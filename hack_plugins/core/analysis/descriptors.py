@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hack_plugins.core.ensemble import Mixture
+from hack_plugins.core.experts import Mixture
 from hack_plugins.core.gp import BUILT_IN, Data, ModelSpec, Normal, fit_gp
 from hack_plugins.core.history import Observations
 from hack_plugins.core.space import Space

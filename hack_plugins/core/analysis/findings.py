@@ -5,8 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from hack_plugins.core.history import History, Target, gains_of
-from hack_plugins.core.prediction import Draw, Predictor, weighted_quantiles
+from hack_plugins.core.analysis.prediction.draw_sets import weighted_quantiles
+from hack_plugins.core.analysis.prediction.draws import Draw
+from hack_plugins.core.analysis.prediction.predictor import Predictor
+from hack_plugins.core.history import History, Target
 from hack_plugins.core.support import Array, Indices, numerics, special
 
 # Fewer results show neither noise nor its absence.
@@ -72,7 +74,7 @@ def noise_near_best(history: History, key: str, predictor: Predictor, ranking: I
         return Noise("unknown")
     replicates = observed.replicates
     settings = np.unique(replicates.labels[np.isin(observed.rows, ranking)])
-    gains = gains_of(observed.task, replicates.means(observed.values))[replicates.firsts[settings]]
+    gains = observed.task.gains(replicates.means(observed.values))[replicates.firsts[settings]]
     counts = replicates.counts[settings]
     errors = sd * np.sqrt(1 / counts + 1 / counts[gains.argmax()])
     return Noise("noisy", sd, int(np.sum(gains >= gains.max() - DISTINCT_GAP * errors)))
@@ -158,7 +160,7 @@ def _is_surely_better(predictor: Predictor, pair: Array) -> bool:
         chance = draws.weights @ special.ndtr(
             gaps / np.sqrt(np.maximum(contrast @ covariances @ contrast, 1e-300))
         )
-    gain = gains_of(observed.task, predictor.moments(pair)[0]) @ contrast
+    gain = observed.task.gains(predictor.moments(pair)[0]) @ contrast
     # A target's values may have to rise or to fall.
     chance = max(chance, 1 - chance) if isinstance(observed.task, Target) else chance
     return bool(chance > MIN_CHANCE and gain > USUAL_TOLERANCE * observed.span)

@@ -8,20 +8,21 @@ import numpy as np
 from hack_plugins.core.acquisition import (
     Acquisition,
     LogTerm,
+    Search,
     Term,
     expected_distance,
+    gradient_ascent,
     log_feasibility,
     log_probability_above,
     log_probability_between,
     success_terms,
 )
-from hack_plugins.core.ensemble import Models
-from hack_plugins.core.evolution import ScaledFront
+from hack_plugins.core.analysis.prediction.predictor import Predictor
+from hack_plugins.core.experts import Models
 from hack_plugins.core.history import Target, pareto_front
-from hack_plugins.core.optimize import Search, gradient_ascent
-from hack_plugins.core.prediction import Predictor
+from hack_plugins.core.long_study import ScaledFront
+from hack_plugins.core.search import N_INCUMBENTS, N_STARTS
 from hack_plugins.core.space import Region, Tried
-from hack_plugins.core.strategies import N_INCUMBENTS, N_STARTS
 from hack_plugins.core.support import Array, Indices, generator
 
 # The number of hyperparameter draws over which a chance is averaged.

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hack_plugins.core.ensemble import Models
-from hack_plugins.core.history import gains_of
+from hack_plugins.core.experts import Models
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Mask, numerics
 
@@ -31,7 +30,7 @@ def best_so_far(models: Models, key: str, allowed: Region) -> Array:
     """
     task = models.history.goal.task(key)
     values = models.history.values_of(key)
-    gains = np.where(eligible_trials(models, allowed.allows), gains_of(task, values), np.nan)
+    gains = np.where(eligible_trials(models, allowed.allows), task.gains(values), np.nan)
     is_record = gains >= np.fmax.accumulate(gains)
     rows = np.maximum.accumulate(np.where(is_record, np.arange(len(gains)), -1))
     return np.where(rows >= 0, values[rows], np.nan)

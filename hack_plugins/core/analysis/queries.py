@@ -7,19 +7,19 @@ import numpy as np
 
 from hack_plugins.core.acquisition import expected_distance
 from hack_plugins.core.analysis.confirmation import Confirmation, Reruns
-from hack_plugins.core.ensemble import (
-    Mixture,
-    Models,
-    Prediction,
-    Snapshot,
-    WeightsAndLosses,
-)
+from hack_plugins.core.analysis.prediction.predictor import Predictor
+from hack_plugins.core.experts import Mixture, Models, Prediction, Snapshot, WeightsAndLosses
 from hack_plugins.core.gp import GaussianProcess, OutcomeTransform
 from hack_plugins.core.history import ESTIMATE, Observations, Target, pareto_front
-from hack_plugins.core.prediction import Predictor
-from hack_plugins.core.space import Pool, Region, query_points
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices, Mask, Notices, TooFewTrialsError, numerics
+from hack_plugins.core.tables import query_points
+from hack_plugins.core.transfer import RELATED
 
+# The weight of a setting's observed mean beside the model's prediction, and its half-life in
+# results. What a model takes for noise includes detail that it is too coarse to follow.
+OBSERVED_SHARE = 0.4
+OBSERVED_HALF_LIFE = 40
 # Twice the range of ten values is about six standard deviations.
 N_NEIGHBOURS = 10
 NOISE_RANGES = 2.0
@@ -31,15 +31,16 @@ DIVERGED_SPANS = 2.0
 
 
 class Analyzer:
-    """It serves both hosts, after the trials that have finished since the snapshots.
+    """Answers both hosts' queries about a study.
 
-    `predictors` are any that the host has at hand for these models, by metric.
+    Attributes:
+        predictors: Those that have been made so far, by metric. Their Markov chains are slow.
     """
 
-    def __init__(self, models: Models, predictors: Mapping[str, Predictor] | None = None) -> None:
+    def __init__(self, models: Models) -> None:
         self.models = models
         self.history = models.history
-        self._predictors = dict(predictors or {})
+        self.predictors: dict[str, Predictor] = {}
 
     def fit(self, key: str) -> tuple[Snapshot, Mixture]:
         """Where there is no mixture to ask, an error says why."""
@@ -49,14 +50,19 @@ class Analyzer:
             raise TooFewTrialsError(n_results, method.results_needed)
         if (mixture := self.models.update(key).mixture) is None:
             raise ValueError(f"None of the kernels {list(method.kernels)} could be fitted.")
-        return self.models.snapshot(key), mixture
+        snapshot = self.models.update(key).snapshot
+        # A study that was loaded without its earlier studies keeps their stored weights.
+        had_sources = any(label.startswith(RELATED) for label in snapshot.related)
+        lacks_sources = had_sources and not method.sources
+        return snapshot if lacks_sources else self.models.snapshot(key), mixture
 
     def weights(self, key: str) -> dict[str, float]:
         try:
             return self.fit(key)[0].kernel_weights()
         except TooFewTrialsError:
             initial = self.models.method.initial_weights(self.history.goal.task(key))
-            related = self.models.related(key) if self.history.domain.parameters else {}
+            has_space = bool(self.history.domain.parameters)
+            related = self.models.sources.weights_by_label(key) if has_space else {}
             return {name: w * (1 - sum(related.values())) for name, w in initial.items()} | related
 
     def weight_history(
@@ -70,14 +76,13 @@ class Analyzer:
         return self._predictor(key, self.fit(key)[1])
 
     def _predictor(self, key: str, mixture: Mixture) -> Predictor:
-        if key not in self._predictors:
-            self._predictors[key] = Predictor.of(mixture, self.models.method, self.models.notices)
-        return self._predictors[key]
+        if key not in self.predictors:
+            self.predictors[key] = Predictor.of(mixture, self.models.method, self.models.notices)
+        return self.predictors[key]
 
-    def predict(
-        self, key: str, table: Any, threshold: float | None, noisy: bool, pool: Pool | None = None
-    ) -> Prediction:
-        """At a user's points. Rows of the `pool` may be given as they stand there."""
+    def predict(self, key: str, table: Any, threshold: float | None, noisy: bool) -> Prediction:
+        """Predict at a user's points. Rows of the pool may be given as they stand there."""
+        pool = self.models.method.pool
         self.fit(key)
         history = self.history
         points = query_points(history.domain, table, history.encoded[history.tried], pool)
@@ -129,9 +134,8 @@ class Analyzer:
         The loss blends a model's prediction with the mean of the setting's own results. The kernels
         would blame a diverged run on its neighbours, so beside any the noisy specialist predicts.
         """
-        tuning = self.models.method.tuning
         n_results = len(self.history.observations(key))
-        share = tuning.observed_share / (1 + (n_results / tuning.observed_half_life) ** 2)
+        share = OBSERVED_SHARE / (1 + (n_results / OBSERVED_HALF_LIFE) ** 2)
         task = candidates.task
         predictor = self._predictor(key, self.models.mixtures([key])[key])
         predicted, variances = predictor.moments(candidates.points)

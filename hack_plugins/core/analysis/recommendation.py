@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.acquisition import Acquisition
+from hack_plugins.core.acquisition import Acquisition, Search
 from hack_plugins.core.analysis.gains import expected_gains, odds_of_counting
 from hack_plugins.core.analysis.queries import Analyzer
-from hack_plugins.core.optimize import Search
-from hack_plugins.core.space import Candidates, Domain, Pool, Region, Tried, nearest
+from hack_plugins.core.space import Domain, Region, Tried
 from hack_plugins.core.support import Array, generator, numerics
+from hack_plugins.core.tables import nearest
 
 # The size of the largest grid that is scored whole, and the number of random starts in any other
 # space.
@@ -73,7 +73,6 @@ def recommend(
     key: str,
     maximize: bool,
     region: Region,
-    pool: Pool | None,
     decode: Callable[[Array], Mapping[str, Any]],
 ) -> Recommendation:
     """The point of the region with the best expected result, among those that are safe.
@@ -90,8 +89,7 @@ def recommend(
         rng = generator(0, 0, "recommend")
         search = Search(odds, region, ruled_out, rng, known=history.points)
         ranked = _Ranked(search, lambda points: expected_gains(predictor, points, maximize))
-        if pool is not None:
-            candidates = Candidates(pool, history.domain)
+        if (candidates := analyzer.models.candidates) is not None:
             _, points, is_open = candidates.open_rows(region, history.encoded[:0], keep_fixed=True)
             ranked.add(points[is_open])
         elif (grid := region.grid(MAX_GRID)) is not None:

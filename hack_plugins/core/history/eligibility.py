@@ -12,7 +12,7 @@ import numpy as np
 from hack_plugins.core.history.fronts import pareto_front
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.replicates import Replicates
-from hack_plugins.core.history.tasks import Constraint, gains_of
+from hack_plugins.core.history.tasks import Constraint
 from hack_plugins.core.history.trials import ESTIMATE, Status
 from hack_plugins.core.space import ALWAYS, NEVER, Region, holds
 from hack_plugins.core.support import Array, Indices, Mask, lazy
@@ -188,7 +188,7 @@ class Eligibility:
         """
         history = self._history
         rows = np.flatnonzero(self._contenders)
-        gains = gains_of(history.goal.task(key), history.values_of(key)[rows])
+        gains = history.goal.task(key).gains(history.values_of(key)[rows])
         rows = rows[np.argsort(-gains, kind="stable")]
         wanted = len(rows) if n is None else n
         found = rows[:0]

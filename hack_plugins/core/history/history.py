@@ -5,20 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hack_plugins.core.history.curves import NO_CURVE, Curve
-from hack_plugins.core.history.fold_forecast import noise_of_mean
+from hack_plugins.core.curves import FOLDS, NO_CURVE, Curve, Inputs, Steps, noise_of_mean
 from hack_plugins.core.history.inference import encoded_trials, learnt_domain
-from hack_plugins.core.history.lengths import Inputs
 from hack_plugins.core.history.observations import Observations
 from hack_plugins.core.history.outages import outages
 from hack_plugins.core.history.outliers import refuted_values
 from hack_plugins.core.history.results import Results, results
-from hack_plugins.core.history.steps import FOLDS, Steps
 from hack_plugins.core.history.table import TrialTable
-from hack_plugins.core.history.tasks import gains_of
 from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space import NO_DESCRIPTORS, Descriptors, Domain, Range, activate
+from hack_plugins.core.space import Domain, Range, activate
 from hack_plugins.core.support import Array, Indices, Mask, lazy, spatial
+from hack_plugins.core.tables import NO_DESCRIPTORS, Descriptors
 
 # The share of the box's diagonal within which pruned trials are similar, and the number of the
 # newest that count.
@@ -282,7 +279,7 @@ class History:
     def gains(self) -> Array:
         """(trials, objectives): `values_of` each, as gains that are higher for better."""
         tasks = self.goal.objectives.items()
-        return np.column_stack([gains_of(task, self.values_of(key)) for key, task in tasks])
+        return np.column_stack([task.gains(self.values_of(key)) for key, task in tasks])
 
     @lazy
     def diverged(self) -> Mask:
@@ -330,3 +327,8 @@ class History:
     def n_results(self) -> int:
         """Of the objective that has the fewest."""
         return min((len(self.observations(key)) for key in self.goal.objectives), default=0)
+
+    @property
+    def varies(self) -> bool:
+        """Whether any objective has had more than one value. Each must have a result."""
+        return any(self.observations(key).varies for key in self.goal.objectives)

@@ -9,9 +9,7 @@ import numpy as np
 from hack_plugins.core.history.table import TrialTable
 from hack_plugins.core.history.trials import Status, Trial
 from hack_plugins.core.space import (
-    NO_DESCRIPTORS,
     Condition,
-    Descriptors,
     Domain,
     Parameter,
     Range,
@@ -20,6 +18,7 @@ from hack_plugins.core.space import (
     learn_dependent_ranges,
 )
 from hack_plugins.core.support import Array, Mask
+from hack_plugins.core.tables import NO_DESCRIPTORS, Descriptors
 
 # The number of the newest trials from which conditions are learnt, besides those that show them.
 CONDITION_TRIALS = 300

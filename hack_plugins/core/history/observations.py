@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hack_plugins.core.history.replicates import Replicates
-from hack_plugins.core.history.tasks import Task, gains_of, is_one_of_several
+from hack_plugins.core.history.tasks import Task
 from hack_plugins.core.space import Space
-from hack_plugins.core.support import Array, Indices, Mask, lazy
+from hack_plugins.core.support import Array, Indices, Mask, bounded_rows, lazy
 
 # The number of first results from whose median a study's gain is measured. Later ones cluster.
 FIRST_RESULTS = 10
@@ -77,7 +77,7 @@ class Observations:
     @lazy
     def gains(self) -> Array:
         """Higher for better."""
-        return gains_of(self.task, self.values)
+        return self.task.gains(self.values)
 
     @lazy
     def diverged(self) -> Mask:
@@ -86,7 +86,7 @@ class Observations:
         Such a run may still be the fastest, and so lie on the Pareto front. At least three distinct
         values, and half of the first results, must be on the good side.
         """
-        if not is_one_of_several(self.task) or not len(self):
+        if not self.task.one_of_several or not len(self):
             return np.zeros(len(self), dtype=bool)
         # Halves, because the difference of two huge floats can overflow.
         distances = self.gains.max() / 2 - self.gains / 2
@@ -152,19 +152,3 @@ class Observations:
         """The rows that tell most of one place (D,): the nearest, and a few of all the others."""
         distances = np.square(self.features - feature).sum(axis=1)
         return bounded_rows(len(self), distances, size)
-
-
-def bounded_rows(n: int, loss: Array | None, size: int) -> Indices:
-    """At most `size` of n rows, in order.
-
-    Those of lowest loss take up to half: the best ones, or those nearest a threshold. The newest
-    tenth keeps the search from returning to where it just was. A sample of the rest, which changes
-    little from round to round, keeps the global picture.
-    """
-    if n <= size:
-        return np.arange(n)
-    priority = (np.arange(n) * 0.6180339887498949) % 1.0
-    if loss is not None:
-        priority[np.argsort(loss, kind="stable")[: size // 2]] = -1.0
-    priority[n - size // 10 :] = -1.0
-    return np.sort(np.argsort(priority, kind="stable")[:size])

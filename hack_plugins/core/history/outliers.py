@@ -8,7 +8,6 @@ a run may really diverge.
 import numpy as np
 
 from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.support import Array, Indices
 
 # The z-score among its repeats at which a value is refuted: with two, three, and more repeats.
@@ -47,7 +46,7 @@ def _groups(observed: Observations) -> list[Indices]:
     gains = observed.gains
     best = int(observed.gains.argmax())
     second = np.partition(gains, -2)[-2]
-    if isinstance(observed.task, Optimization) and gains[best] - second > second - gains.min():
+    if observed.task.is_optimized and gains[best] - second > second - gains.min():
         distances = np.linalg.norm(observed.features - observed.features[best], axis=1)
         near = np.flatnonzero((distances <= NEAR) & is_final)
         groups += [near] * (len(near) > MIN_NEAR)
@@ -67,7 +66,7 @@ def _is_refuted(observed: Observations, suspect: int, repeats: Array) -> bool:
         return False
     lead = observed.gains[suspect] - others.max()
     min_lead = MIN_LEADS[len(repeats) > 2]
-    if isinstance(observed.task, Optimization) and lead > min_lead * others.std():
+    if observed.task.is_optimized and lead > min_lead * others.std():
         return True
     moved = value / 10 ** np.round(np.log10(value / centre))
     return bool(abs(moved - centre) <= MAX_MOVED_SCORE * sd <= abs(centre) / 2)

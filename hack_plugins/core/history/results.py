@@ -7,13 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history.curves import Curve, cut_folds, cut_short
-from hack_plugins.core.history.forecast import MIN_RELIABILITY, forecast, steps_of
-from hack_plugins.core.history.lengths import Inputs
-from hack_plugins.core.history.outcomes import usable
-from hack_plugins.core.history.steps import AUTO, CURVE, FOLDS, Steps
+from hack_plugins.core.curves import (
+    AUTO,
+    CURVE,
+    FOLDS,
+    MIN_RELIABILITY,
+    Curve,
+    Inputs,
+    Steps,
+    cut_folds,
+    cut_short,
+    forecast,
+    steps_of,
+)
 from hack_plugins.core.history.table import TrialTable
-from hack_plugins.core.history.tasks import Optimization
 from hack_plugins.core.history.trials import Goal, Status, Trial
 from hack_plugins.core.support import Array, Mask
 
@@ -59,7 +66,7 @@ def results(trials: TrialTable, key: str, goal: Goal, inputs: Callable[[], Input
         trials = TrialTable([_summed(trial, key, goal.sums[key]) for trial in trials])
     reported = trials.column(("reported", key), lambda t: _final(t, key) is not None, bool)
     given = trials.block(("final", key), lambda ts: np.array([_final(t, key) for t in ts], float))
-    values = usable(given, task)
+    values = task.usable(given)
     penalties = np.where(np.isnan(values), given, np.nan)
     noise = np.square(trials.column(("sem", key), lambda t: t.sems.get(key, np.nan), float))
     nothing = np.full(n, np.nan)
@@ -84,9 +91,9 @@ def _with_curves(
     )
     stated = (trial.step_kind for trial in reversed(trials[:]) if trial.step_kind in (FOLDS, CURVE))
     kind = next(stated, AUTO) if goal.step_kind == AUTO else goal.step_kind
-    steps = steps_of(curves, task.sign * finals, task, kind)
+    steps = steps_of(curves, task.sign * finals, task.sign, kind, task.one_of_several)
     done = ~np.isnan(finals)
-    judged = isinstance(task, Optimization) and (steps is None or steps.summary != "constant")
+    judged = task.is_optimized and (steps is None or steps.summary != "constant")
     if judged and steps is not None and steps.kind == FOLDS:
         stopped |= cut_folds(curves, done, inputs.encoded, goal.short_curves)
     elif judged and steps is not None:
@@ -96,13 +103,13 @@ def _with_curves(
     if np.isnan(finals).all():
         # While no trial has finished, those that got furthest stand in.
         lasts = [np.nan if one.diverged or not len(one) else one.values[-1] for one in curves]
-        finals = usable(np.where(stopped, lasts, np.nan), task)
+        finals = task.usable(np.where(stopped, lasts, np.nan))
         ends = np.where(np.isnan(finals), -np.inf, [curve.end for curve in curves])
         waiting &= ~np.isnan(finals) & (ends < ends.max())
         finals[waiting] = np.nan
         if np.isnan(finals).all():
             return replace(plain, reported=plain.reported | stopped, curves=curves)
-        steps = steps_of(curves, task.sign * finals, task, CURVE)
+        steps = steps_of(curves, task.sign * finals, task.sign, CURVE, task.one_of_several)
     found = forecast(steps, curves, task.sign * finals, inputs, waiting | running)
     # What was never seen is no record. It would set the scale near the best.
     best = np.nanmax(task.sign * finals) if judged else np.inf

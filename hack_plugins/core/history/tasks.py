@@ -2,36 +2,95 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from hack_plugins.core.support import Array, check_number, check_one_of
+from hack_plugins.core.support import Array, Mask, check_number, check_one_of
 
 # How far the targets may depart from the metric: only scaled, with a bounded bad tail, or warped.
 Outputs = Literal["scaled", "squashed", "warped"]
+# A group of bad values is a penalty if its gap to the rest dwarfs the extent of both groups.
+PENALTY_GAP = 1000.0
 
 
-class Task(Protocol):
+class Task:
+    """What a metric is modelled for. Other code asks a task what it needs, and not what it is.
+
+    Attributes:
+        outputs: The most that the warp may do.
+        has_best: Whether some values are better than others, so that there is a best trial.
+        is_optimized: Whether the metric is to be as high or as low as it can be.
+        is_mapped: Whether the metric is to be learnt over the whole space.
+        one_of_several: Whether it is one of several objectives.
+    """
+
+    outputs: ClassVar[Outputs] = "scaled"
+    has_best: ClassVar[bool] = False
+    is_optimized: ClassVar[bool] = False
+    is_mapped: ClassVar[bool] = False
+    one_of_several: bool = False
+
     @property
     def sign(self) -> float:
-        """−1 if lower values are the better ones, else 1."""
+        """−1 if lower values are the better ones, and otherwise 1."""
+        return 1.0
 
     @property
-    def outputs(self) -> Outputs:
-        """The most that the warp may do."""
+    def is_sole_objective(self) -> bool:
+        return self.is_optimized and not self.one_of_several
+
+    @property
+    def level(self) -> float | None:
+        """The threshold of the level set that is to be found, if there is one."""
+        return None
+
+    @property
+    def event_value(self) -> float | None:
+        """The value whose crossing the Brier loss scores, if that is a fixed one."""
+        return None
 
     def loss(self, values: Array) -> Array | None:
-        """Lowest for the values that matter most. None if all matter alike."""
+        """A score that is lowest for the values that matter most. None if all matter alike."""
+        return None
+
+    def gains(self, values: Array) -> Array:
+        """The values on a scale where higher is better."""
+        return self.sign * values
+
+    def usable(self, values: Array) -> Array:
+        """Finite values to learn from, and NaN for each that only says that its trial failed.
+
+        An infinite value becomes the most extreme finite one.
+        """
+        finite = values[np.isfinite(values)]
+        return np.clip(values, finite.min(), finite.max()) if len(finite) else values * np.nan
+
+
+def _are_penalties(gains: Array) -> Mask:
+    """Which gains only say "this failed": −∞, or a value such as −1e9.
+
+    A regression would spend itself on the cliff. Treated as failures, they leave it a clean edge.
+    """
+    distinct = np.unique(gains[np.isfinite(gains)]) / 2
+    if len(distinct) >= 4:
+        cut = int(np.argmax(np.diff(distinct)))
+        bad = distinct[: cut + 1]
+        good = distinct[cut + 1 :]
+        if len(good) >= 3 and (good[0] - bad[-1]) / PENALTY_GAP > max(np.ptp(bad), np.ptp(good)):
+            return gains / 2 <= bad[-1]
+    return np.isneginf(gains)
 
 
 @dataclass(frozen=True)
-class Optimization:
+class Optimization(Task):
     """Find the best value, or the best trade-offs if it is `one_of_several` objectives."""
 
     maximize: bool
     one_of_several: bool = False
     outputs: ClassVar[Outputs] = "warped"
+    has_best: ClassVar[bool] = True
+    is_optimized: ClassVar[bool] = True
 
     @property
     def sign(self) -> float:
@@ -40,21 +99,25 @@ class Optimization:
     def loss(self, values: Array) -> Array:
         return -self.sign * values
 
-
-def is_sole_objective(task: Task) -> bool:
-    return isinstance(task, Optimization) and not task.one_of_several
-
-
-def is_one_of_several(task: Task | None) -> bool:
-    return isinstance(task, Optimization) and task.one_of_several
+    def usable(self, values: Array) -> Array:
+        return super().usable(np.where(_are_penalties(self.sign * values), np.nan, values))
 
 
 @dataclass(frozen=True)
-class _Threshold:
+class _Threshold(Task):
     threshold: float
+
+    @property
+    def event_value(self) -> float:
+        return self.threshold
 
     def loss(self, values: Array) -> Array:
         return np.abs(values - self.threshold)
+
+    def usable(self, values: Array) -> Array:
+        """An infinite value stays on its side of the threshold, as far off as any finite one."""
+        reach = np.abs(values[np.isfinite(values)] - self.threshold).max(initial=0.0) or 1.0
+        return np.where(np.isinf(values), self.threshold + np.sign(values) * reach, values)
 
 
 @dataclass(frozen=True)
@@ -87,8 +150,7 @@ class LevelSet(_Threshold):
 
     acquisition: str | None = None
     beta: float | None = None
-    sign: ClassVar[float] = 1.0
-    outputs: ClassVar[Outputs] = "scaled"
+    is_mapped: ClassVar[bool] = True
     default_beta: ClassVar[float] = 0.1
 
     def __post_init__(self) -> None:
@@ -101,9 +163,13 @@ class LevelSet(_Threshold):
             object.__setattr__(self, "beta", check_number("beta", self.beta, low=0))
             object.__setattr__(self, "acquisition", "ei")
 
+    @property
+    def level(self) -> float:
+        return self.threshold
+
 
 @dataclass(frozen=True)
-class ActiveLearning:
+class ActiveLearning(Task):
     """Learn the metric everywhere, by querying where that removes the most variance.
 
     Example:
@@ -111,15 +177,11 @@ class ActiveLearning:
         >>> sampler = HackSampler(task=ActiveLearning())
     """
 
-    sign: ClassVar[float] = 1.0
-    outputs: ClassVar[Outputs] = "scaled"
-
-    def loss(self, values: Array) -> None:
-        return None
+    is_mapped: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
-class Target:
+class Target(Task):
     """Find settings whose result is a given value, whichever way the study is directed.
 
     The objective returns the result itself. Trials are judged by its distance from the target.
@@ -135,8 +197,7 @@ class Target:
 
     low: float
     high: float | None = None
-    sign: ClassVar[float] = 1.0
-    outputs: ClassVar[Outputs] = "scaled"
+    has_best: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         name = "The target" if self.high is None else "low"
@@ -152,27 +213,29 @@ class Target:
     def centre(self) -> float:
         return self.ends[0] / 2 + self.ends[1] / 2
 
+    @property
+    def event_value(self) -> float:
+        return self.centre
+
     def divided_by(self, factor: float) -> "Target":
         """The target of a metric, if this one is for that metric times a positive factor."""
         return Target(self.low / factor, None if self.high is None else self.high / factor)
 
     def distance(self, values: Array) -> Array:
-        """To the nearest acceptable value."""
+        """The distance to the nearest acceptable value."""
         return np.asarray(np.abs(values - np.clip(values, *self.ends)))
 
     def loss(self, values: Array) -> Array:
-        """It ranks as the distance does, and within a range prefers the middle."""
+        """The distance to the middle, which also ranks the values within a range."""
         return np.abs(values - self.centre)
 
+    def gains(self, values: Array) -> Array:
+        return -self.distance(values)
 
-def gains_of(task: Task, values: Array) -> Array:
-    """Higher for better: the values, negated if lower is better, or minus a target's distance."""
-    return -task.distance(values) if isinstance(task, Target) else task.sign * values
-
-
-def has_best(task: Task) -> bool:
-    """Whether some values are better than others, so that there is a best trial."""
-    return isinstance(task, Optimization | Target)
+    def usable(self, values: Array) -> Array:
+        """An infinite value is a failure here, since the nearest finite one might be the best."""
+        has_failed = np.isinf(values) | _are_penalties(-self.loss(values))
+        return super().usable(np.where(has_failed, np.nan, values))
 
 
 # The tasks that users can ask for. No task means optimisation.

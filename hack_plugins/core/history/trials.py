@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hack_plugins.core.history.curves import NO_CURVE, Curve
+from hack_plugins.core.curves import NO_CURVE, Curve
 from hack_plugins.core.history.tasks import ActiveLearning, Constraint, Task
 from hack_plugins.core.space import Range
 from hack_plugins.core.support import Array

@@ -1,7 +1,5 @@
-"""Parameters, their ranges and conditions, pools, what is allowed and what was tried."""
+"""Parameters, their ranges and conditions, what is allowed and what was tried."""
 
-from hack_plugins.core.space.candidates import Candidates
-from hack_plugins.core.space.cells import folded
 from hack_plugins.core.space.conditions import (
     ALWAYS,
     NEVER,
@@ -22,8 +20,7 @@ from hack_plugins.core.space.coordinates import (
     Space,
     TooManyParametersError,
 )
-from hack_plugins.core.space.dependence import learn_dependent_ranges
-from hack_plugins.core.space.descriptors import NO_DESCRIPTORS, Descriptors
+from hack_plugins.core.space.dependence import EXACT, learn_dependent_ranges
 from hack_plugins.core.space.domain import Domain, encode_params
 from hack_plugins.core.space.embedding import Embedding
 from hack_plugins.core.space.hints import (
@@ -34,18 +31,8 @@ from hack_plugins.core.space.hints import (
     unused_hints,
     warn_of_unknown,
 )
-from hack_plugins.core.space.pool import Column, Pool
 from hack_plugins.core.space.power_law import PowerLaw
 from hack_plugins.core.space.predicate import Allowed, NothingAllowedError, Predicate
-from hack_plugins.core.space.queries import query_points
 from hack_plugins.core.space.ranges import Parameter, Range
 from hack_plugins.core.space.region import Region
-from hack_plugins.core.space.tables import (
-    PARAM,
-    find_column,
-    header,
-    is_table,
-    nearest,
-    number_advice,
-)
 from hack_plugins.core.space.tried import Tried, fingerprints

@@ -1,6 +1,6 @@
 """The user's function `allowed`, as a test of points."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -38,6 +38,10 @@ class Predicate:
                 f"got {kind_of(allowed)}."
             )
         return None if allowed is None else cls(allowed)
+
+    def remember(self, names: Iterable[Any]) -> None:
+        """Note the parameters whose names are no strings. The function sees their own names."""
+        self.names.update((str(name), name) for name in names if not isinstance(name, str))
 
     def accepts(self, params: Mapping[str, Any], whole: bool) -> bool:
         """A setting that may not be `whole` passes if the function fails on it.

@@ -1,10 +1,10 @@
 """What every other folder may use: types, checks, warnings, threads and randomness."""
 
 from hack_plugins.core.support.arrays import (
-    CHUNK,
     Array,
     Indices,
     Mask,
+    bounded_rows,
     chunks,
     doubled_ranks,
     log_density,

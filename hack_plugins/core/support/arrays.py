@@ -26,3 +26,19 @@ def doubled_ranks(values: Array) -> Array:
 def log_density(z: Array) -> Array:
     """Of the standard normal distribution."""
     return -0.5 * z * z - 0.9189385332046727
+
+
+def bounded_rows(n: int, loss: Array | None, size: int) -> Indices:
+    """At most `size` of n rows, in order.
+
+    Those of lowest loss take up to half: the best ones, or those nearest a threshold. The newest
+    tenth keeps the search from returning to where it just was. A sample of the rest, which changes
+    little from round to round, keeps the global picture.
+    """
+    if n <= size:
+        return np.arange(n)
+    priority = (np.arange(n) * 0.6180339887498949) % 1.0
+    if loss is not None:
+        priority[np.argsort(loss, kind="stable")[: size // 2]] = -1.0
+    priority[n - size // 10 :] = -1.0
+    return np.sort(np.argsort(priority, kind="stable")[:size])

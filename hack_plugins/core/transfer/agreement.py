@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hack_plugins.core.history import Goal
-from hack_plugins.core.space import Column
 from hack_plugins.core.support import Array, Indices
+from hack_plugins.core.tables import Column
 from hack_plugins.core.transfer.sources import Source
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hack_plugins.core.history import Goal, History, bounded_rows
-from hack_plugins.core.space import Column, Domain, Parameter, folded, nearest, number_advice
-from hack_plugins.core.support import Array, Mask, Notices
+from hack_plugins.core.history import Goal, History
+from hack_plugins.core.space import Domain, Parameter
+from hack_plugins.core.support import Array, Mask, Notices, bounded_rows
+from hack_plugins.core.tables import Column, folded, nearest, number_advice
 from hack_plugins.core.transfer.sources import MAX_SOURCE_ROWS, Source
 
 # Columns that the hosts and pandas add, and that are no renamed parameter.

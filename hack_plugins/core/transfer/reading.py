@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.history import History
-from hack_plugins.core.space import PARAM, Column, Pool, folded, header, is_table, nearest
 from hack_plugins.core.support import Notices, kind_of
+from hack_plugins.core.tables import PARAM, Column, Pool, folded, header, is_table, nearest
 from hack_plugins.core.transfer.library import SourceLibrary
 from hack_plugins.core.transfer.sources import (
     ANY_NUMBER,

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from hack_plugins.core.history import Goal, History, Trial
-from hack_plugins.core.space import Column, Pool, Range, find_column, number_advice
+from hack_plugins.core.space import Range
 from hack_plugins.core.support import Array, doubled_ranks
+from hack_plugins.core.tables import Column, Pool, find_column, number_advice
 
 # A table does not say whether high or low is good. These are the log odds that it is as in this
 # study, and the most that a trend over its trials can add or take.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hack_plugins.core.acquisition.penalties import BoundaryPenalty, ProximityPenalty
+from hack_plugins.core.acquisition import BoundaryPenalty, ProximityPenalty
 
 
 def test_an_end_costs_its_nats_and_the_middle_nothing():

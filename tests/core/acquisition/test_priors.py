@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from hack_plugins.core.acquisition.priors import HintPrior, PortfolioGain
-from hack_plugins.core.gp.kernels.registry import BUILT_IN
-from hack_plugins.core.gp.process import Data, GaussianProcess
+from hack_plugins.core.acquisition import HintPrior, PortfolioGain
+from hack_plugins.core.gp import BUILT_IN, Data, GaussianProcess
+from hack_plugins.core.transfer import TransferGP, pooled
 from hack_plugins.core.transfer.source_gp import fit_source
-from hack_plugins.core.transfer.source_model import pooled
-from hack_plugins.core.transfer.transfer_gp import SHARED_SD, SINGLE_SD, TransferGP
+from hack_plugins.core.transfer.transfer_gp import SHARED_SD, SINGLE_SD
 from tests.helpers import differences, unit_space
 
 SPACE, WEIGHTS = unit_space(3), np.array([0.7, 0.3])

@@ -1,12 +1,9 @@
 import numpy as np
 
-from hack_plugins.core.acquisition.success import success_terms
-from hack_plugins.core.ensemble.failures import FailureModel
-from hack_plugins.core.history.history import History
-from hack_plugins.core.history.tasks import Optimization
-from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space.domain import Domain
-from hack_plugins.core.space.ranges import Parameter, Range
+from hack_plugins.core.acquisition import success_terms
+from hack_plugins.core.experts import FailureModel
+from hack_plugins.core.history import Goal, History, Optimization, Status, Trial
+from hack_plugins.core.space import Domain, Parameter, Range
 from tests.helpers import differences
 
 
@@ -19,9 +16,7 @@ def test_the_terms_gradients_agree_with_differences():
         for i, ((a, b), failed) in enumerate(zip(points.tolist(), fails, strict=True))
     ]
     domain = Domain({name: Parameter.of(name, Range(0, 1)) for name in "ab"}, stated=True)
-    terms = success_terms(
-        FailureModel(History(trials, Goal({"y": Optimization(True)}), domain)), 3.0, 1
-    )
+    terms = success_terms(FailureModel(History(trials, Goal({"y": Optimization(True)}), domain)), 1)
     assert len(terms) == 2
     for term in terms:
         gradient = np.zeros_like(queries)

@@ -1,9 +1,9 @@
 import numpy as np
 
-from hack_plugins.core.acquisition.variance_reduction import VarianceReduction
-from hack_plugins.core.ensemble.update import advance
+from hack_plugins.core.acquisition import VarianceReduction
+from hack_plugins.core.experts import advance
 from hack_plugins.core.options import Method
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.support import Notices
 from tests.helpers import observations
 
 

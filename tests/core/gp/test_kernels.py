@@ -8,11 +8,19 @@ import pytest
 import torch
 from gpytorch import kernels as gpk
 
-from hack_plugins.core.gp.fitting import fit_gp, hyperprior
-from hack_plugins.core.gp.kernels.registry import BUILT_IN
-from hack_plugins.core.gp.process import KERNEL, LOG_NOISE, LOG_SCALE, Data, GaussianProcess
-from hack_plugins.core.gp.spec import ModelSpec, Normal
-from hack_plugins.core.space.coordinates import Dimension, Space
+from hack_plugins.core.gp import (
+    BUILT_IN,
+    KERNEL,
+    LOG_NOISE,
+    LOG_SCALE,
+    Data,
+    GaussianProcess,
+    ModelSpec,
+    Normal,
+    fit_gp,
+    hyperprior,
+)
+from hack_plugins.core.space import Dimension, Space
 from tests.helpers import differences, unit_space
 
 MIXED = Space(

@@ -2,11 +2,8 @@ import tracemalloc
 
 import numpy as np
 
-from hack_plugins.core.gp.fitting import fit_gp
-from hack_plugins.core.gp.kernels.registry import BUILT_IN
-from hack_plugins.core.gp.process import Data
-from hack_plugins.core.gp.spec import ModelSpec
-from hack_plugins.core.space.coordinates import Dimension, Space
+from hack_plugins.core.gp import BUILT_IN, Data, ModelSpec, fit_gp
+from hack_plugins.core.space import Dimension, Space
 
 
 def test_the_rotated_kernel_needs_little_memory_for_thousands_of_choices():

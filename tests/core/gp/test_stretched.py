@@ -3,10 +3,7 @@
 import numpy as np
 import pytest
 
-from hack_plugins.core.gp.fitting import fit_gp
-from hack_plugins.core.gp.kernels.registry import BUILT_IN
-from hack_plugins.core.gp.process import Data, GaussianProcess
-from hack_plugins.core.gp.spec import ModelSpec
+from hack_plugins.core.gp import BUILT_IN, Data, GaussianProcess, ModelSpec, fit_gp
 from hack_plugins.optuna import kernel_weights
 from tests.helpers import differences, run, unit_space
 

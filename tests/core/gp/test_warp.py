@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hack_plugins.core.gp.warp import SHAPES, Warp
+from hack_plugins.core.gp import SHAPES, Warp
 
 VALUES = st.lists(st.integers(-1000, 1000), min_size=3, max_size=20, unique=True).map(
     lambda encoded: np.sort(encoded).astype(float) ** 3

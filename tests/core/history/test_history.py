@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
 
-from hack_plugins.core.history.history import History
-from hack_plugins.core.history.tasks import Optimization
-from hack_plugins.core.history.trials import Goal, Status, Trial
-from hack_plugins.core.space.domain import Domain
-from hack_plugins.core.space.ranges import Parameter, Range
+from hack_plugins.core.history import Goal, History, Optimization, Status, Trial
+from hack_plugins.core.space import Domain, Parameter, Range
 
 GOAL = Goal({"loss": Optimization(maximize=False)})
 DOMAIN = Domain({"x": Parameter.of("x", Range(0.0, 1.0))}, stated=True)

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hack_plugins.core.history.plateaus import has_plateaus, is_coarse, plateau_width
+from hack_plugins.core.history import has_plateaus, plateau_width
+from hack_plugins.core.history.plateaus import is_coarse
 from tests.helpers import observations
 
 

@@ -3,19 +3,19 @@ from dataclasses import make_dataclass
 import numpy as np
 import pytest
 
-from hack_plugins.core.ensemble.update import advance
-from hack_plugins.core.history import tasks
-from hack_plugins.core.history.observations import Observations
-from hack_plugins.core.history.tasks import (
+from hack_plugins.core.experts import advance
+from hack_plugins.core.history import (
     ActiveLearning,
     Constraint,
     LevelSet,
+    Observations,
     Optimization,
     dump_task,
     load_task,
+    tasks,
 )
 from hack_plugins.core.options import Method
-from hack_plugins.core.support.notices import Notices
+from hack_plugins.core.support import Notices
 from tests.helpers import unit_space
 
 # As release 8e5d321 computed them. If one changes, every stored study loses its weights.

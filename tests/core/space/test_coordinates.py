@@ -1,6 +1,6 @@
 import pytest
 
-from hack_plugins.core.space.coordinates import Dimension, Space
+from hack_plugins.core.space import Dimension, Space
 from tests.helpers import unit_space
 
 

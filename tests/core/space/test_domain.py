@@ -6,11 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hack_plugins.core.history import TrialTable
+from hack_plugins.core.history import Status, Trial, TrialTable
 from hack_plugins.core.history.inference import learnt_domain
-from hack_plugins.core.history.trials import Status, Trial
-from hack_plugins.core.space.ranges import Range
-from hack_plugins.core.space.region import Region
+from hack_plugins.core.space import Range, Region
 from tests.helpers import unit_space
 
 

@@ -1,0 +1,1 @@
+"""Predictions for the user, averaged over the hyperparameters that the data allow."""

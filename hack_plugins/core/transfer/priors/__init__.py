@@ -1,0 +1,1 @@
+"""Built-in priors: what works for common models, learnt from runs on many data sets."""
