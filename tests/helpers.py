@@ -9,7 +9,7 @@ import numpy as np
 import optuna
 
 from hack_plugins import HackSampler
-from hack_plugins.core.experts import advance, fit_expert
+from hack_plugins.core.experts import advance
 from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.options import Method
 from hack_plugins.core.space import Dimension, Space
@@ -123,4 +123,4 @@ class CrashError(Exception):
 
 def specialist_gp(name, observed, n_steps, start=None):
     """A specialist's fit to these observations, and its warp."""
-    return fit_expert(Method().specialists[name], observed, start, n_steps)
+    return Method().specialists[name].fit(observed, start, n_steps)

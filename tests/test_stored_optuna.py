@@ -29,11 +29,10 @@ def test_a_stored_study_opens_whole_and_goes_on_with_todays_kernels(version, tmp
     assert weight_history(study).iloc[-1].to_dict() == expected
     study.optimize(mixed, 1)
     snapshots = state.load(study.trials[-1], study.trials, Notices()).snapshots
-    # Versions 1 to 3 had other default kernels, so their results are scored again in one round.
-    n_rounds = 5 if version == "v4" else 1
+    # The releases had other default kernels, so their results are scored again in one round.
     assert {name: (one.n_scored, one.n_rounds) for name, one in snapshots.items()} == {
-        "objective:0": (5, n_rounds),
-        "constraint:0": (5, n_rounds),
+        "objective:0": (5, 1),
+        "constraint:0": (5, 1),
     }
     for snapshot in snapshots.values():
         assert snapshot.kernel_weights()["stretched"] > 0

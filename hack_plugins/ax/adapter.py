@@ -54,7 +54,7 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         return [within and arm not in failed for within, arm in zip(inside, arms, strict=True)]
 
     def _with_retired(self, search_space: SearchSpace) -> SearchSpace:
-        """Ax would drop the trials of a choice that is no longer offered, but has descriptors."""
+        """Keep the described choices that are no longer offered, whose trials Ax would drop."""
         retired = [p for p in self.ax_space.domain.columns if p.retired]
         search_space = search_space.clone() if retired else search_space
         for p in retired:
@@ -93,7 +93,10 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         self._is_fitted = True
 
     def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
-        """Ax cross-validates the data in design, which fails on a metric that was reported once."""
+        """The data that Ax cross-validates.
+
+        Its own choice fails on a metric that was reported once.
+        """
         data = super().get_training_data(filter_in_design)
         if not filter_in_design or data.observation_data.empty:
             return data
@@ -119,7 +122,7 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         return {WEIGHTS: dump_weights(self._own_generator.hack.state)}, predictions
 
     def _quick_predictions(self, points: Array) -> TModelPredict | None:
-        """By the best fit of each metric's leading kernel."""
+        """Predict by the best fit of each metric's leading kernel."""
         means = {}
         variances = {}
         for key in self.models.fitted(self.models.history.metrics):
@@ -154,7 +157,7 @@ class HackAdapter(CoreAdapter, TorchAdapter):
         return self._experiment.arms_by_name[self.converter.arms[row][1]], self.prediction(row)
 
     def prediction(self, row: int) -> TModelPredictArm:
-        """Of every metric, at the arm in this row of the history."""
+        """The prediction of every metric at the arm in this row of the history."""
         features = ObservationFeatures(dict(self.converter.trials[row].params))
         return extract_arm_predictions(self.predict([features]), 0)
 

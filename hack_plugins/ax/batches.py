@@ -12,7 +12,9 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 
 class PartialBatchStrategy(GenerationStrategy):
-    """Raises `SearchSpaceExhausted` only if not even one trial is left.
+    """A strategy that cuts a batch down to the points that are left.
+
+    It raises `SearchSpaceExhausted` only if not even one is left.
 
     It has no state between calls, and is saved as a stock strategy. See `allow_partial_batches`.
     """
@@ -32,7 +34,7 @@ class PartialBatchStrategy(GenerationStrategy):
             del self._batch
 
     def _gen_with_multiple_nodes(self, *args: Any, **kwargs: Any) -> list[GeneratorRun]:
-        """Ax calls this once for each trial."""
+        """Generate one trial of the batch. Ax calls this once for each."""
         runs = super()._gen_with_multiple_nodes(*args, **kwargs)
         if hasattr(self, "_batch"):
             self._batch.append(runs)

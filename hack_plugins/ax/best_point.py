@@ -109,7 +109,7 @@ def _uses_hack(strategy: GenerationStrategy | None) -> bool:
 def _answering(
     stock: Callable[..., Any], form: Callable[[list[_Named]], Any], is_for_front: bool | None
 ) -> Callable[..., Any]:
-    """Ax's function with HACK's answer. It still handles the kind of goal that it refuses."""
+    """Wrap Ax's function to give HACK's answer. It still handles the goals that it refuses."""
 
     @wraps(stock)
     def answer(*args: Any, **kwargs: Any) -> Any:

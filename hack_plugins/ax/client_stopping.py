@@ -94,7 +94,7 @@ def recording_strategy(stock: Callable[..., None]) -> Callable[..., None]:
 
 
 def stopping_trials(stock: Callable[..., None]) -> Callable[..., None]:
-    """`Client.run_trials`, with the client's early stopping strategy."""
+    """Wrap `Client.run_trials`, so that it uses the client's early stopping strategy."""
 
     @wraps(stock)
     def run_trials(self: Client, *args: Any, **kwargs: Any) -> None:

@@ -37,7 +37,7 @@ def _check(mapper: Any, connection: Any, strategy: Any) -> None:
 
 
 def register() -> None:
-    """Ax's SQL storage is optional."""
+    """Hook into Ax's SQL storage, if that optional part is installed."""
     if find_spec("sqlalchemy") is not None:
         from ax.storage.sqa_store.sqa_classes import SQAGenerationStrategy
         from sqlalchemy import event

@@ -46,7 +46,7 @@ def confirm(
 
 
 def _advanced(client: Client, n_runs: int, singly: bool) -> Confirmation:
-    """As it stands, once the next reruns have been attached."""
+    """Attach the next reruns, and return the confirmation as it stands."""
     loaded = load(*host.parts(client))
     analyzer = loaded.analyzer
     history = loaded.analyzer.history

@@ -84,7 +84,7 @@ class ExperimentConverter:
         return History(self._table, goal, self.ax_space.domain)
 
     def _with_errors(self, trials: Sequence[Trial], name: str, goal: Goal) -> Sequence[Trial]:
-        """With this metric's values as the standard errors of the first objective."""
+        """Take this metric's values for the standard errors of the first objective."""
         if (metric := self.experiment.metrics.get(name)) is None or not goal.objectives:
             return trials
         key = next(iter(goal.objectives))

@@ -39,7 +39,7 @@ Pending = dict[str, list[ObservationFeatures]]
 
 
 class CoreAdapter(Adapter):
-    """It never offers a tried or failed arm.
+    """An Ax adapter that asks the core for points. It never offers a tried or failed arm.
 
     Ax's own part of an adapter, with its tables of the data, takes far longer to build than a
     suggestion does. So it is built when one of its attributes is first read.
@@ -152,14 +152,14 @@ class CoreAdapter(Adapter):
     def _process_and_transform_data(
         self, experiment: Experiment, data: Data | None = None
     ) -> tuple[ExperimentData, SearchSpace]:
-        """Ax calls this to refit in place. The space or the objective may have changed."""
+        """Refit in place, when Ax asks. The space or the objective may have changed."""
         self._experiment = experiment
         self._given["data"] = data
         self.read()
         return super()._process_and_transform_data(experiment, data)
 
     def _check_config(self, config: OptimizationConfig | None) -> None:
-        """Not part of a fit, because Ax also fits while it saves."""
+        """Check the optimization config. A fit does not, because Ax also fits while it saves."""
         check_linear(self._experiment, config)
         warn_of_unreported(self._experiment, config, self.models.notices)
 
@@ -178,7 +178,7 @@ class CoreAdapter(Adapter):
         fixed_features: ObservationFeatures | None = None,
         model_gen_options: Any = None,
     ) -> GeneratorRun:
-        """Up to n arms. Raises `SearchSpaceExhausted` if there is none."""
+        """Generate up to n arms. Raises `SearchSpaceExhausted` if there is none."""
         self._validate_gen_inputs(n)
         start = time.monotonic()
         experiment = self._experiment
@@ -245,7 +245,7 @@ class CoreAdapter(Adapter):
     def _features(
         self, proposals: Sequence[Proposal], metadata: Mapping[str, str], space: SearchSpace
     ) -> list[ObservationFeatures]:
-        """In the parameters' own types, and without those that a branch lacks."""
+        """Ax's features, in the parameters' own types and without those that a branch lacks."""
         features = []
         for proposal in proposals:
             notes = {**metadata, STRATEGY: proposal.strategy}

@@ -36,7 +36,10 @@ def _check_value(parameter: Parameter, value: Any) -> None:
 
 
 def _has_type(parameter: Parameter, value: Any) -> bool:
-    """Ax's own cast would take 2.7 for the integer 2, and any text for True."""
+    """Whether a value has the parameter's type.
+
+    Ax's own cast would take 2.7 for the integer 2, and any text for True.
+    """
     try:
         cast = parameter.python_type(value)
     except (TypeError, ValueError, OverflowError):

@@ -54,7 +54,7 @@ class HackGenerator(BoTorchGenerator):
         return {"state": self.hack.state.dumps()}
 
     def saved_state(self) -> dict[str, Any]:
-        """As a generator run holds it."""
+        """The state in the form that a generator run holds."""
         return dict(self.serialize_state(self._get_state()))
 
     def fit(

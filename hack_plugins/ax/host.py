@@ -25,13 +25,16 @@ HELD_SETTING = "_get_best_trial_info"
 
 
 def is_client(given: object) -> bool:
-    """`AxClient` and the orchestrator go by their attribute, as they are slow to import."""
+    """Whether it is a client.
+
+    `AxClient` and the orchestrator go by their attribute, as they are slow to import.
+    """
     has_strategy = getattr_static(given, "generation_strategy", None) is not None
     return isinstance(given, Client) or has_strategy
 
 
 def parts(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
-    """Of a `Client`, the older `AxClient`, or an orchestrator."""
+    """The experiment and strategy of a `Client`, the older `AxClient`, or an orchestrator."""
     if isinstance(client, Client):
         return client._experiment, client._maybe_generation_strategy
     if not is_client(client):
@@ -53,23 +56,23 @@ def properties(experiment: Experiment) -> dict[str, Any]:
 
 
 def data_rows(data: Data) -> list[DataRow]:
-    """They are never changed in place, and cost far less to read than the data's frame."""
+    """The data's rows, which never change in place and are far cheaper than its frame."""
     return data._data_rows
 
 
 def save_properties(client: Client) -> None:
-    """To the client's database, if it has one. Ax's other saves leave them as they are."""
+    """Save the properties to the client's database, if any. Ax's other saves leave them out."""
     client._update_experiment_properties_in_db(client._experiment)
 
 
 def save_trial(client: Client, index: int) -> None:
-    """To the client's database, if it has one."""
+    """Save a trial to the client's database, if it has one."""
     experiment = client._experiment
     client._save_or_update_trial_in_db_if_possible(experiment, experiment.trials[index])
 
 
 def objective_terms(objective: Objective) -> list[list[tuple[str, float]]]:
-    """For each objective, its metrics' signatures and weights."""
+    """The signatures and weights of each objective's metrics."""
     signatures = objective.metric_name_to_signature
     return [[(signatures[name], w) for name, w in terms] for terms in objective._parsed[1]]
 

@@ -1,10 +1,11 @@
 """An experiment as HACK reads it. One such object stands behind a node and behind the queries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ax.core.data import Data
 from ax.core.experiment import Experiment
+from ax.core.generator_run import GeneratorRun
 from ax.core.optimization_config import OptimizationConfig
 
 from hack_plugins.ax import host
@@ -53,7 +54,14 @@ class LoadedExperiment:
         """Read it where Ax hands over no strategy. A run holds no pool, descriptors or sources."""
         run = host.newest_run(experiment)
         arguments = {} if run is None else host.generator_kwargs(run)
-        state = State.loads(host.state_text(run) if run and "method" in arguments else None)
+        return cls.stored_in(experiment, arguments, [run] if "method" in arguments else [])
+
+    @classmethod
+    def stored_in(
+        cls, experiment: Experiment, arguments: Mapping[str, Any], runs: Sequence[GeneratorRun]
+    ) -> "LoadedExperiment":
+        """Read it with a generator's stored arguments, and the state of the last of its runs."""
+        state = State.loads(host.state_text(runs[-1]) if runs else None)
         return cls(experiment, method_from(arguments), state, arguments.get("allowed"))
 
     @property

@@ -157,7 +157,7 @@ class HackNode(GenerationNode):
         )
 
     def _successors_adapter(self, experiment: Experiment | None) -> Adapter | None:
-        """Ax leaves the start-up only when it is asked for a trial. The model is ready before."""
+        """The next node's adapter, whose model is ready before Ax leaves the start-up."""
         for criterion in self.transition_criteria if experiment is not None else ():
             if isinstance(criterion, MinResults) and criterion.is_met(experiment, self):
                 return self.generation_strategy.nodes_by_name[

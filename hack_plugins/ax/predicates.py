@@ -34,7 +34,10 @@ def name_of(allowed: Allowed | str) -> str:
 
 
 def known_predicate(name: str | None) -> Predicate | None:
-    """None also if it is not registered yet, as when Ax fits a model while it loads or saves."""
+    """The registered predicate of this name, if any.
+
+    Ax may fit a model while it loads or saves, before that is registered.
+    """
     return Predicate(_named[name]) if name in _named else None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from ax.api.client import Client
 from ax.core.experiment import Experiment
+from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from hack_plugins.ax import host
@@ -27,10 +28,14 @@ def load(experiment: Experiment, strategy: GenerationStrategy | None) -> LoadedE
     node = _hack_node(strategy)
     if isinstance(node, HackSurrogate):
         return LoadedExperiment(experiment, node.method, node.state)
-    return node.loaded(experiment)
+    if isinstance(node, HackNode):
+        return node.loaded(experiment)
+    # Format version 1 stored a stock node, whose state is that of its last run.
+    runs = [run for run in host.generator_runs(strategy) if host.node_name(run) == node.name]
+    return LoadedExperiment.stored_in(experiment, node.generator_specs[0].generator_kwargs, runs)
 
 
-def _hack_node(strategy: GenerationStrategy | None) -> HackNode | HackSurrogate:
+def _hack_node(strategy: GenerationStrategy | None) -> GenerationNode | HackSurrogate:
     """HACK's node with a model, or the surrogate that stands in for one in a stock node."""
     nodes = [] if strategy is None else [strategy.current_node, *strategy.nodes_by_name.values()]
     for node in nodes:

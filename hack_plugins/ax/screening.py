@@ -39,7 +39,10 @@ class UnscreenedSources:
         return type(None), ()
 
     def used_by(self, experiment: Experiment) -> str:
-        """As the stored text. Until there is an objective, it is taken to be a single one."""
+        """The sources that the experiment uses, as stored text.
+
+        Until there is an objective, it is taken to be a single one.
+        """
         config = experiment.optimization_config
         setting = repr((experiment.search_space, config))
         if setting != self._latest[0]:

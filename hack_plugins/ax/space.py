@@ -62,7 +62,7 @@ def _range_so_far(p: FixedParameter, seen: Sequence[Mapping[str, Any]]) -> Range
 
 
 class AxSpace:
-    """`seen` holds the parameters of the experiment's arms."""
+    """An Ax search space as the core sees it. `seen` holds the parameters of the arms."""
 
     def __init__(
         self,
@@ -111,7 +111,7 @@ class AxSpace:
         return self.domain.decode(np.where(np.isnan(encoded), self.domain.region.low, encoded))
 
     def completed(self, modelled: Mapping[str, Any]) -> dict[str, Any]:
-        """With the fixed and derived parameters, in the search space's order."""
+        """The parameters, with the fixed and derived ones, in the search space's order."""
         parameters = self.search_space.parameters
         values = {name: one.choices[0] for name, one in self.domain.constants.items()} | dict(
             modelled

@@ -38,7 +38,7 @@ class StopWhenConverged(BaseGlobalStoppingStrategy):
         self.tolerance = check_tolerance(tolerance)
 
     def should_stop(self, client: Client) -> bool:
-        """For a loop over a client whose strategy uses HACK. If so, it logs why."""
+        """Whether a loop over a client whose strategy uses HACK should stop. If so, it logs why."""
         if (verdict := self.verdict(client)).stop:
             _logger.info(f"It is time to stop. {verdict.reason}")
         return verdict.stop

@@ -30,7 +30,7 @@ def _decode_surrogate(method: str, state: str) -> HackSurrogate:
 
 
 def _encode_node(node: HackNode) -> dict[str, Any]:
-    """As a stock node inside a wrapper, so that Ax's own decoder does the work."""
+    """Encode it as a stock node inside a wrapper, so that Ax's own decoder does the work."""
     node.screen_sources(host.experiment_of(node))
     return {
         "__type": "HackNode",
@@ -44,7 +44,7 @@ def _decode_node(node: Any) -> HackNode:
 
 
 def _encode_strategy(strategy: PartialBatchStrategy) -> dict[str, Any]:
-    """As a stock strategy. Its nodes change its class again when it is loaded."""
+    """Encode it as a stock strategy. Its nodes change its class again when it is loaded."""
     return generation_strategy_to_dict(strategy) | {"__type": "GenerationStrategy"}
 
 

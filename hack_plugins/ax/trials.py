@@ -50,12 +50,12 @@ class Converted:
         return self.status in _STATUSES and len(self.arms) == 1
 
     def still_holds(self, trial: BaseTrial) -> bool:
-        """But for its data."""
+        """Whether the trial is unchanged, apart from its data."""
         return self.has_ended and trial is self.source and trial.status is self.status
 
 
 class ConvertedTrials:
-    """`by_index` holds them in order. What is as in the `previous` is not read again."""
+    """The converted trials, in order in `by_index`. What the `previous` has is not read again."""
 
     def __init__(
         self, experiment: Experiment, data: Data, previous: "ConvertedTrials | None" = None
@@ -143,7 +143,7 @@ def arm_notes(trial: BaseTrial) -> dict[str, dict[str, Any]]:
 
 
 def _rounded_metrics(rows: Sequence[DataRow], experiment: Experiment) -> dict[str, bool]:
-    """By the signature of each of its metrics, whether that varies enough to be rounded."""
+    """Whether each of its metrics varies enough to be rounded, by signature."""
     means: dict[str, list[float]] = {key: [] for key in experiment.signature_to_metric}
     for row in rows:
         if row.metric_signature in means:
@@ -157,6 +157,6 @@ def _rounded_metrics(rows: Sequence[DataRow], experiment: Experiment) -> dict[st
 
 
 def _as_stored(exact: Array) -> Array:
-    """As they will be after a save, so that a loaded client decides the same."""
+    """The numbers as they will be after a save, so that a loaded client decides the same."""
     small = np.abs(exact) < 1e5  # Larger floats have no digits to lose.
     return np.where(small, np.round(np.where(small, exact, 0.0), STORED_DECIMALS), exact)

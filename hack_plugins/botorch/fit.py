@@ -17,7 +17,7 @@ from hack_plugins.core.support import Array, Notices
 
 
 def box_space(bounds: Array, cat_dims: Sequence[int]) -> Space:
-    """From bounds (2, d). A categorical column holds 0, 1, ... up to its upper bound."""
+    """The space with these bounds (2, d). A categorical column holds 0, 1, ... up to its bound."""
     return Space(
         tuple(
             Dimension.choice(str(j), int(high) + 1)

@@ -71,7 +71,7 @@ class Inputs:
 
 
 def _fingerprint(mixtures: Sequence[Mixture]) -> int:
-    """Of what decides the posterior and is no tensor of the module."""
+    """A fingerprint of what decides the posterior and is no tensor of the module."""
     parts = (
         part
         for m in mixtures
@@ -142,7 +142,7 @@ class MixtureModel(Model):
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def _apply(self, fn: Any, recurse: bool = True) -> "MixtureModel":
-        """`to`, `float` and `cuda` leave it as it is. A posterior has the type and device of X."""
+        """Ignore `to`, `float` and `cuda`. A posterior has the type and device of X."""
         return self
 
     def forward(self, X: Tensor) -> MultivariateNormal:

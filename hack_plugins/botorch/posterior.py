@@ -86,7 +86,7 @@ class Marginal:
         return node_moments(unwarp(mixture.warp, targets), node_weights)
 
     def covariance(self) -> Tensor:
-        """(..., q, q). Under a warp, each expert keeps the correlations of its targets."""
+        """The covariance (..., q, q). Under a warp, each expert keeps its targets' correlations."""
         mixture = self._experts[0]
         shape = self.features.shape[:-1]
         total = to_tensor(0.0)
@@ -115,7 +115,7 @@ class Marginal:
         )
 
     def quantile(self, probability: float) -> Tensor:
-        """(..., q) in the metric's units."""
+        """The quantile (..., q) in the metric's units."""
         mixture, means, sds = self._experts
         level = probability if mixture.warp.sign > 0 else 1 - probability
         target = to_tensor(mixture.target_quantile(to_array(means), to_array(sds), level))
@@ -128,7 +128,7 @@ class Marginal:
         return unwarp(mixture.warp, target).reshape(self.features.shape[:-1])
 
     def sample(self, base: Tensor, positions: Array) -> Tensor:
-        """From normals (S, ..., q). Positions (S,) in [0, 1) choose each sample's expert."""
+        """Turn normals (S, ..., q) into samples. Positions (S,) in [0, 1) choose their experts."""
         owners = np.searchsorted(np.cumsum(self.mixture.weights)[:-1], positions, side="right")
         parts = []
         for m in np.unique(owners).tolist():
@@ -171,7 +171,7 @@ class MixturePosterior(GPyTorchPosterior):
         return MultivariateNormal(self.mean[..., 0], covariance)
 
     def joint_normal(self) -> MultivariateNormal:
-        """With the mean and covariance of the first metric."""
+        """The normal distribution with the mean and covariance of the first metric."""
         covariance = self._marginals[0].covariance().to(self._device, self._dtype)
         return MultivariateNormal(self.mean[..., 0], DenseLinearOperator(covariance))
 
@@ -222,7 +222,7 @@ class MixturePosterior(GPyTorchPosterior):
         return sampler(self).quantile(probability, dim=0)
 
     def quantile(self, value: Tensor) -> Tensor:
-        """Of each point and output by itself."""
+        """The marginal quantile of each point and output."""
         return torch.stack(list(map(self.icdf, value))) if value.numel() > 1 else self.icdf(value)
 
     def _samples(self, sample_shape: torch.Size, base: Tensor, positions: Array) -> Tensor:

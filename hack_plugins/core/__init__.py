@@ -1,4 +1,7 @@
-"""The method on arrays, in NumPy and SciPy. It knows nothing of Optuna or Ax.
+"""The method on arrays, which both adapters share. Start reading at `plan.py`.
+
+Every suggestion passes through `space`, `history`, `gp`, `experts`, `acquisition` and `search`.
+The features are `curves` with `pruning`, `transfer`, `long_study`, `tables` and `analysis`.
 
 Nothing here is public: users import from `hack_plugins` and its adapters.
 """

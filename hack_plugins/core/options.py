@@ -27,9 +27,10 @@ ALPHA = 0.5
 NLL_SCALE = 10.0
 N_STARTUP_TRIALS = 5
 # Each preset's kernels. The default leaves out LIN and Matérn-1/2: on noisy objectives their wide
-# predictions win the weight, and they then choose poor points. Matérn-3/2 and RQ only add time.
+# predictions win the weight, and they then choose poor points. Plain Matérn kernels and RQ only add
+# time, since `focus` and `rotated` contain Matérn-5/2.
 PRESET_KERNELS = {
-    "default": ("matern52", "per", "focus", "rotated"),
+    "default": ("focus", "per", "rotated"),
     "paper": ("se", "matern52", "matern32", "rq", "lin", "per"),
 }
 # The default's further kernels, where no other task than optimisation is named.
@@ -87,7 +88,7 @@ class Method:
         kernels = {name: one for name, one in experts.items() if name not in self.specialists}
         self.n_competing_kernels = len(kernels)
         # Specialists alone still need a kernel, to predict and for the other tasks.
-        first = PRESET_KERNELS[self.preset][0]
+        first = "se" if self.is_paper else "matern52"
         self.kernels: dict[str, Kernel] = kernels or {first: BUILT_IN[first]}
         self.mode = check_one_of("mode", given.get("mode", "mog"), ("mog", "cat"))
         self.alpha = check_number("alpha", given.get("alpha", ALPHA), 0, 1)
@@ -163,7 +164,7 @@ class Method:
 
     @property
     def usable_prior(self) -> str | ModelFacts | None:
-        """`prior`, where one may apply."""
+        """The option `prior`, or None where no built-in prior may apply."""
         unwanted = self.task is not None or (self.prior == AUTO and self.is_paper)
         return None if unwanted else self.prior
 

@@ -55,7 +55,7 @@ def last_checkpoint(n_reports: int) -> int:
 
 
 def stored_chance(record: object) -> float:
-    """From what `Stop.to_json` gave. NaN if there is no such record."""
+    """The chance in a record of `Stop.to_json`, or NaN if there is no such record."""
     chance = record.get("chance") if isinstance(record, Mapping) else None
     return float(chance) if isinstance(chance, int | float) else np.nan
 
@@ -115,7 +115,10 @@ class _Objective:
         return len(known) if self.are_folds else last_checkpoint(len(known))
 
     def estimate(self, known: Curve | float, inputs: Inputs, incumbent: int) -> Estimate | None:
-        """From reports, or from a final value. None if there is nothing to go by."""
+        """Estimate the final gain from reports or a final value.
+
+        None if there is nothing to go by.
+        """
         if not isinstance(known, Curve):
             gain = self.sign * known
             return Estimate(gain, 0.0, 0.0, 1.0, float(gain > self.gains[incumbent]))
@@ -169,7 +172,10 @@ def _winners(history: History) -> set[int]:
 
 
 class PruningRule:
-    """It follows from the history's complete trials alone, so it holds until another completes."""
+    """Decides whether to stop a trial.
+
+    It follows from the complete trials alone, so it holds until another completes.
+    """
 
     def __init__(
         self, objectives: Sequence[_Objective], incumbents: Indices, history: History
@@ -181,7 +187,10 @@ class PruningRule:
 
     @classmethod
     def of(cls, history: History, region: Region) -> "PruningRule | None":
-        """None without an incumbent, or while no trial that could be compared has reported."""
+        """The rule of a history.
+
+        None without an incumbent, or while no comparable trial has reported.
+        """
         (key, *others) = history.goal.objectives
         eligibility = Eligibility(history)
         if not history.goal.task(key).is_optimized or not history.finished.any():
@@ -246,7 +255,9 @@ class PruningRule:
     def decide(
         self, trial: Trial, known: Sequence[Curve | float], risk: float, others: Sequence[Trial]
     ) -> Stop | None:
-        """`known` has each objective's reports or final value. None if the trial is to go on.
+        """Say why the trial is to stop, or None.
+
+        `known` has each objective's reports or final value.
 
         It stops if its chance is below
 

@@ -94,7 +94,7 @@ def as_source(study: object) -> NamedHistory | None:
 
 
 def given_name(study_name: str) -> str | None:
-    """None if Optuna made it up."""
+    """The study's name, or None if Optuna made it up."""
     return None if study_name.startswith("no-name-") else study_name
 
 
@@ -106,7 +106,7 @@ def finished_history(
 
 
 def standard_errors(given: object) -> list[float]:
-    """From a number or a list of them. It is empty unless all are finite and at least 0."""
+    """Read a number or a list of them. The result is empty unless all are finite and at least 0."""
     errors = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     numbers = [float(x) for x in errors if isinstance(x, Real) and not isinstance(x, bool)]
     is_valid = len(numbers) == len(errors) and all(0 <= x < np.inf for x in numbers)
@@ -145,7 +145,7 @@ class TrialConverter:
         return table
 
     def table(self, stored: Sequence[FrozenTrial], without: int | None = None) -> TrialTable:
-        """For a history, but for the trial in the row `without`."""
+        """The table for a history, without the trial in the row `without`."""
         trials = self.all(stored)[:]
         if without is not None:
             del trials[without]
@@ -153,7 +153,7 @@ class TrialConverter:
         return self._table
 
     def latest_distributions(self, stored: Sequence[FrozenTrial]) -> dict[str, BaseDistribution]:
-        """Of each parameter that has more than one value."""
+        """The latest distribution of each parameter that has more than one value."""
         latest: dict[str, BaseDistribution] = {}
         for rows in self.all(stored).runs():
             latest |= stored[rows[-1]].distributions

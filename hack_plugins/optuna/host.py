@@ -25,13 +25,13 @@ def frozen(trial: Trial) -> FrozenTrial:
 
 
 def set_own_system_attr(trial: Trial, key: str, value: Any) -> None:
-    """In the storage, and in the running trial's own copy."""
+    """Set a system attribute in the storage, and in the running trial's own copy."""
     trial.storage.set_trial_system_attr(trial._trial_id, key, value)
     frozen(trial).system_attrs[key] = value
 
 
 def on_first_process(trial: Any, function: Callable[[BaseTrial], T]) -> T:
-    """For a `TorchDistributedTrial`, call it on the trial inside, and share the result."""
+    """Call it on the trial inside a `TorchDistributedTrial`, and share the result."""
     result: T = trial._call_and_communicate_obj(lambda: function(trial._delegate))
     return result
 
@@ -85,7 +85,7 @@ def base_sampler(sampler: BaseSampler) -> BaseSampler:
 
 
 def by_text(named: Mapping[Any, T]) -> Mapping[str, T]:
-    """Optuna takes any name for a parameter. The core, like a database, goes by its text."""
+    """Key a mapping by the text of its names, as a database does. Optuna takes any name."""
     if all(type(name) is str for name in named):
         return named
     return {str(name): value for name, value in named.items()}
@@ -106,7 +106,7 @@ def asked_distributions(study: Study) -> Mapping[str, BaseDistribution] | None:
 
 
 def trial_key(study: Study, trial: FrozenTrial) -> tuple[int, int]:
-    """It tells apart the running trials of all studies in this process."""
+    """A key that tells apart the running trials of all studies in this process."""
     return id(study._storage), trial._trial_id
 
 
@@ -125,7 +125,7 @@ def store_constraints(
 
 
 def constraints(trial: FrozenTrial) -> dict[str, float]:
-    """From `set_constraint` and `constraints_func`. Optuna 4 has the latter alone."""
+    """The values from `set_constraint` and `constraints_func`. Optuna 4 has only the latter."""
     if hasattr(FrozenTrial, "constraints"):
         return trial.constraints
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
@@ -136,7 +136,7 @@ def is_stopping(study: Study) -> bool:
 
 
 def stored_trials(storage: BaseStorage, study: Any) -> list[FrozenTrial]:
-    """Of one of `storage.get_all_studies()`. Loading it as a `Study` would make a sampler."""
+    """The trials of one of `storage.get_all_studies()`. Loading a `Study` would make a sampler."""
     return storage.get_all_trials(study._study_id, deepcopy=False)
 
 

@@ -70,7 +70,7 @@ class TrialPlanner:
         self.models = Models(
             self.history, method, newest.snapshots if newest else {}, notices, region
         )
-        self._states = state.strategy_states(stored, self.notices)
+        self._states = state.strategy_states(stored, notices)
         self.models.announce(logger.info)
         if method.sources and self.history.finished.any():
             self.method.sources.announce(self.history, self.notices, logger.info)
@@ -131,7 +131,7 @@ class TrialPlanner:
 
     @property
     def _is_incomplete(self) -> bool:
-        """Until a trial is complete, the rule may refuse all for want of a further parameter."""
+        """Whether no trial is complete, so that `allowed` may still lack a parameter."""
         return not self.history.having(Status.COMPLETE).any()
 
     def _plan_parameter(self, name: str) -> Any:

@@ -78,7 +78,7 @@ class LoadedStudy:
 
     @lazy
     def analyzer(self) -> Analyzer:
-        """That of the last query if the study is unchanged, since its Markov chains are slow."""
+        """The study's analyzer. The last query's is reused if nothing changed, since it is slow."""
         if not self._is_query:
             return self._new_analyzer()
         facts = (self.study.sampler, self.record, host.metric_names(self.study))
@@ -102,7 +102,10 @@ class LoadedStudy:
 
     @property
     def allowed(self) -> Region:
-        """Without the study's function `allowed`, it excludes the trials which that refused."""
+        """The allowed region.
+
+        Without the function `allowed`, it excludes the trials that it refused.
+        """
         history = self.analyzer.history
         region = allowed_region(self.study, history, self._given)
         if self._given.predicate is not None or not (self.record and self.record.forbidden):

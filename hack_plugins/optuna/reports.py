@@ -22,7 +22,7 @@ def _prefix(trial: FrozenTrial) -> str:
 
 
 def write(trial: Trial, values: Sequence[float | None], step: int) -> None:
-    """As in Optuna, the first report of a step stands."""
+    """Record one step's values. As in Optuna, the first report of a step stands."""
     frozen = host.frozen(trial)
     if (key := f"{_prefix(frozen)}{step}") not in frozen.system_attrs:
         entries = [x if x is None or math.isfinite(x) else str(x) for x in values]
@@ -30,7 +30,7 @@ def write(trial: Trial, values: Sequence[float | None], step: int) -> None:
 
 
 def read(trial: FrozenTrial) -> dict[int, dict[int, float]]:
-    """By the index of each objective that has any, its reports by step."""
+    """The reports by step, for the index of each objective that has any."""
     if trial.intermediate_values:
         return {0: trial.intermediate_values}
     return _parsed(list(trial.system_attrs.items()), _prefix(trial))
@@ -76,7 +76,7 @@ class Reader:
 
 
 def count(trial: FrozenTrial) -> int:
-    """Of the steps that it has reported."""
+    """The number of steps that it has reported."""
     if trial.intermediate_values:
         return len(trial.intermediate_values)
     prefix = _prefix(trial)

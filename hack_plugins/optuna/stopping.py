@@ -53,7 +53,7 @@ class StopWhenConverged:
             _logger.info(f"Stopping after trial {trial.number}. {verdict.reason}")
 
     def should_stop(self, study: Study) -> bool:
-        """For a loop of `ask` and `tell`. If so, it logs why."""
+        """Whether a loop of `ask` and `tell` should stop. If so, it logs why."""
         if (verdict := self.verdict(study)).stop:
             _logger.info(f"It is time to stop. {verdict.reason}")
         return verdict.stop

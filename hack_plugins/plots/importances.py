@@ -18,7 +18,7 @@ POSSIBLE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Importances:
-    """`shares` (S, d) are under each draw of the hyperparameters, which have the `weights`."""
+    """The parameters' `shares` (S, d) under posterior draws that have the `weights`."""
 
     names: Sequence[str]
     weights: Array

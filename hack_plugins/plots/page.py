@@ -43,7 +43,7 @@ def _fixed(value: float, decimals: int) -> str:
 
 
 def rounded(value: float, error: float) -> str:
-    """To the digits that an error of this size leaves meaningful."""
+    """A number, to the digits that an error of this size leaves meaningful."""
     decimals = _decimals(value, error)
     return shown(float(value)) if decimals is None else _fixed(value, decimals)
 
@@ -83,7 +83,7 @@ class Page:
         self._parts.append(f'<div class="table"><table>{"".join(lines)}</table></div>')
 
     def figure(self, figure: go.Figure, height: int = 420) -> None:
-        """It takes the page's ground, light or dark."""
+        """Add a figure, which takes the page's light or dark background."""
         untitled(figure).update_layout(
             paper_bgcolor=_CLEAR,
             plot_bgcolor=_CLEAR,

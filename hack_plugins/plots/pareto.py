@@ -19,7 +19,7 @@ MAX_ROWS = 25
 def show_front(
     page: Page, history: History, names: Mapping[str, str], front: Indices, outlook: str
 ) -> None:
-    """`front` holds its rows, best in the first objective first."""
+    """Show the Pareto front. `front` holds its rows, best in the first objective first."""
     values = {key: history.values_of(key) for key in names}
     page.say(
         f"The Pareto front has {len(front)} of the trials: no feasible trial beats one of them in "

@@ -19,7 +19,6 @@ from hack_plugins.core.analysis import (
     usual_tolerance,
 )
 from hack_plugins.core.experts import WeightsAndLosses
-from hack_plugins.core.history import Target
 from hack_plugins.core.options import DURATION
 from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Indices, TooFewTrialsError
@@ -44,7 +43,10 @@ N_NAMED = 50
 
 @dataclass(frozen=True)
 class Report:
-    """`names` holds what the user calls each objective, and `extras` the host's own figures."""
+    """A study's report.
+
+    `names` holds what the user calls each objective, and `extras` the host's own figures.
+    """
 
     title: str
     analyzer: Analyzer
@@ -103,7 +105,7 @@ class Report:
             summary = Summary(view, rows)
             summary.recommend(page)
             tolerance = tolerance or usual_tolerance(view.history, view.key)
-            has_target = isinstance(view.history.goal.task(view.key), Target)
+            has_target = view.history.goal.task(view.key).has_target
             what = "the distance from the target" if has_target else "the objective"
             page.say(self._outlook(tolerance, f"{what} by {tolerance:g}"))
             summary.tabulate(page)
@@ -145,7 +147,7 @@ class Report:
         page.figure(weights.weights_figure(weights.weight_table(trail), view.metric))
 
     def _by_time(self, page: Page, view: View, best: Array) -> None:
-        """By `cost` if the user has named one, or else by wall time. Workers' times add up."""
+        """Plot progress by the user's `cost`, or else by wall time. Workers' times add up."""
         name = self.analyzer.models.method.cost_name
         models = self.analyzer.models
         if name is None or name == DURATION:

@@ -43,7 +43,7 @@ def styled(figure: go.Figure, title: str, subtitle: str = "") -> go.Figure:
 
 
 def untitled(figure: go.Figure) -> go.Figure:
-    """With its subtitle alone, for a card or a page that shows the title itself."""
+    """The figure with its subtitle alone, for a card or a page that shows the title itself."""
     below = (figure.layout.title.text or "").partition("<br><sup>")[2].removesuffix("</sup>")
     return figure.update_layout(title={"text": below, "font_size": 12}, margin_t=60)
 

@@ -59,7 +59,10 @@ class _Leaders:
 
 
 class Summary:
-    """`ranking` holds the rows of the feasible, complete trials, the recommended one first."""
+    """The report's summary.
+
+    `ranking` holds the rows of the feasible, complete trials, the recommended one first.
+    """
 
     def __init__(self, view: View, ranking: Indices) -> None:
         self._view = view

@@ -42,7 +42,7 @@ def kinds(history: History, key: str) -> dict[str, Mask]:
 
 
 def marks(history: History, key: str, x: Array, y: Array, **style: Any) -> list[go.Scatter]:
-    """At these places, one per trial. NaN leaves a trial out."""
+    """Mark the trials at these places, one per trial. NaN leaves a trial out."""
     labels = np.array([f"Trial {trial.number}" for trial in history.trials])
     traces = []
     for name, rows in kinds(history, key).items():
@@ -95,7 +95,7 @@ def progress_figure(
     high = np.nanmax(values)
     observed = history.observations(key)
     middle = observed.typical_value
-    has_target = isinstance(observed.task, Target)
+    has_target = observed.task.has_target
     if best is not None and not has_target and (reach := FAR_OUT * abs(best[-1] - middle)) > 0:
         low = max(low, middle - reach)
         high = min(high, middle + reach)

@@ -17,11 +17,13 @@ from hack_plugins.plots.style import log_ticks, text
 # Points along a line, and along each side of a plane.
 RESOLUTION = {1: 200, 2: 60}
 MAX_HELD_SHOWN = 5
+# Of more choices than this, an axis shows only those with the best trials.
+MAX_CHOICES = 60
 
 
 @dataclass(frozen=True)
 class View:
-    """`at` holds the values at which the user wants other parameters held."""
+    """One metric's predictions. `at` holds the values at which other parameters are held."""
 
     predictor: Predictor
     history: History
@@ -84,11 +86,33 @@ class Section:
         self.points = view.region.activate(grid)
         self.trials = view.history.points[:, self.columns].T
         self.categorical = self.space.one_hot[self.columns]
+        # Choices stand side by side, whichever of them are shown.
+        self._indices: dict[int, list[int]] = {}
+        for k in np.flatnonzero(self.categorical).tolist():
+            self._indices[k] = self.ticks[k].astype(int).tolist()
+            places = {index: place for place, index in enumerate(self._indices[k])}
+            self.trials[k] = [places.get(index, np.nan) for index in self.trials[k].tolist()]
+            self.ticks[k] = np.arange(float(len(places)))
+
+    def _has_too_many(self, j: int) -> bool:
+        return bool(self.space.one_hot[j] and self.space.dimensions[j].high >= MAX_CHOICES)
+
+    def _ranked_points(self) -> Array:
+        """The observed points that have the shown parameters, and then the others, best first."""
+        observed = self.view.mixture.observations
+        distance = observed.task.loss(observed.values)
+        if distance is None:
+            distance = np.square(observed.features).sum(axis=1)
+        lacking = np.isnan(observed.points[:, self.columns]).sum(axis=1)
+        return np.asarray(observed.points[np.lexsort([distance, lacking])])
 
     def _ticks(self, j: int) -> Array:
         d = self.space.dimensions[j]
         region = self.view.region
         n = RESOLUTION[len(self.params)]
+        if self._has_too_many(j):
+            tried = dict.fromkeys(np.nan_to_num(self._ranked_points()[:, j]).tolist())
+            return np.array(list(tried)[:MAX_CHOICES])
         if self.space.one_hot[j]:
             return np.arange(d.high + 1)
         ticks = Space((d,)).from_unit(np.linspace(0, 1, n)[:, None])[:, 0].clip(d.low, d.high)
@@ -97,12 +121,8 @@ class Section:
         return np.unique(origin + step * np.round((ticks - origin) / step)) if step else ticks
 
     def _held(self) -> Array:
-        observed = self.view.mixture.observations
-        distance = observed.task.loss(observed.values)
-        if distance is None:
-            distance = np.square(observed.features).sum(axis=1)
-        lacking = np.isnan(observed.points[:, self.columns]).sum(axis=1)
-        ranked = observed.points[np.lexsort([distance, lacking])]
+        """The point at which the other parameters are held."""
+        ranked = self._ranked_points()
         # Each parameter comes from the first row that has it, for a slice that changes branch.
         held = ranked[np.isnan(ranked).argmin(axis=0), np.arange(len(self.space))]
         domain = self.view.domain
@@ -124,7 +144,9 @@ class Section:
         settings: dict[str, Any] = {"title": title, "type": "log" if d.scale == "log" else "linear"}
         if name not in self.view.choices:
             return settings | (log_ticks(d.low, d.high) if d.scale == "log" else {})
-        labels = list(map(text, self.view.choices[name]))
+        choices = self.view.choices[name]
+        shown = self._indices.get(k, range(len(choices)))
+        labels = [text(choices[index]) for index in shown]
         ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "zeroline": False}
         return settings | ticks
 
@@ -138,6 +160,7 @@ class Section:
             if name not in self.params and not np.isnan(x)
         ]
         more = ", ..." if len(parts) > MAX_HELD_SHOWN else ""
-        return (
-            f"At {', '.join(parts[:MAX_HELD_SHOWN])}{more}. All trials are shown." if parts else ""
-        )
+        held_at = f"At {', '.join(parts[:MAX_HELD_SHOWN])}{more}. " if parts else ""
+        if any(map(self._has_too_many, self.columns)):
+            return f"{held_at}Only the choices with the best trials are shown."
+        return held_at and f"{held_at}All trials are shown."

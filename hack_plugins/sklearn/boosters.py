@@ -208,7 +208,7 @@ class _Histogram(Booster):
     needs: ClassVar = {"early_stopping": ("auto", False), "scoring": ("loss",)}
 
     def fit(self, model: Any, train: Callable[..., Any], valid: Validation) -> None:
-        """It has no callback, so its patience is constant."""
+        """Fit with early stopping. The library has no callback, so the patience is constant."""
         patience = (
             model.max_iter if valid.seconds is None else round(2 * PATIENCE * valid.growth**2)
         )

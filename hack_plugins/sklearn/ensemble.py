@@ -29,7 +29,7 @@ class _Member:
 
 
 class _Values(RegressorMixin, BaseEstimator):
-    """It lets a scorer judge predictions that exist already."""
+    """Stands in for an estimator, so that a scorer can judge predictions that exist already."""
 
     def __init__(self, values: Array) -> None:
         self.values = values

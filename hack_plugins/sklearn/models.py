@@ -68,7 +68,7 @@ class FinalModel:
         return {k: value for k, value in params.items() if repr(value) != repr(defaults.get(k))}
 
     def own_names(self, names: Iterable[str]) -> list[str]:
-        """Of the estimator's parameter names, those of the model, without the prefix."""
+        """The model's own names among the estimator's parameters, without the prefix."""
         return [name.removeprefix(self.prefix) for name in names if name.startswith(self.prefix)]
 
     def is_among(self, name: str, names: Collection[str]) -> bool:

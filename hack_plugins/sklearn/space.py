@@ -94,7 +94,7 @@ class Dimension:
         return round((one.high - one.low) / one.step) + 1 if one.step else math.inf
 
     def choices(self) -> Iterator[Any]:
-        """In order. A continuous range repeats its lower end."""
+        """Its values in order. A continuous range repeats its lower end."""
         one: Any = self.distribution
         if isinstance(one, CategoricalDistribution):
             return iter(one.choices)
@@ -170,7 +170,10 @@ def _check_name(estimator: Any, name: str) -> None:
 
 
 class SearchSpace:
-    """With several branches, a parameter's name in the study begins with its branch's label."""
+    """The space of a search.
+
+    With several branches, a parameter's name in the study begins with its branch's label.
+    """
 
     def __init__(self, estimator: Any, given: Any) -> None:
         branches = [
@@ -198,7 +201,7 @@ class SearchSpace:
         return [(prefix + name, name, one) for name, one in self.branches[label].tuned.items()]
 
     def label(self, choices: Mapping[str, Any]) -> str:
-        """That of the branch of a trial with these parameters."""
+        """The label of the branch of a trial with these parameters."""
         return str(choices[BRANCH]) if len(self.branches) > 1 else next(iter(self.branches))
 
     def suggest(self, trial: Trial, tried: list[dict[str, Any]]) -> None:

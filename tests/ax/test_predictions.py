@@ -41,7 +41,7 @@ def test_axs_own_answers_during_the_start():
     assert client.get_best_parameterization()[0] == min(trials, key=lambda p: bowl(p)["loss"])
     cards = leaves(client.compute_analyses(display=False)[0])
     assert not [card.subtitle for card in cards if "Error" in type(card).__name__]
-    assert set(kernel_weights(client).values()) == {1 / 7}
+    assert set(kernel_weights(client).values()) == {1 / 6}
     with pytest.raises(ValueError, match="needs 5 finished trials"):
         predict(client, trials)
 

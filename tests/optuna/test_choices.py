@@ -88,8 +88,8 @@ def test_any_choice_can_be_a_hint_or_come_from_a_pickled_source(choices):
 @pytest.mark.parametrize(
     "before",
     [
-        lambda t: t.suggest_float("x", 0, 1) + len(t.suggest_categorical("c", ["a", "bb"])),
-        lambda t: t.suggest_float("x", 0.01, 1, log=True),
+        lambda t: bowl(t) + len(t.suggest_categorical("c", ["a", "bb"])),
+        lambda t: (t.suggest_float("x", 0.01, 1, log=True) - 0.3) ** 2,
         lambda t: t.suggest_categorical("x", [0.1, 0.9]) + t.suggest_int("c", 0, 3),
     ],
     ids=["fewer choices", "another scale", "another kind"],
@@ -102,7 +102,8 @@ def test_added_trials_may_have_had_other_distributions(before):
     for _ in range(2):
         study.add_trials(run(lambda t: 3 + before(t), 6).trials)
         study.optimize(objective, 12)
-    assert study.best_value < 1.02
+    assert study.best_params["c"] == "a"
+    assert study.best_value < 1.2
 
 
 @pytest.mark.parametrize("kind", ["memory", "sqlite"])

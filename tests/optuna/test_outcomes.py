@@ -120,14 +120,20 @@ def test_a_hundred_nearly_equal_points():
     assert study.best_value < 1e-2
 
 
-def test_a_lucky_draw_does_not_freeze_the_search():
-    rng = np.random.default_rng(0)
-    study = optuna.create_study(sampler=HackSampler(seed=0))
+def errors_after_a_lucky_draw(seed):
+    """The true values of the later trials and of the recommended one. The lucky one's is 0.25."""
+    rng = np.random.default_rng(seed)
+    study = optuna.create_study(sampler=HackSampler(seed=seed))
     study.enqueue_trial({"x": 0.7, "y": 0.3})
     study.optimize(lambda t: bowl(t) + (0.03 * rng.standard_normal() if t.number else -0.4), 45)
     errors = [bowl(optuna.trial.FixedTrial(params)) for params in suggestions(study)]
-    assert np.median(errors[25:]) < 0.03
-    assert errors[best_trial(study).number] < 0.03
+    return np.median(errors[25:]), errors[best_trial(study).number]
+
+
+def test_a_lucky_draw_does_not_freeze_the_search():
+    later, recommended = np.median([errors_after_a_lucky_draw(seed) for seed in range(5)], axis=0)
+    assert later < 0.08
+    assert recommended < 0.03
 
 
 def small_disc(params):

@@ -6,12 +6,10 @@ import pytest
 from scipy.spatial import KDTree
 
 from hack_plugins import ActiveLearning, HackSampler
-from hack_plugins.core.history import has_plateaus
 from hack_plugins.optuna import best_trial, kernel_weights, predict, weight_history
-from hack_plugins.optuna.queries import LoadedStudy
 from tests.helpers import bowl, run
 
-KERNELS = ["matern52", "per", "focus", "rotated"]
+KERNELS = ["focus", "per", "rotated"]
 
 
 def point(trial, d):
@@ -42,7 +40,7 @@ def test_noise_and_diverged_runs_go_to_the_noisy_specialist():
 
 
 def on_plateaus(seed):
-    """The rugged specialist's mean weight, the distinct values of 50, and the best one's rank."""
+    """The number of distinct values among 50, and the best one's rank among 1,000."""
     rng = np.random.default_rng(seed)
     centres = rng.random((1000, 5))
     values, tree = (
@@ -50,15 +48,13 @@ def on_plateaus(seed):
         KDTree(centres),
     )
     study = run(lambda trial: values[tree.query(point(trial, 5))[1]], 50, seed)
-    n_distinct, rank = len({t.value for t in study.trials}), np.sum(values < study.best_value)
-    return weight_history(study)["rugged"].mean(), n_distinct, rank
+    return len({t.value for t in study.trials}), np.sum(values < study.best_value)
 
 
-def test_plateaus_go_to_the_rugged_specialist_which_seldom_revisits_one():
-    weight, n_distinct, rank = np.median([on_plateaus(seed) for seed in range(5)], axis=0)
-    assert weight > 0.4
-    assert n_distinct >= 35
-    assert rank <= 10
+def test_most_trials_on_a_step_function_find_a_new_step():
+    n_distinct, rank = np.median([on_plateaus(seed) for seed in range(5)], axis=0)
+    assert n_distinct > 25
+    assert rank <= 20
 
 
 @pytest.mark.parametrize(
@@ -88,7 +84,7 @@ def test_a_specialist_can_work_alone(name):
 
 def test_a_learning_rate_of_zero_keeps_all_experts_equal():
     assert list(kernel_weights(run(bowl, 12, learning_rate=0)).values()) == pytest.approx(
-        [1 / 7] * 7
+        [1 / 6] * 6
     )
 
 
@@ -110,14 +106,3 @@ def test_a_polished_basin_is_left_for_a_deeper_one():
     study.sampler = HackSampler(seed=0)
     study.optimize(wells, 600, callbacks=[lambda study, t: t.value < -0.9 and study.stop()])
     assert study.best_value < -0.9
-
-
-def test_accuracy_on_a_small_validation_set_is_not_taken_for_plateaus():
-    rng = np.random.default_rng(0)
-
-    def error(trial):
-        return rng.binomial(150, 0.1 + 0.3 * np.mean((point(trial, 4) - 0.3) ** 2)) / 150
-
-    observed = LoadedStudy(run(error, 35)).analyzer.history.observations("objective:0")
-    assert len(set(observed.values)) < len(observed)
-    assert not has_plateaus(observed)

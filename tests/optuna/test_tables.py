@@ -28,7 +28,6 @@ READABLE = {
     "title": "Tuning runs,,,\n,,,\n" + CLEAN,
     "bare title": "Tuning runs\n" + CLEAN,
     "group names": "Settings,,,Results\n" + CLEAN,
-    "code fence": f"```csv\n{CLEAN}```\n",
     "upper case": f"{HEADER.upper()}\n{ROWS}",
     "prefix": "params_rate,params_layers,params_kind,value\n" + ROWS,
     "spaces": CLEAN.replace(",", ", "),
@@ -64,6 +63,7 @@ def test_it_gives_the_clean_files_result(argument, name):
         (CLEAN.replace("0.03,", '"0,03",'), "decimal commas"),
         (CLEAN.replace("adam,0.52", "adam.,0.52"), "'adam.'"),
         ("a,b,c,d\n" + CLEAN, "skiprows"),
+        (f"```csv\n{CLEAN}```\n", "```"),
     ],
 )
 def test_an_ambiguous_file_has_its_cause_named(argument, text, cause):

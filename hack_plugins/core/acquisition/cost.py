@@ -19,7 +19,7 @@ MIN_SHARE = 0.2
 
 @dataclass(frozen=True)
 class CostPenalty:
-    """It divides the gain by the cost to the power `exponent` (Lee et al., 2020).
+    """A term that divides the gain by the cost to the power `exponent` (Lee et al., 2020).
 
     `log_cost` gives values (q,) and their gradient (q, D).
     """

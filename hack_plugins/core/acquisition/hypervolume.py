@@ -56,7 +56,7 @@ def open_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
 
 
 def _log_volume_scales(lower: Array, upper: Array, warps: Sequence[Warp]) -> Array:
-    """(B, 1): what a unit of each box's warped volume is in the objectives' own units.
+    """The log factor (B, 1) from each box's warped volume to the objectives' own units.
 
     An improvement seldom reaches far into a box, so the slopes are taken near its lower corner.
     """
@@ -122,7 +122,10 @@ def log_scalarised_improvement(front: Array, reference: Array, direction: Array)
 def front_utility(
     front: Array, reference: Array, direction: Array, warps: Sequence[Warp] = ()
 ) -> JointUtility:
-    """With many objectives, the positive `direction` (K,) is that of the scalarisation."""
+    """The utility of a query for the Pareto front.
+
+    With many objectives, the positive `direction` (K,) is that of the scalarisation.
+    """
     if front.shape[1] <= MAX_EXACT_OBJECTIVES:
         return log_hypervolume_improvement(front, reference, warps)
     reach = np.maximum(front.max(axis=0) - reference, MIN_REACH)

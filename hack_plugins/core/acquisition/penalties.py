@@ -13,7 +13,7 @@ STEEPNESS = 1e9
 
 @dataclass(frozen=True, eq=False)
 class BoundaryPenalty:
-    """`penalties` at an end of each feature in `columns`, and a 16th of that halfway there.
+    """A term that costs `penalties` at the ends of the `columns`, and a 16th halfway there.
 
     A model is least sure in the corners of the box, so its variance alone sends trials there.
     Users draw ranges round what works, and an end is where a parameter that seemed irrelevant
@@ -38,7 +38,10 @@ class BoundaryPenalty:
 
 @dataclass(frozen=True, eq=False)
 class ProximityPenalty:
-    """`penalty` at the `tried` features, falling to zero at the `radius`. It has no gradient."""
+    """A term that costs `penalty` at the `tried` features, and nothing beyond the `radius`.
+
+    It has no gradient.
+    """
 
     tried: Array
     radius: float

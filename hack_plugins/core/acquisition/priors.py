@@ -62,7 +62,7 @@ class PortfolioGain:
 
     @classmethod
     def of(cls, sources: SourceModel, taken: Array) -> "PortfolioGain":
-        """`taken` holds features."""
+        """The gain over the points with the features `taken`."""
         tasks = sources.tasks(taken) if len(taken) else np.zeros((0, len(sources.weights)))
         return cls(sources, tasks.max(axis=0, initial=-1.0))
 

@@ -35,7 +35,10 @@ def log_expected_improvement(best_f: Array | float) -> Utility:
 
 
 def log_probability_above(level: Array | float, side: float = 1.0) -> Utility:
-    """Or below the level, if `side` is −1. Each expert may have a level of its own (M, 1)."""
+    """The log probability of lying above the level, or below it if `side` is −1.
+
+    Each expert may have a level of its own (M, 1).
+    """
 
     def utility(weights: Array, means: Array, variances: Array) -> Derivatives:
         logs, d_means, d_variances = log_pi(side * means, variances, side * level)

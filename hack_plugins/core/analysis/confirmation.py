@@ -82,12 +82,12 @@ class Reruns:
 
     @lazy
     def _settings(self) -> Indices:
-        """Of every trial, and −1 where that has no result."""
+        """The index of every trial's setting, or −1 if it has no result."""
         return self._observed.replicates.find(self._history.points)
 
     @lazy
     def _values(self) -> Array:
-        """Of every trial that ran to its end, unless its repeats refute it. Otherwise NaN."""
+        """The value of every trial that ran to its end and is not refuted, and NaN for others."""
         history = self._history
         counts = history.finished & ~history.refuted(self._key)
         return np.where(counts, history.values_of(self._key), np.nan)
@@ -162,7 +162,7 @@ class Reruns:
         return ESTIMATE, leaders[:1] * (min(n_left, n_unchecked) if n_unchecked > 0 else n_left)
 
     def params(self, row: int, place: int) -> dict[str, Any]:
-        """For the rerun at this place in a batch. A parameter that is a seed gets a new value."""
+        """The parameters of the rerun at this place in a batch. A seed gets a new value."""
         domain = self._history.domain
         params = dict(self._history.trials[row].params)
         rng = generator(0, len(self._history.trials) + place, "rerun")
@@ -173,7 +173,7 @@ class Reruns:
         return params
 
     def confirmation(self, row: int) -> Confirmation:
-        """Of the winner, which has this row: mean ± t · s / √n, over its n reruns after the race.
+        """The interval of the winner in this row: mean ± t · s / √n over n reruns after the race.
 
         s² is the variance of all its results, or that within all raced settings if it is greater.
         """

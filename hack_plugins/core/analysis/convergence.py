@@ -9,7 +9,7 @@ from hack_plugins.core.analysis.gains import DistanceGain, Gain, HypervolumeGain
 from hack_plugins.core.analysis.progress import eligible_trials
 from hack_plugins.core.analysis.queries import Analyzer
 from hack_plugins.core.experts import Models
-from hack_plugins.core.history import History, Target
+from hack_plugins.core.history import History
 from hack_plugins.core.search import branch_claims
 from hack_plugins.core.space import Region, Tried
 from hack_plugins.core.support import Array, Mask, check_number, numerics
@@ -41,9 +41,10 @@ def check_tolerance(tolerance: object) -> float:
 
 def _gain(models: Models, tolerance: float, allowed: Region, eligible: Mask) -> Gain:
     arguments = models, allowed, np.flatnonzero(eligible), tolerance
-    if len(models.history.goal.objectives) > 1:
+    task, *others = models.history.goal.objectives.values()
+    if others:
         return HypervolumeGain(*arguments)
-    return (DistanceGain if isinstance(models.method.task, Target) else ValueGain)(*arguments)
+    return (DistanceGain if task.has_target else ValueGain)(*arguments)
 
 
 def _has_met_target(analyzer: Analyzer, gain: Gain, allowed: Region) -> bool:
@@ -122,7 +123,7 @@ def judge(analyzer: Analyzer, tolerance: float, allowed: Region) -> Verdict:
 
 
 def _unexplored(history: History, eligible: Mask, allowed: Region) -> str | None:
-    """In words, a branch of a conditional space that may well hold a better value, if any."""
+    """Describe a branch of a conditional space that may well hold a better value, if any."""
     for observed in map(history.observations, history.goal.objectives):
         observed = observed.take(eligible[observed.rows])
         bests, claims = branch_claims(observed, allowed, history.domain.range_parents)

@@ -52,7 +52,7 @@ def failure_cluster(history: History) -> Cluster | None:
 
 
 def _splits(legal: Range, x: Array) -> dict[str, np.ndarray]:
-    """By their words. Each leaves some trials outside."""
+    """The candidate regions of failure, by their descriptions. Each leaves some trials outside."""
     levels = np.unique(x[~np.isnan(x)])
     splits = dict[str, np.ndarray]()
     for level in levels[:: 1 + len(levels) // MAX_THRESHOLDS].tolist():
@@ -66,7 +66,7 @@ def _splits(legal: Range, x: Array) -> dict[str, np.ndarray]:
 
 
 def _evidence(splits: Array, labels: Array) -> Array:
-    """(S, shuffles): the log likelihood ratio for a higher rate of failure inside than outside."""
+    """The log likelihood ratios (S, shuffles) for more failures inside than outside."""
 
     def log_likelihood(failures: Array, trials: Array | int) -> Array:
         counts = failures, trials - failures

@@ -32,7 +32,7 @@ MIN_CHANCE = 0.95
 
 
 def usual_tolerance(history: History, key: str) -> float:
-    """To one digit, in the objective's units."""
+    """The default for the least gain that matters, to one digit, in the objective's units."""
     return float(f"{USUAL_TOLERANCE * history.goal.factor * history.observations(key).span:.0e}")
 
 
@@ -43,7 +43,7 @@ def has_enough_results(history: History, key: str) -> bool:
 
 @dataclass(frozen=True)
 class Noise:
-    """`n_tied` settings are within the noise of the best value.
+    """The noise near the best trial. `n_tied` settings are within it of the best value.
 
     `sd` is in the metric's units. With too few results, it is the least that is plausible.
     """
@@ -54,7 +54,10 @@ class Noise:
 
 
 def noise_near_best(history: History, key: str, predictor: Predictor, ranking: Indices) -> Noise:
-    """By the same posterior as the intervals. Roughness that the trials do not resolve counts."""
+    """Estimate the noise by the posterior of the intervals.
+
+    Roughness that the trials do not resolve counts as noise.
+    """
     if (posterior := predictor.posterior) is None:
         return Noise("unknown")
     observed = history.observations(key)
@@ -90,7 +93,7 @@ def shows_no_effect(history: History, key: str, predictor: Predictor) -> bool:
 
 
 def _explained_share(draw: Draw) -> float:
-    """Of the variance of the results, by the leave-one-out means."""
+    """The share of the results' variance that the leave-one-out means explain."""
     targets = draw.gp.data.targets
     means = draw.gp.leave_one_out()[0]
     return float(1 - np.mean((targets - means) ** 2) / targets.var())
@@ -162,19 +165,19 @@ def _is_surely_better(predictor: Predictor, pair: Array) -> bool:
         )
     gain = observed.task.gains(predictor.moments(pair)[0]) @ contrast
     # A target's values may have to rise or to fall.
-    chance = max(chance, 1 - chance) if isinstance(observed.task, Target) else chance
+    chance = max(chance, 1 - chance) if observed.task.has_target else chance
     return bool(chance > MIN_CHANCE and gain > USUAL_TOLERANCE * observed.span)
 
 
 def _has_both_sides(history: History, key: str, target: Target) -> bool:
-    """If so, the target lies within the ranges, and none need be widened."""
+    """Whether results lie on both sides of the target, so that no range need be widened."""
     values = history.observations(key).values
     (low, high) = target.ends
     return bool(values.min() <= high and values.max() >= low)
 
 
 def untried_choices(history: History) -> dict[str, list[object]]:
-    """By parameter, the choices that no trial has had. Evenly spaced numbers are a range."""
+    """The choices that no trial has had, by parameter. Evenly spaced numbers count as a range."""
     found: dict[str, list[object]] = {}
     for parameter, encoded in zip(history.domain.columns, history.encoded.T, strict=True):
         choices = parameter.latest.choices

@@ -37,12 +37,12 @@ N_OUTCOMES = 200
 
 
 class Gain(Protocol):
-    """`words` say that nothing has gained the tolerance, as the start of a sentence."""
+    """A measure of progress. `words` begin a sentence which says that it has stalled."""
 
     words: str
 
     def last_row(self) -> int:
-        """That of the trial since which less than the tolerance has been gained."""
+        """The row of the trial since which less than the tolerance has been gained."""
 
     def chance(self, predictors: Sequence[Predictor], untried: Array | None) -> float:
         """The largest at any point, of working, being feasible and gaining the tolerance."""
@@ -71,7 +71,7 @@ def _search(models: Models, allowed: Region, terms: Sequence[LogTerm]) -> Search
 
 
 class ValueGain:
-    """Of one objective, with a tolerance in its units. The eligible trials have the `rows`."""
+    """The gain in one objective, in its units. The eligible trials have the `rows`."""
 
     def __init__(self, models: Models, allowed: Region, rows: Indices, tolerance: float) -> None:
         self._models = models
@@ -99,7 +99,10 @@ class ValueGain:
         return self._largest_chance(gaining, best[np.argsort(-posterior.weights @ means)], untried)
 
     def _largest_chance(self, gaining: LogTerm, best: Array, untried: Array | None) -> float:
-        """Among the `untried` points or, if they cannot be listed, by a search from the `best`."""
+        """The largest chance of a gain at the `untried` points.
+
+        If they cannot be listed, it is found by a search from the `best`.
+        """
         search = _search(self._models, self._allowed, [gaining, *odds_of_counting(self._models)])
         if untried is None:
             point = gradient_ascent(search, best[:N_STARTS])
@@ -108,7 +111,7 @@ class ValueGain:
 
 
 class DistanceGain(ValueGain):
-    """Of the distance from a target."""
+    """The reduction of the distance from a target."""
 
     def __init__(self, models: Models, allowed: Region, rows: Indices, tolerance: float) -> None:
         super().__init__(models, allowed, rows, tolerance)
@@ -126,7 +129,7 @@ class DistanceGain(ValueGain):
         return bool(_target_of(predictor).distance(ends).max() <= self._least)
 
     def chance(self, predictors: Sequence[Predictor], untried: Array | None) -> float:
-        """Of a true value that is nearer by the tolerance than any trial's is expected to be."""
+        """The largest chance of being nearer by the tolerance than any trial is expected to be."""
         (predictor,) = predictors
         history = self._models.history
         assert predictor.posterior is not None
@@ -150,7 +153,7 @@ def _target_of(predictor: Predictor) -> Target:
 
 
 class HypervolumeGain:
-    """Of K objectives, with a tolerance that is a share of the hypervolume.
+    """The gain in the hypervolume of K objectives. The tolerance is a share of it.
 
     The hypervolume is proportional to the mean over directions w of max_y r(y, w)ᴷ, where
     r(y, w) = minₖ (yₖ − referenceₖ) / wₖ (Zhang and Golovin, 2020).
@@ -173,7 +176,7 @@ class HypervolumeGain:
         self.words = f"The hypervolume has gained less than {100 * tolerance:g}%"
 
     def _volumes(self, gains: Array) -> Array:
-        """(n, directions): r(y, w)ᴷ."""
+        """The volume r(y, w)ᴷ that each point covers along each direction, as (n, directions)."""
         offsets = np.maximum(self._front.scaled(-gains) - self._front.reference, 0.0)
         radii = np.full((len(gains), N_DIRECTIONS), np.inf)
         for offset, w in zip(offsets.T, self._directions.T, strict=True):

@@ -24,7 +24,7 @@ def eligible_trials(models: Models, admits: Callable[[Array], Mask]) -> Mask:
 
 
 def best_so_far(models: Models, key: str, allowed: Region) -> Array:
-    """After each trial, the best value that is finished, feasible and allowed. NaN before any.
+    """The best finished, feasible and allowed value after each trial, and NaN before any.
 
     A trial counts although a range has since been narrowed past it.
     """

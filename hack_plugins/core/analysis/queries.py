@@ -68,7 +68,7 @@ class Analyzer:
     def weight_history(
         self, key: str, stored: Mapping[int, WeightsAndLosses]
     ) -> Mapping[int, WeightsAndLosses]:
-        """By trial number. Before any is `stored`, the one that the next trial would get."""
+        """The weights by trial number or, before any are `stored`, those of the next trial."""
         following = max((trial.number for trial in self.history.trials), default=-1) + 1
         return stored or {following: self.fit(key)[0].weights_and_losses()}
 
@@ -204,7 +204,7 @@ class Analyzer:
         return stage, [reruns.params(row, place) for place, row in enumerate(rows)]
 
     def confirmation(self, key: str, within: Region, is_final: bool) -> Confirmation:
-        """Of the leader, as it stands. A final one comes with a warning if anything is amiss."""
+        """The leader's confirmation as it stands. A final one warns if anything is amiss."""
         reruns = Reruns(self.history, key)
         row = int(self._leaders(key, within)[0])
         with numerics():

@@ -74,7 +74,7 @@ class Curve:
         return cls(steps[kept], values[kept], n_diverged, steps[-1] if len(steps) else -np.inf)
 
     def extended(self, reports: Mapping[Any, float]) -> "Curve | None":
-        """With further reports. None unless they are finite, and follow its own in order."""
+        """The curve with further reports, or None unless they are finite and in order."""
         steps = [self.last_step, *reports]
         if not (all(map(lt, steps, steps[1:])) and all(map(math.isfinite, reports.values()))):
             return None
@@ -98,7 +98,7 @@ class Curve:
 
     @lazy
     def span(self) -> float:
-        """From one step before its first to its last. The unit of the steps is not known."""
+        """The distance from one step before its first to its last, in the steps' own unit."""
         if len(self) < 2:
             return max(self.end, 0.0) or 1.0
         return float(self.end - 2 * self.steps[0] + self.steps[1])
@@ -107,7 +107,7 @@ class Curve:
         return Curve(self.steps[:n_reports], self.values[:n_reports], 0, self.steps[n_reports - 1])
 
     def levels(self, sign: float, keeps_best: bool) -> Array:
-        """At each report, its best gain so far or else the better of the last two.
+        """The level at each report: the best gain so far, or else the better of the last two.
 
         Neither is moved by a single spike.
         """
@@ -147,7 +147,7 @@ class Curve:
         return shape
 
     def at(self, steps: Array) -> Array:
-        """Between its reports, too. NaN beyond the last."""
+        """Its values at any steps, interpolated. They are NaN beyond the last report."""
         if not len(self):
             return np.full(len(steps), np.nan)
         return np.asarray(np.interp(steps, self.steps, self.values, right=np.nan))

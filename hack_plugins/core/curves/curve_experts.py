@@ -13,7 +13,7 @@ Shapes: A = 2 alignments, q unfinished trials, n finished ones, of which the inc
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Evidence(NamedTuple):
 
 
 class CurveExperts:
-    """From finished trials' curves, gains and parameters, the incumbent first.
+    """The two experts, fitted to finished trials, of which the incumbent is the first.
 
     Attributes:
         units: How far the reports move when the objective moves by 1.
@@ -87,7 +87,7 @@ class CurveExperts:
         self._similarity = _similarity(self._distances(inputs))
 
     def _distances(self, inputs: Inputs) -> Array:
-        """(q, n), as shares of the diagonal of the box."""
+        """The distances (q, n) to the finished trials, as shares of the diagonal of the box."""
         squares = spatial.cdist(inputs.features, self._inputs.features, "sqeuclidean")
         return np.asarray(np.sqrt(squares / max(len(inputs.space), 1)))
 
@@ -120,8 +120,9 @@ class CurveExperts:
             *(distances[:, 0], distances.min(axis=1), np.log(len(others.count))),
             *(np.log(others.count).std(), self._reading[1], self._steps.is_objective),
         ]
-        columns = [*compressed(np.array(np.broadcast_arrays(*differences)) / unit), *by_expert]
-        features = np.column_stack(np.broadcast_arrays(*columns, *plain))
+        q = len(curves)
+        scaled = compressed(_rows(differences, q) / unit)
+        features = np.vstack([scaled, by_expert, _rows(plain, q)]).T
         bounds = self._bounds(own, lengths)
         return Evidence(features, -shortfall * unit, *bounds, unit, lengths.share)
 
@@ -198,6 +199,14 @@ class CurveExperts:
         ]
         features = np.concatenate([compressed(np.array(differences)), plain])
         return features.reshape(-1, len(unit)), shortfall, error
+
+
+def _rows(items: Sequence[Any], q: int) -> Array:
+    """A table with a row (q,) for each number or vector. It is far faster than broadcasting."""
+    table = np.empty((len(items), q))
+    for k, item in enumerate(items):
+        table[k] = item
+    return table
 
 
 def _similarity(distances: Array) -> Array:

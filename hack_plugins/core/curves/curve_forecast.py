@@ -34,7 +34,7 @@ def _layers() -> list[tuple[Array, Array]]:
 
 
 def network(features: Array) -> Array:
-    """(q, 4): the log odds of winning, and the `compressed` quantiles around the centre."""
+    """Predict (q, 4): the log odds of winning, and the `compressed` quantiles around the centre."""
     values = features.clip(-MAX_FEATURE, MAX_FEATURE)
     *hidden, last = _layers()
     for weights, bias in hidden:
@@ -44,7 +44,7 @@ def network(features: Array) -> Array:
 
 
 class CurveForecaster:
-    """From finished trials' curves, gains and parameters, the incumbent first."""
+    """Forecasts learning curves from finished trials, of which the incumbent is the first."""
 
     def __init__(self, steps: Steps, curves: Sequence[Curve], gains: Array, inputs: Inputs) -> None:
         self._best_gain = float(gains[0])

@@ -58,9 +58,11 @@ def cut_folds(curves: Sequence[Curve], done: Mask, encoded: Array, mode: str) ->
     """
     counts = np.array(list(map(len, curves)))
     done = done & (counts > 0)
-    is_chosen = mode == "auto" and _follows_a_parameter(counts[done], encoded[done])
-    short = done & (counts < counts.max()) & (mode != "final" and not is_chosen)
-    return np.asarray(short & ~_had_whole_length(counts, done) if mode == "auto" else short)
+    short: Mask = done & (counts < counts.max()) & (mode != "final")
+    if mode != "auto" or not short.any():
+        return short
+    is_chosen = _follows_a_parameter(counts[done], encoded[done])
+    return short & ~_had_whole_length(counts, done) & (not is_chosen)
 
 
 def _had_whole_length(lengths: Array, done: Mask) -> Mask:

@@ -30,7 +30,7 @@ UNUSUAL = 2.0
 
 
 class FoldForecaster:
-    """From finished trials' curves and gains, the incumbent first."""
+    """Forecasts a mean over folds from finished trials, of which the incumbent is the first."""
 
     def __init__(self, steps: Steps, curves: Sequence[Curve], gains: Array) -> None:
         self._steps = steps
@@ -60,6 +60,7 @@ class FoldForecaster:
         self._residuals = np.sqrt(weights)[:, None] * (deviations - offsets)
         self._variance = float(spread**2 * (1 + 1 / weights.sum()))
         self._between = between
+        self._of_folds: dict[bytes, tuple[float, float]] = {}
         self._dof = dof + PRIOR_DOF
         # Where the reports are another metric, even all of them miss the objective.
         misses = means[:N_REFERENCE] - self._best_mean + self._units * gaps[:N_REFERENCE]
@@ -71,24 +72,11 @@ class FoldForecaster:
     def _estimate(self, curve: Curve) -> Estimate:
         k = len(curve)
         n_folds = len(self._offsets)
-        places = self._folds.searchsorted(curve.steps) % n_folds
-        is_known = self._folds[places] == curve.steps
-        mean = float(self._steps.gains(curve).sum() - self._offsets[places] @ is_known) / k
-        gap = self._best_mean - mean
+        if (key := curve.steps.tobytes()) not in self._of_folds:
+            self._of_folds[key] = self._offset_and_variance(curve.steps)
+        offset, variance = self._of_folds[key]
+        gap = self._best_mean - (float(self._steps.gains(curve).sum()) / k - offset)
         unseen = max(1 / k - 1 / n_folds, 0.0)
-        variance = self._variance * unseen + self._mismatch
-        if k < n_folds:
-            # The finished trials show how well these very folds tell, as the first of a time
-            # series may not. The more unusual the folds' level, the more settings differ there.
-            misses = self._residuals[:, places] @ is_known / k
-            unusual = (self._offsets[places] @ is_known / k) ** 2 / (self._between**2 + 1e-300)
-            variance = max(
-                variance,
-                self._variance * unusual * UNUSUAL,
-                misses @ misses / max(len(misses) - 1, 1),
-            )
-        # A step that no finished trial had has an unknown offset.
-        variance += (k - int(is_known.sum())) * self._between**2 / k**2
         sd = (variance + GAP_SPREAD**2 * gap * gap * unseen) ** 0.5
         return Estimate(
             gain=self._best_gain - gap / self._units,
@@ -97,6 +85,28 @@ class FoldForecaster:
             progress=min(k / n_folds, 1.0),
             chance=float(special.stdtr(self._dof, -gap / sd)) if sd > 0 else float(gap < 0),
         )
+
+    def _offset_and_variance(self, seen: Array) -> tuple[float, float]:
+        """The bias and the variance of a mean over the folds `seen`, for a trial without a gap."""
+        k = len(seen)
+        n_folds = len(self._offsets)
+        places = self._folds.searchsorted(seen) % n_folds
+        is_known = self._folds[places] == seen
+        offset = self._offsets[places] @ is_known / k
+        variance = self._variance * max(1 / k - 1 / n_folds, 0.0) + self._mismatch
+        if k < n_folds:
+            # The finished trials show how well these very folds tell, as the first of a time
+            # series may not. The more unusual the folds' level, the more settings differ there.
+            misses = self._residuals[:, places] @ is_known / k
+            unusual = offset**2 / (self._between**2 + 1e-300)
+            variance = max(
+                variance,
+                self._variance * unusual * UNUSUAL,
+                misses @ misses / max(len(misses) - 1, 1),
+            )
+        # A step that no finished trial had has an unknown offset.
+        variance += (k - int(is_known.sum())) * self._between**2 / k**2
+        return float(offset), float(variance)
 
 
 def noise_of_mean(curves: Sequence[Curve], gains: Array) -> float:

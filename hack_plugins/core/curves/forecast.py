@@ -28,7 +28,7 @@ Forecaster = Callable[[Sequence[Curve], Inputs], list[Estimate]]
 
 
 def reference_rows(curves: Sequence[Curve], gains: Array, anchor: int | None = None) -> Indices:
-    """Of trials with a final gain and a report: the best first, or else the `anchor`.
+    """The rows of finished trials that a forecast goes by: first the `anchor`, or else the best.
 
     The others follow by how near their gains are to that one's.
     """
@@ -57,7 +57,7 @@ def steps_of(
 def forecaster(
     steps: Steps, curves: Sequence[Curve], gains: Array, inputs: Inputs, anchor: int | None = None
 ) -> Forecaster:
-    """Some trial must have both a report and a final gain.
+    """Fit the forecaster for this kind of steps. Some trial must have a report and a final gain.
 
     The incumbent is the trial in the row `anchor`, by default the best.
     """
@@ -100,7 +100,7 @@ class Forecast:
 def forecast(
     steps: Steps | None, curves: Sequence[Curve], gains: Array, inputs: Inputs, wanted: Mask
 ) -> Forecast:
-    """For the `wanted` trials. Some of the `gains` must be known."""
+    """Forecast the final gains of the `wanted` trials. Some of the `gains` must be known."""
     gains, known = gains.copy(), ~np.isnan(gains)
     reliability = known.astype(float)
     progress = known.astype(float)

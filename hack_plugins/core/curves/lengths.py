@@ -86,7 +86,7 @@ class LengthModel:
             self._variance = (PRIOR_ERROR**2 + squares) / len(logs)
 
     def shares_of_spans(self, shares: Array) -> Array:
-        """(q, n): how much of each finished curve's span these shares of a run are."""
+        """Convert shares of a run into shares (q, n) of each finished curve's span."""
         table = np.repeat(shares[:, None], len(self._logs), axis=1)
         for j, reached in self._uneven.items():
             table[:, j] = np.interp(shares, np.linspace(0, 1, len(reached)), reached)

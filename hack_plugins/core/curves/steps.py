@@ -62,7 +62,10 @@ class Steps:
 
 
 def read_steps(curves: Sequence[Curve], finals: Array, sign: float, kind: str) -> Steps:
-    """From finished trials, best first, each with a report. `kind` is what the user has said."""
+    """Infer how to read reports from finished trials, which come best first.
+
+    `kind` is what the user has said.
+    """
     means = np.array([curve.mean for curve in curves])
     lasts = np.array([curve.values[-1] for curve in curves])
     lows = np.array([curve.values.min() for curve in curves])
@@ -70,7 +73,10 @@ def read_steps(curves: Sequence[Curve], finals: Array, sign: float, kind: str) -
     tolerances = TOLERANCE * np.abs(means - lasts) + 1e-12 * np.abs(finals)
 
     def direction(summaries: Array) -> float:
-        """`sign` if most finals are these, and −`sign` if they are their negatives or 1 less."""
+        """The reports' sign: `sign` if most finals are these summaries.
+
+        It is −`sign` if the finals are their negatives or 1 less them, and otherwise 0.
+        """
         for way, values in ((1, summaries), (-1, -summaries), (-1, 1 - summaries)):
             if np.mean(np.abs(finals - values) <= tolerances) > 0.5:
                 return way * sign

@@ -4,7 +4,6 @@ from hack_plugins.core.experts.auxiliary import AUXILIARY_ROWS, auxiliary_gp
 from hack_plugins.core.experts.costs import first_cost_exponent
 from hack_plugins.core.experts.ensemble import AnyEnsemble, Ensemble, ExpertT_co, WarpT_co
 from hack_plugins.core.experts.failures import MAX_ROWS_PER_CLASS, FailureModel
-from hack_plugins.core.experts.groups import fit_expert
 from hack_plugins.core.experts.hedge import HedgeState
 from hack_plugins.core.experts.mixture import (
     NEGLIGIBLE_WEIGHT,

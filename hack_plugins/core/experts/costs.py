@@ -118,7 +118,7 @@ class CostModel:
         return (self._prior is not None and self._prior.knows_costs) or self._fit.gp is not None
 
     def log_cost(self, features: Array) -> tuple[Array, Array]:
-        """(q,) less the level, and its gradient (q, D)."""
+        """The log cost (q,) less the level, and its gradient (q, D)."""
         fit = self._fit
         values, gradient = self._by_prior(features)
         values = fit.slope * values
@@ -144,7 +144,7 @@ class CostModel:
 
     @lazy
     def spent(self) -> float:
-        """By all trials that have ended. One whose cost is unknown counts as expected."""
+        """The cost of all trials that have ended. An unknown cost counts as its expectation."""
         history = self._history
         costs = self.measured
         unknown = np.flatnonzero(np.isnan(costs) & (history.finished | history.stopped))
@@ -154,7 +154,7 @@ class CostModel:
         return float(total)
 
     def left(self, pending: Array) -> float:
-        """Of the budget, once the pending points have run too."""
+        """What is left of the budget once the pending points have run too."""
         assert self._method.budget is not None
         committed = float(np.nansum(self.expected(pending))) if len(pending) else 0.0
         return self._method.budget - self.spent - committed

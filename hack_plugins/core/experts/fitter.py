@@ -1,4 +1,4 @@
-"""The kernel experts of one metric during one update: their hyperparameters, and their refits."""
+"""The experts of one metric during one update: their hyperparameters, and their refits."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,15 +7,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from hack_plugins.core.experts.hedge import hedge_weights
 from hack_plugins.core.experts.mixture import contending
 from hack_plugins.core.experts.schedule import (
     COLD_STEPS,
     DECIMALS,
     TRAILING_PERIOD,
+    TRAILING_WEIGHT,
     WARM_STEPS,
     is_early,
     refit_stride,
 )
+from hack_plugins.core.experts.snapshot import Snapshot
 from hack_plugins.core.gp import (
     SHAPES,
     Data,
@@ -28,7 +31,7 @@ from hack_plugins.core.gp import (
 )
 from hack_plugins.core.history import Observations
 from hack_plugins.core.options import Method
-from hack_plugins.core.support import Array, Notices
+from hack_plugins.core.support import Array, Indices, Mask, Notices
 
 # A few hundred observations settle the hyperparameters, and a fit costs their cube.
 MAX_FIT_ROWS = 256
@@ -47,23 +50,44 @@ MIN_RESTART_CYCLE = 6
 ROWS_PER_WARP_MOVE = 10
 
 
-class EnsembleFitter:
-    """Holds hyperparameters by kernel. An expert that fails loses its own, and is left out."""
+def _leading(weights: Array, late: bool) -> Mask:
+    """The kernels that are refitted in every round. Fewer are `late` in a study."""
+    is_among_first = np.argsort(np.argsort(-weights)) < MAX_LEADERS
+    return is_among_first & (contending(weights) if late else weights >= LEADING_WEIGHT)
 
-    def __init__(
-        self, method: Method, params: Sequence[Array | None], shape: float, notices: Notices
-    ) -> None:
+
+class EnsembleFitter:
+    """Holds the hyperparameters of one list of experts: the kernels, and then the specialists.
+
+    An expert whose fit fails loses its hyperparameters, and is left out until it can be fitted.
+    """
+
+    def __init__(self, snapshot: Snapshot, method: Method, notices: Notices) -> None:
+        groups = snapshot.groups
         self.method = method
-        self.params = list(params)
-        self.shape = shape
         self.notices = notices
-        self.names = list(method.kernels)
+        self.shape = snapshot.warp_shape
+        self.n_kernels = len(method.kernels)
+        self.names = [*method.kernels, *(groups.names if groups else ())]
+        self.params = [*snapshot.params, *(groups.params if groups else ())]
         optimises = method.task is None
-        self.specs = [
-            ModelSpec(kernel, narrows_choices=optimises) for kernel in method.kernels.values()
-        ]
+        self.specs = [ModelSpec(k, narrows_choices=optimises) for k in method.kernels.values()]
+        self.specs += [method.specialists[name].spec for name in self.names[self.n_kernels :]]
         # The GPs that scored a new observation have factorised what a refit and the mixture need.
         self._latest: dict[int, GaussianProcess] = {}
+
+    def stored_in(self, snapshot: Snapshot) -> Snapshot:
+        """The snapshot with the present hyperparameters, and no weight on a kernel without any."""
+        kernels = tuple(self.params[: self.n_kernels])
+        specialists = tuple(self.params[self.n_kernels :])
+        weights = snapshot.weights
+        if fitted := [m for m, params in enumerate(kernels) if params is not None]:
+            weights = np.zeros(self.n_kernels)
+            weights[fitted] = hedge_weights(self.method.learning_rate, snapshot.hedge_state, fitted)
+        groups = snapshot.groups and replace(snapshot.groups, params=specialists)
+        return replace(
+            snapshot, params=kernels, warp_shape=self.shape, weights=weights, groups=groups
+        )
 
     @contextmanager
     def _or_leave_out(self, m: int) -> Iterator[None]:
@@ -76,81 +100,94 @@ class EnsembleFitter:
             )
 
     def warp(self, observed: Observations, shape: float | None = None) -> Warp:
-        """Diverged runs do not set the scale, and count as the worst of the others."""
+        """The kernels' warp. Diverged runs do not set its scale, and count as the worst others."""
         squash = self.method.warp and observed.task.outputs != "scaled"
         diverged = observed.diverged & self.method.warp
         warp = Warp.fit(observed.values[~diverged], observed.task.sign, shape or self.shape, squash)
         return replace(warp, clips=True) if diverged.any() else warp
 
-    def _data(self, observed: Observations) -> Data:
+    def _shared_data(self, observed: Observations) -> Data:
+        """The kernels' training data."""
         return Data.of(observed, self.warp(observed))
 
-    def experts(self, data: Sequence[Data | None]) -> dict[int, GaussianProcess]:
-        """Every expert that has hyperparameters, conditioned on its item of the data, if any."""
-        experts = {}
-        for m, (spec, params, item) in enumerate(zip(self.specs, self.params, data, strict=True)):
-            if params is not None and item is not None:
+    def _data(self, m: int, observed: Observations, shared: Data) -> Data:
+        """The training data of expert m: the `shared` ones, or a specialist's own."""
+        if m < self.n_kernels:
+            return shared
+        specialist = self.method.specialists[self.names[m]]
+        return specialist.data(observed, specialist.warp(observed))
+
+    def kernels(self, data: Sequence[Data | None]) -> dict[int, GaussianProcess]:
+        """Every kernel that has hyperparameters, conditioned on its item of the data, if any."""
+        gps = {}
+        for m, item in enumerate(data):
+            if (params := self.params[m]) is not None and item is not None:
+                kernel = self.specs[m].kernel
                 with self._or_leave_out(m):
-                    experts[m] = GaussianProcess(
-                        spec.kernel, params, item, None, self._latest.get(m)
-                    )
-        self._latest |= experts
-        return experts
+                    gps[m] = GaussianProcess(kernel, params, item, reuse=self._latest.get(m))
+        self._latest |= gps
+        return gps
 
     def fit_afresh(self, observed: Observations, rng: np.random.Generator) -> None:
-        """Fit every expert from its prior, under the warp that suits the first."""
+        """Fit every expert from its prior, and the kernels under the warp that suits the first."""
         observed = observed.bounded(MAX_FIT_ROWS)
         self.params = [None] * len(self.params)
         self._latest = {}
-        self._fit(0, self._data(observed), rng, 0, restart=True)
+        self._fit(0, self._shared_data(observed), rng, 0, restart=True)
         # A choice moves to a neighbouring warp at most. A longer history justifies more moves.
         for _ in SHAPES[: 1 + len(observed) // ROWS_PER_WARP_MOVE]:
             self._choose_shape(0, observed)
-            self._fit(0, self._data(observed), rng, WARM_STEPS, restart=False)
-        data = self._data(observed)
+            self._fit(0, self._shared_data(observed), rng, WARM_STEPS, restart=False)
+        shared = self._shared_data(observed)
         for m in range(len(self.params)):
-            self._fit(m, data, rng, COLD_STEPS, restart=m > 0)
+            self._fit(m, self._data(m, observed, shared), rng, COLD_STEPS, restart=False)
 
     def refit(
-        self,
-        observed: Observations,
-        weights: Array,
-        round_: int,
-        rng: np.random.Generator,
-        trailing: bool,
+        self, observed: Observations, n_new: int, snapshot: Snapshot, rng: np.random.Generator
     ) -> None:
-        """Refit the experts that are due, starting from their present hyperparameters.
-
-        They are due less often while the kernels are `trailing` the specialists.
-        """
-        n_experts = len(self.params)
+        """Refit the experts that are due in the snapshot's round, which had `n_new` results."""
         is_lazy = not self.method.is_paper
-        stride = refit_stride(observed) if is_lazy else 1
-        n_refits, skipped = divmod(round_, max(stride, TRAILING_PERIOD) if trailing else stride)
+        stride = max(refit_stride(observed) // n_new, 1) if is_lazy else 1
+        n_refits, skipped = divmod(snapshot.n_rounds, stride)
         if skipped and all(params is not None for params in self.params):
             return
         late = is_lazy and observed.task.is_sole_objective and not is_early(observed)
         observed = observed.bounded(MAX_FIT_ROWS)
+        weights = hedge_weights(self.method.learning_rate, snapshot.hedge_state)
+        group_periods = self._group_periods(snapshot)
+        periods = group_periods.copy()
+        if is_lazy:
+            periods[: self.n_kernels][~_leading(weights, late)] *= TRAILING_PERIOD
+        due = (n_refits + np.arange(len(periods))) % periods == 0
         old_shape = self.shape
-        if n_refits % WARP_PERIOD == 0:
+        if n_refits % (WARP_PERIOD * group_periods[0]) == 0:
             self._choose_shape(int(np.argmax(weights)), observed)
-        data = self._data(observed)
-        # One expert at a time also restarts, in case it is stuck at a poor mode.
-        n_restarts, waiting = divmod(n_refits, LATE_RESTART_PERIOD if late else RESTART_PERIOD)
-        cycle = max(n_experts, MIN_RESTART_CYCLE)
-        leaders = np.argsort(-weights)[:MAX_LEADERS]
-        counts = contending(weights) if late else weights >= LEADING_WEIGHT
-        for m in range(n_experts):
-            restart = self.params[m] is None or (not waiting and n_restarts % cycle == m)
-            leads = m in leaders and counts[m]
-            due = (n_refits + m) % TRAILING_PERIOD == 0
-            if leads or due or restart or self.shape != old_shape or not is_lazy:
-                self._fit(m, data, rng, WARM_STEPS if is_lazy else THOROUGH_STEPS, restart)
-            if due and data.layout.n_numeric == 1:
-                self._try_guesses(m, data)
+        due[: self.n_kernels] |= self.shape != old_shape
+        restart_period = (LATE_RESTART_PERIOD if late else RESTART_PERIOD) * group_periods[0]
+        restarting = self._restarting(n_refits, restart_period)
+        n_steps = WARM_STEPS if is_lazy else THOROUGH_STEPS
+        shared = self._shared_data(observed)
+        for m, params in enumerate(self.params):
+            if due[m] or m == restarting or params is None:
+                data = self._data(m, observed, shared)
+                self._fit(m, data, rng, n_steps if m < self.n_kernels else 1, m == restarting)
+                if data.layout.n_numeric == 1 and (n_refits + m) % TRAILING_PERIOD == 0:
+                    self._try_guesses(m, data)
+
+    def _group_periods(self, snapshot: Snapshot) -> Indices:
+        """The factor on each expert's periods, which is 1 unless its group trails."""
+        weights = np.ones(1) if snapshot.groups is None else snapshot.groups.weights
+        weights = np.append(np.full(self.n_kernels, weights[0]), weights[1:])
+        return np.where(weights < TRAILING_WEIGHT, TRAILING_PERIOD, 1)
+
+    def _restarting(self, n_refits: int, period: int) -> int | None:
+        """The kernel whose turn it is to restart, in case it is stuck at a poor mode."""
+        n_restarts, waiting = divmod(n_refits, period)
+        m = n_restarts % max(self.n_kernels, MIN_RESTART_CYCLE)
+        return None if waiting or m >= self.n_kernels else m
 
     def _try_guesses(self, m: int, data: Data) -> None:
-        """With one numeric parameter a kernel's guesses are reliable, and await no restart."""
+        """Fit from the kernel's guesses, which are reliable with one numeric parameter."""
         spec = self.specs[m]
         params = self.params[m]
         if params is not None and (guesses := initial_guesses(spec, data)):
@@ -162,6 +199,7 @@ class EnsembleFitter:
     def _fit(
         self, m: int, data: Data, rng: np.random.Generator, n_steps: int, restart: bool
     ) -> None:
+        """Take Newton steps from the present values, and on a `restart` also from the prior."""
         spec = self.specs[m]
         params = self.params[m]
         fits = []
@@ -169,7 +207,8 @@ class EnsembleFitter:
             if params is not None:
                 fits.append(fit_gp(spec, data, n_steps, start=params, reuse=self._latest.get(m)))
             if restart or params is None:
-                fits.append(fit_gp(spec, data, COLD_STEPS, rng=rng))
+                # A specialist's prior is narrow, so it needs no random starts.
+                fits.append(fit_gp(spec, data, COLD_STEPS, rng=rng if m < self.n_kernels else None))
             self.params[m] = best_fit(fits).gp.params.round(DECIMALS)
 
     def _choose_shape(self, m: int, observed: Observations) -> None:

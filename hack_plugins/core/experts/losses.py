@@ -19,7 +19,7 @@ def brier_loss(means: Array, variances: Array, targets: Array, levels: Array) ->
 
 
 def event_levels(task: Task, warp: Warp, targets: Array) -> Array | None:
-    """For each target in turn, the level of the Brier loss's event. None for NLL alone."""
+    """The level of the Brier loss's event for each target in turn, or None for NLL alone."""
     if task.is_optimized:
         return np.concatenate([[-np.inf], np.maximum.accumulate(targets)[:-1]])
     if task.event_value is None:

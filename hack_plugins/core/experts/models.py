@@ -8,7 +8,6 @@ import numpy as np
 from hack_plugins.core.experts.costs import CostModel
 from hack_plugins.core.experts.ensemble import AnyEnsemble, Ensemble
 from hack_plugins.core.experts.failures import FailureModel
-from hack_plugins.core.experts.groups import fit_expert
 from hack_plugins.core.experts.mixture import Mixture
 from hack_plugins.core.experts.snapshot import GroupWeights, Snapshot
 from hack_plugins.core.experts.update import EnsembleUpdate, update_ensemble
@@ -69,7 +68,7 @@ class Models:
 
     @property
     def is_long(self) -> bool:
-        """Whether the study has so many results that fitting the experts for each is too slow."""
+        """Whether the study is too long for the experts to choose every trial."""
         return not self.method.is_paper and self.history.n_results >= LONG_STUDY_TRIALS
 
     @lazy
@@ -155,8 +154,7 @@ class Models:
         groups = self.groups(key)
         assert groups is not None
         observed = self.observations(key)
-        expert = self.method.specialists[name]
-        surrogate, warp = fit_expert(expert, observed, groups.params_of(name), 0)
+        surrogate, warp = self.method.specialists[name].fit(observed, groups.params_of(name), 0)
         return Ensemble((name,), (surrogate,), np.ones(1), warp, observed)
 
     def fit(self) -> bool:

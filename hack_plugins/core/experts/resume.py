@@ -18,13 +18,14 @@ def resumed(snapshot: Snapshot | None, observed: Observations, method: Method) -
     if snapshot is None or snapshot.scoring != scoring:
         snapshot = _blank(kernels, scoring)
     names = method.specialist_names(observed.task)
-    groups = snapshot.groups
+    if not names:
+        return replace(snapshot, groups=None)
+    if snapshot.groups is not None and snapshot.groups.names == names:
+        return snapshot
     n = len(names)
-    if groups is None or groups.names != names:
-        groups = GroupWeights(names, (None,) * n, np.zeros(1 + n), np.full(1 + n, 1 / (1 + n)))
-    elif snapshot.space != observed.space.digest:
-        groups = replace(groups, params=(None,) * n)
-    return replace(snapshot, groups=groups if names else None)
+    groups = GroupWeights(names, (None,) * n, np.zeros(1 + n), np.full(1 + n, 1 / (1 + n)))
+    # Without a space, all the experts are fitted afresh.
+    return replace(snapshot, groups=groups, space="")
 
 
 def _scoring_digest(kernels: tuple[str, ...], method: Method, task: Task) -> str:

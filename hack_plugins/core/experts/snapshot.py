@@ -137,7 +137,7 @@ class Snapshot:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Snapshot":
-        """Raises `DamagedStateError` or `NewerFormatError`."""
+        """Read a stored snapshot. Raises `DamagedStateError` or `NewerFormatError`."""
         try:
             check_version(stored["version"])
             kernels = tuple(map(str, stored["kernels"]))

@@ -6,17 +6,12 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hack_plugins.core.experts.fitter import EnsembleFitter
-from hack_plugins.core.experts.groups import Predictive, Scored, update_groups
+from hack_plugins.core.experts.groups import Predictive, Scored, reweighted
 from hack_plugins.core.experts.hedge import hedge_update, hedge_weights
 from hack_plugins.core.experts.losses import brier_loss, event_levels, nll_loss
 from hack_plugins.core.experts.mixture import NEGLIGIBLE_WEIGHT, Mixture, active, contending
 from hack_plugins.core.experts.resume import resumed
-from hack_plugins.core.experts.schedule import (
-    LONG_HISTORY,
-    TRAILING_WEIGHT,
-    evidence_rows,
-    is_early,
-)
+from hack_plugins.core.experts.schedule import LONG_HISTORY, can_wait, evidence_rows, is_early
 from hack_plugins.core.experts.snapshot import Snapshot
 from hack_plugins.core.gp import KERNEL, Data
 from hack_plugins.core.history import Observations
@@ -27,6 +22,9 @@ from hack_plugins.core.support import Array, Mask, Notices, generator, lazy, num
 MAX_ROWS = 1000
 # Half as many cost an eighth. They serve for experts of tiny weight, and a replay scores as many.
 MAX_MINOR_ROWS = 500
+# The factor on each variance in the losses of the early trials. Without it, one lucky result hands
+# all the weight to `focus`, and the search then stalls there three times as often.
+LOSS_VARIANCE_SCALE = 5.0
 
 
 class EnsembleUpdate:
@@ -35,7 +33,7 @@ class EnsembleUpdate:
     def __init__(self, snapshot: Snapshot, fitter: EnsembleFitter, observed: Observations) -> None:
         self._fitter = fitter
         self._observed = observed
-        self.snapshot = _closed(snapshot, fitter, observed)
+        self.snapshot = fitter.stored_in(snapshot)
 
     @property
     def is_fitted(self) -> bool:
@@ -43,8 +41,8 @@ class EnsembleUpdate:
 
     @lazy
     def mixture(self) -> Mixture | None:
-        """None if no expert can be fitted."""
-        return self.among(np.ones(len(self._fitter.params), dtype=bool))
+        """The mixture of all the kernels. None if none can be fitted."""
+        return self.among(np.ones(self._fitter.n_kernels, dtype=bool))
 
     def among(self, wanted: Mask) -> Mixture | None:
         """The mixture of these experts alone. One that fails here also leaves the snapshot."""
@@ -58,9 +56,9 @@ class EnsembleUpdate:
             if len(observed) > MAX_MINOR_ROWS:
                 minor = Data.of(observed.bounded(MAX_MINOR_ROWS), warp)
             data = [major if counts else minor for counts in active(hedge_weights(rate, state))]
-            experts = fitter.experts([one if wanted[m] else None for m, one in enumerate(data)])
+            experts = fitter.kernels([one if wanted[m] else None for m, one in enumerate(data)])
             if len(experts) < wanted.sum():
-                self.snapshot = _closed(self.snapshot, fitter, observed)
+                self.snapshot = fitter.stored_in(self.snapshot)
             if not experts:
                 return None
             weights = hedge_weights(rate, state, among=list(experts))
@@ -76,31 +74,32 @@ class EnsembleUpdate:
         """
         method = self._fitter.method
         task = self._observed.task
+        weights = self.snapshot.weights
         is_costly = len(self._observed) > LONG_HISTORY or task.one_of_several
         if is_costly and not method.is_paper and task.outputs != "scaled":
-            weights = self.snapshot.weights
-            drawn = _drawn(weights * active(weights), rng)
-            if (alone := self.among(np.arange(len(weights)) == drawn)) is not None:
-                return alone
-        if (mixture := self.mixture) is None:
-            raise LinAlgError("no expert could be conditioned on the results")
-        if method.mode == "cat":
-            return mixture.among([_drawn(mixture.weights, rng)])
-        if method.is_paper:
-            kept = mixture.weights > NEGLIGIBLE_WEIGHT
+            wanted = _drawn(weights * active(weights), rng)
+        elif method.mode == "cat":
+            wanted = _drawn(weights, rng)
+        elif method.is_paper:
+            wanted = weights > NEGLIGIBLE_WEIGHT
         else:
-            kept = (contending if task.is_sole_objective else active)(mixture.weights)
-        return mixture.among(np.flatnonzero(kept).tolist())
+            wanted = (contending if task.is_sole_objective else active)(weights)
+        if (mixture := self.among(wanted) or self.mixture) is None:
+            raise LinAlgError("no expert could be conditioned on the results")
+        return mixture
 
 
-def _drawn(weights: Array, rng: np.random.Generator) -> int:
-    return int(rng.choice(len(weights), p=weights / weights.sum()))
+def _drawn(weights: Array, rng: np.random.Generator) -> Mask:
+    """One expert, drawn by weight."""
+    return np.asarray(
+        np.arange(len(weights)) == rng.choice(len(weights), p=weights / weights.sum())
+    )
 
 
 def advance(
     snapshot: Snapshot | None, observed: Observations, method: Method, notices: Notices
 ) -> tuple[Snapshot, Mixture | None]:
-    """`update_ensemble`, for callers that need the whole mixture."""
+    """Update the ensemble, and return its snapshot and its whole mixture."""
     update = update_ensemble(snapshot, observed, method, notices)
     mixture = update.mixture
     return update.snapshot, mixture
@@ -121,26 +120,25 @@ def update_ensemble(
     with numerics():
         snapshot = resumed(snapshot, observed, method)
         new = snapshot.is_new(observed.trials, observed.arms)
-        fitter = EnsembleFitter(method, snapshot.params, snapshot.warp_shape, notices)
+        fitter = EnsembleFitter(snapshot, method, notices)
         rng = generator(0, snapshot.n_rounds, "fit")
         if replay := bool(new.all()):
             new[: method.results_needed] = False
             fitter.fit_afresh(observed, rng)
         elif snapshot.space != observed.space.digest or not _sizes_match(fitter, observed):
             fitter.fit_afresh(observed.take(~new), rng)
-        groups = snapshot.groups
+        elif not method.is_paper and can_wait(observed, new):
+            return EnsembleUpdate(snapshot, fitter, observed)
         scored = None
         if new.any():
             losses, scored = _losses(fitter, snapshot, observed, new, replay)
             snapshot = _with_losses(snapshot, losses, method)
-            if not replay:
-                weights = hedge_weights(method.learning_rate, snapshot.hedge_state)
-                trailing = groups is not None and groups.weights[0] < TRAILING_WEIGHT
-                fitter.refit(observed, weights, snapshot.n_rounds, rng, trailing)
-        if groups is not None and (new.any() or not groups.is_fitted):
-            round_ = snapshot.n_rounds
-            groups = update_groups(groups, observed, new, scored, round_, method, notices)
-        return EnsembleUpdate(replace(snapshot, groups=groups), fitter, observed)
+        if (groups := fitter.stored_in(snapshot).groups) is not None:
+            groups = reweighted(groups, observed, new, scored, method, notices)
+            snapshot = replace(snapshot, groups=groups)
+        if new.any() and not replay:
+            fitter.refit(observed, int(new.sum()), snapshot, rng)
+        return EnsembleUpdate(_accounted(snapshot, observed), fitter, observed)
 
 
 def condition(
@@ -148,7 +146,8 @@ def condition(
 ) -> Mixture | None:
     """The snapshot's experts and weights on other data of its space, as cross-validation needs."""
     with numerics():
-        fitter = EnsembleFitter(method, snapshot.params, snapshot.warp_shape, notices)
+        snapshot = replace(snapshot, groups=None)
+        fitter = EnsembleFitter(snapshot, method, notices)
         return EnsembleUpdate(snapshot, fitter, _with_noise(observed, method)).mixture
 
 
@@ -179,20 +178,20 @@ def _losses(
     earlier = np.flatnonzero(~new)[evidence_rows(seen, fresh, not method.is_paper)]
     warp = fitter.warp(observed if replay else seen)
     data = Data.of(observed.take(np.concatenate([earlier, fresh_rows])), warp)
-    experts = fitter.experts([data] * len(fitter.params))
+    experts = fitter.kernels([data] * fitter.n_kernels)
     first = len(earlier)
     if not experts:
-        return np.zeros((len(fresh), len(fitter.params))), None
+        return np.zeros((len(fresh), fitter.n_kernels)), None
     means, variances = np.stack([gp.sequential_moments(first) for gp in experts.values()], axis=1)
     targets = data.targets[first:]
-    scale = 5.0 if is_early(seen) and not method.is_paper else 1.0
+    scale = LOSS_VARIANCE_SCALE if is_early(seen) and not method.is_paper else 1.0
     losses = nll_loss(means, scale * variances, targets, method.nll_scale)
     if (levels := event_levels(observed.task, warp, data.targets)) is not None:
         brier = brier_loss(means, scale * variances, targets, levels[first:])
         losses = method.alpha * brier + (1 - method.alpha) * losses
     losses = np.nan_to_num(losses, nan=1.0)
     # An expert that is left out does no better than the worst of the others.
-    table = np.tile(losses.max(axis=0), (len(fitter.params), 1))
+    table = np.tile(losses.max(axis=0), (fitter.n_kernels, 1))
     table[list(experts)] = losses
     weights = hedge_weights(method.learning_rate, snapshot.hedge_state, among=list(experts))
     kernels = Predictive(warp, weights, means, variances)
@@ -208,23 +207,17 @@ def _with_losses(snapshot: Snapshot, losses: Array, method: Method) -> Snapshot:
     return replace(snapshot, hedge_state=state, n_scored=n_scored, n_rounds=n_rounds)
 
 
-def _closed(snapshot: Snapshot, fitter: EnsembleFitter, observed: Observations) -> Snapshot:
-    """The snapshot with this update's fit, and with the observations accounted for."""
+def _accounted(snapshot: Snapshot, observed: Observations) -> Snapshot:
+    """The snapshot, for which none of these observations is new any more."""
     last = max(snapshot.last_trial, int(observed.trials.max()))
     # Another worker may have scored a trial that still looks unfinished from here.
     unfinished = np.array(sorted(observed.awaited), dtype=np.intp)
     awaited = unfinished[snapshot.is_new(unfinished) & (unfinished <= last)]
     arms = np.array(sorted(observed.awaited_arms), dtype=np.intp).reshape(-1, 2)
     arms = arms[snapshot.is_new(*arms.T)]
-    if fitted := [m for m, params in enumerate(fitter.params) if params is not None]:
-        weights = np.zeros(len(fitter.params))
-        weights[fitted] = hedge_weights(fitter.method.learning_rate, snapshot.hedge_state, fitted)
-        snapshot = replace(snapshot, weights=weights)
     return replace(
         snapshot,
         space=observed.space.digest,
-        params=tuple(fitter.params),
-        warp_shape=fitter.shape,
         last_trial=last,
         awaited=frozenset(awaited.tolist()),
         awaited_arms=frozenset((trial, arm) for trial, arm in arms.tolist()),

@@ -34,5 +34,5 @@ from hack_plugins.core.gp.process import (
 )
 from hack_plugins.core.gp.protocols import OutcomeTransform, Surrogate
 from hack_plugins.core.gp.spec import ModelSpec, Normal
-from hack_plugins.core.gp.specialists import MAX_SPECIALIST_ROWS, SPECIALISTS, Specialist
+from hack_plugins.core.gp.specialists import SPECIALISTS, Specialist
 from hack_plugins.core.gp.warp import SHAPES, Warp

@@ -33,7 +33,10 @@ _SPEC = ModelSpec(BUILT_IN["matern52"])
 
 
 class Classifier(NamedTuple):
-    """`systematic` (n,) holds each failure's probability of being no random crash."""
+    """A GP classifier of success.
+
+    `systematic` (n,) holds each failure's probability of being no random crash.
+    """
 
     latent: GaussianProcess
     crash_rate: float

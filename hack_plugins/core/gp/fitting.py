@@ -118,7 +118,7 @@ def hyperprior(spec: ModelSpec, data: Data) -> Prior:
 
 
 def _narrow_for_choices(prior: Prior, layout: Layout) -> None:
-    """In a space with descriptors, keep the choices' lengthscales near common values.
+    """Keep the choices' lengthscales near common values, in a space with descriptors.
 
     A campaign has a few dozen results and two or more lengthscales per parameter. Under the wide
     prior, a fit switches most of them off, and does worse than fixed hyperparameters.
@@ -154,7 +154,7 @@ def _outlier_noise(gp: GaussianProcess, threshold: float) -> Array:
 
 
 def _newton_step(gp: GaussianProcess, prior: Prior) -> Array | None:
-    """None if it promises too little."""
+    """A damped Newton step within the bounds, or None if it promises too little."""
     gradient, information = gp.likelihood_derivatives()
     precision = prior.sd**-2
     gradient = gradient - (gp.params - prior.mean) * precision

@@ -28,6 +28,8 @@ VARIANCE_FLOOR = 1e-14
 JITTERS = (0.0, 1e-12, 1e-9, 1e-6)
 # From this size, skipping a triangle's zeros repays the slower BLAS call.
 MIN_TRIANGULAR_ROWS = 200
+# The most rows of a kernel matrix that is kept for reuse. No fit has more, and it saves memory.
+MAX_KEPT_ROWS = 300
 
 # (∂/∂mean (q,), ∂/∂variance (q,)) -> ∂/∂queries (q, D)
 MomentGradient = Callable[[Array, Array], Array]
@@ -94,22 +96,28 @@ class GaussianProcess:
         self.output_scale = float(np.exp(params[LOG_SCALE]))
         self.learnt_noise = float(np.exp(params[LOG_NOISE]))
         self.noise = self.noise_variance(data.noise) + data.extra_noise
+        self._kept_gram: tuple[Array, GramDerivatives] | None = None
+        factor = None
         if reuse is not None and reuse._gram_key() == self._gram_key():
-            self._gram: Array = reuse._gram
-            self._derivatives: GramDerivatives = reuse._derivatives
+            self._kept_gram = reuse._kept_gram
             factor = reuse._factor if reuse._factor_key() == self._factor_key() else None
-        else:
-            self._gram, self._derivatives = kernel.gram(params[KERNEL], data.layout, data.features)
-            factor = None
-        self._factor: Array = (
-            _cholesky(self._gram, self.output_scale, self.noise) if factor is None else factor
-        )
+        if factor is None:
+            factor = _cholesky(self._gram()[0], self.output_scale, self.noise)
+        self._factor: Array = factor
         self._white_ones = self._whiten(np.ones(len(data.targets)))
         self._white_targets = self._whiten(data.targets)
         if constant is None:
             constant = self._white_ones @ self._white_targets / np.square(self._white_ones).sum()
         self.constant = float(constant)
         self._white_residuals = self._white_targets - self.constant * self._white_ones
+
+    def _gram(self) -> tuple[Array, GramDerivatives]:
+        """The kernel's matrix and its derivatives. They are kept unless they are large."""
+        data = self.data
+        gram = self._kept_gram or self.kernel.gram(self.params[KERNEL], data.layout, data.features)
+        if len(data.targets) <= MAX_KEPT_ROWS:
+            self._kept_gram = gram
+        return gram
 
     def _gram_key(self) -> tuple[bytes, bytes]:
         return self.params[KERNEL].tobytes(), self.data.features.tobytes()
@@ -159,12 +167,13 @@ class GaussianProcess:
         inverse = self._inverse_factor
         alpha = self._alpha
         weights = np.outer(alpha, alpha) - inverse.T @ inverse
-        gradient, product = self._derivatives(weights, alpha)
+        gram, derivatives = self._gram()
+        gradient, product = derivatives(weights, alpha)
         learnt = self.learnt_noise * np.isnan(self.data.noise)
-        by_scales = [self.output_scale * np.vdot(weights, self._gram), weights.diagonal() @ learnt]
+        by_scales = [self.output_scale * np.vdot(weights, gram), weights.diagonal() @ learnt]
         changes = [
             self.output_scale * product,
-            self.output_scale * (self._gram @ alpha),
+            self.output_scale * (gram @ alpha),
             learnt * alpha,
         ]
         white = inverse @ np.column_stack(changes)
@@ -187,14 +196,15 @@ class GaussianProcess:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """The mean and variance, with noise, of each target given all the others."""
-        variance = 1 / np.square(self._inverse_factor).sum(axis=0)
+        # The inverse is not kept, since a report asks this of every posterior draw.
+        variance = 1 / np.square(lapack.dtrtri(self._factor, lower=True)[0]).sum(axis=0)
         return self.data.targets - self._alpha * variance, variance
 
     def mean(self, queries: Array) -> Array:
         return self.constant + self.output_scale * (self._cross(queries)[0] @ self._alpha)
 
     def mean_with_gradient(self, queries: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Also the map from ∂/∂mean (q,) to ∂/∂queries (q, D)."""
+        """The posterior mean, and the map from ∂/∂mean (q,) to ∂/∂queries (q, D)."""
         (cross, prior_variance, pull_back) = self._cross(queries)
         alpha = self.output_scale * self._alpha
         return self.constant + cross @ alpha, lambda d: pull_back(
@@ -221,9 +231,13 @@ class GaussianProcess:
         return mean, np.maximum(variance, VARIANCE_FLOOR), gradient
 
     def moments_with_unknown_constant(self, queries: Array) -> tuple[Array, Array]:
-        """The variance gains (1 − 1ᵀK⁻¹k)² times the constant's (ordinary kriging)."""
+        """The moments with an uncertain constant mean (ordinary kriging).
+
+        The variance gains (1 − 1ᵀK⁻¹k)² times the constant's.
+        """
         cross, prior_variance, _ = self._cross(queries)
-        white = self.output_scale * _times_lower(cross, self._inverse_factor, transposed=True)
+        # A solve needs no inverse, which would double the memory of every posterior draw.
+        white = blas.dtrsm(self.output_scale, self._factor, cross.T, lower=True).T
         variance = self.output_scale * prior_variance - np.einsum("qn,qn->q", white, white)
         variance += (1 - white @ self._white_ones) ** 2 * self.constant_variance
         return self.constant + white @ self._white_residuals, np.maximum(variance, VARIANCE_FLOOR)

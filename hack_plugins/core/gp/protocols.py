@@ -7,7 +7,7 @@ from hack_plugins.core.support import Array
 
 
 class Surrogate(Protocol):
-    """`GaussianProcess` documents the members."""
+    """What an acquisition needs of a model. `GaussianProcess` documents the members."""
 
     @property
     def learnt_noise(self) -> float: ...

@@ -31,29 +31,34 @@ class Specialist:
     Attributes:
         transform: Maps values, higher for better, to targets. It need not have an inverse.
         assumes_noise: It makes no sense for a deterministic objective.
-        expects_ties: Equal values at different points are no surprise to it.
     """
 
     spec: ModelSpec
     transform: Callable[[Array], Array]
     assumes_noise: bool = False
-    expects_ties: bool = False
 
     def warp(self, observed: Observations) -> InterpolatedWarp:
-        return InterpolatedWarp.of(observed.values, observed.task.sign, self.transform)
+        """Its transform, fitted to as many of the observations as it may have."""
+        values = observed.bounded(MAX_SPECIALIST_ROWS).values
+        return InterpolatedWarp.of(values, observed.task.sign, self.transform)
 
-    def fit(
-        self, observed: Observations, warp: OutcomeTransform, start: Array | None, n_steps: int
-    ) -> GaussianProcess:
-        """It learns its noise even where that is known, since the warp has no smooth slope."""
-        data = Data(
+    def data(self, observed: Observations, warp: OutcomeTransform) -> Data:
+        """Its training data. It learns even known noise, since the warp has no smooth slope."""
+        observed = observed.bounded(MAX_SPECIALIST_ROWS)
+        return Data(
             layout=observed.space.layout,
             features=observed.features,
             targets=warp.apply(observed.values),
             noise=np.full(len(observed), np.nan),
             extra_noise=observed.extra_noise,
         )
-        return fit_gp(self.spec, data, n_steps, start=start).gp
+
+    def fit(
+        self, observed: Observations, start: Array | None, n_steps: int
+    ) -> tuple[GaussianProcess, OutcomeTransform]:
+        """Its GP after `n_steps` Newton steps from the hyperparameters `start`, and its warp."""
+        warp = self.warp(observed)
+        return fit_gp(self.spec, self.data(observed, warp), n_steps, start=start).gp, warp
 
 
 SPECIALISTS = {
@@ -80,6 +85,5 @@ SPECIALISTS = {
             narrows_choices=True,
         ),
         normal_scores,
-        expects_ties=True,
     ),
 }

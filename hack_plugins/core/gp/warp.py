@@ -30,7 +30,9 @@ class SmoothTransform(Protocol):
 
 @dataclass(frozen=True)
 class Warp:
-    """`sign` is −1 where lower is better: targets are always higher for better.
+    """The kernels' outcome transform.
+
+    `sign` is −1 where lower is better, since targets are always higher for better.
 
     If it `clips`, any value beyond the `worst` that it was fitted to counts as that one.
     """
@@ -61,7 +63,7 @@ class Warp:
         return replace(self, centre=float(targets.mean()), sd=float(targets.std()) or 1.0)
 
     def without_squash(self, values: Array) -> "Warp":
-        """With the same u. The `values` are those that it was fitted to."""
+        """This warp without the squash of its tail. It was fitted to these `values`."""
         return replace(self, tail_start=np.inf)._standardising(values)
 
     @property

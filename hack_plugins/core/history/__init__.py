@@ -4,7 +4,6 @@ from hack_plugins.core.history.eligibility import Eligibility, meets
 from hack_plugins.core.history.fronts import front_bounds, leads, pareto_front
 from hack_plugins.core.history.history import History
 from hack_plugins.core.history.observations import FIRST_RESULTS, Observations
-from hack_plugins.core.history.plateaus import has_plateaus, plateau_width
 from hack_plugins.core.history.table import TrialTable, changed_rows
 from hack_plugins.core.history.tasks import (
     ActiveLearning,

@@ -80,7 +80,7 @@ class Eligibility:
 
     @lazy
     def _exempt(self) -> dict[str, Mask]:
-        """By constraint in force, the trials to which it does not apply.
+        """The trials to which each constraint in force does not apply.
 
         Where none are stated, an objective may set one for a single branch or choice. So a trial is
         exempt if it has a trait that several trials without a value had, and none with one.

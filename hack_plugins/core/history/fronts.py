@@ -11,7 +11,7 @@ MIN_TRADE_OFF = 0.01
 
 
 def _covers(these: Array, those: Array) -> Mask:
-    """(these, those): whether one is at least as good as the other in every objective."""
+    """Whether each of these is at least as good as each of those in every objective."""
     covers = np.ones((len(these), len(those)), dtype=bool)
     for own, other in zip(these.T, those.T, strict=True):
         covers &= own[:, None] >= other
@@ -55,7 +55,7 @@ def _extent(front: Array) -> Array:
 
 
 def leads(points: Array, front: Array) -> Array:
-    """(n, F): by how much a point beats each of the front, in the objective where it does most.
+    """The margin (n, F) by which a point beats each of the front, in its best objective.
 
     The least of a row is how far the point lies beyond the front: its additive ε indicator.
     """

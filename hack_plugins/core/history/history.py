@@ -251,7 +251,7 @@ class History:
         return np.isin(np.arange(len(self.trials)), self._refuted.get(key, ()))
 
     def reported_values(self, key: str) -> Array:
-        """As `values_of`, but with the refuted ones as they were given."""
+        """Each trial's value as in `values_of`, but with refuted ones as they were given."""
         values = self.values_of(key)
         for row in np.flatnonzero(self.refuted(key)).tolist():
             values[row] = self._metric(key).values[row]
@@ -277,13 +277,13 @@ class History:
 
     @lazy
     def gains(self) -> Array:
-        """(trials, objectives): `values_of` each, as gains that are higher for better."""
+        """The objectives' values (trials, objectives), as gains that are higher for better."""
         tasks = self.goal.objectives.items()
         return np.column_stack([task.gains(self.values_of(key)) for key, task in tasks])
 
     @lazy
     def diverged(self) -> Mask:
-        """With several objectives, the trials that are far behind all the others in one."""
+        """The trials that are far behind all the others in one of several objectives."""
         diverged = np.zeros(len(self.trials), dtype=bool)
         for observed in map(self.observations, self.goal.objectives):
             diverged[observed.rows] |= observed.diverged
@@ -325,7 +325,7 @@ class History:
 
     @property
     def n_results(self) -> int:
-        """Of the objective that has the fewest."""
+        """The number of results of the objective that has the fewest."""
         return min((len(self.observations(key)) for key in self.goal.objectives), default=0)
 
     @property

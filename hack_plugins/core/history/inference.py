@@ -42,7 +42,10 @@ def learnt_domain(
     expected: Mapping[str, Range],
     descriptors: Descriptors = NO_DESCRIPTORS,
 ) -> tuple[Domain, Array]:
-    """With the trials' encoded values. `expected` ranges serve for parameters of no trial."""
+    """Learn the domain, and encode the trials.
+
+    `expected` ranges serve for parameters of no trial.
+    """
     runs: dict[str, _Runs] = {name: [(one, [])] for name, one in expected.items()}
     running = [current] if current else []
     trials = [*table, *running]

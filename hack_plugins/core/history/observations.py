@@ -81,7 +81,7 @@ class Observations:
 
     @lazy
     def diverged(self) -> Mask:
-        """For one objective of several, the values beyond a wide gap on the bad side.
+        """The values beyond a wide gap on the bad side, for one objective of several.
 
         Such a run may still be the fastest, and so lie on the Pareto front. At least three distinct
         values, and half of the first results, must be on the good side.
@@ -130,7 +130,7 @@ class Observations:
         )
 
     def thinned(self, n_rows: int) -> "Observations":
-        """Of the history's first rows, only the best of those with like settings and values."""
+        """Keep only the best of like settings and values among the history's first `n_rows`."""
         old = np.flatnonzero(self.rows < n_rows)
         old = old[np.argsort(-self.gains[old], kind="stable")]
         places = np.column_stack(

@@ -30,7 +30,7 @@ def _runs(failed: Mask) -> Iterator[Indices]:
 
 
 def outages(features: Array, failed: Mask, weights: Array) -> Indices:
-    """For each finished trial in order, the number of its outage from 1, or 0 if it was in none.
+    """The number of each finished trial's outage, from 1, or 0 if it was in none.
 
     A failure counts towards the length of its run by its weight. One of weight 0 is the setting's
     fault for certain, and is in no run.

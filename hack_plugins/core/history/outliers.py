@@ -23,7 +23,7 @@ MIN_NEAR = 3
 
 
 def refuted_values(observed: Observations) -> dict[int, float]:
-    """By the row of each refuted value, the median of its repeats. A setting has one at most."""
+    """The median of the repeats of each refuted value, by its row. A setting has one at most."""
     if len(observed) < 3:
         return {}
     found = {}
@@ -54,7 +54,10 @@ def _groups(observed: Observations) -> list[Indices]:
 
 
 def _is_refuted(observed: Observations, suspect: int, repeats: Array) -> bool:
-    """It must also lie further from them than the study's other values usually vary."""
+    """Whether a value's repeats refute it.
+
+    It must lie further from them than the study's other values usually vary.
+    """
     value = observed.values[suspect]
     centre = np.median(repeats)
     sd = repeats.std(ddof=1)

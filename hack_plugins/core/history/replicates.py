@@ -40,7 +40,7 @@ class Replicates:
         return len(self.firsts) < len(self.labels)
 
     def means(self, values: Array) -> Array:
-        """For each result (n,), the mean of all at its setting."""
+        """The mean (n,) of all the results at each result's setting."""
         means = np.bincount(self.labels, values / self.counts[self.labels])
         return means.astype(float)[self.labels]
 

@@ -35,7 +35,7 @@ class TrialTable(Sequence[Trial]):
         return iter(self._trials)
 
     def block(self, name: Hashable, read: Callable[[Sequence[Trial]], np.ndarray]) -> np.ndarray:
-        """`read` gives a row for each of some trials, and `name` stands for it. It is read-only."""
+        """A read-only array with a row per trial, which `read` gives. It is cached under `name`."""
         if name not in self._columns:
             if (old := self._previous.get(name)) is None:
                 values = read(self._trials)

@@ -20,6 +20,7 @@ class Task:
     Attributes:
         outputs: The most that the warp may do.
         has_best: Whether some values are better than others, so that there is a best trial.
+        has_target: Whether the best value is one that the user has named.
         is_optimized: Whether the metric is to be as high or as low as it can be.
         is_mapped: Whether the metric is to be learnt over the whole space.
         one_of_several: Whether it is one of several objectives.
@@ -27,6 +28,7 @@ class Task:
 
     outputs: ClassVar[Outputs] = "scaled"
     has_best: ClassVar[bool] = False
+    has_target: ClassVar[bool] = False
     is_optimized: ClassVar[bool] = False
     is_mapped: ClassVar[bool] = False
     one_of_several: bool = False
@@ -198,6 +200,7 @@ class Target(Task):
     low: float
     high: float | None = None
     has_best: ClassVar[bool] = True
+    has_target: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         name = "The target" if self.high is None else "low"

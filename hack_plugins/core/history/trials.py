@@ -114,6 +114,6 @@ class Goal:
 
     @property
     def threshold_gains(self) -> Array:
-        """Per objective, its threshold negated where lower is better, or NaN."""
+        """Each objective's threshold, negated where lower is better, or NaN."""
         tasks = self.objectives.items()
         return np.array([task.sign * self.thresholds.get(key, math.nan) for key, task in tasks])

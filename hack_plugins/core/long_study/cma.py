@@ -76,7 +76,7 @@ class Gaussian:
         return cls(mean, np.ones(d), np.eye(d), np.zeros((2, d)))._stretched(covariance)
 
     def _stretched(self, covariance: Array) -> "Gaussian":
-        """With this covariance in the present whitened coordinates."""
+        """The distribution with this covariance in the present whitened coordinates."""
         if len(self.mean) > MAX_CORRELATED:
             return replace(self, sds=self.sds * np.sqrt(covariance.diagonal()))
         factor = self.shape @ np.linalg.cholesky(covariance)
@@ -99,7 +99,7 @@ class Gaussian:
         return np.asarray(steps @ self._whitening)
 
     def updated(self, z: Array) -> "Gaussian":
-        """From the offspring's draws (λ, d), best first."""
+        """The next distribution, from the offspring's draws (λ, d), best first."""
         d = len(self.mean)
         rates = _rates(len(self.mean), len(z))
         weights = rates.weights
@@ -132,7 +132,10 @@ class Gaussian:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], d: int) -> "Gaussian":
-        """Raises a `KeyError`, `TypeError` or `ValueError` if it is damaged."""
+        """Read a stored distribution.
+
+        A damaged one raises a `KeyError`, `TypeError` or `ValueError`.
+        """
         mean, sds, *paths = vectors = np.array(
             [stored["mean"], stored["sds"], *stored["paths"]], dtype=float
         ).reshape(4, d)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from hack_plugins.core.long_study.basin import drawn_basin
+from hack_plugins.core.long_study.basin import SEPARATION, next_basin
 from hack_plugins.core.long_study.cma import Gaussian
 from hack_plugins.core.long_study.generation import Generation
 from hack_plugins.core.long_study.offspring import Offspring, bounded
@@ -102,7 +102,7 @@ def _updated(context: Context, offspring: Offspring, gaussian: Gaussian) -> Gaus
 
 
 def _stored(context: Context, n_results: int) -> Generation | None:
-    """None unless it is whole, and began after the study's last edit."""
+    """The stored generation, if it is whole and began after the study's last edit."""
     if (stored := context.states.get(EVOLUTION)) is None:
         return None
     try:
@@ -121,7 +121,6 @@ def _start(
     """A new run, if one is due.
 
     One is due at first, where another strategy has just found a distant incumbent, and after a run.
-    Only the first run and a local restart ask the experts, and so have them fitted.
     """
     space = context.space
     numeric = context.space.numeric
@@ -142,32 +141,24 @@ def _start(
 
 
 def _first_distribution(context: Context, outcomes: Outcomes) -> Gaussian:
-    """Around the incumbent. After an edit it is wide, as the best trials cluster where they did."""
+    """The first run's distribution, around the incumbent.
+
+    After an edit it is wide, since the best trials still cluster where they did.
+    """
     space = context.space
-    numeric = context.space.numeric
     best = outcomes.points[outcomes.best]
-    slopes = np.zeros((0, len(numeric)))
     if context.models.last_edit or EVOLUTION in context.states:
         best = best[:1]
-    elif (fitted := replace(context, is_modelled=context.models.fit())).is_modelled:
-        leader = fitted.kernels(context.key).leader
-        _, _, gradient = leader.moments(space.features(best))
-        slopes = gradient(np.ones(len(best)), np.zeros(len(best)))[:, : len(numeric)]
-    return first_gaussian(np.nan_to_num(space.to_unit(best)[:, numeric], nan=0.5), slopes)
+    return first_gaussian(np.nan_to_num(space.to_unit(best)[:, space.numeric], nan=0.5))
 
 
 def _restart(context: Context, n: int, rng: np.random.Generator) -> _Start:
-    """Local and global ones take turns. A global one would miss a narrow basin that was touched."""
+    """The n-th restart. Local ones, for a narrow basin that was touched, alternate with global."""
     space = context.space
-    k = len(context.space.numeric)
-    if (
-        n % 2
-        and (fitted := replace(context, is_modelled=context.models.fit())).is_modelled
-        and (basin := drawn_basin(fitted, rng))
-    ):
-        centre, penalty = basin
-        mean = np.nan_to_num(space.to_unit(centre)[space.numeric], nan=0.5)
-        gaussian = Gaussian.of(mean, (LOCAL_SD * penalty.radius) ** 2 * np.eye(k))
+    k = len(space.numeric)
+    if n % 2 and (basin := next_basin(context.feasible, rng.uniform(*SEPARATION))):
+        mean = np.nan_to_num(space.to_unit(basin.centre)[space.numeric], nan=0.5)
+        gaussian = Gaussian.of(mean, (LOCAL_SD * basin.radius) ** 2 * np.eye(k))
         return _Start(gaussian, usual_population(k), n)
     n_global = n + n % 2
     return _Start(*restarted(k, n_global, rng), n_global)

@@ -46,7 +46,7 @@ class Generation:
 
     @classmethod
     def from_json(cls, stored: Any, space: Space) -> "Generation | None":
-        """None if it is for another space. Raises `DamagedStateError`."""
+        """Read a stored generation, or None for another space. Raises `DamagedStateError`."""
         try:
             if stored["space"] != space.digest:
                 return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hack_plugins.core.long_study.progress import LOCAL_SEARCH, coarse
+from hack_plugins.core.long_study.progress import LOCAL_SEARCH
 from hack_plugins.core.long_study.screened import (
     CheapStrategy,
     screened_plan,
@@ -54,10 +54,10 @@ def with_other_choices(
     points: Array, region: Region, mean_moved: float, rng: np.random.Generator
 ) -> Array:
     """Each with other values for a few coarse parameters, and random ones for those it lacks."""
-    movable = coarse(region) & ~np.isnan(points)
+    movable = region.coarse & ~np.isnan(points)
     places = np.where(movable, rng.random(points.shape), np.inf).argsort(axis=1).argsort(axis=1)
     moved = movable & (places < rng.geometric(1 / mean_moved, (len(points), 1)))
-    n_levels = np.where(coarse(region), region.n_levels, 2).astype(int)
+    n_levels = np.where(region.coarse, region.n_levels, 2).astype(int)
     step = region.step
     levels = np.round((points - region.low) / step) + rng.integers(1, n_levels, points.shape)
     points = np.where(moved, region.low + levels % n_levels * step, points)

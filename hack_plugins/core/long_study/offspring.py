@@ -44,7 +44,10 @@ def bounded(gaussian: Gaussian, region: Region) -> Gaussian:
 
 
 class Offspring:
-    """They have the choices of the `parent` (d,). Building this fits the screening model."""
+    """A generation's candidates, with the choices of the `parent` (d,).
+
+    Building it fits the screening model.
+    """
 
     def __init__(
         self,

@@ -39,7 +39,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, history: History, eligibility: Eligibility, region: Region) -> "Outcomes | None":
-        """None without an incumbent."""
+        """Read the outcomes from a history. None if there is no incumbent."""
         key, *others = history.goal.objectives
         best = eligibility.front(region) if others else eligibility.incumbents(key, region, N_BEST)
         if not len(best):
@@ -79,7 +79,7 @@ class Outcomes:
         return ScaledFront.of(self.losses[self.best], self.thresholds)
 
     def take(self, kept: Mask) -> "Outcomes":
-        """For the screening model, which needs no incumbents."""
+        """These rows, without the incumbents, which the screening model does not need."""
         names = ("rows", "points", "losses", "feasible_losses", "margins", "strategies")
         columns = {name: getattr(self, name)[kept] for name in names}
         return replace(self, **columns, best=self.best[:0])

@@ -9,7 +9,7 @@ import numpy as np
 
 from hack_plugins.core.history import leads
 from hack_plugins.core.long_study.local_search import with_other_choices
-from hack_plugins.core.long_study.progress import PARETO_EVOLUTION, coarse
+from hack_plugins.core.long_study.progress import PARETO_EVOLUTION
 from hack_plugins.core.long_study.scaled_front import ScaledFront
 from hack_plugins.core.long_study.screened import (
     CheapStrategy,
@@ -89,6 +89,6 @@ def _offspring(relatives: Array, region: Region, reach: float, rng: np.random.Ge
     moved = parent + steps * ~space.categorical
     drawn = space.to_unit(region.spread(rng.random(shape)))
     points = region.from_unit(np.where(np.isnan(moved), drawn, moved))
-    changes = rng.random(N_OFFSPRING) < coarse(region).mean()
+    changes = rng.random(N_OFFSPRING) < region.coarse.mean()
     points[changes] = with_other_choices(points[changes], region, reach, rng)
     return points

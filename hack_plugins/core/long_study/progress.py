@@ -11,7 +11,7 @@ from hack_plugins.core.experts import LONG_STUDY_TRIALS
 from hack_plugins.core.history import leads, pareto_front
 from hack_plugins.core.long_study.outcomes import Outcomes
 from hack_plugins.core.search import Context
-from hack_plugins.core.space import FINE_GRID, Region
+from hack_plugins.core.space import Region
 from hack_plugins.core.support import Array, Mask
 
 EVOLUTION = "cma_es"
@@ -38,17 +38,12 @@ MODEL_SHARE = 0.25
 EDITED_SHARE = 0.75
 
 
-def coarse(region: Region) -> Mask:
-    """The parameters that the local search moves: choices, and integers with few values."""
-    return region.discrete & (region.space.categorical | (region.n_levels <= FINE_GRID))
-
-
 def _sizes(outcomes: Outcomes, region: Region) -> dict[str, int]:
     """How many parameters each cheap strategy moves."""
     if outcomes.losses.shape[1] > 1:
         return {PARETO_EVOLUTION: region.free.sum()}
     free = region.free & ~np.isnan(outcomes.points[outcomes.best[0]])
-    few = coarse(region)
+    few = region.coarse
     # The evolution strategy needs a parameter with many values. Then it takes all numeric ones.
     numeric = free & ~region.space.categorical & (free & ~few).any()
     return {EVOLUTION: numeric.sum(), LOCAL_SEARCH: (free & few & ~numeric).sum()}
@@ -84,7 +79,7 @@ def cheap_shares(context: Context, outcomes: Outcomes) -> dict[str, float]:
 
 
 def _credits(outcomes: Outcomes) -> Array:
-    """Of the newest trials, from 0 to 1."""
+    """The credit of each of the newest trials, from 0 to 1."""
     records = np.minimum.accumulate(outcomes.feasible_losses[:, 0])
     rows = np.arange(len(records))[-CREDIT_TRIALS:]
     before, earlier = (records[np.maximum(rows - lag, 0)] for lag in (1, RECENT_TRIALS))
@@ -92,7 +87,7 @@ def _credits(outcomes: Outcomes) -> Array:
 
 
 def _front_credits(outcomes: Outcomes) -> Array:
-    """Of the newest trials: min(lead / FULL_LEAD, 1)², for a lead over the trials before it.
+    """The newest trials' credits: min(lead / FULL_LEAD, 1)², for a lead over earlier trials.
 
     Nearly every trial adds something to a front, so here the size of a gain counts.
     """

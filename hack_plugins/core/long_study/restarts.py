@@ -21,29 +21,22 @@ STALL_POPULATIONS = 10
 STALL_PER_PARAMETER = 30
 # The distance within which a run can reach a point, in multiples of a long step.
 REACH = 3.0
-# Of the first covariance, which is to stay positive definite where the best points share a value.
+# The condition number that keeps the first covariance regular where the best points share a value.
 MAX_CONDITION = 1e10
 
 
 def usual_population(k: int) -> int:
-    """That of the first run."""
+    """The population of the first run."""
     return POPULATION_FACTOR * default_population(k)
 
 
-def first_gaussian(best: Array, slopes: Array) -> Gaussian:
-    """Around the first of the `best` points (·, k), and along each axis as wide as those lie apart.
-
-    The axes are the principal ones of a model's `slopes` (·, k), which hold its lengthscales and
-    its rotation, whatever the kernel. The points are too few to show the axes themselves.
-    """
+def first_gaussian(best: Array) -> Gaussian:
+    """A distribution around the first of the `best` points (·, k), as wide as they spread."""
     k = best.shape[1]
     if not (steps := best[1 : 1 + default_population(k)] - best[0]).any():
         return Gaussian.of(best[0], RESTART_SD**2 * np.eye(k))
-    information = slopes.T @ slopes
-    axes = np.linalg.eigh(information)[1] if np.isfinite(information).all() else np.eye(k)
-    variances = np.square(steps @ axes).mean(axis=0)
-    variances = np.maximum(variances, variances.max() / MAX_CONDITION)
-    return Gaussian.of(best[0], axes * variances @ axes.T)
+    variances = np.square(steps).mean(axis=0)
+    return Gaussian.of(best[0], np.diag(np.maximum(variances, variances.max() / MAX_CONDITION)))
 
 
 def towards(gaussian: Gaussian, point: Array) -> Gaussian | None:
@@ -62,7 +55,10 @@ def restarted(k: int, n_restarts: int, rng: np.random.Generator) -> tuple[Gaussi
 
 
 def has_ended(generation: Generation, losses: Array, incumbent: float, sds: Array) -> bool:
-    """By the `losses` of the run's trials, and the `sds` of its continuous parameters."""
+    """Whether a run has converged or stalled.
+
+    `losses` are its trials', and `sds` those of its continuous parameters.
+    """
     k = len(generation.gaussian.mean)
     if len(losses) < 2 * (usual := usual_population(k)):
         return False

@@ -22,7 +22,7 @@ class ScaledFront:
 
     @classmethod
     def of(cls, losses: Array, thresholds: Array) -> "ScaledFront":
-        """`thresholds` (K,) are losses that give the reference point, but where they are NaN."""
+        """Scale a front. `thresholds` (K,) are losses that give the reference point, unless NaN."""
         useful = losses[~(losses >= thresholds).any(axis=1)]
         worst, extent = front_bounds(-(useful if len(useful) else losses))
         stated = (-thresholds - worst) / extent
@@ -33,7 +33,7 @@ class ScaledFront:
         return (-losses - self.worst) / self.extent
 
     def lead_of(self, losses: Array) -> Array:
-        """(q,): how far each lies beyond both the front and the reference point."""
+        """The margin (q,) by which each lies beyond both the front and the reference point."""
         gains = self.scaled(losses)
         beyond_front = leads(gains, self.gains).min(axis=1)
         return np.asarray(np.minimum(beyond_front, (gains - self.reference).min(axis=1)))

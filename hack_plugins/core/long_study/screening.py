@@ -49,7 +49,10 @@ class _Fit(NamedTuple):
 
 
 def _fit(distances: Array, targets: Array, log_slopes: Array, params: Array) -> _Fit | None:
-    """`targets` has each objective under each warp, and then the constraints' margins."""
+    """Fit the hyperparameters.
+
+    `targets` has each objective under each warp, and then the constraints' margins.
+    """
     n = len(targets)
     n_warped = len(log_slopes)
     gram = _matern52(distances, params[0])
@@ -71,7 +74,7 @@ def _fit(distances: Array, targets: Array, log_slopes: Array, params: Array) -> 
 
 
 class Ranking(NamedTuple):
-    """Per candidate, the warped loss and its variance, and how far it is from being feasible."""
+    """Each candidate's warped loss and its variance, and how far it is from being feasible."""
 
     means: Array
     variances: Array
@@ -95,7 +98,9 @@ class Ranking(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ScreeningGP:
-    """It holds the `inputs` of the trials that it is fitted to, and those of the `failures`.
+    """A small GP that ranks candidates.
+
+    It holds the `inputs` of the trials that it is fitted to, and those of the `failures`.
 
     A loss is `lowest` + u · `unit`, which both are (K,).
     """
@@ -115,7 +120,7 @@ class ScreeningGP:
         rng: np.random.Generator,
         n_newest: int = 0,
     ) -> "ScreeningGP":
-        """To the trials nearest the origin. Up to half of its rows go to the `n_newest`.
+        """Fit it to the trials nearest the origin. Up to half of its rows go to the `n_newest`.
 
         Without those, a search that widens would never see its own results.
         """
@@ -166,12 +171,12 @@ class ScreeningGP:
         return means, np.outer(unexplained, scales), violations
 
     def rank(self, inputs: Array) -> Ranking:
-        """For a single objective."""
+        """Predict the candidates' losses and violations, for a single objective."""
         means, variances, violations = self._predict(inputs)
         return Ranking(means[:, 0], variances[:, 0], violations)
 
     def lower_bounds(self, inputs: Array) -> tuple[Array, Array]:
-        """Of the losses (q, K) in their own units, with the violations (q,)."""
+        """Lower bounds of the losses (q, K) in their own units, and the violations (q,)."""
         means, variances, violations = self._predict(inputs)
         u = self._fit.shapes * np.expm1(means - FRONT_BOUND_WIDTH * np.sqrt(variances))
         return self.lowest + self.unit * u, violations

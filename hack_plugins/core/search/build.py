@@ -54,6 +54,6 @@ def _shared_terms(context: Context, has_gain: bool) -> list[LogTerm]:
 
 
 def _barrier_level(history: History) -> int:
-    """It is 1 at `BARRIER_FAILURES` recent failures, and rises with each further one."""
+    """The barrier's level: 1 at `BARRIER_FAILURES` recent failures, and 1 more for each other."""
     failed = history.failed_alone
     return 1 + int(failed[failed | history.has_result][-RECENT_TRIALS:].sum()) - BARRIER_FAILURES

@@ -53,7 +53,7 @@ def single_incumbent(context: Context, ensemble: AnyEnsemble) -> tuple[Array, Ar
 
 
 def _stand_ins(context: Context) -> tuple[Indices, Array]:
-    """If no trial could be run again, the trials' rows and their nearest allowed points.
+    """The trials' rows and their nearest allowed points, if no trial could be run again.
 
     An incumbent that no allowed point can beat would leave only exploration.
     """

@@ -49,7 +49,10 @@ class NewParameterPolicy:
     fallback: Callable[[], Any] | None
 
     def value(self, new: NewParameter, at_random: Callable[[int], Any]) -> Any:
-        """`at_random` draws one from a seed, as the host's own random sampler would."""
+        """Choose the parameter's value.
+
+        `at_random` draws one from a seed, as the host's own random sampler would.
+        """
         preferred = self._preferred(new) if new.is_first else []
         rng = generator(self.method.seed, new.so_far.number, new.name)
         if self.method.predicate is not None:

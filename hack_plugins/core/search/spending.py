@@ -15,6 +15,9 @@ from hack_plugins.core.transfer import PRIOR
 COST_HALF_LIFE = 8
 # The number of results after which a cost that only a built-in prior predicts no longer counts.
 FRUGAL_TRIALS = 18
+# A smaller exponent changes the gain by under a tenth for ten times the cost, and is not worth
+# the time to evaluate.
+MIN_COST_EXPONENT = 0.04
 # The number of random settings that show whether the budget rules any out, and what the cheapest
 # cost.
 N_PROBES = 256
@@ -25,7 +28,7 @@ MIN_FITTING = 0.02
 def cost_terms(context: Context) -> list[LogTerm]:
     """The penalty on cost, if some settings are expected to cost more than others."""
     costs = context.models.costs
-    if not costs.varies or not (exponent := cost_exponent(context)):
+    if not costs.varies or (exponent := cost_exponent(context)) < MIN_COST_EXPONENT:
         return []
     return [CostPenalty(costs.log_cost, exponent)]
 

@@ -160,7 +160,7 @@ class Space:
 
     @lazy
     def embeddings(self) -> dict[int, Embedding]:
-        """By dimension."""
+        """The descriptors' embeddings, by dimension."""
         return {j: d.embedding for j, d in enumerate(self.dimensions) if d.embedding is not None}
 
     @lazy

@@ -38,7 +38,7 @@ class Sum:
 
     @classmethod
     def found(cls, encoded: Array, ends: Array, among: list[int]) -> "Sum | None":
-        """By adding the most useful parent, until it is exact with a trial to spare."""
+        """Fit by adding the most useful parent, until the fit is exact with a trial to spare."""
         parents: list[int] = []
         distinct = len(np.unique(encoded[:, among], axis=0))
         while True:
@@ -80,7 +80,7 @@ class Lookup:
 
     @classmethod
     def found(cls, encoded: Array, ends: Array, among: list[int], widths: Array) -> "Lookup":
-        """With the parents by which each trial's end is best told from the others'."""
+        """Fit with the parents by which each trial's end is best told from the others'."""
 
         def error(parents: list[int]) -> float:
             gaps = _distances(encoded, encoded, parents, widths)

@@ -49,7 +49,7 @@ class Embedding:
 
     @classmethod
     def of(cls, numbers: Array, kinds: list[Array], has_row: Mask) -> "Embedding | None":
-        """From the choices that have a row. None if no descriptor tells two of them apart.
+        """Embed the choices that have a row. None if no descriptor tells two of them apart.
 
         Args:
             numbers: A column per numeric descriptor, with NaN for an empty cell.
@@ -77,7 +77,7 @@ class Embedding:
 
     @lazy
     def digest(self) -> int:
-        """Of its blocks and their order, which give the hyperparameters their meaning."""
+        """A digest of its blocks and their order, which give the hyperparameters their meaning."""
         first = np.abs(self.points[0]).round(3).tolist()
         return zlib.crc32(ascii((self.blocks.tolist(), self.shifts, first)).encode())
 
@@ -129,7 +129,7 @@ def _normalised(columns: Array) -> Array:
 
 
 def _principal_components(centred: Array) -> Array:
-    """They keep the distances between the choices as well as `MAX_COMPONENTS` columns can."""
+    """The first `MAX_COMPONENTS` components, which best keep the distances between choices."""
     n_kept = min(MAX_COMPONENTS, len(centred) - 1)
     if centred.shape[1] <= n_kept:
         return centred

@@ -32,7 +32,7 @@ def check_hints(hints: object) -> dict[str, Any]:
 
 
 def plain_hints(hints: Mapping[str, Any]) -> dict[str, Any]:
-    """For JSON, in which a choice that is no plain value becomes its text."""
+    """The hints as JSON, in which a choice that is no plain value becomes its text."""
     return {k: v if isinstance(v, str | int | float | None) else str(v) for k, v in hints.items()}
 
 
@@ -47,7 +47,7 @@ def encode_hint(name: str, hint: Any, legal: Range, notices: Notices) -> float:
 
 
 def hinted_point(hints: Mapping[str, Any], domain: Domain, notices: Notices) -> Array:
-    """(d,), with NaN where there is no hint. A range that varies has no fixed place for one."""
+    """The hinted point (d,), with NaN where there is no hint or the range varies."""
     encoded = [
         encode_hint(p.name, hints[p.name], p.latest, notices)
         if p.name in hints and not p.varies

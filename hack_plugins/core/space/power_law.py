@@ -16,7 +16,7 @@ NOISE_VARIANCES = np.geomspace(1e-4, 10, 11)
 
 
 def _terms(space: Space, features: Array) -> tuple[Array, Array]:
-    """(q, k) for the k numeric parameters, and each term's slope by its feature.
+    """The terms (q, k) of the k numeric parameters, and each one's slope by its feature.
 
     A term is the log of a positive parameter, and otherwise its position in its range. Numeric
     choices count as doubling from one to the next.
@@ -43,7 +43,7 @@ class PowerLaw:
 
     @classmethod
     def fit(cls, space: Space, features: Array, logs: Array, extra_noise: Array) -> "PowerLaw":
-        """To log costs with a mean of 0. `extra_noise` holds further variances."""
+        """Fit it to log costs with a mean of 0. `extra_noise` holds further variances."""
         terms = _terms(space, features)[0]
         terms = terms - (centre := terms.mean(axis=0))
         fits = []

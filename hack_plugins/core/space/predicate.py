@@ -25,7 +25,10 @@ class NothingAllowedError(ValueError):
 
 @dataclass(frozen=True)
 class Predicate:
-    """`names` holds the user's name of each parameter whose name is no string, by its text."""
+    """The user's function `allowed`.
+
+    `names` holds the user's name of each parameter whose name is no string, by its text.
+    """
 
     function: Allowed
     names: dict[str, Any] = field(default_factory=dict, compare=False)
@@ -74,7 +77,10 @@ class Predicate:
         domain: Domain,
         complete: Callable[[dict[str, Any]], dict[str, Any]] | None = None,
     ) -> Region:
-        """`complete` adds the parameters that the host derives from the others."""
+        """The region, less what it refuses.
+
+        `complete` adds the parameters that the host derives from the others.
+        """
         constants = {name: only.decode(only.low) for name, only in domain.constants.items()}
 
         def admits(points: Array) -> Mask:

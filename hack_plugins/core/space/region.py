@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hack_plugins.core.space.conditions import Condition, activate
-from hack_plugins.core.space.coordinates import Space
+from hack_plugins.core.space.coordinates import FINE_GRID, Space
 from hack_plugins.core.space.polytope import nearest_inside, walked
 from hack_plugins.core.support import Array, Mask, chunks, lazy
 
@@ -49,13 +49,13 @@ class Region:
         return cls(space, *ranges.reshape(-1, 3).T)
 
     def narrowed(self, j: int, low: float, high: float, step: float = 0.0) -> "Region":
-        """With a new range for dimension j."""
+        """This region with a new range for dimension j."""
         ranges = np.array([self.low, self.high, self.step])
         ranges[:, j] = low, high, step
         return replace(self, low=ranges[0], high=ranges[1], step=ranges[2])
 
     def fixed(self, point: Array) -> "Region":
-        """With each dimension held at this point's coordinate, unless that is NaN."""
+        """This region with each dimension held at the point's coordinate, unless that is NaN."""
         free = np.isnan(point)
         if free.all():
             return self
@@ -63,7 +63,7 @@ class Region:
         return replace(self, low=low, high=high, step=self.step * free)
 
     def present(self, j: int) -> "Region":
-        """With dimension j known to exist."""
+        """This region with dimension j known to exist."""
         return replace(self, conditions={k: c for k, c in self.conditions.items() if k != j})
 
     @lazy
@@ -84,6 +84,11 @@ class Region:
         """How many values each dimension can take."""
         levels = np.round((self.high - self.low) / np.where(self.discrete, self.step, 1.0)) + 1
         return np.where(self.free & ~self.discrete, np.inf, levels)
+
+    @lazy
+    def coarse(self) -> Mask:
+        """The choices, and the numbers that have few values."""
+        return self.discrete & (self.space.categorical | (self.n_levels <= FINE_GRID))
 
     @lazy
     def unit_linear(self) -> tuple[Array, Array]:
@@ -131,7 +136,7 @@ class Region:
 
     @lazy
     def _inner(self) -> Array:
-        """In unit coordinates, a point that is well inside the linear constraints."""
+        """A point that is well inside the linear constraints, in unit coordinates."""
         low, high = self.bounds
         draws = np.random.default_rng(0).random((4 * len(low), len(low)))
         inside = self.project(low + draws * (high - low), low, high)

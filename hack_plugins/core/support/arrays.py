@@ -24,12 +24,12 @@ def doubled_ranks(values: Array) -> Array:
 
 
 def log_density(z: Array) -> Array:
-    """Of the standard normal distribution."""
+    """The log density of the standard normal distribution."""
     return -0.5 * z * z - 0.9189385332046727
 
 
 def bounded_rows(n: int, loss: Array | None, size: int) -> Indices:
-    """At most `size` of n rows, in order.
+    """Choose at most `size` of n rows, in order.
 
     Those of lowest loss take up to half: the best ones, or those nearest a threshold. The newest
     tenth keeps the search from returning to where it just was. A sample of the rest, which changes

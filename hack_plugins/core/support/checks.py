@@ -13,7 +13,7 @@ def kind_of(value: object) -> str:
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a finite float in [low, high]."""
+    """Return `value` as a finite float in [low, high], or raise an error that names it."""
     span = f" in [{low:g}, {high:g}]" if math.isfinite(low) else ""
     message = f"{name} must be a finite number{span}, got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -24,7 +24,7 @@ def check_number(name: str, value: object, low: float = -math.inf, high: float =
 
 
 def check_count(name: str, value: object) -> int:
-    """`value` as an int that is not negative."""
+    """Return `value` as an int that is not negative, or raise an error that names it."""
     message = f"{name} must be an integer of 0 or more, got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(message)

@@ -28,7 +28,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """For any call that may import a module. A fork waits for it to end.
+    """Guard a call that may import a module, so that a fork waits for it to end.
 
     The child would otherwise wait for ever for a module that another thread was importing.
     """

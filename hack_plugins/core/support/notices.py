@@ -37,7 +37,7 @@ class Notices:
 
 
 class SilentNotices(Notices):
-    """For what the user did not ask for by name, and so cannot mend."""
+    """Gives no warnings. It serves what the user did not ask for by name, and so cannot mend."""
 
     def warn(self, message: str) -> None:
         pass

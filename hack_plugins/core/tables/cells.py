@@ -27,12 +27,12 @@ def is_empty(cell: Any) -> bool:
 
 
 def as_text(cell: Any) -> str:
-    """Without what a keyboard or a system varies: outer spaces and Unicode forms."""
+    """A cell as text, without outer spaces and in one Unicode form."""
     return "" if is_empty(cell) else unicodedata.normalize("NFKC", str(cell)).strip()
 
 
 def folded(cell: Any) -> str:
-    """As text in lower case."""
+    """A cell as text in lower case."""
     return as_text(cell).lower()
 
 
@@ -93,7 +93,7 @@ def encode_cell(cell: Any, legal: Range, any_case: bool) -> float:
 
 
 def snapped(encoded: Array, legal: Range) -> Array:
-    """With each number that misses the range or its grid by a float32's rounding put on it."""
+    """The numbers, each put on the range or its grid if it misses by a float32's rounding."""
     wrong = np.flatnonzero(~legal.holds(encoded) & np.isfinite(encoded))
     if not len(wrong):
         return encoded

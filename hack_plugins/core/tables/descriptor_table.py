@@ -86,7 +86,7 @@ class DescriptorTable:
         return self._retired[1]
 
     def describing(self, legal: Range) -> Described:
-        """Only the rows of these choices count. The last answer is kept, as a large one is slow."""
+        """Describe these choices by their rows. The last answer is kept, as a large one is slow."""
         latest = self._latest
         if latest is None or latest.legal != legal:
             with numerics():
@@ -148,7 +148,7 @@ class DescriptorTable:
         return rows
 
     def _read(self, columns: list[Column], rows: Indices) -> tuple[Array, list[Array], list[str]]:
-        """These rows of the numeric columns, and of each column of words that choices share.
+        """Read these rows of the numeric columns, and of each column of words that choices share.
 
         With them come warnings of the cells and columns that have digits, and yet are left out.
         """

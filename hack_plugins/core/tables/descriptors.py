@@ -19,7 +19,10 @@ MAX_BRANCHES = 8
 
 
 class Descriptors:
-    """It is false if it has no table. `elsewhere` holds the values that related studies had."""
+    """The user's tables of descriptors.
+
+    It is false if it has none. `elsewhere` holds the values that related studies had.
+    """
 
     def __init__(
         self, tables: Iterable[DescriptorTable] = (), elsewhere: Sequence[Column] = ()
@@ -28,13 +31,13 @@ class Descriptors:
         self._elsewhere = elsewhere
 
     def beside(self, sources: Iterable[Any]) -> "Descriptors":
-        """For a study that learns from these sources, which may have had other choices."""
+        """The same tables for a study with these sources, which may have had other choices."""
         found = [(name, source.column(name)) for source in sources for name in self.tables]
         columns = [replace(column, name=name) for name, column in found if column is not None]
         return Descriptors(self.tables.values(), columns) if columns else self
 
     def with_retired(self, parameter: Parameter, rows: Iterable[Mapping[str, Any]]) -> Parameter:
-        """With the described choices that these trials or the sources had, and it lacks."""
+        """The parameter, with the described choices that only these trials or the sources had."""
         if (table := self.tables.get(name := parameter.name)) is None:
             return parameter
         columns = (column for column in self._elsewhere if column.name == name)
@@ -57,7 +60,7 @@ class Descriptors:
         return cls(DescriptorTable.of(str(name), table) for name, table in given.items())
 
     def dumps(self) -> str:
-        """As JSON, with each table in the form of a pool."""
+        """Serialise it as JSON, with each table in the form of a pool."""
         tables = {name: table.cells.listed() for name, table in self.tables.items()}
         return json.dumps(tables, separators=(",", ":"), default=str)
 
@@ -67,7 +70,7 @@ class Descriptors:
         return cls(DescriptorTable(name, Pool.restored(columns)) for name, columns in stored)
 
     def applied(self, domain: Domain) -> Domain:
-        """With the embedding of each parameter that it has a table for."""
+        """The domain, with the embedding of each parameter that has a table."""
         found = {
             name: table.describing(domain.parameters[name].known).embedding
             for name, table in self.tables.items()
@@ -77,7 +80,7 @@ class Descriptors:
         return replace(domain, embeddings=embeddings) if embeddings else domain
 
     def warn(self, domain: Domain, notices: Notices) -> None:
-        """Of the choices that have no row, and the cells that could not be read."""
+        """Warn of the choices that have no row, and of the cells that could not be read."""
         for name in self.tables.keys() & domain.parameters.keys():
             if warning := self.tables[name].describing(domain.parameters[name].known).warning:
                 notices.warn(warning)

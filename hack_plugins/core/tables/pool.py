@@ -64,7 +64,7 @@ class Column:
         return [self[row] for row in rows[np.unique(self.cells[rows], True)[1]].tolist()]
 
     def within(self, legal: Range) -> "Column":
-        """With an empty cell for each one that is none of the parameter's choices."""
+        """A copy with an empty cell for each one that is none of the parameter's choices."""
         if not legal.indexed:
             return self
         is_choice = np.isfinite(self.encode(legal)).tolist()
@@ -98,7 +98,7 @@ class Pool:
         return [(name, cells.tolist(), labels) for name, cells, labels in self.stored()]
 
     def dumps(self) -> str:
-        """As JSON. A cell that JSON cannot hold can be no parameter's value, and becomes text."""
+        """Serialise it as JSON. A cell that JSON cannot hold becomes text."""
         return json.dumps(self.listed(), separators=(",", ":"), default=str)
 
     @classmethod

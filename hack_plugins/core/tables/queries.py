@@ -16,7 +16,7 @@ from hack_plugins.core.tables.reader import find_column, header, is_frame
 
 
 def query_points(domain: Domain, table: Any, seen: Array, pool: Pool | None = None) -> Array:
-    """From a list of dicts or a DataFrame.
+    """Read the points of a query from a list of dicts or a DataFrame.
 
     `seen` (n, d) holds the trials' encoded values. Those are legal, in whatever range they lie.
     A row of the `pool` may have its other columns, and its stand-ins for what does not exist.
@@ -133,7 +133,7 @@ def _check_presence(
 
 
 def _neighbours(domain: Domain, condition: Condition, encoded: Array, seen: Array) -> list[Array]:
-    """With each parent moved down to a value that a trial had, and up. ∞ is an untried choice."""
+    """The points with each parent moved down, and up, to a tried value. ∞ is an untried choice."""
     below = encoded.copy()
     above = encoded.copy()
     for j in {test.parent for clause in condition for test in clause}:

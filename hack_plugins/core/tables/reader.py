@@ -99,7 +99,7 @@ def _index(frame: Any) -> list[Any]:
 
 
 def _split(argument: str, columns: Cells, index: list[Any]) -> Cells:
-    """With the fields of each line in their own columns."""
+    """The table with the fields of each line in their own columns."""
     names, cells = map(list, zip(*columns, strict=True))
     if len(index) == 1 and len(names) > 1 and all(map(is_empty, cells[-1])):
         # Each line but the header ended in a separator.
@@ -141,9 +141,7 @@ def _with_header(columns: Cells) -> Cells:
     n_nameless = sum(bool(_NO_NAME.fullmatch(header(name))) for name, _ in columns[1:])
     if not n_nameless or 2 * n_nameless < len(columns) - 1 or (k := _header_row(columns)) is None:
         return columns
-    # A table that was copied from Markdown ends in a code fence.
-    end = -1 if str(columns[0][1][-1]).startswith("```") else None
-    named = [(cells[k], cells[k + 1 : end]) for _, cells in columns]
+    named = [(cells[k], cells[k + 1 :]) for _, cells in columns]
     return [(name, cells) for name, cells in named if not is_empty(name)]
 
 

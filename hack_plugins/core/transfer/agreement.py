@@ -35,7 +35,7 @@ def by_agreement(sources: Sequence[Source], goal: Goal) -> list[Source]:
 
 
 def _gaps(columns: Sequence[Column], rows: Sequence[int]) -> Array:
-    """From 0 to 1, between one cell of each column. Numbers go by their rank among all cells."""
+    """The gaps, from 0 to 1, between one cell of each column. Numbers go by their rank."""
     cells = [column[row] for column, row in zip(columns, rows, strict=True)]
     if any(column.labels is not None for column in columns):
         return np.array([[float(one != other) for one in cells] for other in cells])

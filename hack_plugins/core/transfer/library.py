@@ -77,7 +77,7 @@ class SourceLibrary(Sequence[Source]):
         return fits.screen
 
     def modelled(self, history: History, key: str, notices: Notices) -> dict[str, FittedSource]:
-        """By label, those of the shortlist that have a model. A named one without is warned of."""
+        """The shortlisted sources that have a model, by label. A named one without is warned of."""
         models = self._fits_for(history, key).models
         found = {}
         for source in self.shortlist(history, key):

@@ -29,7 +29,10 @@ class SourceRows(NamedTuple):
 
 
 def source_rows(source: Source, history: History, key: str, notices: Notices) -> SourceRows | None:
-    """None without a parameter of this study, or without results that differ."""
+    """A source's trials in this study's space.
+
+    None without a parameter of this study, or without results that differ.
+    """
     domain = history.domain
     ranking = source.ranking(history.goal, key)
     encoded, readable = _encoded(source, domain, notices)
@@ -88,7 +91,7 @@ def _letters(choice: object) -> str:
 
 
 def warn_of_unread_objectives(source: Source, goal: Goal, notices: Notices) -> None:
-    """If a study has more objectives than this one, and no names tell which are meant."""
+    """Warn if a study has more objectives than this one, and no names tell which are meant."""
     n_own = len(source.signs)
     n_wanted = len(goal.objectives)
     if n_own > n_wanted and not goal.names:
@@ -100,7 +103,7 @@ def warn_of_unread_objectives(source: Source, goal: Goal, notices: Notices) -> N
 
 
 def warn_of_renamed(source: Source, domain: Domain, goal: Goal, notices: Notices) -> None:
-    """If a table lacks a parameter, and a spare column has a similar name or fitting values."""
+    """Warn if a table lacks a parameter, and a spare column has a like name or fitting values."""
     lacking = [p for p in domain.columns if source.column(p.name) is None]
     if source.signs or not lacking:
         return

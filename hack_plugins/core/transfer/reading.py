@@ -48,7 +48,9 @@ def sources_of(
     read_storage: Callable[[Any], Iterable[NamedHistory] | None],
     kinds: str,
 ) -> SourceLibrary:
-    """`read` takes one of the host's own studies, and `read_storage` a storage.
+    """Read what the user gave as `related`.
+
+    `read` takes one of the host's own studies, and `read_storage` a storage.
 
     Both give None for anything else.
     """

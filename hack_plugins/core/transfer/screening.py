@@ -43,7 +43,10 @@ class _Regression(NamedTuple):
 
 
 class SourceScreen:
-    """`sources` are those that could help. `named_but_unfit` are the user's own that cannot."""
+    """Shortlists the sources.
+
+    `sources` are those that could help, and `named_but_unfit` are the user's own that cannot.
+    """
 
     def __init__(self, sources: Sequence[Source], history: History, key: str) -> None:
         fits = {one: _regression(one, history, key) for one in sources if one.suits(history.goal)}
@@ -60,7 +63,7 @@ class SourceScreen:
         self._log_priors = np.log(relevance) + np.log(self._support(history) @ relevance)
 
     def _support(self, history: History) -> Array:
-        """(S, S)."""
+        """How far each two sources agree on the objective's shape, as (S, S) from 0 to 1."""
         region = history.domain.region
         uniform = generator(0, 0, "screen").random((N_REFERENCE, len(region.space)))
         features = region.space.features(region.activate(region.spread(uniform)))
@@ -83,7 +86,7 @@ class SourceScreen:
 
 
 def _log_bayes_factors(correlations: Array, n_results: int) -> Array:
-    """(2, S) for being helpful as it is, and with its direction reversed. It takes 3 results."""
+    """The log Bayes factors (2, S) for helping as it is, and reversed. They take 3 results."""
     n_effective = n_results / (1 + n_results / MAX_EFFECTIVE_TRIALS)
     z = np.arctanh(0.95 * correlations)
     variance = 1 / (n_effective - 2) + Z_SD**2
@@ -91,7 +94,10 @@ def _log_bayes_factors(correlations: Array, n_results: int) -> Array:
 
 
 def _terms(features: Array) -> Array:
-    """(q, K). Beyond the range, a source's trials count as at a fifth of its width outside."""
+    """The regression's terms (q, K).
+
+    Beyond the range, a source's trials count as at a fifth of its width outside.
+    """
     inside = features.clip(-0.7, 0.7)
     return np.hstack([inside, 2 * inside**2, 4 * inside**3])
 
@@ -103,7 +109,7 @@ def _unit_columns(values: Array) -> Array:
 
 
 def _regression(source: Source, history: History, key: str) -> _Regression | None:
-    """None without a common parameter, or without results that differ."""
+    """Fit a source's regression. None without a common parameter, or results that differ."""
     space = history.domain.space
     if all(source.column(name) is None for name in space.names):
         return None

@@ -27,7 +27,10 @@ N_BEST_POINTS = 2
 def fit_source(
     space: Space, points: Array, gains: Array, extra_noise: Array, shared: Mask
 ) -> SourceModel:
-    """`shared` (d,) marks the parameters that it has. The others make no difference to it."""
+    """Fit a source's model.
+
+    `shared` (d,) marks the parameters that it has, and the others make no difference to it.
+    """
     seen = shared[space.layout.dimension]
     targets = normal_scores(gains)
     # A range may have been far wider. Its far end must not set the lengthscale.

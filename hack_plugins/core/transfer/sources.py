@@ -120,7 +120,7 @@ class Source:
         return columns.get(name if self.signs else find_column(columns, name) or name)
 
     def ranking(self, goal: Goal, key: str) -> Ranking:
-        """Raises a `ValueError` if its results cannot be matched with the goal's objectives."""
+        """Rank its trials for a goal. Raises a `ValueError` if the objectives cannot be matched."""
         k = list(goal.objectives).index(key)
         extra_noise = np.array(self.extra_noise, dtype=float)
         values = result_values(self.label, self.results.columns[name := self.matched(goal)[k]])

@@ -80,7 +80,7 @@ class TransferGP:
 
     @classmethod
     def fit(cls, base: GaussianProcess, sources: SourceModel) -> "TransferGP":
-        """On the data of the `base` GP, with about its noise and the sources' lengthscales."""
+        """Fit it to the `base` GP's data, with about its noise and the sources' lengthscales."""
         data = base.data
         mean = sources.weights @ sources.loadings
         values = sources.basis(data.features)[0]

@@ -101,7 +101,10 @@ def _likelihood_ratios(predictions: Array, gains: Array) -> Array:
 
 
 def _likelihood_ratio(predictions: Array, gains: Array) -> Array:
-    """(T,), from results that come best first. Equal ones are drawn together."""
+    """Each task's likelihood ratio (T,), from results that come best first.
+
+    Equal results are drawn together.
+    """
     n = len(gains)
     first_equal = np.searchsorted(-gains, -gains)
     odds = np.exp(predictions.clip(-100.0, 100.0))

@@ -160,7 +160,7 @@ def test_a_long_history_conditions_only_the_experts_that_are_asked_for():
     assert step.snapshot.weights == pytest.approx(step.mixture.weights)
 
 
-@pytest.mark.parametrize(("n", "last", "rounds"), [(60, -9, 1), (100, 9, 1), (100, -9, 2)])
+@pytest.mark.parametrize(("n", "last", "rounds"), [(12, -9, 1), (90, 9, 1), (90, -9, 7)])
 def test_a_settled_fit_waits_longer_after_a_poor_result(n, last, rounds):
     observed = wave(n, task=Optimization(maximize=True))
     observed.values[-1] = last

@@ -4,8 +4,6 @@ from hack_plugins.core.history import Optimization
 from hack_plugins.core.long_study.basin import MAX_COMPARED, next_basin
 from tests.helpers import observations
 
-ONE = np.ones(1)
-
 
 def two_hills(n_refining):
     x = np.array([0.9, 0.85, 0.55, 0.3, *(0.2 + 1e-4 * np.arange(n_refining))])
@@ -14,14 +12,13 @@ def two_hills(n_refining):
 
 
 def test_the_next_basin_is_the_other_hill_and_ends_halfway_to_a_better_point():
-    point, penalty = next_basin(two_hills(120), ONE, separation=0.2)
-    assert point.tolist() == [0.85]
-    assert penalty(np.array([[0.35], [0.1], [-0.2]]), None).round().tolist() == [0, 0, -50]
+    centre, radius = next_basin(two_hills(120), separation=0.2)
+    assert (*centre, round(radius, 3)) == (0.85, 0.275)
 
 
 def test_a_basin_is_looked_for_among_a_bounded_part_of_a_long_history(monkeypatch):
     norm, sizes = np.linalg.norm, []
     monkeypatch.setattr(np.linalg, "norm", lambda x, **kw: sizes.append(len(x)) or norm(x, **kw))
     x = np.linspace(0, 1, 3 * MAX_COMPARED)
-    assert next_basin(observations(x[:, None], -x, Optimization(maximize=True)), ONE, 0.2) is None
+    assert next_basin(observations(x[:, None], -x, Optimization(maximize=True)), 0.2) is None
     assert MAX_COMPARED - 1 <= len(sizes) < 2 * MAX_COMPARED

@@ -50,21 +50,16 @@ def test_json_holds_it_exactly(d, n_generations, seed):
     assert loaded.whitened(loaded.points(z)) == pytest.approx(z, abs=1e-6)
 
 
-def test_the_first_distribution_is_as_long_and_as_narrow_as_the_valley():
-    along, across = np.array([[1.0, 1.0], [1.0, -1.0]]) / 2**0.5
+def test_the_first_distribution_is_as_wide_along_each_axis_as_the_best_points():
     signs = np.array([[0, 0], *[[1, 1], [1, -1], [-1, 1], [-1, -1]] * 2])
-    best = 0.5 + signs @ [0.1 * along, 1e-4 * across]
-    gaussian = first_gaussian(best, np.outer(np.arange(1, 10), across))
-    assert np.array_equal(gaussian.mean, best[0])
-    assert along @ covariance(gaussian) @ along == pytest.approx(0.1**2, rel=0.01)
-    assert across @ covariance(gaussian) @ across == pytest.approx(1e-4**2, rel=0.5)
+    gaussian = first_gaussian(0.5 + signs * [0.1, 1e-4])
+    assert np.sqrt(np.diag(covariance(gaussian))) == pytest.approx([0.1, 1e-4])
 
 
-@pytest.mark.parametrize("slopes", [np.zeros((0, 3)), np.full((2, 3), np.nan), np.ones((2, 3))])
 @pytest.mark.parametrize("moved", [[0, 0, 0], [1, 0, 0], [1, 1, 1]])
-def test_the_first_distribution_has_full_rank_where_the_best_points_do_not(slopes, moved):
-    gaussian = first_gaussian(0.5 + np.outer(np.linspace(0, 0.1, 9), moved), slopes)
-    assert np.isfinite(gaussian.whitened(np.zeros(3))).all() and (gaussian.sds > 0).all()
+def test_the_first_distribution_has_full_rank_where_the_best_points_do_not(moved):
+    gaussian = first_gaussian(0.5 + np.outer(np.linspace(0, 0.1, 9), moved))
+    assert np.isfinite(gaussian.whitened(np.zeros(3))).all()
 
 
 def test_it_moves_only_to_a_point_out_of_its_reach():

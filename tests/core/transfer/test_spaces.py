@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 import pytest
-from tests.core.priors.test_recognition import domain_of, recognised
 
 from hack_plugins.core.space import Range
 from hack_plugins.core.transfer import built_in_prior
+from tests.core.transfer.test_recognition import domain_of, recognised
 
 LINES = Path(__file__).with_name("spaces.txt").read_text().splitlines()
 SPACES = [line.split(": ") for line in LINES if line and not line.startswith("#")]

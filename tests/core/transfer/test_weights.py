@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from tests.core.priors.test_recognition import domain_of
 
 from hack_plugins.core.history import Observations, Optimization
 from hack_plugins.core.space import Range
 from hack_plugins.core.transfer import SourceModel, weights
 from hack_plugins.core.transfer.source_model import FittedSource
 from hack_plugins.core.transfer.weights import weigh_sources
+from tests.core.transfer.test_recognition import domain_of
 
 SPACE = domain_of({"x": Range(0.0, 1.0)}).space
 

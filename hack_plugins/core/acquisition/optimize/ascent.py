@@ -14,17 +14,21 @@ Objective = Callable[[Array], tuple[Array, Array]]
 LENGTHS = np.array([3.0, 1.0, 0.35, 0.08])[:, None, None]
 # An ascent mostly stops by its tolerance before this.
 MAX_ITERATIONS = 14
-# In log units: a further 1% of acquisition value is not worth another call.
-TOLERANCE = 0.01
 # A point this near a linear constraint's face slides along it.
 ON_FACE = 1e-7
 
 
 def ascend(
-    objective: Objective, region: Region, starts: Array, movable: Mask, reach: Array
+    objective: Objective,
+    region: Region,
+    starts: Array,
+    movable: Mask,
+    reach: Array,
+    tolerance: float,
 ) -> Array:
-    """Projected BFGS in unit coordinates. `reach` (S,) is the length of the first step.
+    """Projected BFGS in unit coordinates, until no step gains more than the `tolerance`.
 
+    `reach` (S,) is the length of the first step.
     Each start keeps its own curvature: near the best point it can be a million times that of
     the open space, which stalls one joint L-BFGS over all starts.
     """
@@ -57,7 +61,7 @@ def ascend(
         value = np.where(better, values[pick], value)
         # Stop once no start is both moving and likely to reach the best of them.
         progress = np.where(better, gain, 0.0)
-        promising = (progress > TOLERANCE) & (
+        promising = (progress > tolerance) & (
             value + progress * (MAX_ITERATIONS - iteration) >= value.max()
         )
         if iteration > 0 and not promising.any():

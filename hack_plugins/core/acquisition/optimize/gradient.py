@@ -8,12 +8,16 @@ from hack_plugins.core.acquisition.optimize.ascent import ascend
 from hack_plugins.core.acquisition.optimize.repair import bisected
 from hack_plugins.core.acquisition.optimize.search import N_PERTURBED, N_RANDOM, Search
 from hack_plugins.core.space import FINE_GRID, Region
-from hack_plugins.core.support import Array
+from hack_plugins.core.support import Array, Mask
 
 # The number of uniform candidates that are optimised, and likewise of perturbed ones.
 N_OPTIMIZED = 3
 # The shortest and longest perturbations, in unit lengths.
 MOVES = 1e-3, 0.3
+# The gain in log acquisition that is worth another step of the ascent, at two numbers of trials.
+# A short study's acquisition is flat, and each of its trials counts. Later, 10% changes nothing.
+TOLERANCE_TRIALS = 10, 50
+TOLERANCES = 0.01, 0.1
 # A discrete search starts from a good candidate, and seldom needs more moves.
 MAX_MOVES = 6
 MAX_NEIGHBOURS = 128  # Per start and move.
@@ -32,13 +36,16 @@ def _finalists(search: Search, starts: Array) -> Array:
     best_uniform = np.argsort(-scores[:N_RANDOM])[:N_OPTIMIZED]
     best_nearby = np.argsort(-scores[N_RANDOM:])[:N_OPTIMIZED] + N_RANDOM
     stages = [candidates[np.concatenate([best_uniform, best_nearby])]]
+    # The last step must end on an untried point, which rounding to a grid often does not.
+    region = search.region
+    is_continuous = (region.free & ~region.discrete).any()
+    if is_continuous and region.coarse.any():
+        stages.append(_discrete_search(search, stages[-1], region.coarse))
     stages.append(_optimized(search, stages[-1], starts))
-    if search.region.discrete.any():
-        stages.append(_discrete_search(search, stages[-1]))
-        if not np.array_equal(*stages[-2:]):
-            stages.append(_optimized(search, stages[-1], starts, continuous_only=True))
+    if not is_continuous and region.discrete.any():
+        stages.append(_discrete_search(search, stages[-1], region.discrete))
     finalists = np.vstack(stages)
-    return finalists if search.region.admits is None else _along_the_edge(search, finalists)
+    return finalists if region.admits is None else _along_the_edge(search, finalists)
 
 
 def _along_the_edge(search: Search, finalists: Array) -> Array:
@@ -68,14 +75,11 @@ def _along_the_edge(search: Search, finalists: Array) -> Array:
     return finalists
 
 
-def _optimized(
-    search: Search, points: Array, starts: Array, continuous_only: bool = False
-) -> Array:
-    """A point's first step is the shorter the nearer it is to one of the `starts`."""
+def _optimized(search: Search, points: Array, starts: Array) -> Array:
+    """Ascend from each point. Its first step is the shorter the nearer it is to the `starts`."""
     region = search.region
     space = search.space
     smooth = ~space.categorical & (region.n_levels > FINE_GRID)
-    smooth &= ~(region.discrete & continuous_only)
     absent = np.isnan(region.activate(points))
     movable = smooth & ~absent
     if not movable.any():
@@ -95,18 +99,20 @@ def _optimized(
 
     gaps = np.nan_to_num(unit[:, None] - space.to_unit(starts)) * smooth
     nearest = np.linalg.norm(gaps, axis=2).min(axis=1, initial=1.0)
-    ends = ascend(objective, region, unit, movable, np.clip(0.3 * nearest, 1e-4, 0.1))
+    reach = np.clip(0.3 * nearest, 1e-4, 0.1)
+    tolerance = float(np.interp(len(search.tried), TOLERANCE_TRIALS, TOLERANCES))
+    ends = ascend(objective, region, unit, movable, reach, tolerance)
     return np.where(movable, region.from_unit(ends), points)
 
 
-def _discrete_search(search: Search, starts: Array) -> Array:
-    """Move each start to its best neighbour, one discrete parameter at a time."""
+def _discrete_search(search: Search, starts: Array, stepped: Mask) -> Array:
+    """Move each start to its best neighbour, one of the `stepped` parameters at a time."""
     points = starts.copy()
-    scores = search.score(starts)
+    scores = search.score(starts, cheaply=True)
     moving = np.arange(len(points))
     for _ in range(MAX_MOVES):
-        near = _neighbours(search.region, points[moving], search.rng)
-        found = search.score(near.reshape(-1, near.shape[2])).reshape(near.shape[:2])
+        near = _neighbours(search.region, points[moving], stepped, search.rng)
+        found = search.score(near.reshape(-1, near.shape[2]), cheaply=True).reshape(near.shape[:2])
         better = found.max(axis=1) > scores[moving] + 1e-3
         moving = moving[better]
         best = found.argmax(axis=1)[better]
@@ -117,11 +123,11 @@ def _discrete_search(search: Search, starts: Array) -> Array:
     return points
 
 
-def _neighbours(region: Region, points: Array, rng: np.random.Generator) -> Array:
-    """(S, k, d): every other choice, and steps of 1, 2, 4 and 8 on a grid of any width."""
+def _neighbours(region: Region, points: Array, stepped: Mask, rng: np.random.Generator) -> Array:
+    """The neighbours (S, k, d): every other choice, and steps of 1, 2, 4 and 8 on a grid."""
     moves = [
         (j, jump)
-        for j in np.flatnonzero(region.discrete)
+        for j in np.flatnonzero(stepped)
         for jump in (
             range(1, int(region.n_levels[j]))
             if region.space.categorical[j] or region.n_levels[j] <= 8

@@ -15,7 +15,7 @@ N_BISECTIONS = 10
 
 
 def exchanged(unit: Array, discrete: Mask, rng: np.random.Generator) -> Array:
-    """In each point, two coordinates have swapped values, or one has given some to the other."""
+    """The points, each with two coordinates swapped, or with some of one given to the other."""
     rows = np.arange(len(unit))
     moved = unit.copy()
     i = rng.integers(unit.shape[1], size=len(unit))
@@ -53,7 +53,7 @@ def moves(
 
 
 def bisected(good: Array, bad: Array, passes: Callable[[Array], Mask]) -> Array:
-    """For each pair, the point on the way between them that passes and is nearest the bad one."""
+    """The last point that passes on the way from each good point to its bad one."""
     for _ in range(N_BISECTIONS):
         middle = (good + bad) / 2
         passed = passes(middle)[:, None]

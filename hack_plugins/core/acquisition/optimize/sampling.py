@@ -36,7 +36,10 @@ class RandomSearch:
 
 @dataclass(frozen=True)
 class BestOfDesign:
-    """`design` gives points (n, d) of the unit cube. If none is open, the search goes wider."""
+    """Takes the best of the points (n, d) of the unit cube that `design` gives.
+
+    If none is open, the search goes wider.
+    """
 
     design: Callable[[], Array]
 
@@ -55,7 +58,7 @@ def best_of_starts(search: Search, starts: Array) -> Array | None:
 
 
 def sobol_points(d: int, n: int, rng: np.random.Generator, skipped: int = 0) -> Array:
-    """Of a scrambled Sobol sequence."""
+    """The next n points of a scrambled Sobol sequence, after those `skipped`."""
     with importing():  # The first one reads its direction numbers from an archive.
         sobol = qmc.Sobol(d, seed=rng)
     if skipped:

@@ -30,7 +30,9 @@ MAX_KNOWN = 200
 
 
 class Search:
-    """`cheap` stands in for the acquisition in finding the finalists. It picks none of them.
+    """Draws and scores the candidates for one maximisation.
+
+    `cheap` stands in for the acquisition in finding the finalists, and picks none of them.
 
     The `known` points (·, d) may pass the region's test where random ones do not.
     """
@@ -127,7 +129,10 @@ class Search:
         return self._admitted(self.region.snap(known))
 
     def _walked(self, anchors: Array, n: int) -> Array:
-        """Up to n points that pass. Those that do not yet take every move, and others stay."""
+        """Walk at random to at most n points that pass.
+
+        A point that passes takes only moves that pass too.
+        """
         region = self.region
         space = self.space
         rng = self.rng

@@ -39,7 +39,7 @@ def kernel_draws(mixture: Mixture, warps: Sequence[AnyWarp]) -> Draws:
 
 
 def best_kernels_draws(mixture: Mixture, warp: AnyWarp, weight: float) -> Draws:
-    """Under one warp, of the kernel that fits best there."""
+    """Draw the hyperparameters of the kernel that fits best under one warp."""
     results = _results(mixture.observations, [warp])
     fits = []
     for gp in mixture.experts:

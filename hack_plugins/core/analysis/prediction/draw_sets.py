@@ -21,7 +21,7 @@ HEAVY_TAIL = 1.6
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """`weights` (S,) sum to 1, and `kernels` (S,) holds the name of each draw's."""
+    """Posterior draws, with `weights` (S,) that sum to 1 and the names of their `kernels`."""
 
     draws: Sequence[Draw]
     weights: Array
@@ -48,18 +48,18 @@ class Draws:
         return replace(self, draws=draws)
 
     def thinned(self, n: int) -> "Draws":
-        """At most n of them, by systematic resampling."""
+        """At most n of the draws, by systematic resampling."""
         picks = np.cumsum(self.weights).searchsorted((np.arange(n) + 0.5) / n)
         kept, counts = np.unique(picks, return_counts=True)
         return Draws([self.draws[s] for s in kept.tolist()], counts / n, self.kernels[kept])
 
     def chance_of_scatter(self, variance: float) -> float:
-        """That noise and roughness together exceed this variance of the targets."""
+        """The chance that noise and roughness together exceed this variance of the targets."""
         scatter = np.array([draw.noise + draw.roughness for draw in self.draws])
         return min(float(self.weights @ (scatter > variance)), 1.0)
 
     def marginals(self, points: Array, noisy: bool) -> Marginals:
-        """Of the true values or, if `noisy`, of new results."""
+        """The distribution at each point of the true value or, if `noisy`, of a new result."""
         observed = self.draws[0].results.observed
         features = observed.space.features(points)
         settings = observed.replicates.find(points)
@@ -86,6 +86,6 @@ def _tail_factors(draw: Draw) -> Array:
 
 
 def weighted_quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
-    """Of one value per draw (S,)."""
+    """The quantiles of one value per draw (S,)."""
     order = np.argsort(values)
     return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, values[order])

@@ -59,7 +59,7 @@ class WarpedResults:
         return np.maximum(np.where(np.isnan(known), learnt, known), NOISE_FLOOR)
 
     def pooled(self, learnt: float) -> Pooled:
-        """With this variance for the results whose noise is unknown."""
+        """The results pooled by setting, with the `learnt` variance where noise is unknown."""
         targets = self.data.targets
         noise = self.row_noise(learnt) + self.data.extra_noise
         if len(self.features) == len(targets):
@@ -74,7 +74,7 @@ class WarpedResults:
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """`params` are the GP's, whose noise is e. `roughness` is the variance of r.
+    """One posterior draw: the `params` of a GP whose noise is e, and the variance of r.
 
     `reuse` is a GP whose covariances may still hold.
     """
@@ -113,7 +113,7 @@ class Draw:
         return GaussianProcess(self.kernel, self.params, data, reuse=self.reuse)
 
     def log_likelihood(self) -> float:
-        """Of the values in the metric's units, with the constant mean integrated out."""
+        """The log likelihood in the metric's units, with the constant mean integrated out."""
         of_means = self.gp.log_likelihood() + 0.5 * np.log(self.gp.constant_variance)
         return float(of_means + self._pooled.log_likelihood + self.results.log_jacobian)
 

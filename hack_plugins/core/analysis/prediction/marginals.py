@@ -15,7 +15,9 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """`weights` (S, q) sum to 1 at each point. `quantiles` (S, q, 3) are at `Z_SCORES`.
+    """A mixture distribution at each point.
+
+    `weights` (S, q) sum to 1 at each point, and `quantiles` (S, q, 3) are at `Z_SCORES`.
 
     Those give the moments. Intervals and probabilities go by the `heavy_tailed` ones (S, q, 3).
     """
@@ -38,7 +40,7 @@ class Marginals:
         return _half_normals(self.heavy_tailed)
 
     def moments(self, among: Mask | slice = slice(None)) -> tuple[Array, Array, Array]:
-        """Of some draws together: their weight, mean and variance (q,)."""
+        """The weight, mean and variance (q,) of some draws together."""
         median, below, above = _half_normals(self.quantiles[among])
         shift = (above - below) / np.sqrt(2 * np.pi)
         means = median + shift

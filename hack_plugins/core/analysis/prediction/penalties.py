@@ -38,7 +38,7 @@ class PenaltyModel:
         )
 
     def values(self, points: Array) -> Array:
-        """That of the nearest trial with a penalty."""
+        """The value of the nearest trial with a penalty."""
         return self._values[
             spatial.cdist(self._space.features(points), self._features).argmin(axis=1)
         ]

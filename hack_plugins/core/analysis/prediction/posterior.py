@@ -91,7 +91,7 @@ class Posterior:
         return Draws.joined([self.free, self.linear], [1 - share, share])
 
     def marginals(self, points: Array, noisy: bool) -> Marginals:
-        """Of the draws in the order of `near_best`.
+        """The distribution at each point, with the draws in the order of `near_best`.
 
         Without noise, trials crowd round the optimum, and a warp that resolves it predicts poorly
         elsewhere. The linear draws then get the share 1 / (1 + (their variance / the others')²).

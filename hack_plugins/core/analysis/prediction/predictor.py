@@ -28,7 +28,7 @@ NORMAL_95 = 1.96
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """`mixture` is the one that chooses points. Without a `posterior`, it predicts as it is."""
+    """Predicts a metric by its `posterior` or, without one, by the search's `mixture`."""
 
     mixture: Mixture
     posterior: Posterior | None = None

@@ -80,7 +80,9 @@ def draw_hyperparameters(
     n_steps: int,
     rng: np.random.Generator,
 ) -> list[Draw]:
-    """`results` holds the same observations under each warp, the most nearly linear first.
+    """Draw hyperparameters and warps by a Markov chain.
+
+    `results` holds the same observations under each warp, the most nearly linear first.
 
     The chain starts at a fit of its own, or at the `fitted` parameters and warp if those are well
     ahead. Raises `LinAlgError` if neither can be factorised.
@@ -142,7 +144,7 @@ class _Chain:
             yield state.vector, state.warp
 
     def _proposals(self, n: int, rng: np.random.Generator) -> tuple[Array, list[int]]:
-        """For each step, the move of the vector, and another warp or −1."""
+        """The proposal of each step: a move of the vector, and another warp or −1."""
         size = len(self._prior.mean)
         kinds = rng.random((n, 1))
         of_warp = (kinds < WARP_STEPS) & (len(self._results) > 1)
@@ -160,7 +162,7 @@ class _Chain:
         return Draw(self._kernel, vector[:-1], roughness, self._results[warp], reuse)
 
     def _state(self, vector: Array, warp: int, near: Draw | None = None) -> _State | None:
-        """None where the density is zero."""
+        """The chain's state at these values, or None where the density is zero."""
         prior = self._prior
         if (vector < prior.low).any() or (vector > prior.high).any():
             return None

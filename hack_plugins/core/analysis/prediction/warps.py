@@ -13,7 +13,7 @@ MIRRORED_SHAPES = (3.0, 0.5, 0.1)
 
 @dataclass(frozen=True)
 class MirroredWarp:
-    """It spreads out the worst values, for a metric that is noisiest where it is best.
+    """A warp that spreads out the worst values, for a metric that is noisiest at its best.
 
     An agent's return is such: poor settings all end at one floor.
     """

@@ -15,7 +15,7 @@ MANY_CLOSE = 0.05
 
 
 def squared_distances(a: Array, b: Array) -> Array:
-    """(m, n), of points (m, D) and (n, D), to ten digits or more."""
+    """The squared distances (m, n) between points (m, D) and (n, D), to ten digits or more."""
     if len(a) * len(b) * (a.shape[1] - PRODUCT_FEATURES) >= MIN_SAVED:
         norms_a = np.einsum("ij,ij->i", a, a)
         norms_b = np.einsum("ij,ij->i", b, b)

@@ -52,7 +52,7 @@ def _numeric_tangents(values: Array, first_param: int, first_column: int = 0) ->
 
 
 def lengthscale_shift(n_dimensions: int) -> float:
-    """Beyond ten dimensions the prior moves, so that two random points stay correlated."""
+    """The prior's shift beyond ten dimensions, which keeps two random points correlated."""
     return float(min(0.0, np.log(10 / n_dimensions)))
 
 
@@ -264,7 +264,7 @@ class Sheared(Scaled):
         return a, b
 
     def _shear(self, params: Array, layout: Layout) -> Array:
-        """(I + S) / ℓ on the sheared features alone, which come first."""
+        """The matrix (I + S) / ℓ for the sheared features, which come first."""
         shear = np.eye(self._n_sheared(layout))
         shear[self._pairs(layout)] = params[layout.n_lengthscales :]
         return shear * inverse_lengthscales(params, layout)[: len(shear)]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hack_plugins.core.experts import AnyEnsemble, Ensemble, fit_expert
+from hack_plugins.core.experts import AnyEnsemble, Ensemble
 from hack_plugins.core.gp import BUILT_IN, ModelSpec, Specialist
 from hack_plugins.core.history import FIRST_RESULTS, Observations
 from hack_plugins.core.search.context import Context
@@ -96,7 +96,10 @@ def _claims(context: Context) -> tuple[Indices, Array]:
 
 
 def _n_settings(points: Array, region: Region) -> float:
-    """Of the branch that these points are in. A parent has only the values that lead there."""
+    """The number of settings in these points' branch.
+
+    A parent has only the values that lead there.
+    """
     levels = region.n_levels.copy()
     for j in parents_of(region.conditions):
         levels[j] = len(np.unique(points[:, j])) if region.space.one_hot[j] else levels[j]
@@ -117,7 +120,7 @@ def _own_model(
     own = observed.take((keys == keys[row]).all(axis=1))
     if not own.varies:
         return None
-    gp, warp = fit_expert(_OWN_MODEL, own, None, OWN_MODEL_STEPS)
+    gp, warp = _OWN_MODEL.fit(own, None, OWN_MODEL_STEPS)
     return Ensemble(("branch",), (gp,), np.ones(1), warp, own)
 
 

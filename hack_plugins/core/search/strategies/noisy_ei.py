@@ -17,7 +17,7 @@ from hack_plugins.core.search.context import Context
 from hack_plugins.core.search.incumbent import single_incumbent
 from hack_plugins.core.search.strategy import SearchPlan, Strategy
 
-# The prior mean lies this many standard deviations below the data's mean, or below its own.
+# The number of standard deviations by which the prior mean is lowered.
 PESSIMISM = 1.0
 # The penalty, in nats, per numeric parameter at an end of its range.
 NOISY_BOUNDARY_PENALTY = 0.4

@@ -18,7 +18,7 @@ class TargetEI(Strategy):
     name = "target_ei"
 
     def plan(self, context: Context, rng: np.random.Generator) -> SearchPlan | None:
-        """None if every trial is infeasible."""
+        """Plan to come nearer to the target. None if every trial is infeasible."""
         assert isinstance(context.task, Target)
         eligibility = context.models.eligibility
         history = context.history

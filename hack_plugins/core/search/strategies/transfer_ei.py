@@ -18,7 +18,7 @@ LEAD_SCALE = 2.0
 
 
 class TransferEI(Strategy):
-    """It passes a trial on if the leading kernel explains the results far better."""
+    """EI under the sources' model, unless the leading kernel explains the results far better."""
 
     name = "transfer_ei"
 

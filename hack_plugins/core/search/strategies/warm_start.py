@@ -32,7 +32,7 @@ def _is_a_studys_turn(context: Context) -> bool:
 
 
 class WarmStart(Strategy):
-    """It takes no trial while the sources are more likely to mislead than to help."""
+    """Chooses the first trials by the sources, unless they are more likely to mislead."""
 
     name = "warm_start"
 

@@ -29,7 +29,7 @@ class ModelBasis:
         self._tuned = ColumnMap(model, space, self._untuned.shape[1])
 
     def __call__(self, features: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """(q, V·K + 1), and the map from a slope by that to the gradient (q, D)."""
+        """The basis (q, V·K + 1), and the map from a slope by that to the gradient (q, D)."""
         tuned, to_features = self._tuned(features)
         inside = tuned.clip(-1.0, 1.0)
         excess = np.where(untuned := np.isnan(tuned), 0.0, tuned - inside)

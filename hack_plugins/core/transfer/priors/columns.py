@@ -42,7 +42,7 @@ class ColumnMap:
         self._slopes = np.nan_to_num(np.hstack([np.append(own, own[-1]) for own in rises]))
 
     def __call__(self, features: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """(q, C) with NaN for what the study does not set, and the map back for slopes."""
+        """The columns (q, C), with NaN for what is not tuned, and the map back for slopes."""
         units = features @ self._to_units + 0.5 * self._is_numeric
         inside = units.clip(0.0, self._ends)
         left = self._knots.searchsorted(inside + self._origins + 1e-9) - 1

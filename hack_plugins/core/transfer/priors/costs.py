@@ -13,7 +13,7 @@ from hack_plugins.core.transfer.priors.family import Family
 
 
 def log_cost(family: Family, quadratic: Array, columns: Array) -> tuple[Array, Array]:
-    """At columns (..., C), with the slopes (..., C). `quadratic` is A."""
+    """The log cost at columns (..., C), and its slopes (..., C). `quadratic` is A."""
     inside = columns.clip(-1.0, 1.0)
     padded = np.concatenate([np.ones_like(inside[..., :1]), inside], axis=-1)
     product = padded @ quadratic

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class ModelFacts:
-    """It stands in for a family's name as the option `prior`. It is not public.
+    """What an estimator says of itself. It stands in for the option `prior`, and is not public.
 
     Attributes:
         family: The name of the model's family.

@@ -37,7 +37,7 @@ def letters(text: object) -> str:
 
 
 def words_of(name: str) -> list[str]:
-    """In lower case. Punctuation and a capital letter both part them."""
+    """The words of a name, in lower case. Punctuation and a capital letter both part them."""
     return [word.lower() for word in re.findall(r"[A-Z]*[a-z0-9]+|[A-Z]+", name)]
 
 
@@ -92,7 +92,7 @@ class Input:
 
     @lazy
     def points(self) -> dict[str, float]:
-        """By spelling."""
+        """The evidence that each spelling gives for it."""
         lists = {AMBIGUOUS: self.ambiguous, COMMON: self.common, DISTINCTIVE: self.distinctive}
         return {one: points for points, text in lists.items() for one in _spellings(text)}
 
@@ -179,7 +179,7 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Of two that fit alike, the lower `rank` wins.
+    """A kind of model that has a built-in prior. Of two that fit alike, the lower `rank` wins.
 
     Attributes:
         prefixes: They name it in front of a parameter.

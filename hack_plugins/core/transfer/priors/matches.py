@@ -62,7 +62,7 @@ def match(family: Family, parameter: Parameter) -> Match | None:
 
 
 def fixed_values(family: Family, params: Mapping[str, Any]) -> dict[str, Any]:
-    """By input, the values of those parameters that the family knows and can read."""
+    """The values of those parameters that the family knows and can read, by input."""
     found = {}
     for name, value in params.items():
         if (one := family.by_spelling.get(letters(name)) or family.inputs.get(name)) is None:
@@ -119,7 +119,10 @@ def _knots(parameter: Parameter) -> tuple[Array, Sequence[Any]]:
 def _columns(
     one: Input, spelling: str, given: Sequence[Any], bases: Sequence[float]
 ) -> Array | None:
-    """None unless the values are plausible for this input, and tell the prior something."""
+    """The network's columns for these values.
+
+    None unless the values are plausible for this input, and tell the prior something.
+    """
     if one.choices:
         named = [letters(getattr(value, "__name__", value)) for value in given]
         return _if_varied(one.encode([_choice(one, name) for name in named]))
@@ -169,7 +172,7 @@ def _word(value: Any) -> str:
 
 
 def _number(value: Any) -> float:
-    """Of a list of layers, their mean size. NaN for what holds no number."""
+    """A value as a number: the mean size for a list of layers, and NaN if it holds none."""
     if type(value) is float and math.isfinite(value):  # The usual case, and much faster.
         return value
     if isinstance(value, str):

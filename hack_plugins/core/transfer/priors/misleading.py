@@ -27,6 +27,6 @@ def has_misled(history: History, key: str) -> bool:
 
 
 def _chance_levels(sign: float) -> Array:
-    """Of an accuracy or an area under the curve where higher is better, and else of a loss."""
+    """The scores of guessing: accuracies or areas if higher is better, and otherwise losses."""
     shares = 1 / CLASSES if sign > 0 else 1 - 1 / CLASSES
     return np.concatenate([shares, 100 * shares, -sign * np.log(CLASSES)])

@@ -91,7 +91,7 @@ class _Branches:
         self._active: dict[bytes, list[bool]] = {}
 
     def active(self, features: Array) -> Array:
-        """(models, q)."""
+        """Whether each model counts at each query, as (models, q)."""
         if not self.space.has_optional:
             return np.ones((len(self.bases), len(features)))
         rows = self.space.absent(features)
@@ -120,7 +120,10 @@ class _Branches:
 
 
 class BuiltInPrior:
-    """`parameters` holds the names of those that it covers, by family."""
+    """The prior of the recognised models.
+
+    `parameters` holds the names that it covers, by family.
+    """
 
     def __init__(
         self, domain: Domain, branches: _Branches, candidates: Array, facts: ModelFacts | None
@@ -161,7 +164,7 @@ class BuiltInPrior:
         return self._domain.space.features(self._domain.region.activate(candidates))
 
     def mean(self, points: Array) -> Array:
-        """Of the tasks. Higher is better."""
+        """The mean prediction of the tasks. Higher is better."""
         return np.asarray(self._branches(self._features(points))[0] @ self._loadings.mean(axis=0))
 
     @property
@@ -173,7 +176,7 @@ class BuiltInPrior:
         return bool(np.ptp(self.log_cost(self._features(self._candidates))[0]) > 1e-6)
 
     def log_cost(self, features: Array) -> tuple[Array, Array]:
-        """(q,) relative to a typical setting of the same model, and its gradient (q, D)."""
+        """The log cost (q,) over a typical setting of the same model, and its gradient (q, D)."""
         values = np.zeros(len(features))
         gradient = np.zeros_like(features)
         bases = self._branches.bases
@@ -191,7 +194,7 @@ class BuiltInPrior:
         return LOG_ODDS - float(np.mean([basis.setups.doubt for basis in self._branches.bases]))
 
     def sources(self, with_cost: bool) -> dict[str, FittedSource]:
-        """By label, its model of the loss and, if it is wanted and known, that of the cost."""
+        """Its model of the loss and, if it is wanted and known, that of the cost, by label."""
         models = {self.label: self.model}
         if with_cost and self.knows_costs:
             models[f"{self.label}:cost"] = self.cost_model
@@ -255,7 +258,10 @@ class BuiltInPrior:
 
 
 def built_in_prior(domain: Domain, prior: str | ModelFacts) -> BuiltInPrior | None:
-    """None if no model is recognised. `prior` is "auto", a family's name or a model's facts."""
+    """The prior for a domain, or None if no model is recognised.
+
+    `prior` is "auto", a family's name or a model's facts.
+    """
     return _built(_Structure.of(domain), prior)
 
 

@@ -86,7 +86,7 @@ def _names(family: Family, prefix: Sequence[str]) -> bool:
 
 
 class Recogniser:
-    """`prior` is "auto", or the name of the one family that the user vouches for.
+    """Finds models among parameters. `prior` is "auto", or the one family that the user names.
 
     The models with the keys `ruled_out` are not recognised, nor are names that lack the `prefix`.
     """
@@ -170,7 +170,7 @@ class Recogniser:
 
 
 def _without_idle(model: Recognised, names: set[str]) -> Recognised:
-    """Less the parameters that its library ignores, for want of another."""
+    """The matches, less the parameters that the library ignores for want of another."""
     own = {*model.prefix, *(one.spelling for one in model.matches.values())}
     kept = {j: one for j, one in model.matches.items() if one.input.has_effect(names | own, own)}
     return replace(model, matches=kept)

@@ -112,7 +112,7 @@ def _shift(family: Family, setup: Setup) -> Array:
 
 
 def _middles(model: Recognised) -> dict[int, Array]:
-    """By column, `N_MIDDLE` values across the middle of each numeric parameter's range."""
+    """`N_MIDDLE` values across the middle of each numeric parameter's range, by column."""
     found = {}
     for one in model.matches.values():
         values = np.interp(np.linspace(0, one.knots[-1], 41), one.knots, one.columns[:, 0])
