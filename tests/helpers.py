@@ -1,8 +1,11 @@
 """What the tests share. It imports no torch."""
 
+import html
 import os
+import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ from hack_plugins.core.history import ActiveLearning, Observations
 from hack_plugins.core.options import Method
 from hack_plugins.core.space import Dimension, Space
 from hack_plugins.core.support import Notices
+from hack_plugins.optuna import report
 
 ROOT = Path(__file__).parent.parent
 
@@ -87,6 +91,13 @@ def open_storage(kind, place):
             optuna.storages.journal.JournalFileBackend(str(place))
         )
     return f"sqlite:///{place}" if kind == "sqlite" else place
+
+
+def report_words(study):
+    """The text of the study's report."""
+    with tempfile.TemporaryDirectory() as folder:
+        page = report(study, Path(folder, "report.html")).read_text(encoding="utf-8")
+    return html.unescape(re.sub(r"<script.*?</script>|<[^>]+>", " ", page, flags=re.DOTALL))
 
 
 def suggestions(study):

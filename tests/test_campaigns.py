@@ -118,6 +118,7 @@ def with_retired_ligands_in_ax():
 
 @pytest.mark.filterwarnings("ignore:.*not in search space")
 @pytest.mark.parametrize("make", [with_retired_ligands_in_optuna, with_retired_ligands_in_ax])
+@pytest.mark.filterwarnings("ignore:Parameterization .* is in out-of-design")
 def test_retired_choices_inform_the_offered_ones_and_are_not_recommended(make, tmp_path):
     api, own = make()
     points = [{"ligand": name, "x": 0.3} for name in OFFERED]
@@ -241,13 +242,21 @@ def test_descriptors_work_beside_a_built_in_prior_hints_and_a_related_study():
 
 
 @pytest.mark.parametrize("target", [Target(560), Target(550, 570)])
-def test_a_target_is_met_and_judged_by_its_distance(host, target, tmp_path):
+def test_the_best_trial_and_the_recommendation_meet_a_target(host, target):
     run = host(wavelength, 16, task=target)
     assert wavelength(run.best()) == pytest.approx(560, abs=1)
     assert wavelength(run.api.recommend(run.own, {"y": 0.2}).params) == pytest.approx(560, abs=10)
+
+
+def test_the_stopping_rule_judges_by_the_distance_from_a_target(host):
+    run = host(wavelength, 16, task=Target(560))
     verdict = run.api.StopWhenConverged(5).verdict(run.own)
     assert verdict.stop
     assert "within 5 of the target" in verdict.reason
+
+
+def test_the_report_states_and_draws_a_target(host, tmp_path):
+    run = host(wavelength, 16, task=Target(550, 570))
     page = Parsed(run.api.report(run.own, tmp_path / "report.html"))
     assert "The target is 5" in page.words
     assert "the distance from the target" in page.words

@@ -57,6 +57,7 @@ def test_a_batch_holds_no_near_copies():
     ("values", "kind", "ordered", "gone"),
     [("abc", "str", False, "z"), ([1, 2, 8], "int", True, 4), ([1, 2, 8], "int", False, 4)],
 )
+@pytest.mark.filterwarnings("ignore:Parameterization .* is in out-of-design")
 def test_the_best_point_is_a_choice_that_is_offered(values, kind, ordered, gone):
     client = new_client([ChoiceParameterConfig("c", list(values), kind, ordered), X])
     offsets = dict(zip([gone, *values], [0.0, 0.5, 0.2, 0.4], strict=True))
@@ -77,6 +78,7 @@ def test_the_best_point_is_a_choice_that_is_offered(values, kind, ordered, gone)
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Parameterization .* is in out-of-design")
 def test_rows_beyond_the_last_level_are_not_moved_to_it(parameter, values, effect):
     client, size = new_client([parameter, X], "a"), effect(100) / 10
     for t, x in zip(values, np.random.default_rng(0).random(len(values)).tolist(), strict=True):

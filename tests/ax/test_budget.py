@@ -51,6 +51,7 @@ def test_a_loop_asks_the_rule_and_gets_the_same_trials():
     assert rule.should_stop_optimization(client._experiment) == (True, rule.verdict(client).reason)
 
 
+@pytest.mark.filterwarnings("ignore:The `AxClient` class is deprecated")
 def test_an_ax_client_takes_it_as_its_global_stopping_strategy():
     client = AxClient(
         hack_generation_strategy(seed=0, **FEW),

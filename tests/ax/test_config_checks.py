@@ -94,6 +94,7 @@ def test_an_objective_built_from_metrics_is_linear_whatever_their_names(name):
     assert check_linear(new_client()._experiment, config) is None
 
 
+@pytest.mark.filterwarnings("ignore:Objective expression .* SymPy may misinterpret")
 def test_a_client_with_such_an_objective_opens_and_saves_but_recommends_nothing(tmp_path):
     client = new_client(objective="-size", **FEW)
     run(client, measured, 12)

@@ -88,7 +88,7 @@ def test_gen_serves_the_optimization_config_that_it_is_given():
 def test_a_tracking_metric_can_be_removed():
     client = new_client(**FEW)
     run(client, lambda p: bowl(p) | {"time": p["x"]}, 7)
-    host.parts(client)[0].remove_tracking_metric("time")
+    host.parts(client)[0].remove_metric("time")
     run(client, bowl, 2)
     assert list(client.predict([{"x": 0.5, "y": 0.5}])[0]) == ["loss"]
 
@@ -117,7 +117,12 @@ def test_a_logit_scale_is_sampled_and_modelled_on_that_scale():
     ("extra", "elsewhere"),
     [
         (RangeParameter("s", FLOAT, 0, 1, is_fidelity=True, target_value=1.0), [0.6, 0.8]),
-        (ChoiceParameter("s", ParameterType.INT, [0, 1, 2], False, True, target_value=1), [0, 2]),
+        (
+            ChoiceParameter(
+                "s", ParameterType.INT, [0, 1, 2], False, True, target_value=1, sort_values=True
+            ),
+            [0, 2],
+        ),
     ],
     ids=["fidelity", "task"],
 )

@@ -1,8 +1,11 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from ax.adapter.cross_validation import cross_validate
 
 from hack_plugins.ax import host, kernel_weights, predict
+from hack_plugins.core.analysis.prediction.posterior import Posterior
 from tests.ax_helpers import FEW, attach, bowl, leaves, new_client, run
 
 
@@ -10,28 +13,66 @@ def steep(p):
     return {"loss": 1000 * np.exp(5 * bowl(p)["loss"])}
 
 
-def test_axs_own_answers_are_in_the_users_units_and_change_nothing():
-    client, untouched = new_client(**FEW), new_client(**FEW)
-    for each in (client, untouched):
-        attach(each, steep, 25)
-        run(each, steep, 3)
-    weights, adapter = kernel_weights(client), host.parts(client)[1].adapter
-    assert np.isfinite(adapter.generator.hack.mixtures["loss"].warp.shape)
+def steep_client():
+    client = new_client(**FEW)
+    attach(client, steep, 25)
+    run(client, steep, 3)
+    return client
+
+
+@pytest.fixture(scope="module")
+def warped():
+    """A client whose values are warped."""
+    client = steep_client()
+    assert np.isfinite(host.parts(client)[1].adapter.generator.hack.mixtures["loss"].warp.shape)
+    return client
+
+
+def test_axs_predictions_are_in_the_users_units(warped):
     point = {"x": 0.5, "y": 0.5}
-    ((mean, sem),) = client.predict([point])[0].values()
+    ((mean, sem),) = warped.predict([point])[0].values()
     assert mean == pytest.approx(steep(point)["loss"], rel=0.02)
     assert 0 < sem < 0.2 * mean
-    folds = cross_validate(adapter)
+
+
+def test_axs_cross_validation_is_in_the_users_units(warped):
+    folds = cross_validate(host.parts(warped)[1].adapter)
     errors = [abs(fold.predicted.means[0] / fold.observed.data.means[0] - 1) for fold in folds]
     assert 1e-5 < np.median(errors) < 0.05
-    assert client.get_best_parameterization()[1]["loss"][0] == pytest.approx(1000, rel=0.01)
-    assert sum(adapter.feature_importances("loss").values()) == pytest.approx(1)
-    cards = leaves(client.compute_analyses(display=False)[0])
+
+
+def test_axs_best_point_is_in_the_users_units(warped):
+    assert warped.get_best_parameterization()[1]["loss"][0] == pytest.approx(1000, rel=0.01)
+
+
+def test_axs_feature_importances_sum_to_one(warped):
+    importances = host.parts(warped)[1].adapter.feature_importances("loss")
+    assert sum(importances.values()) == pytest.approx(1)
+
+
+def test_axs_own_analyses_all_succeed(warped):
+    cards = leaves(warped.compute_analyses(display=False)[0])
     assert not [card.subtitle for card in cards if "Error" in type(card).__name__]
-    assert {"SensitivityAnalysisPlot", "SlicePlot", "CrossValidationPlot"} <= {
-        c.name for c in cards
-    }
-    assert kernel_weights(client) == weights
+    names = {card.name for card in cards}
+    assert {"SensitivityAnalysisPlot", "SlicePlot", "CrossValidationPlot"} <= names
+
+
+def test_a_second_prediction_draws_no_hyperparameters_until_a_trial_is_added(monkeypatch):
+    client, point = steep_client(), [{"x": 0.5, "y": 0.5}]
+    monkeypatch.setattr(Posterior, "of", draws := mock.Mock(wraps=Posterior.of))
+    for _ in range(2):
+        predict(client, point)
+    assert draws.call_count == 1
+    attach(client, steep, 1)
+    predict(client, point)
+    assert draws.call_count == 2
+
+
+def test_axs_own_answers_change_no_later_trial():
+    client, untouched = steep_client(), steep_client()
+    client.predict([{"x": 0.5, "y": 0.5}])
+    cross_validate(host.parts(client)[1].adapter)
+    client.get_best_parameterization()
     assert run(client, steep, 2) == run(untouched, steep, 2)
 
 

@@ -44,15 +44,28 @@ def test_a_bowl_is_minimised(options):
     assert n_scored(client) == 15
 
 
-def test_every_kind_of_parameter_and_linear_constraints():
+@pytest.fixture(scope="module")
+def on_mixed():
+    """A client with every kind of parameter and two linear constraints, and its trials."""
     client = new_client(MIXED, parameter_constraints=["x + step <= 1.2", "size - 4*x <= 2"])
-    trials = run(client, mixed, 35)
-    for p in trials:
+    return client, run(client, mixed, 35)
+
+
+def test_each_kind_of_parameter_gets_a_legal_value(on_mixed):
+    for p in on_mixed[1]:
         assert ("depth" in p) == (p["kind"] == "b")
         assert p["fixed"] == "only"
         assert isinstance(p["n"], int)
+
+
+def test_every_trial_meets_the_linear_constraints(on_mixed):
+    for p in on_mixed[1]:
         assert p["x"] + p["step"] <= 1.2 + 1e-9
         assert p["size"] - 4 * p["x"] <= 2 + 1e-8
+
+
+def test_the_optimum_of_a_mixed_space_is_found(on_mixed):
+    client, trials = on_mixed
     best, _, index, _ = client.get_best_parameterization()
     assert best == trials[index]
     assert mixed(best)["loss"] < -0.14

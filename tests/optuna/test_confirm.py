@@ -4,30 +4,38 @@ import numpy as np
 import optuna
 import pytest
 
-from benchmarks.findings import report_words
 from hack_plugins import HackSampler, HackWarning, LevelSet
 from hack_plugins.optuna import best_trial, confirm
 from hack_plugins.plots.page import shown_within
-from tests.helpers import CrashError, bowl, open_storage, run
+from tests.helpers import CrashError, bowl, open_storage, report_words, run
 
 
 def noisy(trial):
     return bowl(trial) + np.random.default_rng(trial.number).normal(0, 0.03)
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "journal"])
-def test_the_reruns_are_trials_and_the_best_trial_and_the_report_agree(kind, tmp_path):
-    storage = open_storage(kind, tmp_path / "study")
-    study = run(noisy, 12, storage=storage)
+def test_half_of_the_reruns_race_and_the_others_measure_the_winner():
+    study = run(noisy, 12)
     winner = confirm(study, noisy)
     stages = [trial.user_attrs["hack:rerun"] for trial in study.trials[12:]]
     assert stages == ["race"] * 5 + ["estimate"] * 5
     assert winner.values == [trial.value for trial in study.trials[-5:]]
     assert winner.lower < winner.mean == np.mean(winner.values) < winner.upper
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+def test_a_loaded_studys_best_trial_and_report_name_the_confirmed_winner(kind, tmp_path):
+    storage = open_storage(kind, tmp_path / "study")
+    winner = confirm(run(noisy, 12, storage=storage), noisy)
     loaded = optuna.load_study(study_name="test", storage=storage)
     assert best_trial(loaded).params == winner.params
     ends = shown_within(winner.lower, winner.upper)
     assert f"{ends}, by its 5 confirming runs" in report_words(loaded)
+
+
+def test_a_second_confirmation_adds_its_runs_to_the_same_winner():
+    study = run(noisy, 12)
+    winner = confirm(study, noisy)
     again = confirm(study, noisy, n_runs=3)
     assert (again.params, len(again.values), len(study.trials)) == (winner.params, 8, 25)
 

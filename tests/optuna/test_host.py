@@ -24,6 +24,12 @@ def test_fixed_values_are_where_host_expects_them():
     assert host.fixed_params(study, study.trials[0]) == {"x": 1, "y": 2}
 
 
+def test_a_running_trials_value_can_be_fixed():
+    trial = optuna.create_study().ask()
+    host.fix_param(trial, "x", 0.25)
+    assert trial.suggest_float("x", 0, 1) == 0.25
+
+
 def test_constraints_are_where_host_expects_them():
     study = optuna.create_study()
     study.ask()

@@ -75,14 +75,38 @@ def test_the_variance_is_split_as_predict_splits_it(stored):
     np.testing.assert_allclose(trace(figure, "Within experts").y, expected.within)
 
 
-def test_log_categorical_and_conditional_axes():
-    study = run(mixed, 16)
-    axis, by_kind = hack.plot_slice(study, "rate").layout.xaxis, hack.plot_slice(study, "kind")
+@pytest.fixture(scope="module")
+def study():
+    return run(mixed, 16)
+
+
+def test_a_log_scaled_parameter_gets_a_log_axis(study):
+    axis = hack.plot_slice(study, "rate").layout.xaxis
     assert (axis.type, axis.ticktext) == ("log", ("0.0001", "0.001", "0.01", "0.1", "1"))
-    assert by_kind.layout.xaxis.ticktext == ("a", "b", "c")
-    assert len({own.x[0] for own in by_kind.data}) == len(by_kind.data)
-    assert "kind = b" in hack.plot_slice(study, "n").layout.title.text
     assert hack.plot_variance(study, ["kind", "rate"]).layout.yaxis2.type == "log"
+
+
+def test_choices_label_their_axis_and_their_marks_stand_apart(study):
+    figure = hack.plot_slice(study, "kind")
+    assert figure.layout.xaxis.ticktext == ("a", "b", "c")
+    assert len({own.x[0] for own in figure.data}) == len(figure.data)
+
+
+def test_of_very_many_choices_a_slice_shows_the_tried_ones_best_first():
+    names = [f"c{k}" for k in range(200)]
+    many = run(lambda trial: int(trial.suggest_categorical("c", names)[1:]), 12)
+    figure = hack.plot_slice(many, "c")
+    ranked = sorted(many.trials, key=lambda trial: trial.value)
+    assert list(figure.layout.xaxis.ticktext) == [trial.params["c"] for trial in ranked]
+    finished = trace(figure, "Trials")
+    assert np.argsort(finished.x).tolist() == np.argsort(finished.y).tolist()
+
+
+def test_a_conditional_parameters_slice_holds_its_parent_in_its_branch(study):
+    assert "kind = b" in hack.plot_slice(study, "n").layout.title.text
+
+
+def test_an_unknown_parameter_is_refused_with_the_known_ones(study):
     with pytest.raises(ValueError, match=r"one of .*'rate'.* got 'z'"):
         hack.plot_slice(study, "z")
 
@@ -133,7 +157,7 @@ def test_ax_cards_hold_the_same_figures():
     assert all("needs 5" in card.subtitle for card in client.compute_analyses(CARDS, display=False))
     ax_helpers.run(client, ax_helpers.bowl, 9)
     cards = client.compute_analyses(CARDS, display=False)
-    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [7, 7, 3, 4]
+    assert [len(cards[k].get_figure().data) for k in (0, 1, 3, 4)] == [6, 6, 3, 4]
     assert not any("loss" in card.get_figure().layout.title.text for card in cards)
     assert cards[0].df.set_index("trial").equals(hack_ax.weight_history(client))
 

@@ -100,6 +100,7 @@ def judge(analyzer: Analyzer, tolerance: float, allowed: Region) -> Verdict:
     needed = QUIET_TRIALS + int(allowed.free.sum())
     keys = list(history.goal.objectives)
     if quiet < needed:
+        reason = reason if quiet else "The last trials still made progress"
         return Verdict(
             False, f"{reason}, so it is too early to say whether the study has converged."
         )

@@ -167,6 +167,26 @@ def test_a_settled_fit_waits_longer_after_a_poor_result(n, last, rounds):
     assert refit_stride(observed) == rounds
 
 
+def after_poor_results(extra_noise, n_new):
+    """How many are scored, when they follow 45 others one by one."""
+    observed = wave(45 + n_new, task=Optimization(maximize=True))
+    observed.values[45:] = -9
+    observed.extra_noise[45:] = extra_noise
+    first = snapshot = step(None, observed.take(np.arange(45)))
+    for n in range(46, len(observed) + 1):
+        snapshot = step(snapshot, observed.take(np.arange(n)))
+    return snapshot.n_scored - first.n_scored
+
+
+def test_a_finished_trial_is_scored_at_once():
+    assert after_poor_results(extra_noise=0.0, n_new=1) == 1
+
+
+@pytest.mark.parametrize(("n_new", "n_scored"), [(3, 0), (4, 4)])
+def test_pruned_trials_are_scored_together_and_none_is_lost(n_new, n_scored):
+    assert after_poor_results(extra_noise=1.0, n_new=n_new) == n_scored
+
+
 def test_a_long_history_predicts_a_new_row_from_its_neighbours():
     observed = wave(LONG_HISTORY + 51)
     seen, fresh = observed.take(np.arange(LONG_HISTORY + 50)), observed.take(np.array([-1]))

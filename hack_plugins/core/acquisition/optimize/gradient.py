@@ -30,13 +30,15 @@ def gradient_ascent(search: Search, starts: Array) -> Array | None:
 
 
 def _finalists(search: Search, starts: Array) -> Array:
+    """The best candidates, before and after each stage of their optimisation."""
     nearby = search.perturbed(starts, *MOVES) if len(starts) else search.random(N_PERTURBED)
     candidates = np.vstack([search.random(N_RANDOM), nearby])
     scores = search.score(candidates, cheaply=True)
     best_uniform = np.argsort(-scores[:N_RANDOM])[:N_OPTIMIZED]
     best_nearby = np.argsort(-scores[N_RANDOM:])[:N_OPTIMIZED] + N_RANDOM
     stages = [candidates[np.concatenate([best_uniform, best_nearby])]]
-    # The last step must end on an untried point, which rounding to a grid often does not.
+    # Coarse parameters move before the ascent, and fine grids are rounded after it. Without any
+    # continuous parameter that often gives a tried point, so the discrete moves then come last.
     region = search.region
     is_continuous = (region.free & ~region.discrete).any()
     if is_continuous and region.coarse.any():
