@@ -45,9 +45,9 @@ plugins:
 nav:
   - Home: index.md
   - tutorial.md
+  - benchmarks.md
   - Guides:
       - pruning.md
-      - cross-validation.md
       - scikit-learn.md
       - priors.md
       - noise.md
@@ -56,8 +56,6 @@ nav:
       - warm-start.md
       - multi-objective.md
       - long-studies.md
-      - workers.md
-      - switching.md
       - frameworks.md
       - campaigns.md
       - level-sets.md
@@ -68,12 +66,11 @@ nav:
       - options.md
       - api.md
       - changelog.md
-  - Results:
-      - benchmarks.md
-      - feature-benchmarks.md
-      - paper.md
-      - running-benchmarks.md
   - Background:
       - method.md
       - format.md
       - architecture.md
+  - Appendix:
+      - appendix/results.md
+      - appendix/paper.md
+      - appendix/data.md

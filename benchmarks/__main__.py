@@ -8,20 +8,16 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from benchmarks import ablations, store
+from benchmarks import store
 from benchmarks.compare import command
-from benchmarks.pool import NO_LIMIT, ONE_THREAD, run_all
-from benchmarks.report import readme_text, targets, write_pages
-from benchmarks.suites import SUITES, Job, run_job
+from benchmarks.pool import NO_LIMIT, run_all
+from benchmarks.report import readme_text, write_pages
+from benchmarks.suites import SUITES, Job, is_ours, run_job
 
 ROOT = Path(__file__).parent.parent
 QUICK_TRIALS = 8
-# They take minutes even to start, or are not installed with the rest.
-NOT_QUICK = ("hebo", "cqr", "flaml", "cfo", "two_objectives", "four_objectives", "constrained")
-# These differ from another method of their suite in a number or a pruner alone.
-NOT_QUICK += ("tpe/median/40", "tpe/none/10", "hack/none/10", "hack_cost/none/5")
-NOT_QUICK += ("hack/10", "hack/20", "hack/40", "built_in/10")
-NOT_QUICK += ("hack_cost/none/20", "hack_budget/none/20", "nsga3/5000", "tpe/1000")
+# They are slow to start, or are not installed with the rest.
+NOT_QUICK = ("hebo", "flaml")
 
 
 def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> list[Job]:
@@ -29,8 +25,8 @@ def _missing(folder: Path, suite: str, methods: Sequence[str], quick: bool) -> l
     jobs = [job for job in SUITES[suite].jobs() if job not in done]
     if quick:
         first = SUITES[suite].problems[0]
-        jobs = [j for j in jobs if j[2] == 0 and (j[0] == first or suite == "studies")]
-        jobs = [job for job in jobs if not set(job) & set(NOT_QUICK)]
+        jobs = [j for j in jobs if j[2] == 0 and (j[0] == first or suite == "speed")]
+        jobs = [job for job in jobs if job[1] not in NOT_QUICK]
     return [(suite, *job) for job in jobs if not methods or job[1] in methods]
 
 
@@ -40,23 +36,15 @@ def _each_once(jobs: list[Job]) -> list[Job]:
     return [j for j in jobs if j[0] == first[j[2]] or j[2] == next(iter(SUITES[j[0]].seeds))]
 
 
-def _work(jobs: list[Job], folder: Path, limit: int, n_workers: int, env: dict[str, str]) -> None:
-    calls = [(job[0], partial(run_job, job, limit)) for job in jobs]
-    run_all(calls, folder, n_workers, env)
-
-
 def main() -> None:
-    commands = {"compare": command.main, "ablate": ablations.main}
-    if sys.argv[1:] and sys.argv[1] in commands:
-        commands[sys.argv[1]](sys.argv[2:])
+    if sys.argv[1:2] == ["compare"]:
+        command.main(sys.argv[2:])
     else:
         _publish()
 
 
 def _publish() -> None:
-    epilog = (
-        "To judge a change, see `python -m benchmarks compare --help`. `ablate` runs the ablations."
-    )
+    epilog = "To judge a change, see `python -m benchmarks compare --help`."
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__, epilog=epilog)
     parser.add_argument(
         "--suites",
@@ -70,23 +58,20 @@ def _publish() -> None:
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
     parser.add_argument("--out", type=Path, help="for results and pages, in place of the repo")
     parser.add_argument("--quick", action="store_true", help="a smoke test, in a scratch folder")
-    parser.add_argument("--targets", action="store_true", help="also print what is met and missed")
+    parser.add_argument("--rerun", action="store_true", help="first discard all of HACK's results")
     args = parser.parse_args()
     out = args.out or (Path(tempfile.mkdtemp(prefix="hack-benchmarks-")) if args.quick else None)
     folder = out / "results" if out else ROOT / "benchmarks" / "results"
+    for suite in args.suites if args.rerun else ():
+        store.discard(folder, suite, is_ours)
     jobs = [j for suite in args.suites for j in _missing(folder, suite, args.methods, args.quick)]
     jobs = _each_once(jobs) if args.quick else jobs
     limit = QUICK_TRIALS if args.quick else NO_LIMIT
-    timed = [job for job in jobs if SUITES[job[0]].timed and not args.quick]
-    _work([job for job in jobs if job not in timed], folder, limit, args.workers, ONE_THREAD)
-    _work([job for job in timed if job[2] == "one_thread"], folder, limit, 1, ONE_THREAD)
-    _work([job for job in timed if job[2] != "one_thread"], folder, limit, 1, {})
+    run_all([(job[0], partial(run_job, job, limit)) for job in jobs], folder, args.workers)
     for page in write_pages(folder, out or ROOT / "docs"):
         print(f"Wrote {page}")
     if out is None:
         (ROOT / "README.md").write_text(readme_text(folder, ROOT / "README.md"), encoding="utf-8")
-    if args.targets:
-        print(targets(folder))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,15 @@
 """Every method by name. Most of the paper's baselines are options of the sampler."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from unittest import mock
 
 import optuna
+from optuna import pruners
 
-from hack_plugins import HackSampler
+from hack_plugins import HackPruner, HackSampler
 
 # Hedge at rate 1 on unbounded NLL. Both are scaled up, so that the loss never reaches its cap.
 _BAYES = {"alpha": 0.0, "nll_scale": 1e6, "learning_rate": 1e6}
@@ -28,18 +30,25 @@ _PAPER: dict[str, dict[str, Any]] = {
 OPTIONS: dict[str, dict[str, Any]] = {
     "hack": {},
     "no_prior": {"prior": None},
-    "hack_cost": {"cost": "time"},
     **{name: {"preset": "paper", **options} for name, options in _PAPER.items()},
 }
 # The options that `compare --set` gives to every sampler of ours in this process.
 OVERRIDES: dict[str, Any] = {}
+# By the steps of a whole run. Hyperband's warm-up is a tenth of them.
+PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {
+    "none": lambda _: pruners.NopPruner(),
+    "hack": lambda _: HackPruner(),
+    "median": lambda _: pruners.MedianPruner(),
+    "hyperband_warm": lambda n_steps: pruners.HyperbandPruner(math.ceil(n_steps / 10), n_steps),
+    "hyperband": lambda _: pruners.HyperbandPruner(),
+    "halving": lambda _: pruners.SuccessiveHalvingPruner(),
+}
 
 
 @contextmanager
 def prior_unless(is_fitted_on: bool) -> Iterator[None]:
-    """Switch the built-in priors off on tasks that they were fitted on. Old revisions have none."""
-    has_prior = "prior" in HackSampler.__init__.__kwdefaults__
-    with mock.patch.dict(OVERRIDES, {"prior": None} if is_fitted_on and has_prior else {}):
+    """Switch the built-in priors off on tasks that they were fitted on."""
+    with mock.patch.dict(OVERRIDES, {"prior": None} if is_fitted_on else {}):
         yield
 
 
@@ -48,23 +57,8 @@ def make_sampler(method: str, seed: int, **extra: Any) -> optuna.samplers.BaseSa
         return optuna.samplers.GPSampler(seed=seed, warn_independent_sampling=False)
     if method == "tpe":
         return optuna.samplers.TPESampler(seed=seed)
-    if method == "tpe_liar":
-        return optuna.samplers.TPESampler(seed=seed, constant_liar=True)
     if method == "cmaes":
         return optuna.samplers.CmaEsSampler(seed=seed)
-    if method == "cmaes_margin":
-        return optuna.samplers.CmaEsSampler(seed=seed, with_margin=True)
-    if method == "nsga2":
-        return optuna.samplers.NSGAIISampler(seed=seed)
-    if method == "nsga3":
-        return optuna.samplers.NSGAIIISampler(seed=seed)
     if method == "random":
         return optuna.samplers.RandomSampler(seed)
     return HackSampler(seed=seed, **(OPTIONS[method] | extra | OVERRIDES))
-
-
-def sampler_within(budget: float, method: str, seed: int) -> optuna.samplers.BaseSampler:
-    """`hack_budget` is `hack_cost`, and is also told the budget."""
-    if method == "hack_budget":
-        return make_sampler("hack_cost", seed, budget=budget)
-    return make_sampler(method, seed)

@@ -1,6 +1,5 @@
 """Campaigns in batches of five, scored by the best result after 20, 30 and 50 experiments."""
 
-import time
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -12,7 +11,6 @@ from optuna.distributions import CategoricalDistribution
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-import hack_plugins
 from benchmarks.baselines import make_sampler
 from benchmarks.problems.campaigns import Campaign, campaign
 from benchmarks.runs import Figures
@@ -25,11 +23,8 @@ Batches = Iterator[list[float]]
 
 
 def _optuna(method: str, task: Campaign, seed: int) -> Batches:
-    tables = {"hack": task.descriptors, "shuffled": task.shuffled(seed), "labels": None}
-    if method in tables:
-        sampler: Any = hack_plugins.HackSampler(seed=seed, descriptors=tables[method])
-    else:
-        sampler = make_sampler(method, seed)
+    given = {"descriptors": task.descriptors} if method == "hack" else {}
+    sampler = make_sampler("hack" if method == "labels" else method, seed, **given)
     study = optuna.create_study(sampler=sampler)
     space: Any = {name: CategoricalDistribution(some) for name, some in task.choices.items()}
     while True:
@@ -75,24 +70,3 @@ def campaign_run(name: str, method: str, seed: int, limit: int) -> Figures:
     best = np.minimum.accumulate(losses).take(np.subtract(MARKS, 1), mode="clip")
     ranks = np.log1p(np.sort(task.losses).searchsorted(best))
     return {"score": ranks.mean(), "ranks": ranks.tolist(), "best": best.tolist()}
-
-
-def against_labels(size: str, method: str, seed: int, limit: int) -> Figures:
-    """`<choices>x<descriptors>`: seconds per suggestion with and without, from 30 to 50 trials."""
-    n_choices, n_descriptors = (min(int(n), 10 * limit) for n in size.split("x"))
-    rng = np.random.default_rng(seed)
-    latent = rng.standard_normal((n_choices, 4))
-    names = [f"c{k}" for k in range(n_choices)]
-    table = pd.DataFrame(latent @ rng.standard_normal((4, n_descriptors)), names)
-    table += rng.standard_normal(table.shape)
-    seconds = {}
-    for kind, descriptors in (("ours", {"c": table}), ("theirs", None)):
-        sampler = hack_plugins.HackSampler(seed=seed, descriptors=descriptors)
-        study, times = optuna.create_study(sampler=sampler), []
-        for _ in range(min(50, limit)):
-            start, trial = time.process_time(), study.ask()
-            choice, x = trial.suggest_categorical("c", names), trial.suggest_float("x", -1, 1)
-            times.append(time.process_time() - start)
-            study.tell(trial, np.square(latent[names.index(choice)] - x).sum())
-        seconds[kind], seconds[f"{kind}_first"] = np.mean(times[-20:]), times[0]
-    return {"score": seconds["ours"] / seconds["theirs"], **seconds}

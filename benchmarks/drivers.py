@@ -23,12 +23,12 @@ def ask(study: optuna.Study, problem: Problem) -> optuna.Trial:
         if trial.params[parent] in values:
             suggest(trial, child, problem.space[child])
     if problem.snap is not None:
-        _overwrite(study, trial, problem.snap(trial.params))
+        overwrite(study, trial, problem.snap(trial.params))
     return trial
 
 
-def _overwrite(study: optuna.Study, trial: optuna.Trial, params: Params) -> None:
-    """Optuna has no public way to change what a running trial was given."""
+def overwrite(study: optuna.Study, trial: optuna.Trial, params: Params) -> None:
+    """Change what a running trial was given, for which Optuna has no public way."""
     for name, d in trial.distributions.items():
         study._storage.set_trial_param(trial._trial_id, name, d.to_internal_repr(params[name]), d)
     trial._cached_frozen_trial.params.update(params)
@@ -112,33 +112,8 @@ def run_hebo(problem: Problem, seed: int) -> list[float]:
     return scores
 
 
-def run_cqr(problem: Problem, seed: int) -> list[float]:
-    """Syne Tune's conformal quantile regression (Salinas et al., 2023), without conditions."""
-    from syne_tune import config_space as domains
-    from syne_tune.optimizer.baselines import CQR
-
-    def domain(d: Any) -> Any:
-        if isinstance(d, CategoricalDistribution):
-            return domains.choice(list(d.choices))
-        if isinstance(d, IntDistribution):
-            return (domains.lograndint if d.log else domains.randint)(d.low, d.high)
-        return (domains.loguniform if d.log else domains.uniform)(d.low, d.high)
-
-    np.random.seed(seed)  # noqa: NPY002  It draws its quantiles from the global generator.
-    space = {name: domain(d) for name, d in problem.space.items()}
-    searcher, scores = CQR(space, "loss", random_seed=seed).searcher, []
-    for number in range(problem.n_trials):
-        params = (problem.snap or dict)(searcher.suggest())
-        value = problem.observe(params)
-        searcher.on_trial_complete(number, params, value)
-        scores.append(problem.score(params, value))
-    return scores
-
-
-def flaml_space(problem: Problem) -> dict[str, Any]:
+def flaml_space(space: dict[str, Any]) -> dict[str, Any]:
     from flaml import tune
-
-    _refuse_snapping(problem, "FLAML")
 
     def domain(d: Any) -> Any:
         if isinstance(d, CategoricalDistribution):
@@ -147,23 +122,7 @@ def flaml_space(problem: Problem) -> dict[str, Any]:
             return (tune.lograndint if d.log else tune.randint)(d.low, d.high + 1)
         return (tune.loguniform if d.log else tune.uniform)(d.low, d.high)
 
-    return {name: domain(d) for name, d in problem.space.items()}
-
-
-def run_flaml(problem: Problem, seed: int) -> list[float]:
-    """FLAML's tuner with its default search. It sees a conditional parameter as always there."""
-    from flaml import BlendSearch, tune
-
-    space, scores = flaml_space(problem), []
-
-    def evaluate(params: Params) -> dict[str, float]:
-        value = problem.observe(params)
-        scores.append(problem.score(params, value))
-        return {"loss": value}
-
-    search = BlendSearch(space=space, metric="loss", mode="min", seed=seed % 2**31)
-    tune.run(evaluate, search_alg=search, num_samples=problem.n_trials, verbose=0)
-    return scores + scores[-1:] * (problem.n_trials - len(scores))
+    return {name: domain(d) for name, d in space.items()}
 
 
 def run_cmaes_restarts(problem: Problem, seed: int) -> list[float]:

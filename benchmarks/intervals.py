@@ -7,26 +7,14 @@ import optuna
 
 from benchmarks import drivers
 from benchmarks.baselines import make_sampler
-from benchmarks.problems import Params
 from benchmarks.problems.seeded import SeededTask, seeded_task
 from benchmarks.runs import Figures
-from hack_plugins import LevelSet
-from hack_plugins.optuna import best_trial, predict
+from hack_plugins.optuna import best_trial, confirm, predict
 
-STAGES = {"short": (10, 20, 50), "long": (200,)}
-# `confirm` follows so many trials.
+# The numbers of trials after which a study is judged.
+STAGES = (10, 20, 50)
+# The number of trials that `confirm` follows.
 N_BEFORE_CONFIRM = 20
-N_LEVEL_SET_TRIALS = 20
-
-
-def _told(study: optuna.Study, task: SeededTask, params: Params) -> tuple[float, float]:
-    """The interval of a study with the same trials, which is told each one's true noise."""
-    told = optuna.create_study(sampler=make_sampler("hack", 0, standard_error="sd"))
-    for trial in study.get_trials(states=[optuna.trial.TrialState.COMPLETE]):
-        trial.user_attrs, trial.system_attrs = {"sd": task.truth(trial.params)[1]}, {}
-        told.add_trial(trial)
-    prediction = predict(told, [params])
-    return prediction.lower.item(), prediction.upper.item()
 
 
 def _judged(study: optuna.Study, task: SeededTask) -> Figures:
@@ -44,14 +32,10 @@ def _judged(study: optuna.Study, task: SeededTask) -> Figures:
     figures: Figures = {"n": len(study.trials), "winner": [lower[0], upper[0]]}
     if others:
         figures["untried"] = float(np.mean((lower[1:] <= 0) & (upper[1:] >= 0)))
-    if task.is_synthetic:
-        figures["told"] = [end - truths[0] for end in _told(study, task, params)]
     return figures
 
 
 def _confirmed(study: optuna.Study, task: SeededTask) -> list[float]:
-    from hack_plugins.optuna import confirm  # Older revisions lack it.
-
     def objective(trial: optuna.Trial) -> float:
         problem = task.problem
         for name in sorted(problem.space, key=lambda name: name in problem.parents):
@@ -68,29 +52,16 @@ def _confirmed(study: optuna.Study, task: SeededTask) -> list[float]:
 
 
 def intervals(name: str, method: str, seed: int, limit: int) -> Figures:
-    """`method` names the `STAGES`. The score is whether the last interval at the winner holds."""
+    """The score is whether the last interval at the winner holds."""
     task, study = (
         seeded_task(name, seed, 0),
         optuna.create_study(sampler=make_sampler("hack", seed)),
     )
     figures: Figures = {"stages": []}
-    for n in sorted({min(n, max(limit, 8)) for n in STAGES[method]}):
+    for n in sorted({min(n, max(limit, 8)) for n in STAGES}):
         drivers.run_study(study, replace(task.problem, n_trials=n - len(study.trials)))
         figures["stages"].append(_judged(study, task))
         if n == N_BEFORE_CONFIRM:
             figures["confirmed"] = _confirmed(study, task)
     lower, upper = figures["stages"][-1]["winner"]
     return figures | {"score": float(lower <= 0 <= upper)}
-
-
-def level_set_odds(name: str, method: str, seed: int, limit: int) -> Figures:
-    """At random settings, the probability of reaching the median, and whether each does."""
-    task = seeded_task(name, seed, min(N_LEVEL_SET_TRIALS, max(limit, 8)))
-    truths = np.array([task.truth(one)[0] for one in task.others])
-    threshold = float(np.median(truths))
-    study = optuna.create_study(sampler=make_sampler(method, seed, task=LevelSet(threshold)))
-    drivers.run_study(study, task.problem)
-    prediction = predict(study, task.others)
-    held = (prediction.lower <= truths) & (truths <= prediction.upper)
-    odds, above = prediction.probability_above.round(3), truths >= threshold
-    return {"score": float(held.mean()), "odds": odds.tolist(), "above": (1 * above).tolist()}

@@ -1,7 +1,7 @@
 """Run jobs in worker processes, and store each result as it arrives."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
@@ -21,7 +21,6 @@ def run_all(
     calls: Sequence[tuple[str, Callable[[], dict[str, Any]]]],
     folder: Path,
     n_workers: int,
-    env: Mapping[str, str] = ONE_THREAD,
     title: str | None = None,
 ) -> None:
     """Each call comes with its suite. A suite whose data are missing is skipped, with a message."""
@@ -29,7 +28,7 @@ def run_all(
         return
     skipped: set[str] = set()
     with (
-        mock.patch.dict(os.environ, env),
+        mock.patch.dict(os.environ, ONE_THREAD),
         ProcessPoolExecutor(n_workers, get_context("spawn")) as pool,
     ):
         futures = {pool.submit(call): suite for suite, call in calls}

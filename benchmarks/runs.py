@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from heapq import heappop, heappush
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -14,20 +13,19 @@ from scipy.stats import entropy
 from sklearn.metrics import f1_score
 
 from benchmarks import drivers
-from benchmarks.baselines import OVERRIDES, make_sampler
+from benchmarks.baselines import make_sampler
 from benchmarks.problems import Params, Problem
-from benchmarks.problems.functions import box_problem, function_problem
-from benchmarks.problems.goals import GOALS
-from benchmarks.problems.studies import KINDS, CrashError
+from benchmarks.problems.functions import function_problem
+from benchmarks.problems.large_models import large_model_problem
 from benchmarks.problems.surfaces import LEARNING, LEVEL_SETS, Surface
-from benchmarks.problems.surveys import THRESHOLDS, survey
 from hack_plugins import ActiveLearning, LevelSet
-from hack_plugins.optuna import best_trial, predict, weight_history
+from hack_plugins.optuna import predict, weight_history
 
 Figures = dict[str, Any]
 # (problem, method, seed, the most trials allowed) -> figures
 Run = Callable[[str, str, int, int], Figures]
 CURVE_STEP = 5
+FEW_TRIALS = (3, 5, 10)
 
 
 def _internals() -> ModuleType:
@@ -38,7 +36,6 @@ def _internals() -> ModuleType:
 _OTHER_HOSTS: dict[str, Callable[[Problem, int], list[float]]] = {
     "ax": lambda problem, seed: drivers.run_client(drivers.ax_client(problem, seed), problem),
     "hebo": drivers.run_hebo,
-    "cqr": drivers.run_cqr,
     "cmaes_restarts": drivers.run_cmaes_restarts,
     "best_util": lambda problem, seed: _internals().best_utility_scores(problem, seed),
 }
@@ -52,7 +49,7 @@ def _standing(scores: list[float], ranked_by: list[float]) -> list[float]:
 
 def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
     def run(name: str, method: str, seed: int, limit: int) -> Figures:
-        given, figures, values = make_problem(name, seed), {}, []
+        given, values = make_problem(name, seed), []
 
         def observe(params: Params) -> float:
             values.append(given.observe(params))
@@ -64,12 +61,25 @@ def optimisation(make_problem: Callable[[str, int], Problem]) -> Run:
         else:
             study = optuna.create_study(sampler=make_sampler(method, seed))
             scores = drivers.run_study(study, problem)
-            if method == "hack" and problem.deploys_luckiest and problem.n_trials > 2 * CURVE_STEP:
-                figures["by_model"] = scores[best_trial(study).number]
         best = _standing(scores, values if problem.deploys_luckiest else scores)
-        return {"score": best[-1], "curve": best[CURVE_STEP - 1 :: CURVE_STEP], **figures}
+        return {"score": best[-1], "curve": best[CURVE_STEP - 1 :: CURVE_STEP]}
 
     return run
+
+
+def large_model(name: str, method: str, seed: int, limit: int) -> Figures:
+    """The mean of the incumbent's ln(rank) after each of the `FEW_TRIALS`."""
+    problem, values = large_model_problem(name, seed), []
+
+    def observe(params: Params) -> float:
+        values.append(problem.observe(params))
+        return values[-1]
+
+    n_trials = min(problem.n_trials, limit)
+    study = optuna.create_study(sampler=make_sampler(method, seed))
+    scores = drivers.run_study(study, replace(problem, observe=observe, n_trials=n_trials))
+    stages = np.take(_standing(scores, values), np.subtract(FEW_TRIALS, 1), mode="clip")
+    return {"score": float(stages.mean()), "stages": stages.tolist()}
 
 
 def weight_paths(name: str, method: str, seed: int, limit: int) -> Figures:
@@ -135,73 +145,3 @@ def active_learning(name: str, method: str, seed: int, limit: int, nlpd: bool = 
     if nlpd:
         figures["nlpd"] = _internals().negative_log_density(study, points, seen)
     return figures
-
-
-def mapping(name: str, method: str, seed: int, limit: int) -> Figures:
-    """After 100 queries of `<survey>`, the RMSE. Of `<survey>/level`, 1 − F1."""
-    name, _, level = name.partition("/")
-    (places, values), n_trials = survey(name), min(100, limit)
-    space = {k: FloatDistribution(column.min(), column.max()) for k, column in places.items()}
-    known = dict(zip(places.itertuples(index=False, name=None), values, strict=True))
-    task = LevelSet(THRESHOLDS[name]) if level else ActiveLearning()
-    n_random = {"n_startup_trials": n_trials} if method == "random_points" else {}
-    study = optuna.create_study(
-        sampler=make_sampler("hack", seed, task=task, pool=places, **n_random)
-    )
-    drivers.run_study(
-        study, Problem(space, lambda p: known[tuple(p.values())], lambda *_: 0, n_trials)
-    )
-    study.sampler = make_sampler("hack", seed, task=task)
-    belief = predict(study, places)
-    if level:
-        return {"score": 1 - f1_score(values >= THRESHOLDS[name], belief.level_set)}
-    return {"score": np.sqrt(np.mean((belief.mean - values) ** 2))}
-
-
-def real_study(name: str, method: str, seed: int, limit: int) -> Figures:
-    kind = KINDS[name]
-    study = optuna.create_study(
-        sampler=make_sampler(method, seed),
-        pruner=optuna.pruners.MedianPruner(n_warmup_steps=1),
-        directions=["minimize"] * len(kind.worst),
-    )
-    study.optimize(lambda t: kind.objective(t, seed), min(kind.n_trials, limit), catch=CrashError)
-    return {"score": kind.score(study)}
-
-
-def ax_goal(name: str, method: str, seed: int, limit: int) -> Figures:
-    from hack_plugins.ax import hack_generation_strategy
-
-    goal, rows = GOALS[name], []
-    client = drivers.ax_client(box_problem(np.sum, [(0, 1)] * goal.n_dimensions, 0.0), seed)
-    client.configure_optimization(goal.objective, goal.constraints)
-    if method == "hack":
-        client.set_generation_strategy(hack_generation_strategy(seed=seed, **OVERRIDES))
-    for _ in range(min(goal.n_trials, limit)):
-        ((index, params),) = client.get_next_trials(1).items()
-        client.complete_trial(index, metrics := goal.evaluate(params))
-        rows.append(list(metrics.values()))
-    return {"score": float(goal.score(np.array(rows)))}
-
-
-def workers(make_problem: Callable[[str, int], Problem]) -> Run:
-    """`<sampler>/<workers>`. Trial times are log-normal, with a factor of e for one deviation."""
-
-    def run(name: str, method: str, seed: int, limit: int) -> Figures:
-        problem, (sampler, n_workers) = make_problem(name, seed), method.split("/")
-        study, rng = (
-            optuna.create_study(sampler=make_sampler(sampler, seed)),
-            np.random.default_rng([seed, 6]),
-        )
-        running: list[tuple[float, optuna.Trial]] = []
-        now, scores, values = 0.0, [], []
-        for n_left in reversed(range(min(problem.n_trials, limit))):
-            heappush(running, (now + rng.lognormal(), drivers.ask(study, problem)))
-            while len(running) == int(n_workers) or (running and not n_left):
-                now, trial = heappop(running)
-                values.append(problem.observe(trial.params))
-                scores.append(problem.score(trial.params, values[-1]))
-                study.tell(trial, values[-1])
-        return {"score": _standing(scores, values if problem.deploys_luckiest else scores)[-1]}
-
-    return run

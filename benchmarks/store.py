@@ -1,6 +1,7 @@
 """Results, as one JSON line per run and one file per suite."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,13 @@ def append(folder: Path, suite: str, record: dict[str, Any]) -> None:
     line = json.dumps({key: _compact(v) for key, v in record.items()}, separators=(",", ":"))
     with (folder / f"{suite}.jsonl").open("a") as file:
         file.write(line + "\n")
+
+
+def discard(folder: Path, suite: str, is_stale: Callable[[str], bool]) -> None:
+    """Delete the runs of the methods that are stale."""
+    if (path := folder / f"{suite}.jsonl").exists():
+        lines = path.read_text().splitlines(keepends=True)
+        path.write_text("".join(one for one in lines if not is_stale(json.loads(one)["method"])))
 
 
 def load(folder: Path, suite: str) -> pd.DataFrame:

@@ -14,13 +14,12 @@ from optuna.distributions import FloatDistribution
 from optuna.storages import InMemoryStorage
 from optuna.trial import TrialState
 
-from benchmarks.findings import report_words
 from hack_plugins import HackSampler, HackWarning, Target
 from hack_plugins import ax as hack_ax
 from hack_plugins.ax import host, predicates
 from hack_plugins.optuna import best_trial, confirm, predict, recommend
 from tests import ax_helpers
-from tests.helpers import CrashError, bowl, run
+from tests.helpers import CrashError, bowl, report_words, run
 
 LEVELS = {"a": 1.0, "b": 2.0, "c": 3.0, "d": 4.0, "e": 5.0, "f": 6.0}
 LINE = [RangeParameterConfig("x", (0, 1), "float")]

@@ -10,7 +10,7 @@ from tests.helpers import ROOT, python
 
 # Each example's arguments, the label of a figure that it prints, and the range that is right.
 EXAMPLES = {
-    "demo.py": (["0.3", "1"], r"breast cancer +HACK", 0, 0.5),
+    "demo.py": (["2", "1"], "held-out error is", 500, 2500),
     "optuna_pruning.py": ([], "Best log loss", 0, 0.1),
     "sklearn_search.py": ([], "Tuned log loss", 0, 0.25),
     "optuna_dask.py": ([], "Best value", 0, 0.1),
@@ -19,7 +19,7 @@ EXAMPLES = {
     "ax_active_learning.py": ([], "RMSE", 0, 0.02),
 }
 # tests/test_frameworks.py runs the one that is left out.
-PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/frameworks.md"})]
+PAGES = sorted({*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")} - {ROOT / "docs/frameworks.md"})
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
@@ -31,7 +31,7 @@ def test_an_example_prints_a_good_result(path, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
     else:
         printed = python(path, *arguments, cwd=tmp_path)
-    assert low <= float(re.search(rf"{label}:? +([\d.]+)", printed)[1]) <= high
+    assert low <= float(re.search(rf"{label}:? +\$?([\d.]+)", printed)[1]) <= high
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

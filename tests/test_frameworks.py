@@ -13,6 +13,7 @@ from tests.helpers import ROOT, python
 HUB = ROOT / "hub" / "package"
 
 
+@pytest.mark.filterwarnings("ignore:'pin_memory' argument is set")
 def test_the_guides_searches_each_reach_the_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     studies, names = [], {}
@@ -41,18 +42,28 @@ def test_hydras_sweeper_takes_the_sampler(tmp_path):
     assert float(re.search(r"Best value: (\S+)", printed)[1]) < 0.01
 
 
-def test_the_optunahub_package_loads_and_its_example_runs(monkeypatch):
+def run_hub_example(kind, monkeypatch):
     def load(package):
         return optunahub.load_local_module(package, registry_root=str(HUB))
 
     monkeypatch.setattr(optunahub, "load_module", load)
-    names = runpy.run_path(str(HUB / "samplers" / "hack" / "example.py"))
-    assert names["hack"].HackSampler is hack_plugins.HackSampler
-    assert names["study"].best_value == pytest.approx(0, abs=0.05)
+    return runpy.run_path(str(HUB / f"{kind}s" / "hack" / "example.py"))["study"]
 
 
-def test_the_optunahub_package_has_the_registrys_front_matter():
-    front = (HUB / "samplers" / "hack" / "README.md").read_text().split("---\n")[1]
+def test_the_optunahub_samplers_example_finds_the_optimum(monkeypatch):
+    study = run_hub_example("sampler", monkeypatch)
+    assert isinstance(study.sampler, hack_plugins.HackSampler)
+    assert study.best_value == pytest.approx(0, abs=0.05)
+
+
+def test_the_optunahub_pruners_example_stops_trials(monkeypatch):
+    study = run_hub_example("pruner", monkeypatch)
+    assert any("hack:pruned" in trial.user_attrs for trial in study.trials)
+
+
+@pytest.mark.parametrize("kind", ["sampler", "pruner"])
+def test_an_optunahub_package_has_the_registrys_front_matter(kind):
+    front = (HUB / f"{kind}s" / "hack" / "README.md").read_text().split("---\n")[1]
     fields = dict(line.split(": ", 1) for line in front.splitlines())
     assert list(fields) == ["author", "title", "description", "tags", "optuna_versions", "license"]
-    assert fields["tags"].startswith("[sampler,")
+    assert fields["tags"].startswith(f"[{kind},")

@@ -26,7 +26,7 @@ from benchmarks.runs import CURVE_STEP
 CACHE = ROOT / ".compare_cache"
 EXAMPLES = """examples:
   %(prog)s --quick                     the last commit against the working tree
-  %(prog)s main . --suites openml      a revision against the working tree
+  %(prog)s main . --suites noisy       a revision against the working tree
   %(prog)s --set warp=False            the working tree, without and with an override
   %(prog)s tpe . --trials 20 40 final  a peer against the working tree
 """

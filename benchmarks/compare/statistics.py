@@ -56,9 +56,7 @@ def _scores(runs: pd.DataFrame, trials: int | str) -> pd.Series:
             else np.nan
         )
 
-    # The curve of a pruned study goes by the budget spent, and not by trials.
-    has_curve = "curve" in runs and "n_trials" not in runs
-    return runs["curve"].map(read) if has_curve else runs["score"] * np.nan
+    return runs["curve"].map(read) if "curve" in runs else runs["score"] * np.nan
 
 
 def gains(

@@ -18,24 +18,10 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[2]
-PEERS = ("gp", "tpe", "cmaes", "random", "cqr", "hebo", "ax")
+PEERS = ("gp", "tpe", "cmaes", "random", "hebo", "ax")
 WORKING_TREE = "."
 # A result depends on this code and on these libraries, beside the package.
-_RUN_CODE = (
-    "problems/*",
-    "baselines",
-    "budget",
-    "calibration",
-    "campaigns",
-    "drivers",
-    "fronts",
-    "targets",
-    "long_studies",
-    "priors",
-    "training_time",
-    "warm_start",
-    "runs",
-)
+_RUN_CODE = ("problems/*", "*")
 _LIBRARIES = ("numpy", "scipy", "optuna")
 
 
@@ -141,7 +127,7 @@ def prepare(variant: Variant, cache: Path) -> Prepared:
         variant.overrides,
         list(map(metadata.version, _LIBRARIES)),
     ]
-    inputs = {path.name: path.read_bytes() for path in paths}
+    inputs = {str(path.relative_to(ROOT)): path.read_bytes() for path in paths}
     key = digest(inputs | {"setting": json.dumps(setting, sort_keys=True).encode()})
     return Prepared(variant, code, cache / "results" / key)
 

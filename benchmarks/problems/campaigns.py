@@ -7,7 +7,6 @@ al., 2021). Each reagent has hundreds of raw descriptors, from DFT or from Mordr
 from dataclasses import dataclass
 from functools import cache
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.problems.data import data_file
@@ -33,11 +32,6 @@ class Campaign:
     def choices(self) -> dict[str, list[str | float]]:
         index = self.losses.index
         return {str(name): index.unique(name).sort_values().tolist() for name in index.names}
-
-    def shuffled(self, seed: int) -> dict[str, pd.DataFrame]:
-        """The descriptors, dealt out to the choices at random."""
-        rng = np.random.default_rng(seed)
-        return {k: t.set_axis(rng.permutation(t.index)) for k, t in self.descriptors.items()}
 
 
 def _arylation(kind: str) -> Campaign:

@@ -14,10 +14,9 @@ import pandas as pd
 from benchmarks.problems import Params, Problem
 from benchmarks.problems.data import data_file
 from benchmarks.problems.families import FAMILIES, Family, agent_runs
-from benchmarks.problems.recorded import RecordedTask, is_held_out, snapping, task_of
+from benchmarks.problems.recorded import RecordedTask, is_held_out, task_of
 from benchmarks.problems.timed import Report, TimedProblem
-from benchmarks.problems.training import EPOCHS
-from benchmarks.problems.yahpo import N_REFERENCE, surrogate_problem, surrogate_task
+from benchmarks.problems.yahpo import EPOCHS, N_REFERENCE, surrogate_problem, surrogate_task
 
 N_LCBENCH_SETTINGS = 400
 
@@ -120,24 +119,6 @@ def recorded_curves(name: str) -> tuple[RecordedTask, Callable[[Params, Sequence
     found = [np.array([report.value for report in task.steps(params)]) for params in settings]
     runs = pd.DataFrame(settings).assign(task=name, curve=found, loss=[one[-1] for one in found])
     return task_of(Family(lambda: runs, 1, 0, task.problem.space), runs, 0, "curve"), _last
-
-
-def curve_problem(name: str, seed: int) -> TimedProblem:
-    """Where a setting was run with several seeds, a trial sees one, and ranks go by the mean."""
-    if name.startswith("lcbench"):
-        return _lcbench(name)
-    task, family = _task(name), _FAMILIES[name.split("/")[0]]
-    rng = np.random.default_rng([seed, 7])
-    problem, row_of = snapping(task, family.runs, rng)
-    n_steps = float(np.mean([len(repeats[0]) for repeats in task.results]))
-
-    def steps(params: Params) -> Iterator[Report]:
-        repeats = task.results[row_of(params)]
-        curve = repeats[rng.integers(len(repeats))]
-        return (Report(value, 1 / n_steps) for value in curve.tolist())
-
-    problem = replace(problem, n_trials=len(task.settings))
-    return TimedProblem(problem, steps, family.value, round(n_steps), np.log(len(task.settings)))
 
 
 @cache

@@ -15,6 +15,6 @@ def data_file(name: str) -> Path:
     if not path.exists():
         raise MissingDataError(
             f"There is no {path}. Set HACK_BENCHMARK_DATA to a folder that holds {name}: "
-            "docs/running-benchmarks.md names its public source."
+            "docs/appendix/data.md names its public source."
         )
     return path

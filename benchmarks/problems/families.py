@@ -120,19 +120,6 @@ FAMILIES = {
             "strategy": _IMPUTER,
         },
     ),
-    "adaboost": Family(
-        lambda: _arff("openml/adaboost.arff.gz"),
-        n_tasks=100,
-        n_trials=40,
-        space={
-            "algorithm": Choice(["SAMME", "SAMME.R"]),
-            "learning_rate": None,
-            "max_depth": Int(1, 10),
-            "n_estimators": None,
-            "strategy": _IMPUTER,
-        },
-        logged=["learning_rate"],
-    ),
     "lightgbm": Family(
         lambda: _csv("lightgbm/runs.csv.gz", "metric_error"),
         n_tasks=93,
@@ -169,20 +156,5 @@ FAMILIES = {
                 *("hp_num_batches_per_epoch_log", "hp_context_length_ratio_log"),
             ]
         ),
-    ),
-    "text": Family(
-        lambda: _arff("text/text_classification.arff.gz"),
-        n_tasks=50,
-        n_trials=40,
-        space={
-            "algorithm": Choice(
-                ["C5.0Tree", "J48", "JRip", "knn", "lda", "nnet", "ranger", "svmLinear2"]
-            ),
-            "representation": Choice(["Td-idf", "freq"]),
-            "stopword_remover": Choice(["default", "none", "smart"]),
-            "stemmer": Choice(["none", "porter"]),
-            "sparsity": Choice([0.98, 0.99]),
-            "feature_selection": Choice(["> 0", "none"]),
-        },
     ),
 }

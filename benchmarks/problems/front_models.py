@@ -3,7 +3,6 @@
 The part of a front whose error is worse than a median setting's is of no use, and does not count.
 """
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -17,7 +16,6 @@ from benchmarks.problems.fronts import FrontProblem, evolved, nondominated
 from benchmarks.problems.functions import Vector
 from benchmarks.problems.recorded import RecordedTask, snapping, task_of
 from benchmarks.problems.seeded import LIVE_SPACE, SEEDED, SEEDED_FAMILIES, family_runs, live_folds
-from benchmarks.problems.training import EPOCHS
 from benchmarks.problems.yahpo import Surrogate
 
 # A live problem's best front is not known. That of a long search is moved by this share.
@@ -29,7 +27,6 @@ YAHPO_FRONTS = [
 ]
 LIVE_FRONTS = [f"live/{name}" for name in list(HELD_OUT)[::4]]
 MODEL_FRONTS = [*YAHPO_FRONTS, *SEEDED["mlp_times"], "nmt/0", "nmt/2", "nmt/4", *LIVE_FRONTS]
-PRUNED_FRONTS = [*YAHPO_FRONTS[:6], *SEEDED["mlp_times"], *LIVE_FRONTS]
 
 
 def _front_and_nadir(values: Vector, random: Vector) -> tuple[Vector, Vector]:
@@ -49,21 +46,13 @@ def _yahpo(name: str) -> FrontProblem:
     def observe(params: Params) -> Vector:
         return evaluate([params])[0]
 
-    def steps(params: Params) -> Iterator[tuple[Vector, float]]:
-        """The second objective is the training time so far."""
-        errors = -surrogate.accuracies([params | {"epoch": e} for e in range(1, EPOCHS + 1)])
-        per_epoch = observe(params)[1] / EPOCHS
-        for epoch, error in enumerate(errors, start=1):
-            yield np.array([error, epoch * per_epoch]), per_epoch / typical_time
-
     size = 4000
     values = evolved(
         lambda unit: evaluate(surrogate.settings(unit)), len(surrogate.space), size, 20
     )
-    typical_time = values[:size, 1].mean()
     front, nadir = _front_and_nadir(values, values[:size])
     problem = Problem(surrogate.space, np.sum, max, 0, surrogate.parents)
-    return FrontProblem(problem, observe, observe, front, nadir, steps)
+    return FrontProblem(problem, observe, observe, front, nadir)
 
 
 _TRANSLATION_PARAMETERS = ["bpe_symbols", "num_embed", "ff_hidden", "learning_rate"]
@@ -88,8 +77,8 @@ def _recorded_task(name: str) -> tuple[Family, RecordedTask, Vector]:
     return family, task, np.stack([task.results, timed.results], axis=-1)
 
 
-def _recorded(name: str, seed: int, all_seeds: bool) -> FrontProblem:
-    """A trial sees one of a setting's seeds or, as if they were folds, `all_seeds`."""
+def _recorded(name: str, seed: int) -> FrontProblem:
+    """A trial sees one of a setting's seeds."""
     family, task, results = _recorded_task(name)
     rng, means = np.random.default_rng([seed, 7]), results.mean(axis=1)
     problem, row_of = snapping(task, family, rng)
@@ -100,12 +89,8 @@ def _recorded(name: str, seed: int, all_seeds: bool) -> FrontProblem:
     def one_seed(params: Params) -> Vector:
         return rng.choice(results[row_of(params)])
 
-    def steps(params: Params) -> Iterator[tuple[Vector, float]]:
-        whole_run = results.shape[1] * means[:, 1].mean()
-        return ((values, values[1] / whole_run) for values in results[row_of(params)])
-
     front, nadir = _front_and_nadir(means, means)
-    return FrontProblem(problem, truth if all_seeds else one_seed, truth, front, nadir, steps)
+    return FrontProblem(problem, one_seed, truth, front, nadir)
 
 
 @cache
@@ -113,12 +98,9 @@ def _live(data_set: str) -> FrontProblem:
     """LightGBM in five fixed folds, against the most leaves that the model can have."""
     errors = live_folds(data_set, n_folds=5)
 
-    def steps(params: Params) -> Iterator[tuple[Vector, float]]:
-        size = params["n_estimators"] * params["num_leaves"]
-        return ((np.array([error, size]), 1 / 5) for error in errors(params, 0))
-
     def observe(params: Params) -> Vector:
-        return np.mean([values for values, _ in steps(params)], axis=0)
+        size = params["n_estimators"] * params["num_leaves"]
+        return np.array([np.mean(list(errors(params, 0))), size])
 
     def at(unit: Vector) -> Params:
         pairs = zip(LIVE_SPACE.items(), unit, strict=True)
@@ -130,13 +112,13 @@ def _live(data_set: str) -> FrontProblem:
     )
     front, nadir = _front_and_nadir(values, values[:size])
     front[:, 0] -= LIVE_MARGIN * (nadir[0] - front[:, 0].min())
-    return FrontProblem(Problem(LIVE_SPACE, np.sum, max, 0), observe, observe, front, nadir, steps)
+    return FrontProblem(Problem(LIVE_SPACE, np.sum, max, 0), observe, observe, front, nadir)
 
 
-def model_front(name: str, seed: int, all_seeds: bool = False) -> FrontProblem:
+def model_front(name: str, seed: int) -> FrontProblem:
     kind, own = name.split("/", 1)
     if kind == "live":
         return _live(own)
     if kind in ("lcbench", "rbv2_xgboost"):
         return _yahpo(name)
-    return _recorded(name, seed, all_seeds)
+    return _recorded(name, seed)

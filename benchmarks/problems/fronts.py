@@ -1,6 +1,6 @@
 """Problems of several objectives, all minimised, and the score of a set of trials."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import moocore
@@ -17,24 +17,21 @@ MIN_MISSED = 1e-4
 
 @dataclass(frozen=True)
 class FrontProblem:
-    """A result holds the objectives, and then any constraints, which are met at 0 or below.
+    """A problem with several objectives, which are all minimised.
 
     Attributes:
         problem: For its space, conditions and snapping.
         observe: What a trial sees.
         truth: The same without noise.
         best_front: The values (·, objectives) of the best front that is known.
-        nadir: By default, that front's worst value of each objective.
-        steps: Trains a setting. It gives each step's objectives, and the share of a typical trial
-            that the step took. The last step's are not the result, if the steps are folds.
+        nadir: Each objective's value from which a trial is of no use.
     """
 
     problem: Problem
     observe: Callable[[Params], Vector]
     truth: Callable[[Params], Vector]
     best_front: Vector
-    nadir: Vector | None = None
-    steps: Callable[[Params], Iterator[tuple[Vector, float]]] | None = None
+    nadir: Vector
 
     @property
     def n_objectives(self) -> int:
@@ -42,17 +39,15 @@ class FrontProblem:
 
     def _hypervolume(self, values: Vector) -> float:
         ideal = self.best_front.min(axis=0)
-        nadir = self.best_front.max(axis=0) if self.nadir is None else self.nadir
-        scaled = (values - ideal) / (nadir - ideal)
+        scaled = (values - ideal) / (self.nadir - ideal)
         return float(moocore.hypervolume(scaled, ref=[REFERENCE] * self.n_objectives))
 
     def score(self, seen: Vector, truths: Vector, best_volume: float) -> float:
         """ln of the share of the hypervolume that the observed front's true values miss."""
-        k = self.n_objectives
-        rows = np.flatnonzero((seen[:, k:] <= 0).all(axis=1) & np.isfinite(seen).all(axis=1))
+        rows = np.flatnonzero(np.isfinite(seen).all(axis=1))
         if not len(rows):
             return 0.0
-        front = truths[rows[moocore.is_nondominated(seen[rows, :k])], :k]
+        front = truths[rows[moocore.is_nondominated(seen[rows])]]
         return float(np.log(max(1 - self._hypervolume(front) / best_volume, MIN_MISSED)))
 
     def best_volume(self) -> float:

@@ -27,12 +27,8 @@ def _even_tasks(*families: str) -> list[str]:
     return [f"{name}/{i}" for name in families for i in range(0, FAMILIES[name].n_tasks, 2)]
 
 
-RECORDED = _even_tasks("network", "xgboost")
-RECORDED_SUITES = {
-    "recorded": RECORDED,
-    "openml": _even_tasks("forest", "adaboost"),
-    **{name: _even_tasks(name) for name in ("lightgbm", "arlbench", "deepar", "text")},
-}
+NETWORKS_AND_XGBOOST = _even_tasks("network", "xgboost")
+RECORDED = [*NETWORKS_AND_XGBOOST, *_even_tasks("lightgbm", "arlbench", "deepar")]
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,6 @@ class SeededTask:
     problem: Problem
     truth: Callable[[Params], tuple[float, float]]
     others: list[Params]
-    is_synthetic: bool = False
 
 
 def _random_settings(problem: Problem, n: int, seed: int) -> list[Params]:
@@ -71,7 +70,6 @@ def _function(d: int, k: int, rng: np.random.Generator) -> SeededTask:
         problem,
         lambda params: moments(np.array([params[name] for name in problem.space])),
         _random_settings(problem, N_UNTRIED, int(rng.integers(2**31))),
-        is_synthetic=True,
     )
 
 

@@ -26,7 +26,6 @@ class TimedProblem:
         value: The objective's value, from a trial's setting and all its reported values.
         n_steps: The reports of a typical whole run.
         unfinished_score: The score while no trial has finished.
-        test_loss: A setting's loss on data that the study never sees, if there are any.
     """
 
     problem: Problem
@@ -34,4 +33,3 @@ class TimedProblem:
     value: Callable[[Params, list[float]], float]
     n_steps: int
     unfinished_score: float
-    test_loss: Callable[[Params], float] | None = None

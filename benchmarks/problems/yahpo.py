@@ -25,6 +25,8 @@ SURROGATES = [
     *(f"lcbench/{i}" for i in range(0, 34, 2)),
     *(f"rbv2_xgboost/{i}" for i in range(0, 119, 2)),
 ]
+# The length of a whole run of `lcbench`.
+EPOCHS = 52
 REGRET_FLOOR = 1e-3
 # A task's best accuracy is the best of these random settings, and of rounds of moves around it.
 N_REFERENCE, N_ROUNDS = 4000, 12
@@ -146,11 +148,6 @@ def _searched(name: str) -> tuple[Surrogate, float, float, np.ndarray]:
 def surrogate_task(name: str) -> tuple[Surrogate, float, float]:
     """With its best accuracy, and that of a median setting."""
     return _searched(name)[:3]
-
-
-def best_point(name: str) -> np.ndarray:
-    """In the unit cube."""
-    return _searched(name)[3]
 
 
 def surrogate_problem(name: str, seed: int) -> Problem:

@@ -1,58 +1,22 @@
 """Write the benchmarks' pages, with their tables and figures, from the stored results."""
 
+import re
 from pathlib import Path
 from string import Template
 
 from benchmarks import store
-from benchmarks.report import (
-    ablations,
-    budget,
-    campaigns,
-    figures,
-    findings,
-    fronts,
-    headline,
-    held_out,
-    intervals,
-    large_models,
-    long_studies,
-    overview,
-    paper,
-    peers,
-    priors,
-    realistic,
-    scripts,
-    searches,
-    timing,
-    training_time,
-    warm_start,
-)
-from benchmarks.report.tables import Results, markdown
-from benchmarks.suites import SUITES
+from benchmarks.report import clock, features, figures, leads, paper
+from benchmarks.report.tables import Results
+from benchmarks.suites import SUITES, is_ours
 
-SECTIONS = (
-    scripts,
-    searches,
-    priors,
-    large_models,
-    intervals,
-    long_studies,
-    fronts,
-    campaigns,
-    findings,
-    realistic,
-    peers,
-    training_time,
-    budget,
-    warm_start,
-    paper,
-    timing,
-)
+PAGES = Path(__file__).with_name("pages")
+# The README's line that follows this comment is the headline.
+MARK = "<!-- Written by `python -m benchmarks`. -->"
 
 
 def _load(results: Path) -> Results:
     """Each suite is in the order of its problems, whichever worker finished first."""
-    data = {"ablations": store.load(results, "ablations")}
+    data = {}
     for name, suite in SUITES.items():
         runs = store.load(results, name)
         places = runs["problem"].map({problem: i for i, problem in enumerate(suite.problems)})
@@ -60,28 +24,28 @@ def _load(results: Path) -> Results:
     return data
 
 
+def _hours_to_rerun(data: Results) -> str:
+    """The processor time of all of HACK's rows, on two cores."""
+    own = (runs[runs["method"].map(is_ours)] for runs in data.values() if len(runs))
+    return f"{sum(runs['seconds'].sum() for runs in own) / 7200:.1f}"
+
+
 def write_pages(results: Path, docs: Path) -> list[Path]:
     data = _load(results)
-    parts = {
-        k: text
-        for section in (held_out, headline, overview, ablations, *SECTIONS)
-        for k, text in section.parts(data).items()
-    }
+    parts = {"hours": _hours_to_rerun(data)}
+    for section in (clock, leads, features, paper):
+        parts |= section.parts(data)
     figures.draw(data, docs / "images")
-    templates = sorted((Path(__file__).parent / "pages").glob("*.md"))
-    for template in templates:
+    pages = []
+    for template in sorted(PAGES.rglob("*.md")):
+        pages.append(page := docs / template.relative_to(PAGES))
+        page.parent.mkdir(exist_ok=True)
         text = Template(template.read_text(encoding="utf-8")).substitute(parts)
-        (docs / template.name).write_text(text, encoding="utf-8")
-    return [docs / template.name for template in templates]
+        page.write_text(text, encoding="utf-8")
+    return pages
 
 
 def readme_text(results: Path, readme: Path) -> str:
-    return headline.with_tables(readme, _load(results))
-
-
-def targets(results: Path) -> str:
-    """What the developers aim at. A target is missed while a peer that it names has not run."""
-    data = _load(results)
-    found = [target for section in SECTIONS for target in section.targets(data)]
-    rows = [[aim, measured, "met" if met else "**missed**"] for aim, measured, met in found]
-    return markdown(["Target", "Measured", ""], rows)
+    """The README, with the headline that the results give."""
+    headline = f"{MARK}\n{clock.parts(_load(results))['headline']}"
+    return re.sub(f"{re.escape(MARK)}\n.*", headline, readme.read_text(encoding="utf-8"))

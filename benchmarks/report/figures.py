@@ -1,4 +1,4 @@
-"""The page's figures: means over seeds, with 95% bands."""
+"""The pages' figures."""
 
 from pathlib import Path
 from typing import Any
@@ -9,78 +9,31 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from benchmarks.priors import SHORT_TRIALS
-from benchmarks.report import priors
-from benchmarks.report.overview import held_out
+from benchmarks.problems.workloads import WORKLOADS
+from benchmarks.report import clock
 from benchmarks.report.tables import Results, label
 from benchmarks.runs import CURVE_STEP
 
+COLOURS = {
+    "hack": "#00897b",
+    "tpe": "#e07b00",
+    "gp": "#5b6fd6",
+    "flaml": "#c2578f",
+    "random": "#8a8a8a",
+}
 # Two seeds give a band wider than the plot.
 MIN_BAND_SEEDS = 4
 
 
-def _band(axes: Axes, paths: Any, name: str, colour: str, banded: bool = True) -> None:
+def _band(axes: Axes, paths: Any, name: str, colour: str) -> None:
+    """The mean over seeds, with its 95% band."""
     values = np.array(list(paths))
     if len(values):
         trials, mean = CURVE_STEP * np.arange(1, values.shape[1] + 1), values.mean(axis=0)
-        axes.plot(trials, mean, label=name, color=colour, linestyle="-" if banded else ":")
-    if banded and len(values) >= MIN_BAND_SEEDS:
+        axes.plot(trials, mean, label=name, color=colour)
+    if len(values) >= MIN_BAND_SEEDS:
         half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
         axes.fill_between(trials, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0)
-
-
-def _curves(runs: pd.DataFrame, y_label: str) -> Figure:
-    problems = runs["problem"].unique()
-    figure = Figure((12, 5.5), layout="constrained")
-    for i, problem in enumerate(problems):
-        axes = figure.add_subplot(2, (len(problems) + 1) // 2, i + 1, title=problem)
-        for k, method in enumerate(["hack", "gp", "tpe", "ax", "hebo"]):
-            own = runs[(runs["problem"] == problem) & (runs["method"] == method)]
-            _band(axes, own["curve"], label(method), f"C{k}")
-    if len(problems):
-        figure.legend(
-            *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5
-        )
-    figure.supxlabel("trials")
-    figure.supylabel(y_label)
-    return figure
-
-
-def _held_out(runs: pd.DataFrame) -> Figure:
-    """On the recorded tasks that no tuning has seen."""
-    figure, runs = Figure((10, 3.8), layout="constrained"), held_out(runs)
-    titles = {"network": "Neural networks", "xgboost": "XGBoost"}
-    for axes, (family, title) in zip(
-        figure.subplots(1, 2, sharey=True), titles.items(), strict=True
-    ):
-        own = runs.loc[[problem.startswith(family) for problem in runs["problem"]]]
-        axes.set(title=f"{title}: {own['problem'].nunique()} held-out tasks", xlabel="trials")
-        for k, method in enumerate(["hack", "gp", "tpe", "random"]):
-            if len(paths := own[own["method"] == method]):
-                name = f"{label(method)} ({len(paths)} studies)"
-                _band(axes, paths["curve"], name, f"C{k}", banded=paths["seed"].nunique() > 1)
-                axes.legend()
-    ranks = [1000, 300, 100, 30, 10, 3]
-    figure.axes[0].set_yticks(np.log(ranks), map(str, ranks))
-    figure.axes[0].set_ylabel("rank of the best run found")
-    return figure
-
-
-def _live_models(data: Results) -> Figure:
-    figure, scores = Figure((10, 3.2), layout="constrained"), priors.groups(priors.regrets(data))
-    panels = figure.subplots(1, len(priors.FAMILY_NAMES), sharey=True)
-    for axes, (family, name) in zip(panels, priors.FAMILY_NAMES.items(), strict=True):
-        for k, method in enumerate(["hack", "tpe", "flaml"]):
-            if method in (own := scores.get(family, ())):
-                _band(axes, own[method].loc[:, :SHORT_TRIALS].to_numpy(), label(method), f"C{k}")
-                axes.set_title(f"{name}\n{len(own)} tasks", fontsize=10)
-        axes.set_xlabel("trials")
-    shares = [0.5, 0.3, 0.2, 0.1, 0.05, 0.03]
-    panels[0].set_yticks(np.log(np.add(shares, priors.REGRET_FLOOR)), map("{:.0%}".format, shares))
-    panels[0].set_ylabel("regret, over a random setting's")
-    if panels[0].lines:
-        panels[0].legend()
-    return figure
 
 
 def _weights(data: Results) -> Figure:
@@ -101,10 +54,32 @@ def _weights(data: Results) -> Figure:
     return figure
 
 
+def _races(runs: pd.DataFrame) -> Figure:
+    """The held-out loss against time, as a mean over tasks. Each peer has its best pruner."""
+    figure = Figure((11, 3.6), layout="constrained")
+    panels = dict(zip(WORKLOADS, figure.subplots(1, len(WORKLOADS)), strict=True))
+    for workload, group in clock.excess_losses(runs).groupby("workload") if len(runs) else ():
+        axes, losses = panels[workload], group.droplevel("workload")
+        seconds, finals = clock.SHARES * WORKLOADS[workload].seconds, []
+        for name, colour in COLOURS.items():
+            if method := clock.best_method(losses, name):
+                mean = losses.loc[method].to_numpy().mean(axis=0)
+                finals.append(mean[-1])
+                style = {"color": colour, "linewidth": 3 if name == "hack" else 1.4}
+                axes.plot(seconds, mean, label=label(name).strip("`"), **style)
+        # The worst method does not set the scale.
+        spread = max(np.ptp(np.nan_to_num(sorted(finals)[:-1] or [0.0], posinf=0.0)), 1.0)
+        axes.set(title=clock.TITLES[workload], xlabel="seconds", xlim=(0, seconds[-1]))
+        axes.set_ylim(min(0.0, *finals) - 0.3 * spread, 5 * spread)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.axes[0].set_ylabel("held-out loss, % above\nthe mean final one")
+    if figure.axes[0].lines:
+        legend = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*legend, loc="outside lower center", ncols=len(COLOURS), frameon=False)
+    return figure
+
+
 def draw(data: Results, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    _curves(data["functions"], "ln(regret)").savefig(folder / "functions.png", dpi=90)
-    _curves(data["tables"], "ln(rank)").savefig(folder / "tables.png", dpi=90)
-    _held_out(data["recorded"]).savefig(folder / "recorded.png", dpi=100)
-    _live_models(data).savefig(folder / "models.png", dpi=100)
+    _races(data["clock"]).savefig(folder / "clock.png", dpi=110)
     _weights(data).savefig(folder / "weights.png", dpi=90)

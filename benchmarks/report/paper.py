@@ -1,10 +1,9 @@
 """The paper's experiments, beside its figures."""
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.problems.functions import FUNCTIONS
-from benchmarks.report.tables import Results, Target, has, label, markdown, summary, table
+from benchmarks.report.tables import Results, label, markdown, means_table
 from benchmarks.suites import SUITES
 
 # Mean ln(regret) over 20 seeds, from the paper's table of synthetic functions.
@@ -22,17 +21,10 @@ PUBLISHED = pd.DataFrame(
     },
     index=list(FUNCTIONS),
 )
-PUBLISHED_MOG_ERROR = (
-    pd.Series([1.82, 0.76, 1.24, 0.25, 2.54, 0.24, 0.70, 1.03], list(FUNCTIONS)) / 20**0.5
-)
 
 
 def _methods(suite: str) -> list[str]:
     return list(SUITES[suite].seeds)
-
-
-# Weights count as shared while the larger of two stays below this, and as settled above it.
-SETTLED = 0.9
 
 
 def _last_weights(runs: pd.DataFrame) -> pd.DataFrame:
@@ -52,35 +44,16 @@ def parts(data: Results) -> dict[str, str]:
     mog = data["paper"].query("method == 'mog'").assign(method="alpha=0.5")
     alphas = [f"alpha={alpha}" for alpha in (0.0, 0.25, 0.5, 0.75, 1.0)]
     learning = data["active_learning"], _methods("active_learning"), 3
+    hedge = data["hedge"].replace({"method": {"mog": "AdaHedge"}})
     return {
-        "paper": table(data["paper"], _methods("paper")),
+        "paper": means_table(data["paper"], _methods("paper"), overall=True),
         "published": markdown(["", *FUNCTIONS, "mean"], published),
-        "robot": table(data["robot"], _methods("robot"), overall=False),
+        "robot": means_table(data["robot"], _methods("robot")),
         "bukin": _final_weights(data["bukin"]),
         "beale": _final_weights(data["beale"]),
-        "hedge": table(
-            data["hedge"].replace({"method": {"mog": "AdaHedge"}}),
-            ["AdaHedge", "hedge"],
-            overall=False,
-        ),
-        "alpha": table(pd.concat([data["alpha"], mog]), alphas),
-        "level_set": table(data["level_set"], _methods("level_set"), 3, higher_is_better=True),
-        "rmse": table(*learning, overall=False),
-        "nlpd": table(*learning, column="nlpd", overall=False),
+        "hedge": means_table(hedge, ["AdaHedge", "hedge"]),
+        "alpha": means_table(pd.concat([data["alpha"], mog]), alphas, overall=True),
+        "level_set": means_table(data["level_set"], _methods("level_set"), 3, overall=True),
+        "rmse": means_table(*learning),
+        "nlpd": means_table(*learning, column="nlpd"),
     }
-
-
-def targets(data: Results) -> list[Target]:
-    if not has(data["paper"], "mog") or data["bukin"].empty or data["beale"].empty:
-        return []
-    rough = _last_weights(data["bukin"])["matern12"].mean()
-    largest = _last_weights(data["beale"]).max(axis=1).mean()
-    ours = summary(data["paper"]).loc["mog"]
-    errors = (ours["mean"] - PUBLISHED["mog"]) / np.hypot(ours["sem"], PUBLISHED_MOG_ERROR)
-    worse = ", ".join(f"{name} by {z:.1f}" for name, z in errors[errors > 2].items())
-    aim = "MoG nowhere behind the published mean by two standard errors of the difference"
-    return [
-        (aim, worse or "nowhere", not worse),
-        ("Bukin: the weight goes to Matérn-1/2", f"{rough:.2f}", rough > SETTLED),
-        ("Beale: the weights stay shared", f"the larger ends at {largest:.2f}", largest < SETTLED),
-    ]

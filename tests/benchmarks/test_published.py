@@ -6,11 +6,10 @@ from botorch import test_functions as oracle
 
 from benchmarks import store
 from benchmarks.__main__ import main
-from benchmarks.problems import recorded
 from benchmarks.problems.functions import FUNCTIONS
 from benchmarks.problems.surfaces import LEVEL_SETS
-from benchmarks.report import overview, readme_text, targets, write_pages
-from benchmarks.suites import SUITES
+from benchmarks.report import clock, readme_text, write_pages
+from benchmarks.suites import SUITES, is_ours
 from tests.helpers import ROOT, python
 
 
@@ -37,53 +36,52 @@ def test_the_quick_mode_runs_every_suite_and_resumes(tmp_path, monkeypatch):
     command = "from benchmarks.__main__ import main; main()"
     printed = python(command, "--quick", "--workers", 1, "--out", tmp_path)
     counts = {suite: len(store.load(tmp_path / "results", suite)) for suite in SUITES}
-    on_lcbench = {"pruning", "cost", "dearest", "stopping", "related", "hints", "choices"}
-    on_lcbench |= {"budget", "storage"}
-    need_data = {
-        *recorded.RECORDED_SUITES,
-        "recorded_workers",
-        "surrogates",
-        "surveys",
-        "curves",
-        "intervals_arlbench",
-        "intervals_mlp_times",
-        "campaigns",
-        "front_models",
-        "front_pruning",
-        *on_lcbench,
-    }
+    need_data = {"clock", "recorded", "fronts", "campaigns", "related"}
     assert {suite for suite in SUITES if not counts[suite]} == need_data
     assert printed.count("Set HACK_BENCHMARK_DATA") == len(need_data)
-    monkeypatch.setattr(
-        "sys.argv", ["", "--quick", "--out", str(tmp_path), "--suites", "functions"]
-    )
+    monkeypatch.setattr("sys.argv", ["", "--quick", "--out", str(tmp_path), "--suites", "paper"])
     main()
-    assert len(store.load(tmp_path / "results", "functions")) == counts["functions"]
-    assert "GPSampler" in (tmp_path / "benchmarks.md").read_text()
+    assert len(store.load(tmp_path / "results", "paper")) == counts["paper"]
+    assert "GPSampler" in (tmp_path / "appendix" / "results.md").read_text()
 
 
-def test_a_winner_needs_the_trials_that_reach_the_others_last_score():
-    runs = pd.DataFrame(
-        {
-            "problem": "p",
-            "seed": seed,
-            "method": method,
-            "score": curve[-1] - seed * lead,
-            "curve": curve,
-        }
-        for seed in range(4)
-        for method, curve, lead in (("hack", [3, 1, 0, 0], 0.01), ("tpe", [3, 2, 2, 1], 0))
-    )
-    assert overview.verdict(runs, "tpe") == "**HACK**, in 10 of 20 trials (4)"
-    swapped = runs.assign(method=runs["method"].map({"hack": "tpe", "tpe": "hack"}))
-    assert overview.verdict(swapped, "tpe") == "**TPE**, in 10 of 20 trials (4)"
+def race(method, times, losses):
+    names = {"problem": "network/table", "seed": 0, "method": method}
+    return names | {"score": losses[-1], "times": times, "losses": losses}
+
+
+@pytest.mark.parametrize(
+    ("ours", "share"),
+    [
+        (race("hack/hack", [0.9, 1.8], [3.0, 1.0]), "20%"),
+        (race("hack/hack", [0.9, 1.8, 3.6], [1.0, 3.0, 1.0]), "40%"),
+        (race("hack/hack", [0.9, 1.8], [1.0, 1.5]), "never"),
+    ],
+    ids=["sooner", "after a relapse", "only for a while"],
+)
+def test_the_time_runs_until_the_loss_stays_below_that_of_the_peers_best_pruner(ours, share):
+    peers = [race("tpe/none", [0.9, 7.2], [2.0, 1.2]), race("tpe/median", [0.9], [1.4])]
+    table = clock.parts({"clock": pd.DataFrame([ours, *peers])})["clock"]
+    assert table.splitlines()[2].startswith(f"| TPE | {share} |")
+
+
+def test_a_rerun_discards_our_results_and_keeps_the_peers(tmp_path):
+    for method in ("hack/hack", "tpe/median", "no_prior", "mog", "ax"):
+        store.append(tmp_path, "suite", {"method": method})
+    store.discard(tmp_path, "suite", is_ours)
+    assert store.load(tmp_path, "suite")["method"].tolist() == ["tpe/median", "ax"]
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_the_committed_results_hold_each_run_of_a_suite_once(suite):
+    runs = store.load(ROOT / "benchmarks" / "results", suite)[["problem", "method", "seed"]]
+    assert sorted(runs.itertuples(index=False, name=None)) == sorted(SUITES[suite].jobs())
 
 
 def test_the_pages_are_those_that_the_committed_results_give(tmp_path):
     pages = write_pages(ROOT / "benchmarks" / "results", tmp_path)
     assert tmp_path / "benchmarks.md" in pages
     for page in pages:
-        assert page.read_text() == (ROOT / "docs" / page.name).read_text()
+        assert page.read_text() == (ROOT / "docs" / page.relative_to(tmp_path)).read_text()
     readme = ROOT / "README.md"
     assert readme_text(ROOT / "benchmarks" / "results", readme) == readme.read_text()
-    assert "| met |" in targets(ROOT / "benchmarks" / "results")

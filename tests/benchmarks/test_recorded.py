@@ -41,6 +41,4 @@ def test_the_study_is_told_the_settings_of_the_run(problem):
 
 
 def test_only_tasks_at_even_positions_are_run():
-    names = [name for suite in recorded.RECORDED_SUITES.values() for name in suite]
-    assert {name.split("/")[0] for name in names} == set(FAMILIES)
-    assert all(int(name.split("/")[1]) % 2 == 0 for name in names)
+    assert all(int(name.split("/")[1]) % 2 == 0 for name in recorded.RECORDED)

@@ -121,7 +121,7 @@ def test_clear_winners_finish_where_the_first_fold_misleads(loop):
 def test_few_winners_are_stopped_on_recorded_runs_that_the_forecast_never_saw():
     tasks = ["one_cycle-churn", "spiky-letter", "early_stopping-503_wind", "trainer-churn"]
     runs = [loops(task, "random/hack", seed, 30) for task in tasks for seed in range(3)]
-    n_winners, n_stopped, _ = np.sum([one["audit"] for one in runs], axis=0)
+    n_winners, n_stopped = np.sum([one["audit"] for one in runs], axis=0)
     assert n_stopped < 0.4 * n_winners
     assert np.mean([one["n_begun"] for one in runs]) > 25
 

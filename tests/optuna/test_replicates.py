@@ -7,12 +7,11 @@ import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 
-from benchmarks.findings import report_words
 from hack_plugins import HackSampler, HackWarning, LevelSet
 from hack_plugins.core.analysis.prediction.draw_sets import HEAVY_TAIL
 from hack_plugins.optuna import best_trial, predict
 from hack_plugins.optuna.queries import LoadedStudy
-from tests.helpers import bowl, run
+from tests.helpers import bowl, report_words, run
 
 SQUARE = {"a": FloatDistribution(0, 1), "b": FloatDistribution(0, 1)}
 CORNER = {"a": 0.15, "b": 0.85}

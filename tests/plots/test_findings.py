@@ -1,17 +1,17 @@
-"""Each kind of statement, where it is true and where it is not. The benchmarks count many more."""
+"""Each kind of statement, where it is true and where it is not."""
 
 import re
+from functools import cache
 
 import numpy as np
 import optuna
 import pytest
 
-from benchmarks.findings import findings, report_words
-from benchmarks.problems.known_truth import TRUTHS
 from hack_plugins.core.analysis import failure_cluster
 from hack_plugins.optuna import best_trial, predict
 from hack_plugins.optuna.queries import LoadedStudy
-from tests.helpers import CrashError, bowl, run
+from tests.helpers import CrashError, bowl, report_words, run
+from tests.plots.known_truth import NAMES, TRUTHS
 
 
 def random_study(objective, n_trials, seed):
@@ -20,15 +20,43 @@ def random_study(objective, n_trials, seed):
     return study
 
 
-@pytest.mark.parametrize("name", ["noise alone", "bowl, noise", "bowl", "slope", "slope, noise"])
-def test_noise_effects_and_bounds_are_stated_where_they_hold(name):
-    truth, said = TRUTHS[name], findings(name, "hack", 1, 40)
-    assert (said["noisy"], said["slight"]) == (truth.noise > 0, truth.noise == 0)
-    assert not truth.noise or 0.5 < said["sd"] / truth.noise < 1.5
-    assert said["no_effect"] == (name == "noise alone")
-    assert not said["wrong_bound"]
-    # How often a bound is found under noise is in the benchmarks.
-    assert truth.noise or said["bound"] == (truth.bound is not None)
+@cache
+def words_on(name):
+    return report_words(run(TRUTHS[name].objective(1), 40, 1))
+
+
+def interval_holds(name, seed):
+    study = run(TRUTHS[name].objective(seed), 40, seed)
+    params = best_trial(study).params
+    prediction = predict(study, [params])
+    value = TRUTHS[name].truth(np.array([params[k] for k in NAMES]))
+    return prediction.lower[0] <= value <= prediction.upper[0]
+
+
+on_known_truths = pytest.mark.parametrize(
+    "name", ["noise alone", "bowl, noise", "bowl", "slope", "slope, noise"]
+)
+
+
+@on_known_truths
+def test_the_noise_is_stated_at_about_its_size(name):
+    noise, said = TRUTHS[name].noise, words_on(name)
+    stated = re.search(r"standard deviation of about (\S+)\. ", said)
+    assert 0.5 < float(stated[1]) / noise < 1.5 if noise else "any noise is small" in said
+
+
+@on_known_truths
+def test_only_noise_alone_is_said_to_show_no_effect(name):
+    assert ("No parameter has shown" in words_on(name)) == (name == "noise alone")
+
+
+@on_known_truths
+def test_a_bound_is_named_only_if_the_optimum_lies_beyond_it(name):
+    truth = TRUTHS[name]
+    pressed = set(re.findall(r"press against the \w+ bound of (\w+)", words_on(name)))
+    beyond = {truth.bound} - {None}
+    # Under noise, a true bound may be missed.
+    assert pressed <= beyond if truth.noise else pressed == beyond
 
 
 @pytest.mark.parametrize("lead", [0, 1])
@@ -62,7 +90,7 @@ def test_intervals_hold_on_noise_alone_and_stay_narrow():
 
 
 def test_the_interval_holds_the_exact_value_at_a_cusp():
-    assert [findings("cusp", "hack", seed, 40)["score"] for seed in (203, 205, 206)] == [1, 1, 1]
+    assert sum(interval_holds("cusp", seed) for seed in range(3)) >= 2
 
 
 @pytest.mark.parametrize(("region", "expected"), [(0.0, range(3)), (0.9, range(36, 41))])

@@ -29,10 +29,9 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import check_estimator
 
-from benchmarks.findings import report_words
 from hack_plugins import HackWarning
 from hack_plugins.sklearn import HackSearchCV
-from tests.helpers import python
+from tests.helpers import python, report_words
 
 FRAME, LABELS = load_wine(return_X_y=True, as_frame=True)
 X, Y = StandardScaler().fit_transform(FRAME), LABELS.to_numpy()
