@@ -108,6 +108,13 @@ def _surface_sampler(method: str, seed: int, n_trials: int, **extra: Any) -> Any
     return make_sampler(method, seed, **extra)
 
 
+def _with_sampler(study: optuna.Study, sampler: optuna.samplers.BaseSampler) -> optuna.Study:
+    """A new study of the same trials. The old one would predict by the options that it stored."""
+    other = optuna.create_study(sampler=sampler)
+    other.add_trials(study.trials)
+    return other
+
+
 def level_set(name: str, method: str, seed: int, limit: int) -> Figures:
     """F1 on the grid after 5 + 50 queries. A method is `<name>` or `<name>/<acquisition>`."""
     surface, n_trials, rng = LEVEL_SETS[name], min(55, limit), np.random.default_rng(seed)
@@ -124,7 +131,7 @@ def level_set(name: str, method: str, seed: int, limit: int) -> Figures:
     )
     _query(study, surface, n_trials, rng)
     if method == "random_points":
-        study.sampler = make_sampler("mog", seed, task=task)
+        study = _with_sampler(study, make_sampler("mog", seed, task=task))
     return {"score": f1_score(truth, predict(study, pool).level_set)}
 
 
@@ -139,7 +146,7 @@ def active_learning(name: str, method: str, seed: int, limit: int, nlpd: bool = 
     )
     _query(study, surface, n_trials, rng)
     if method == "random_points":
-        study.sampler = make_sampler("mog", seed, task=ActiveLearning())
+        study = _with_sampler(study, make_sampler("mog", seed, task=ActiveLearning()))
     mean = predict(study, [{f"x{i}": x for i, x in enumerate(row)} for row in points.tolist()]).mean
     figures = {"score": np.sqrt(np.mean((mean - truth) ** 2))}
     if nlpd:

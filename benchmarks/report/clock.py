@@ -105,7 +105,8 @@ def _headline(races: pd.DataFrame) -> str:
     return (
         f"On the median of {len(own)} live tasks, and with its own time counted, HACK has TPE's "
         f"final held-out loss after {_share(own['ours'].median())} of the study's time, where TPE "
-        f"needs {_share(own['theirs'].median())}. On {_n_not_ahead(own)} tasks it is not ahead."
+        f"needs {_share(own['theirs'].median())}, but it is not ahead on {_n_not_ahead(own)} "
+        "of them."
     )
 
 
