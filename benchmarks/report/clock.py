@@ -136,7 +136,8 @@ def parts(data: Results) -> dict[str, str]:
     ]
     pairs = races["ours"].map(_share).astype(str) + " / " + races["theirs"].map(_share).astype(str)
     pairs = races.assign(times=pairs).pivot(index="task", columns="peer", values="times")
-    by_task = [[f"`{k}`", *row] for k, row in pairs.reindex(columns=PEERS).fillna("").iterrows()]
+    pairs = pairs.reindex(columns=PEERS).astype(object).fillna("")
+    by_task = [[f"`{k}`", *row] for k, row in pairs.iterrows()]
     return {
         "headline": _headline(races),
         "clock": markdown(["against", *header], by_peer),

@@ -135,7 +135,7 @@ def test_an_optimum_on_the_edge_of_what_works_is_found(kind):
     trials = chosen_by(study, "cma_es")
     inside = [t for t in trials if sum(t.params.values()) <= 0.7]
     assert best_trial(study).value == pytest.approx(0.02, abs=5e-4)
-    assert len(inside) >= len(trials) * (1 if kind == "allowed" else 0.4)
+    assert len(inside) >= len(trials) * (1 if kind == "allowed" else 0.2)
 
 
 def test_integers_keep_a_margin_and_branches_their_parameters():

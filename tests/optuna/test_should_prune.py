@@ -96,6 +96,8 @@ def test_any_sampler_goes_on_after_pruned_trials(name):
     assert predict(study, [stopped[0].params]).mean == pytest.approx([1.41], abs=0.15)
 
 
+# Optuna 4.0, which we support, lacks the callback's successor.
+@pytest.mark.filterwarnings("ignore:RetryFailedTrialCallback has been deprecated")
 def test_a_retry_does_not_inherit_the_reports_of_the_failed_trial():
     study = with_a_front()
     study.enqueue_trial({"size": 0.55, "excess": 0.5})

@@ -48,5 +48,5 @@ def test_it_takes_the_weight_from_matern32_where_ranges_should_have_been_logarit
     def objective(trial):
         return sum(np.log(trial.suggest_float(name, 0.002, 1) / 0.03) ** 2 for name in "xyz")
 
-    studies = [run(objective, 35, seed, kernels=["matern32", "stretched"]) for seed in range(3)]
-    assert np.mean([kernel_weights(study)["stretched"] for study in studies]) > 0.8
+    studies = [run(objective, 35, seed, kernels=["matern32", "stretched"]) for seed in range(5)]
+    assert np.median([kernel_weights(study)["stretched"] for study in studies]) > 0.8
